@@ -1,0 +1,85 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+project(elrep LANGUAGES CXX)
+
+option(ELREP_OPENMP "Use OpenMP where the compiler has it" ON)
+option(ELREP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+set(ELREP_VARIANTS "" CACHE STRING "Instruction sets to build (default: all for this processor family)")
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+# One Eigen function built for two instruction sets has one name, so each set gets a module of its
+# own and exports nothing.
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+# Eigen is the build requirement cmeel-eigen. System folders are skipped, so that a system Eigen
+# cannot hide a broken lookup; packagers can set Eigen3_DIR.
+find_package(Eigen3 CONFIG REQUIRED
+  HINTS "${Python_SITELIB}"
+  PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake
+  NO_CMAKE_SYSTEM_PATH NO_SYSTEM_ENVIRONMENT_PATH NO_CMAKE_PACKAGE_REGISTRY)
+if(ELREP_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+if(NOT OpenMP_CXX_FOUND)
+  message(STATUS "elrep: building without OpenMP; fits will use one thread")
+endif()
+
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+#if !defined(__x86_64__) && (!defined(_M_X64) || defined(_M_ARM64EC))
+#error
+#endif
+int main() {}" ELREP_X86_64)
+if(NOT ELREP_VARIANTS)
+  set(ELREP_VARIANTS baseline) # SSE2 on x86-64, NEON on 64-bit ARM
+  if(ELREP_X86_64)
+    list(APPEND ELREP_VARIANTS avx2 avx512)
+  endif()
+endif()
+
+if(MSVC)
+  set(flags_common /bigobj)
+  set(flags_avx2 /arch:AVX2)
+  set(flags_avx512 /arch:AVX512)
+else()
+  set(flags_common $<$<CONFIG:Release>:-O2> -Wall -Wextra -ffp-contract=fast -fno-math-errno
+      # GCC 12 raises these inside its own AVX-512 headers.
+      $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+  set(flags_avx2 -mavx2 -mfma)
+  set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mfma)
+endif()
+
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
+foreach(variant IN LISTS ELREP_VARIANTS)
+  set(target _core_${variant})
+  pybind11_add_module(${target} NO_EXTRAS cpp/bindings/module.cpp ${core_sources})
+  # Parsing Eigen once a module more than halves the build.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_include_directories(${target} PRIVATE cpp)
+  target_compile_definitions(${target} PRIVATE
+    ELREP_MODULE=${target} EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY EIGEN_UNROLLING_LIMIT=1000)
+  target_compile_options(${target} PRIVATE ${flags_common} ${flags_${variant}})
+  target_link_libraries(${target} PRIVATE Eigen3::Eigen)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(${target} PRIVATE OpenMP::OpenMP_CXX)
+  endif()
+  if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+    # The standard library's templates ignore the visibility preset.
+    target_link_options(${target} PRIVATE
+      "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cpp/bindings/exports.map")
+  endif()
+  if(ELREP_SANITIZE)
+    target_compile_options(${target} PRIVATE
+      -O1 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_definitions(${target} PRIVATE ELREP_NO_FLATTEN _GLIBCXX_ASSERTIONS)
+    target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+  endif()
+  install(TARGETS ${target} LIBRARY DESTINATION elrep)
+endforeach()
+
+pybind11_add_module(_cpu NO_EXTRAS cpp/bindings/cpu.cpp)
+install(TARGETS _cpu LIBRARY DESTINATION elrep)

@@ -1,0 +1,219 @@
+#include "core/features.hpp"
+
+#include <stdexcept>
+
+namespace elrep {
+
+FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe)
+    : n_exact(panel.n_exact), p(panel.n_exact + panel.n_prone) {
+  const Index replicates = panel.n_replicates, r = panel.n_prone;
+  n_directions = recipe.directions.cols();
+  const bool valid = recipe.mean_weights.size() == replicates &&
+                     recipe.pair_weights.rows() == replicates &&
+                     recipe.pair_weights.cols() == replicates && recipe.directions.rows() == r &&
+                     (n_directions <= 1 || n_directions == r) && recipe.first_contrast >= 0 &&
+                     recipe.first_contrast <= n_exact && (!recipe.center || panel.n_shifters > 0);
+  if (!valid) throw std::invalid_argument("the recipe does not match the panel");
+
+  n_slopes = n_exact + (recipe.instruments == Instruments::kEach ? replicates * r : r);
+  n_contrasts = n_directions == 0 ? 0
+                                  : ((n_exact - recipe.first_contrast) * (replicates - 1)) +
+                                        (r * replicates * (replicates - 2));
+  constexpr Index kFewestFactored = 12;
+  factored = n_exact >= kFewestFactored && n_exact * panel.subjects() > 3 * panel.total_rows();
+  shift_sensitive =
+      recipe.center &&
+      (panel.incomplete || recipe.mean_weights.maxCoeff() > recipe.mean_weights.minCoeff() ||
+       !recipe.pair_weights.isApprox(recipe.pair_weights.transpose()));
+  n_shifts = shift_sensitive ? replicates * panel.n_shifters : 0;
+  symmetric = n_exact * (r + 1);
+  instrumented = symmetric + (factored ? 0 : n_exact * (n_exact + 1) / 2);
+  contrasts = instrumented + ((n_slopes - n_exact) * (p + 1));
+  shift_scores = contrasts + (n_contrasts * n_directions);
+  size = shift_scores + (n_shifts * r);
+}
+
+FeatureBuilder::FeatureBuilder(const Correlation& correlation, const Recipe& recipe,
+                               const FeatureLayout& layout, const Centring& centring,
+                               Index most_rows)
+    : panel_(correlation.panel()),
+      recipe_(recipe),
+      layout_(layout),
+      centring_(centring),
+      precision_(correlation, most_rows),
+      readings_(panel_, centring.shifts, most_rows),
+      exact_gram_(layout.factored ? panel_.n_exact : 0),
+      equal_(Vector::Constant(panel_.n_replicates, 1.0 / static_cast<double>(panel_.n_replicates))),
+      totals_(recipe.pair_weights.colwise().sum()),
+      others_(recipe.pair_weights * totals_.cwiseInverse().asDiagonal()),
+      mean_(panel_.n_prone * most_rows),
+      column_(most_rows),
+      weighted_(most_rows),
+      mask_(most_rows),
+      wide_(layout.factored ? panel_.n_exact * most_rows : 0),
+      products_(panel_.n_shifters + (panel_.n_replicates * panel_.n_replicates * panel_.n_prone)),
+      sensitivities_(layout.n_shifts * layout.n_slopes, Lanes::Zero()) {}
+
+void FeatureBuilder::build(Index tile, Lanes* features) {
+  tile_ = tile;
+  rows_ = panel_.rows(tile);
+  features_ = features;
+  precision_.prepare(tile);
+  readings_.prepare(tile);
+  readings_.average(recipe_.mean_weights.data(), mean_.data());
+  build_exact();
+  build_instrumented();
+  for (Index direction = 0; direction < layout_.n_directions; ++direction) {
+    build_contrasts(direction);
+  }
+  if (layout_.shift_sensitive) build_shift_scores();
+}
+
+void FeatureBuilder::drain(double* exact_products, double* sensitivities) {
+  exact_gram_.drain_into(exact_products, panel_.n_exact);
+  for (const Lanes& sum : sensitivities_) *sensitivities++ = sum.sum();
+}
+
+void FeatureBuilder::add_sensitivity(Index moment, Index shift, double weight, const Lanes* left,
+                                     const Lanes* right) {
+  Lanes product;
+  dot(left, right, rows_, product);
+  sensitivities_[(moment * layout_.n_shifts) + shift] += weight * product;
+}
+
+ELREP_KERNEL void FeatureBuilder::build_exact() {
+  const Index p0 = panel_.n_exact, h = panel_.n_shifters, rows = rows_;
+  for (Index j = 0; j < p0; ++j) {
+    Lanes* weighted = layout_.factored ? &wide_[j * rows] : weighted_.data();
+    precision_.apply(panel_.exact(tile_, j), weighted);
+    for (Index l = 0; !layout_.factored && l <= j; ++l) {
+      dot(weighted, panel_.exact(tile_, l), rows, features_[layout_.slope(j, l)]);
+    }
+    for (Index l = 0; l < panel_.n_prone; ++l) {
+      dot(weighted, &mean_[l * rows], rows, features_[layout_.slope(j, p0 + l)]);
+    }
+    dot(weighted, panel_.response(tile_), rows, features_[layout_.slope(j, layout_.p)]);
+    for (Index shift = 0; shift < layout_.n_shifts; ++shift) {
+      readings_.share_of(shift / h, panel_.shifter(tile_, shift % h), column_.data());
+      add_sensitivity(j, shift, 1, weighted, column_.data());
+    }
+  }
+  if (layout_.factored) exact_gram_.add(panel_.exact(tile_, 0), wide_.data(), rows);
+}
+
+void FeatureBuilder::build_instrumented() {
+  const Index p0 = panel_.n_exact, r = panel_.n_prone, rows = rows_;
+  if (recipe_.instruments == Instruments::kMean) {
+    for (Index l = 0; l < r; ++l) {
+      precision_.apply(&mean_[l * rows], weighted_.data());
+      add_instrument(p0 + l, 1, true, mean_.data());
+    }
+    return;
+  }
+  const bool each = recipe_.instruments == Instruments::kEach;
+  const bool levelled = each && recipe_.center;
+  for (Index k = 0; k < panel_.n_replicates; ++k) {
+    readings_.average(others_.col(k).data(), mean_.data());
+    const Lanes* mask = readings_.paired(k, mask_.data());
+    for (Index l = 0; l < r; ++l) {
+      if (levelled || mask != nullptr) {
+        std::copy_n(readings_.column(k, l), rows, column_.data());
+        for (Index s = 0; levelled && s < panel_.n_shifters; ++s) {
+          add_scaled(-centring_.level(s, l), panel_.shifter(tile_, s), rows, column_.data());
+        }
+        precision_.apply_masked(mask, column_.data(), weighted_.data());
+      } else {
+        precision_.apply(readings_.column(k, l), weighted_.data());
+      }
+      add_instrument(p0 + (each ? k * r : 0) + l, each ? 1 : totals_[k], each || k == 0,
+                     mean_.data());
+    }
+  }
+}
+
+// Meets weighted_, which holds S times an instrument, with each column of the residual.
+ELREP_KERNEL void FeatureBuilder::add_instrument(Index moment, double weight, bool first,
+                                                 const Lanes* regressors) {
+  const Index h = panel_.n_shifters, rows = rows_;
+  Lanes* out = features_ + layout_.slope(moment, 0);
+  const auto add = [&](const Lanes* column) {
+    Lanes product;
+    dot(weighted_.data(), column, rows, product);
+    product *= weight;
+    if (!first) product += *out;
+    *out++ = product;
+  };
+  for (Index j = 0; j < panel_.n_exact; ++j) add(panel_.exact(tile_, j));
+  for (Index l = 0; l < panel_.n_prone; ++l) add(regressors + (l * rows));
+  add(panel_.response(tile_));
+  for (Index shift = 0; shift < layout_.n_shifts; ++shift) {
+    readings_.share_of(shift / h, panel_.shifter(tile_, shift % h), column_.data());
+    add_sensitivity(moment, shift, weight, weighted_.data(), column_.data());
+  }
+}
+
+ELREP_KERNEL void FeatureBuilder::build_contrasts(Index direction) {
+  const Index p0 = panel_.n_exact, r = panel_.n_prone, replicates = panel_.n_replicates;
+  const Index h = recipe_.center ? panel_.n_shifters : 0, rows = rows_;
+  const Lanes* mask = readings_.complete(mask_.data());
+  const double* along = recipe_.directions.col(direction).data();
+  Lanes* out = features_ + layout_.contrast(0, direction);
+  // Column l of replicate k against the difference of replicates b and 0.
+  const auto crossed = [&](Index k, Index l, Index b) -> Lanes& {
+    return products_[h + (((k * r) + l) * replicates) + b];
+  };
+  const auto meet = [&](const Lanes* instrument, Index level, Lanes& target) {
+    Lanes product;
+    dot(instrument, weighted_.data(), rows, product);
+    for (Index s = 0; s < h; ++s) product -= centring_.contrast_level(s, level) * products_[s];
+    target = product;
+  };
+  for (Index b = 1; b < replicates; ++b) {
+    const Lanes *high = readings_.column(b, 0), *low = readings_.column(0, 0);
+    for (Index row = 0; row < rows; ++row) {
+      Lanes sum = along[0] * (high[row] - low[row]);
+      for (Index l = 1; l < r; ++l) {
+        sum += along[l] * (high[(l * rows) + row] - low[(l * rows) + row]);
+      }
+      column_[row] = sum;
+    }
+    precision_.apply_masked(mask, column_.data(), weighted_.data());
+    for (Index s = 0; s < h; ++s) {
+      dot(panel_.shifter(tile_, s), weighted_.data(), rows, products_[s]);
+    }
+    for (Index j = recipe_.first_contrast; j < p0; ++j) meet(panel_.exact(tile_, j), j, *out++);
+    for (Index k = 0; replicates > 2 && k < replicates; ++k) {
+      for (Index l = 0; k != b && l < r; ++l)
+        meet(readings_.column(k, l), p0 + l, crossed(k, l, b));
+    }
+  }
+  for (Index k = 0; k < replicates; ++k) {
+    for (Index l = 0; l < r; ++l) {
+      for (Index b = k == 0 ? 2 : 1; b < replicates; ++b) {
+        if (k == 0) {
+          *out++ = crossed(k, l, b) - crossed(k, l, 1);
+        } else if (b != k) {
+          *out++ = crossed(k, l, b);
+        }
+      }
+    }
+  }
+}
+
+// Each subject's part in the equations that define the shifts.
+void FeatureBuilder::build_shift_scores() {
+  const Index h = panel_.n_shifters;
+  readings_.average(equal_.data(), mean_.data());
+  for (Index s = 0; s < h; ++s) {
+    precision_.apply(panel_.shifter(tile_, s), weighted_.data());
+    for (Index k = 0; k < panel_.n_replicates; ++k) {
+      for (Index l = 0; l < panel_.n_prone; ++l) {
+        readings_.deviation(k, l, mean_.data(), column_.data());
+        dot(weighted_.data(), column_.data(), rows_,
+            features_[layout_.shift_scores + (l * layout_.n_shifts) + (k * h) + s]);
+      }
+    }
+  }
+}
+
+}  // namespace elrep

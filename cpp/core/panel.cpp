@@ -1,0 +1,197 @@
+#include "core/panel.hpp"
+
+#include <array>
+#include <cmath>
+#include <limits>
+#include <stdexcept>
+
+#include "core/gram.hpp"
+#include "core/parallel.hpp"
+#include "core/rows.hpp"
+
+namespace elrep {
+namespace {
+
+void check_shapes(const PanelInput& input, Index columns) {
+  const Index rows = input.response.rows, subjects = input.starts.size() - 1;
+  const bool ordered = input.order.size() == 0;
+  const bool valid = subjects >= 1 && input.starts[0] == 0 &&
+                     input.starts[subjects] == (ordered ? rows : input.order.size()) &&
+                     (ordered || (input.order.minCoeff() >= 0 && input.order.maxCoeff() < rows)) &&
+                     input.exact.rows == rows && input.readings.rows == rows &&
+                     input.shifters.rows == rows && input.readings.columns >= 2 &&
+                     input.readings.depth >= 1 && input.origin.size() == columns;
+  if (!valid) throw std::invalid_argument("the panel's arrays do not match");
+}
+
+}  // namespace
+
+Panel::Panel(const PanelInput& input, int threads)
+    : n_exact(input.exact.columns),
+      n_replicates(input.readings.columns),
+      n_prone(input.readings.depth),
+      n_shifters(input.shifters.columns),
+      n_columns(n_exact + (n_replicates * n_prone) + 1 + n_shifters),
+      incomplete(input.incomplete),
+      starts_(input.starts) {
+  check_shapes(input, n_columns);
+  arrange();
+  data_ = large_buffer(first_row_.back() * stored_columns());
+  const Index side = n_columns + 1;
+  const auto add = [&](Index first, Index last, double* sums) {
+    Gram gram(n_columns);
+    Buffer totals(n_columns, Lanes::Zero());
+    for (Index tile = first; tile < last; ++tile) {
+      pack(input, tile);
+      const Lanes* value = tile_data(tile);
+      gram.add(value, value, rows(tile));
+      for (Lanes& total : totals) {
+        for (Index row = 0; row < rows(tile); ++row) total += *value++;
+      }
+    }
+    gram.drain_into(sums + side + 1, side);
+    for (Index index = 1; index < side; ++index) {
+      sums[index] = sums[index * side] = totals[index - 1].sum();
+    }
+  };
+  gram_ = sum_over_tiles(tiles(), side * side, work(side + 8), threads, add).reshaped(side, side);
+  gram_(0, 0) = static_cast<double>(total_rows());
+}
+
+void Panel::arrange() {
+  const auto visits = starts_.tail(subjects()) - starts_.head(subjects());
+  const Index most = visits.maxCoeff(), fewest = visits.minCoeff();
+  if (fewest < 1) throw std::invalid_argument("a subject has no rows");
+  if (fewest < most) by_visits_ = counting_order((most - visits.array()).matrix(), most);
+  visits_.resize(tiles_for(subjects()));
+  first_row_.assign(1, 0);
+  for (Index tile = 0; tile < tiles(); ++tile) {
+    first_row_.push_back(first_row_.back() + visits_of(subject(tile, 0)));
+  }
+}
+
+void Panel::pack(const PanelInput& input, Index tile) {
+  const Index height = rows(tile);
+  std::array<Index, kLanes> start{}, source{};
+  visits_[tile].setZero();
+  for (Index lane = 0; lane < lanes(tile); ++lane) {
+    start[lane] = starts_[subject(tile, lane)];
+    visits_[tile][lane] = static_cast<double>(visits_of(subject(tile, lane)));
+  }
+  Index active = lanes(tile);
+  for (Index row = 0; row < height; ++row) {
+    while (visits_[tile][active - 1] <= static_cast<double>(row)) --active;
+    for (Index lane = 0; lane < active; ++lane) {
+      source[lane] = input.order.size() == 0 ? start[lane] + row : input.order[start[lane] + row];
+    }
+    Index index = 0;
+    for (const Strided* part : {&input.exact, &input.readings, &input.response, &input.shifters}) {
+      const Index stride = part->row_stride;
+      for (Index outer = 0; outer < part->columns; ++outer) {
+        for (Index inner = 0; inner < part->depth; ++inner, ++index) {
+          const double* from =
+              part->data + (outer * part->column_stride) + (inner * part->depth_stride);
+          const double origin = input.origin[index];
+          double* to = tile_data(tile)[(index * height) + row].data();
+          for (Index lane = 0; lane < active; ++lane)
+            to[lane] = from[source[lane] * stride] - origin;
+          std::fill(to + active, to + kLanes, 0.0);
+        }
+      }
+    }
+  }
+  if (incomplete) fill_missing(tile);
+}
+
+// A replicate counts as present on a row only if every error-prone column has it.
+void Panel::fill_missing(Index tile) {
+  const Index height = rows(tile);
+  for (Index row = 0; row < height; ++row) {
+    Lanes* values = tile_data(tile) + (n_exact * height) + row;
+    Lanes* masks = tile_data(tile) + (n_columns * height) + row;
+    Lanes count = Lanes::Zero();
+    for (Index k = 0; k < n_replicates; ++k) {
+      Lanes& mask = masks[k * height];
+      mask = (visits_[tile] > static_cast<double>(row)).cast<double>();
+      for (Index l = 0; l < n_prone; ++l) {
+        mask = values[((k * n_prone) + l) * height].isNaN().select(0.0, mask);
+      }
+      count += mask;
+    }
+    for (Index l = 0; l < n_prone; ++l) {
+      Lanes mean = Lanes::Zero();
+      for (Index k = 0; k < n_replicates; ++k) {
+        mean += (masks[k * height] > 0).select(values[((k * n_prone) + l) * height], 0.0);
+      }
+      mean /= count.max(1.0);
+      for (Index k = 0; k < n_replicates; ++k) {
+        Lanes& value = values[((k * n_prone) + l) * height];
+        value = (masks[k * height] > 0).select(value, mean);
+      }
+    }
+  }
+}
+
+double Panel::transform(const Matrix& map, int threads) {
+  if (map.rows() != n_columns + 1 || map.cols() != n_columns) {
+    throw std::invalid_argument("the map does not match the panel");
+  }
+  Vector largest(tiles());
+  for_tiles(tiles(), work(n_columns), threads, [&](Index first, Index last) ELREP_KERNEL {
+    Buffer old(n_columns + 1);
+    for (Index tile = first; tile < last; ++tile) {
+      const Index height = rows(tile);
+      Lanes squares = Lanes::Zero();
+      for (Index row = 0; row < height; ++row) {
+        Lanes* values = tile_data(tile) + row;
+        old[0] = (visits_[tile] - static_cast<double>(row)).max(0.0).min(1.0);
+        for (Index index = 0; index < n_columns; ++index) old[index + 1] = values[index * height];
+        for (Index index = 0; index < n_columns; ++index) {
+          Lanes sum = Lanes::Zero();
+          for (Index from = 0; from <= n_columns; ++from) {
+            if (map(from, index) != 0) sum += map(from, index) * old[from];
+          }
+          values[index * height] = sum;
+          if (index < n_exact) squares += sum.square();
+        }
+      }
+      largest[tile] = squares.maxCoeff();
+    }
+  });
+  return largest.maxCoeff();
+}
+
+RowMatrix Panel::unpack() const {
+  RowMatrix out(total_rows(), n_columns);
+  for (Index tile = 0; tile < tiles(); ++tile) {
+    const Lanes* values = column(tile, 0);
+    const Index height = rows(tile);
+    for_cells(tile, [&](Index at, Index row, Index lane) {
+      double* to = out.row(at).data();
+      for (Index index = 0; index < n_columns; ++index) {
+        to[index] = values[(index * height) + row][lane];
+      }
+      for (Index k = 0; incomplete && k < n_replicates; ++k) {
+        if (present(tile, k)[row][lane] > 0) continue;
+        std::fill_n(to + n_exact + (k * n_prone), n_prone,
+                    std::numeric_limits<double>::quiet_NaN());
+      }
+    });
+  }
+  return out;
+}
+
+Buffer Panel::pack_column(const Eigen::Ref<const Vector>& values, int threads) const {
+  if (values.size() != total_rows()) throw std::invalid_argument("one value a row is needed");
+  Buffer out = large_buffer(first_row_.back());
+  for_tiles(tiles(), work(1), threads, [&](Index first, Index last) {
+    for (Index tile = first; tile < last; ++tile) {
+      Lanes* to = &out[first_row_[tile]];
+      set_zero(to, rows(tile));
+      for_cells(tile, [&](Index at, Index row, Index lane) { to[row][lane] = values[at]; });
+    }
+  });
+  return out;
+}
+
+}  // namespace elrep

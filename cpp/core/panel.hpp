@@ -1,0 +1,102 @@
+// The data, rearranged so that one vector operation serves a tile of subjects.
+#pragma once
+
+#include "core/lanes.hpp"
+
+namespace elrep {
+
+struct PanelInput {
+  Strided exact;     // rows x exact columns
+  Strided readings;  // rows x replicates x error-prone columns; NaN marks a missing reading
+  Strided response;
+  Strided shifters;  // the columns that multiply a replicate's mean shift
+  Indices starts;    // subject i owns rows order[starts[i]] to order[starts[i + 1] - 1]
+  Indices order;     // empty: the rows are in order already
+  Vector origin;     // subtracted from each column, so that large offsets cost no digits
+  bool incomplete = false;
+};
+
+// A tile holds kLanes subjects as [column][visit][subject], with zeros for visits that a subject
+// lacks. Subjects with many visits come first, which keeps the padding small. The columns are the
+// exact ones, the readings (replicate by replicate), the response, the shifters and, if readings
+// are missing, a 0/1 column for each replicate. A missing reading holds the mean of the others.
+class Panel {
+ public:
+  Panel(const PanelInput& input, int threads);
+
+  // Inner products of [1, columns - origin], without the 0/1 columns.
+  [[nodiscard]] const Matrix& gram() const { return gram_; }
+  // Replaces the columns by [1, columns] * map. Returns the largest sum of squares that one subject
+  // then has in the exact columns.
+  double transform(const Matrix& map, int threads);
+  // The rows, subject by subject, with NaN for missing readings.
+  [[nodiscard]] RowMatrix unpack() const;
+  // One value for each row of unpack(), laid out as a column of the panel.
+  [[nodiscard]] Buffer pack_column(const Eigen::Ref<const Vector>& values, int threads) const;
+
+  // Calls visit(row of unpack(), row of the tile, lane) for each of a tile's real cells.
+  template <class Visit>
+  void for_cells(Index tile, Visit visit) const {
+    for (Index lane = 0; lane < lanes(tile); ++lane) {
+      const Index who = subject(tile, lane);
+      for (Index row = 0; row < visits_of(who); ++row) visit(starts_[who] + row, row, lane);
+    }
+  }
+
+  [[nodiscard]] Index subjects() const { return starts_.size() - 1; }
+  [[nodiscard]] Index total_rows() const { return starts_[subjects()]; }
+  [[nodiscard]] Index tiles() const { return static_cast<Index>(visits_.size()); }
+  [[nodiscard]] Index rows(Index tile) const { return first_row_[tile + 1] - first_row_[tile]; }
+  [[nodiscard]] Index first_row(Index tile) const { return first_row_[tile]; }
+  [[nodiscard]] Index lanes(Index tile) const {
+    return std::min(kLanes, subjects() - (tile * kLanes));
+  }
+  [[nodiscard]] Index subject(Index tile, Index lane) const {
+    const Index place = (tile * kLanes) + lane;
+    return by_visits_.size() == 0 ? place : by_visits_[place];
+  }
+  [[nodiscard]] const Lanes& visits(Index tile) const { return visits_[tile]; }
+  // A rough count of multiply-adds, for `per_value` of them on each value.
+  [[nodiscard]] double work(Index per_value) const {
+    return static_cast<double>(total_rows()) * static_cast<double>(n_columns * per_value);
+  }
+
+  [[nodiscard]] const Lanes* exact(Index tile, Index index) const { return column(tile, index); }
+  [[nodiscard]] const Lanes* reading(Index tile, Index replicate, Index index) const {
+    return column(tile, n_exact + (replicate * n_prone) + index);
+  }
+  [[nodiscard]] const Lanes* response(Index tile) const {
+    return column(tile, n_columns - n_shifters - 1);
+  }
+  [[nodiscard]] const Lanes* shifter(Index tile, Index index) const {
+    return column(tile, n_columns - n_shifters + index);
+  }
+  [[nodiscard]] const Lanes* present(Index tile, Index replicate) const {
+    return column(tile, n_columns + replicate);
+  }
+
+  const Index n_exact, n_replicates, n_prone, n_shifters, n_columns;
+  const bool incomplete;
+
+ private:
+  [[nodiscard]] Index stored_columns() const { return n_columns + (incomplete ? n_replicates : 0); }
+  [[nodiscard]] const Lanes* column(Index tile, Index index) const {
+    return data_.data() + (first_row_[tile] * stored_columns()) + (index * rows(tile));
+  }
+  [[nodiscard]] Lanes* tile_data(Index tile) {
+    return data_.data() + (first_row_[tile] * stored_columns());
+  }
+  [[nodiscard]] Index visits_of(Index subject) const {
+    return starts_[subject + 1] - starts_[subject];
+  }
+  void arrange();
+  void pack(const PanelInput& input, Index tile);
+  void fill_missing(Index tile);
+
+  Indices starts_, by_visits_;
+  std::vector<Index> first_row_;
+  Buffer visits_, data_;
+  Matrix gram_;
+};
+
+}  // namespace elrep

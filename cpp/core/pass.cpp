@@ -1,0 +1,278 @@
+#include "core/pass.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "core/parallel.hpp"
+
+namespace elrep {
+namespace {
+
+// Adds up tiles of scores (g_i, then dz_i/dbeta) for one point at a time. One for each thread.
+class Accumulator {
+ public:
+  Accumulator(Index q, Index size, bool curvature)
+      : q_(q),
+        size_(size),
+        scores_(size + 1),
+        gradient_(size, Packet::Zero()),
+        gram_(curvature ? size + 1 : 0) {}
+
+  Lanes* scores() { return scores_.data(); }
+  // count / z_i of the last tile.
+  [[nodiscard]] const Lanes& weight() const { return weight_; }
+
+  ELREP_KERNEL void add(const Point& point, const Lanes* counts) {
+    Lanes* scores = scores_.data();
+    Lanes z = Lanes::Zero();
+    for (Index j = 0; j < q_; ++j) z += point.lambda[j] * scores[j];
+    if (counts != nullptr) z *= counts->min(1.0);
+    z += 1;
+    lowest_ = lowest_.min(z);
+    highest_ = highest_.max(z);
+    Lanes scale = z.inverse();
+    if (counts == nullptr) {
+      // One logarithm serves eight tiles; no usable z overflows in so short a product.
+      product_ *= z;
+      if (++factors_ == 8) take_logarithm();
+      weight_ = scale;
+      scores[size_].setOnes();
+    } else {
+      logarithms_ += *counts * z.log();
+      weight_ = *counts * scale;
+      scores[size_] = counts->sqrt();
+      scale = point.curvature ? Lanes(scale * scores[size_]) : weight_;
+    }
+    if (point.curvature) {
+      // The last column of the Gram matrix is then the gradient.
+      for (Index j = 0; j < size_; ++j) scores[j] *= scale;
+      gram_.add(scores, scores, 1);
+    } else {
+      for (Index j = 0; j < size_; ++j) gradient_[j] += fold(scores[j] * scale);
+    }
+  }
+
+  void drain(const Point& point, Sums& sums) {
+    if (factors_ > 0) take_logarithm();
+    sums.value += logarithms_.sum();
+    sums.lowest = std::min(sums.lowest, lowest_.minCoeff());
+    sums.highest = std::max(sums.highest, highest_.maxCoeff());
+    logarithms_.setZero();
+    lowest_.setOnes();
+    highest_.setOnes();
+    if (sums.gradient.size() == 0) {
+      sums.gradient.setZero(size_);
+      if (point.curvature) sums.curvature.setZero(size_, size_);
+    }
+    if (point.curvature) {
+      gram_.drain([&](Index i, Index j, double sum) {
+        if (j < size_) (i == size_ ? sums.gradient[j] : sums.curvature(i, j)) += sum;
+      });
+      return;
+    }
+    for (Index j = 0; j < size_; ++j) {
+      sums.gradient[j] += gradient_[j].sum();
+      gradient_[j].setZero();
+    }
+  }
+
+ private:
+  void take_logarithm() {
+    logarithms_ += product_.log();
+    product_.setOnes();
+    factors_ = 0;
+  }
+
+  Lanes lowest_ = Lanes::Ones(), highest_ = Lanes::Ones(), product_ = Lanes::Ones();
+  Lanes logarithms_ = Lanes::Zero(), weight_ = Lanes::Zero();
+  Index q_, size_;
+  int factors_ = 0;
+  Buffer scores_;
+  std::vector<Packet> gradient_;
+  Gram gram_;
+};
+
+// Adds the segments' sums in order. Only lower triangles have been filled so far.
+Sums combine_segments(Sums* segments, Index count) {
+  Sums total = std::move(segments[0]);
+  for (Index index = 1; index < count; ++index) {
+    const Sums& part = segments[index];
+    total.value += part.value;
+    total.lowest = std::min(total.lowest, part.lowest);
+    total.highest = std::max(total.highest, part.highest);
+    total.gradient += part.gradient;
+    total.curvature += part.curvature;
+  }
+  for (Index j = 1; j < total.curvature.cols(); ++j) {
+    total.curvature.col(j).head(j) = total.curvature.row(j).head(j).transpose();
+  }
+  return total;
+}
+
+bool any_curvature(const std::vector<Point>& points) {
+  return std::any_of(points.begin(), points.end(),
+                     [](const Point& point) { return point.curvature; });
+}
+
+// The sums of a model over runs of tiles. One for each thread.
+class ModelRun {
+ public:
+  ModelRun(const Moments& moments, Index most_rows, bool curvature)
+      : panel_(moments.panel()),
+        q_(moments.q()),
+        p_(moments.p()),
+        tile_(moments, most_rows),
+        accumulator_(q_, q_ + p_, curvature),
+        theta_(Vector::Ones(p_ + 1)),
+        negated_(q_),
+        jacobian_(q_, p_ + 1) {}
+
+  void add(const Point& point, Index first, Index last, Sums& sums) {
+    theta_.head(p_) = -Eigen::Map<const Vector>(point.beta, p_);
+    negated_ = -Eigen::Map<const Vector>(point.lambda, q_);
+    for (Index tile = first; tile < last; ++tile) {
+      tile_.prepare(tile);
+      tile_.apply(theta_.data(), accumulator_.scores());
+      tile_.apply_transposed(negated_.data(), accumulator_.scores() + q_);
+      accumulator_.add(point, counts(point, tile));
+      if (point.curvature) tile_.add_jacobian(accumulator_.weight());
+    }
+    accumulator_.drain(point, sums);
+    if (!point.curvature) return;
+    jacobian_.setZero();
+    tile_.drain_jacobian(jacobian_);
+    sums.curvature.bottomLeftCorner(p_, q_) += jacobian_.leftCols(p_).transpose();
+  }
+
+ private:
+  const Lanes* counts(const Point& point, Index tile) {
+    if (point.counts == nullptr) return nullptr;
+    counts_.setZero();
+    for (Index lane = 0; lane < panel_.lanes(tile); ++lane) {
+      counts_[lane] = point.counts[panel_.subject(tile, lane)];
+    }
+    return &counts_;
+  }
+
+  Lanes counts_;
+  const Panel& panel_;
+  Index q_, p_;
+  MomentTile tile_;
+  Accumulator accumulator_;
+  Vector theta_, negated_;
+  Matrix jacobian_;
+};
+
+}  // namespace
+
+std::vector<Sums> ModelSource::evaluate(const std::vector<Point>& points) const {
+  // Each point has sums for each segment; taking the points in groups bounds their memory.
+  constexpr Index kBudget = Index{1} << 21;
+  const Index each =
+      Segments(moments_.panel().tiles()).count() * (q + p) * (any_curvature(points) ? q + p : 1);
+  const Index group = std::max<Index>(1, kBudget / each), count = static_cast<Index>(points.size());
+  std::vector<Sums> all;
+  for (Index first = 0; first < count; first += group) {
+    for (Sums& sums :
+         sweep({points.begin() + first, points.begin() + std::min(first + group, count)})) {
+      all.push_back(std::move(sums));
+    }
+  }
+  for (Index index = 0; adjustment_ > 0 && index < count; ++index) {
+    add_pseudo_subject(points[index], all[index]);
+  }
+  return all;
+}
+
+std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
+  const Panel& panel = moments_.panel();
+  const Segments segments(panel.tiles());
+  const Index count = static_cast<Index>(points.size()), n_segments = segments.count();
+  const bool curvature = any_curvature(points);
+  // A block of tiles stays in the level-2 cache while every point visits it.
+  constexpr Index kBlockBytes = Index{256} << 10;
+  const Index block = std::max<Index>(4, kBlockBytes / (moments_.layout().size * kLanes * 8));
+  // With few segments, the threads share out the points as well.
+  constexpr Index kEnoughTasks = 16;
+  const Index shares = std::clamp<Index>(kEnoughTasks / n_segments, 1, (count + 7) / 8);
+  const double work =
+      static_cast<double>(count * panel.subjects()) *
+      static_cast<double>((4 * moments_.layout().size) + (curvature ? (q + p) * (q + p) / 2 : 0));
+  std::vector<Sums> partial(count * n_segments);
+  parallel_for(n_segments * shares, work, threads, [&](Index task) {
+    const Index segment = task / shares, share = task % shares, last = segments.first(segment + 1);
+    ModelRun run(moments_, panel.rows(segments.first(segment)), curvature);
+    for (Index first = segments.first(segment); first < last; first += block) {
+      for (Index index = count * share / shares; index < count * (share + 1) / shares; ++index) {
+        run.add(points[index], first, std::min(first + block, last),
+                partial[(index * n_segments) + segment]);
+      }
+    }
+  });
+  std::vector<Sums> totals(count);
+  for (Index index = 0; index < count; ++index) {
+    totals[index] = combine_segments(&partial[index * n_segments], n_segments);
+  }
+  return totals;
+}
+
+void ModelSource::add_pseudo_subject(const Point& point, Sums& sums) const {
+  Matrix jacobian = moments_.totals().leftCols(p);
+  const Eigen::Map<const Vector> beta(point.beta, p), lambda(point.lambda, q);
+  Vector score(q + p);
+  score.head(q) = moments_.totals().col(p) - jacobian * beta;
+  if (point.counts != nullptr) {  // a resample has its own mean
+    const Vector zero = Vector::Zero(q);
+    const Sums plain = sweep({{point.beta, zero.data(), point.counts, true}})[0];
+    jacobian = plain.curvature.topRightCorner(q, p);
+    score.head(q) = plain.gradient.head(q);
+  }
+  const double factor = -adjustment_ / static_cast<double>(moments_.panel().subjects());
+  score.tail(p) = -jacobian.transpose() * lambda;
+  const double z = 1 + (factor * lambda.dot(score.head(q)));
+  score *= factor / z;
+  sums.value += std::log(z);
+  sums.lowest = std::min(sums.lowest, z);
+  sums.highest = std::max(sums.highest, z);
+  sums.gradient += score;
+  if (!point.curvature) return;
+  sums.curvature.noalias() += score * score.transpose();
+  sums.curvature.topRightCorner(q, p) += factor / z * jacobian;
+  sums.curvature.bottomLeftCorner(p, q) += factor / z * jacobian.transpose();
+}
+
+std::vector<Sums> MatrixSource::evaluate(const std::vector<Point>& points) const {
+  const Index n = moments_.rows, row_stride = moments_.row_stride;
+  const Segments segments(tiles_for(n));
+  std::vector<Sums> totals;
+  for (const Point& point : points) {
+    std::vector<Sums> partial(segments.count());
+    const auto work = static_cast<double>(n * q * (8 + (point.curvature ? q / 2 : 0)));
+    parallel_for(segments.count(), work, threads, [&](Index segment) {
+      Accumulator accumulator(q, q, point.curvature);
+      for (Index tile = segments.first(segment); tile < segments.first(segment + 1); ++tile) {
+        const Index first = tile * kLanes, lanes = std::min(kLanes, n - first);
+        for (Index j = 0; j < q; ++j) {
+          const double* from = moments_.data + (first * row_stride) + (j * moments_.column_stride);
+          double* to = accumulator.scores()[j].data();
+          if (lanes == kLanes) {  // a fixed length lets the compiler unroll
+            for (Index lane = 0; lane < kLanes; ++lane) to[lane] = from[lane * row_stride];
+            continue;
+          }
+          for (Index lane = 0; lane < kLanes; ++lane) {
+            to[lane] = lane < lanes ? from[lane * row_stride] : 0;
+          }
+        }
+        accumulator.add(point, nullptr);
+        if (weights_ == nullptr) continue;
+        Eigen::Map<Eigen::ArrayXd>(weights_ + first, lanes) =
+            accumulator.weight().head(lanes) * (1 / static_cast<double>(n));
+      }
+      accumulator.drain(point, partial[segment]);
+    });
+    totals.push_back(combine_segments(partial.data(), segments.count()));
+  }
+  return totals;
+}
+
+}  // namespace elrep

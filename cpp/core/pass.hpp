@@ -1,0 +1,67 @@
+// One pass over the subjects: the sum of log z_i, z_i = 1 + lambda'g_i(beta), and its derivatives.
+#pragma once
+
+#include <limits>
+
+#include "core/moments.hpp"
+
+namespace elrep {
+
+struct Point {
+  const double* beta = nullptr;
+  const double* lambda = nullptr;
+  const double* counts = nullptr;  // how often each subject is drawn; null: once each
+  bool curvature = true;
+};
+
+// Derivatives are in (lambda, beta). They mean nothing unless lowest > 0.
+struct Sums {
+  double value = 0;
+  double lowest = std::numeric_limits<double>::infinity();  // of z_i
+  double highest = -std::numeric_limits<double>::infinity();
+  Vector gradient;
+  Matrix curvature;  // minus the Hessian; empty unless asked for
+};
+
+// Anything that has moments g_i(beta).
+class Source {
+ public:
+  Source(Index n_moments, Index n_parameters, int n_threads)
+      : q(n_moments), p(n_parameters), threads(n_threads) {}
+  virtual ~Source() = default;
+  // All the points share one sweep through memory.
+  [[nodiscard]] virtual std::vector<Sums> evaluate(const std::vector<Point>& points) const = 0;
+
+  const Index q, p;
+  const int threads;
+};
+
+class ModelSource final : public Source {
+ public:
+  // A positive `adjustment` a adds the pseudo-subject -a mean(g_i) of adjusted EL.
+  ModelSource(const Moments& moments, double adjustment, int n_threads)
+      : Source(moments.q(), moments.p(), n_threads), moments_(moments), adjustment_(adjustment) {}
+  [[nodiscard]] std::vector<Sums> evaluate(const std::vector<Point>& points) const override;
+
+ private:
+  [[nodiscard]] std::vector<Sums> sweep(const std::vector<Point>& points) const;
+  void add_pseudo_subject(const Point& point, Sums& sums) const;
+
+  const Moments& moments_;
+  double adjustment_;
+};
+
+// The rows of a caller's matrix, read in place.
+class MatrixSource final : public Source {
+ public:
+  // If `weights` is not null, each pass writes 1 / (n z_i) there.
+  MatrixSource(const Strided& moments, double* weights, int n_threads)
+      : Source(moments.columns, 0, n_threads), moments_(moments), weights_(weights) {}
+  [[nodiscard]] std::vector<Sums> evaluate(const std::vector<Point>& points) const override;
+
+ private:
+  Strided moments_;
+  double* weights_;
+};
+
+}  // namespace elrep
