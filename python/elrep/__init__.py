@@ -1,0 +1,88 @@
+"""Empirical likelihood for longitudinal data with replicate covariate measurement errors."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Loaded now so that threadpoolctl finds the OpenMP library before the first fit.
+from . import _core  # noqa: F401
+from .errors import ConvergenceError, ElrepError, ElrepWarning
+
+if TYPE_CHECKING:
+    from . import datasets, plots
+    from ._arrays import fit_arrays
+    from ._compare import Comparison, compare
+    from ._config import show_config
+    from ._diagnostics import Diagnostics
+    from ._el_ratio import ELRatio, el_ratio
+    from ._files import read_table
+    from ._formula import fit
+    from ._outcomes import Interval, IntervalEnd, TestResult
+    from ._regions import Region
+    from ._study import Study, run_study
+    from ._summary import Summary, read_json
+    from .results import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "ConvergenceError",
+    "Diagnostics",
+    "ELRatio",
+    "ElrepError",
+    "ElrepWarning",
+    "Interval",
+    "IntervalEnd",
+    "Region",
+    "Result",
+    "Study",
+    "Summary",
+    "TestResult",
+    "compare",
+    "datasets",
+    "el_ratio",
+    "fit",
+    "fit_arrays",
+    "plots",
+    "read_json",
+    "read_table",
+    "run_study",
+    "show_config",
+]
+
+# Everything else is imported on first use, so a call loads only what it needs.
+_HOMES = {
+    "Comparison": "_compare",
+    "Diagnostics": "_diagnostics",
+    "ELRatio": "_el_ratio",
+    "Interval": "_outcomes",
+    "IntervalEnd": "_outcomes",
+    "Region": "_regions",
+    "Result": "results",
+    "Study": "_study",
+    "Summary": "_summary",
+    "TestResult": "_outcomes",
+    "compare": "_compare",
+    "el_ratio": "_el_ratio",
+    "fit": "_formula",
+    "fit_arrays": "_arrays",
+    "read_json": "_summary",
+    "read_table": "_files",
+    "run_study": "_study",
+    "show_config": "_config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("datasets", "plots"):
+        return import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'elrep' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,46 @@
+"""Caveats about a fit that can be seen at once, at no cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._inference import Inference
+from .errors import listing
+
+_FEW_SUBJECTS_PER_MOMENT = 4
+_WEAK_CORRELATION = 0.1
+_WEAK_EVIDENCE = 5  # standard errors between the replicates' correlation and 0
+_WEAK_WALD = 30
+
+
+def cautions(inference: Inference) -> list[str]:
+    """Each is given as a warning by the fit, and repeated in its summary and diagnostics."""
+    estimate, options = inference.estimate, inference.options
+    panel, q, found = estimate.panel, estimate.likelihood.q, []
+    if not estimate.converged:
+        found.append(
+            "The working correlation and the coefficients did not settle on a fixed point; the "
+            "result holds for the last correlation tried. Use a simpler corr."
+        )
+    if panel.n_subjects < _FEW_SUBJECTS_PER_MOMENT * q:
+        remedy = "method='weighted' needs fewer" if q > len(estimate.beta) else "use fewer terms"
+        found.append(
+            f"There are few subjects per moment ({panel.n_subjects} for {q}), so intervals and "
+            f"p-values may miss their level; {remedy}."
+        )
+    pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
+    weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / pairs**0.5))
+    if not options.naive and panel.basis.replicate_correlation < weak:
+        found.append(
+            f"The replicates of {listing(panel.names.columns[panel.n_exact :])} are weakly "
+            f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), so the "
+            "estimates are unstable and Wald intervals are unreliable. Check the readings."
+        )
+    if estimate.recipe.directions.shape[1] > 1:
+        slopes, p0 = estimate.beta[panel.n_exact :], panel.n_exact
+        if slopes @ np.linalg.solve(estimate.covariance[p0:, p0:], slopes) < _WEAK_WALD:
+            found.append(
+                "The error-prone covariates' effects are weak, and with contrasts='paper' intervals "
+                "are then far too short. Use contrasts='fixed'."
+            )
+    return found

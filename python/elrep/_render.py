@@ -1,0 +1,135 @@
+"""Draw a page of facts, tables and notes as text or HTML, and a table as CSV."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+import unicodedata
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH = 88
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells that are text already. The first `labels` columns align left, the others right."""
+
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+    labels: int = 1
+    groups: list[tuple[str, int]] = field(default_factory=list)  # headings over runs of columns
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    facts: list[tuple[str, str]]
+    grids: list[Grid]
+    notes: list[str]
+
+
+def _printable(text: str) -> str:
+    """A name must not move the cursor or break a line."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
+        for char in text
+    )
+
+
+def _grid_lines(grid: Grid) -> list[str]:
+    cells = [[_printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for row in cells:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [
+            cell + gap if j < grid.labels else gap + cell
+            for j, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ]
+        lines.append("  ".join(padded).rstrip())
+    rule = "-" * (sum(widths) + 2 * len(widths) - 2)
+    spans, first = [], 0
+    for name, count in grid.groups:
+        spans.append(name.center(sum(widths[first : first + count]) + 2 * count - 2))
+        first += count
+    top = [*textwrap.wrap(grid.caption, _WIDTH), rule]
+    return [*top, *(["  ".join(spans).rstrip()] if spans else []), lines[0], rule, *lines[1:], rule]
+
+
+def _wrap(lead: str, text: str) -> list[str]:
+    return textwrap.wrap(
+        _printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )
+
+
+def as_text(page: Page) -> str:
+    lines = [_printable(page.title), "=" * _width(page.title)]
+    indent = max((len(name) for name, _ in page.facts), default=0) + 3
+    for name, value in page.facts:
+        lines += _wrap(f"{name}:".ljust(indent), value)
+    for grid in page.grids:
+        lines += ["", *_grid_lines(grid)]
+    for note in page.notes:
+        lines += _wrap("* ", note)
+    return "\n".join(lines)
+
+
+def _html_row(cells: list[str], tag: str, labels: int) -> str:
+    sides = ["left" if j < labels else "right" for j in range(len(cells))]
+    return "<tr>{}</tr>".format(
+        "".join(
+            f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+            for cell, side in zip(cells, sides, strict=True)
+        )
+    )
+
+
+def as_html(page: Page) -> str:
+    # These classes stop a notebook from typesetting what lies between dollar signs in names.
+    parts = [
+        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{html.escape(page.title)}</h4><table>'
+    ]
+    parts += [_html_row(list(fact), "td", 2) for fact in page.facts]
+    parts.append("</table>")
+    for grid in page.grids:
+        groups = "".join(
+            f'<th colspan="{count}" style="text-align:center">{html.escape(name)}</th>'
+            for name, count in grid.groups
+        )
+        parts.append(f"<p>{html.escape(grid.caption)}</p><table><thead>")
+        parts += [f"<tr>{groups}</tr>"] if groups else []
+        parts.append(_html_row(grid.header, "th", grid.labels) + "</thead><tbody>")
+        parts += [_html_row(row, "td", grid.labels) for row in grid.rows]
+        parts.append("</tbody></table>")
+    parts += ["<ul>", *(f"<li>{html.escape(note)}</li>" for note in page.notes), "</ul></div>"]
+    return "\n".join(parts)
+
+
+def _spreadsheet_text(cell: Any) -> Any:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
+    risky = isinstance(cell, str) and (
+        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
+    )
+    return f"'{cell}" if risky else cell
+
+
+def as_csv(frame: pd.DataFrame, path: Any) -> str:
+    text = frame.map(_spreadsheet_text).to_csv(index=False, lineterminator="\n")
+    if path is not None:
+        # Excel reads UTF-8 only if it is marked.
+        Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return text

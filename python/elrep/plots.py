@@ -1,0 +1,213 @@
+"""Figures. Each function draws on `ax`, or on new axes, and returns them. They need matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._hypotheses import position
+from .errors import ElrepError
+from .results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._compare import Comparison
+
+__all__ = ["forest", "profile", "region", "replicates", "weights"]
+
+# Told apart in greyscale print as well as by colour.
+_LINES = ("-", "--", "-.", ":")
+_MARKERS = "osD^v"
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ElrepError("Plots need matplotlib: pip install matplotlib.") from None
+    new = pyplot.subplots(figsize=(6, 4), layout="constrained")[1]
+    new.spines[["top", "right"]].set_visible(False)
+    return new
+
+
+def _plain(name: str) -> str:
+    """Matplotlib would typeset what lies between dollar signs, and hide a leading underscore."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def _first_error_prone(result: Result) -> str:
+    return result._panel.names.columns[result._panel.n_exact]
+
+
+def replicates(result: Result, covariate: str | None = None, ax: Axes | None = None) -> Axes:
+    """The paper's Figure 1: the density of each reading less its row's mean.
+
+    With two replicates, only the first is drawn, beside its mirror image: they coincide if the two
+    errors have one distribution.
+    """
+    from scipy.stats import gaussian_kde
+
+    from ._diagnostics import centred_replicates
+
+    panel = result._panel
+    prone = panel.names.columns[panel.n_exact :]
+    l = position(0 if covariate is None else covariate, prone)
+    centred = centred_replicates(panel.user_columns().readings[:, :, l])
+    if not np.nanmax(np.abs(centred), initial=0) > 0:
+        raise ElrepError(
+            f"No row has two different readings of {prone[l]!r}, so there is nothing to draw."
+        )
+    ax, reach = _axes(ax), 1.2 * np.nanquantile(np.abs(centred), 0.995)
+    grid = np.linspace(-reach, reach, 301)
+    for k, values in enumerate(centred.T):
+        values = values[~np.isnan(values)]
+        if len(values) < 2 or np.ptp(values) == 0:
+            continue
+        # Readings are often rounded; a narrower kernel would draw the rounding.
+        steps = np.diff(np.unique(values.round(9)))
+        step = np.median(steps) if len(steps) else 0
+        density = gaussian_kde(values, max(len(values) ** -0.2, 0.7 * step / values.std()))(grid)
+        label = _plain(panel.names.readings[k][l])
+        if panel.n_replicates == 2 and k == 1:
+            label += " (its mirror image)"
+        ax.plot(grid, density, _LINES[k % len(_LINES)], label=label)
+    ax.axvline(0, color="0.7", linewidth=0.8, zorder=0)
+    ax.set(
+        xlabel=f"{_plain(prone[l])}: reading less the mean of its visit",
+        ylabel="density",
+        ylim=(0, None),
+    )
+    ax.legend(frameon=False)
+    return ax
+
+
+def forest(
+    results: Comparison | Mapping[str, Result] | Result,
+    terms: Sequence[str] | str | None = None,
+    alpha: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each method's estimate and interval for `terms`, by default the error-prone ones."""
+    alpha = getattr(results, "alpha", 0.05) if alpha is None else alpha
+    if isinstance(results, Result):
+        results = {results.options.method: results}
+    fits = results if isinstance(results, Mapping) else results.results
+    if not fits:
+        raise ElrepError("There are no results to draw.")
+    first = next(iter(fits.values()))._panel
+    terms = first.names.columns[first.n_exact :] if terms is None else terms
+    terms = [terms] if isinstance(terms, str) else list(terms)
+    ax, open_ends = _axes(ax), []
+    for m, (label, result) in enumerate(fits.items()):
+        every = list(result.intervals(alpha).values())
+        chosen = [every[position(term, result.names)] for term in terms]
+        heights = np.arange(len(terms)) * (len(fits) + 1) + m
+        style: dict[str, Any] = {
+            "color": f"C{m}",
+            "marker": _MARKERS[m % len(_MARKERS)],
+            "linestyle": "",
+        }
+        ax.plot([each.estimate for each in chosen], heights, label=_plain(label), **style)
+        for height, each in zip(heights, chosen, strict=True):
+            for end in (each.lower.value, each.upper.value):
+                if np.isfinite(end):
+                    ax.plot([each.estimate, end], [height, height], color=f"C{m}")
+                elif np.isinf(end):
+                    open_ends.append((each.estimate, end > 0, height, f"C{m}"))
+    ax.axvline(0, color="0.7", linewidth=0.8, zorder=0)
+    for estimate, upper, height, colour in open_ends:
+        arrow = {"arrowstyle": "->", "color": colour, "shrinkA": 0}
+        ax.annotate("", (ax.get_xlim()[int(upper)], height), (estimate, height), arrowprops=arrow)
+    xlabel = f"estimate and {100 * (1 - alpha):g}% interval"
+    if len(terms) == 1:
+        ax.set_yticks(range(len(fits)), [_plain(label) for label in fits])
+        xlabel = f"{_plain(str(terms[0]))}: {xlabel}"
+    else:
+        middles = np.arange(len(terms)) * (len(fits) + 1) + (len(fits) - 1) / 2
+        ax.set_yticks(middles, [_plain(str(term)) for term in terms])
+        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.set(xlabel=xlabel, ylim=(len(terms) * (len(fits) + 1) - 1.3, -0.7))
+    return ax
+
+
+def profile(
+    result: Result,
+    coefficient: str | int | None = None,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """The test statistic along one coefficient, with the cut-off that makes its interval."""
+    j = position(_first_error_prone(result) if coefficient is None else coefficient, result.names)
+    interval, error = result.intervals(alpha)[result.names[j]], float(np.asarray(result.bse)[j])
+    ends = np.array([interval.lower.value, interval.upper.value])
+    reach = np.where(np.isfinite(ends), 1.4 * (ends - interval.estimate), [-10 * error, 10 * error])
+    grid = interval.estimate + np.linspace(reach[0], reach[1], 81)
+    ax = _axes(ax)
+    ax.plot(
+        grid,
+        result.profile(j, grid),
+        label="profile EL" if result.options.uses_likelihood else "Wald",
+    )
+    ax.axhline(
+        interval.cutoff,
+        color="0.3",
+        linestyle="--",
+        linewidth=1,
+        label=f"{100 * (1 - alpha):g}% cut-off",
+    )
+    ax.vlines(ends[np.isfinite(ends)], 0, interval.cutoff, color="0.3", linestyle=":", linewidth=1)
+    ax.set(xlabel=_plain(interval.name), ylabel="test statistic", ylim=(0, None))
+    ax.legend(frameon=False, loc="upper center")
+    return ax
+
+
+def region(
+    result: Result,
+    coefficients: Sequence[str | int],
+    alpha: float = 0.05,
+    kind: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The joint region for two coefficients, beside the Wald ellipse. Open sides are left open."""
+    chosen = result.region(coefficients, alpha, kind)
+    drawn = [(chosen, f"EL region {chosen.kind}", "-")] if chosen.kind != "wald" else []
+    drawn.append((result.region(coefficients, alpha, "wald"), "Wald ellipse", "--"))
+    edges = [each.boundary(120) for each, _, _ in drawn]
+    ax = _axes(ax)
+    for edge, (_, label, line) in zip(edges, drawn, strict=True):
+        remark = " (empty)" if len(edge) == 0 else " (unbounded)" if np.isinf(edge).any() else ""
+        closed = np.concatenate([edge, edge[:1]])
+        ax.plot(*np.where(np.isfinite(closed), closed, np.nan).T, line, label=label + remark)
+    ax.plot(*chosen.estimate, "k+", markersize=9, label="estimate")
+    ax.set(xlabel=_plain(chosen.names[0]), ylabel=_plain(chosen.names[1]))
+    ax.legend(
+        frameon=False, title=f"{100 * (1 - alpha):g}%", loc="center left", bbox_to_anchor=(1, 0.5)
+    )
+    return ax
+
+
+def weights(result: Result, labelled: int = 3, ax: Axes | None = None) -> Axes:
+    """Each subject's EL weight over 1 / n, with the ids of the `labelled` most extreme."""
+    relative, ids = np.asarray(result.weights) * result.n_subjects, result.subjects
+    ax = _axes(ax)
+    ax.plot(np.arange(1, len(ids) + 1), relative, ".", markersize=4, rasterized=len(ids) > 5000)
+    ax.axhline(1, color="0.3", linewidth=0.8)
+    distance = np.abs(np.log(relative))
+    for i in np.argsort(-distance)[:labelled]:
+        if distance[i] > 1e-6:
+            ax.annotate(
+                _plain(str(ids[i])),
+                (float(i + 1), relative[i]),
+                (4, 2),
+                textcoords="offset points",
+                fontsize="small",
+            )
+    if relative.max() > 20 * relative.min():
+        ax.set_yscale("log")
+    ax.set(xlabel="subject, in order of id", ylabel="EL weight, relative to 1 / n")
+    return ax
