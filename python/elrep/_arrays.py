@@ -58,6 +58,14 @@ def fit_arrays(
     options = Options(
         method, corr, center, contrasts, calibration, missing, adjusted, resamples, seed, threads
     )
+    data = read_arrays(y, exact, replicates, subject, time, names, interacts_with)
+    return Result(build_panel(data, options), options)
+
+
+def read_arrays(
+    y: Any, exact: Any, replicates: Any, subject: Any, time: Any, names: Any, interacts_with: Any
+) -> Data:
+    """Check the shapes and types of the arguments of `fit_arrays`."""
     response = as_floats(y, "y")
     if response.ndim == 2 and response.shape[1] == 1:
         response = response[:, 0]
@@ -71,7 +79,7 @@ def fit_arrays(
     for name, values in (("subject", ids), ("time", times)):
         if values is not None:
             _check_rows(values, name, rows, (1,))
-    data = Data(
+    return Data(
         response,
         columns,
         readings,
@@ -81,7 +89,6 @@ def fit_arrays(
         _names(names, columns.shape[1], *readings.shape[1:]),
         labels,
     )
-    return Result(build_panel(data, options), options)
 
 
 def _check_rows(values: AnyArray, name: str, rows: int, dimensions: tuple[int, ...]) -> None:

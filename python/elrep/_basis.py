@@ -32,6 +32,7 @@ class Basis:
     n_levels: int
     # Of two replicates, given the exact columns, in the direction where it is least.
     replicate_correlation: float
+    identical: str  # the message for replicates that are copies, which only naive methods allow
 
 
 class _Dependent(Exception):
@@ -43,7 +44,6 @@ def choose_basis(
     origin: Floats,
     rows: Callable[[], Floats],
     names: Names,
-    naive: bool,
     as_in_paper: bool,
 ) -> tuple[Basis, Floats]:
     """The basis, and the map from [1, columns - origin] to the working columns.
@@ -56,11 +56,11 @@ def choose_basis(
         worst = int(np.isfinite(gram.diagonal()[1 : len(labels) + 1]).argmin())
         raise ElrepError(f"{labels[worst]!r} has values too large to square. Rescale it.")
     try:
-        return _choose(_root_of_gram(gram), origin, names, naive, as_in_paper, _DOUBTFUL)
+        return _choose(_root_of_gram(gram), origin, names, as_in_paper, _DOUBTFUL)
     except _Dependent:
         pass
     try:
-        return _choose(_root_of_rows(rows()), origin, names, naive, as_in_paper, 1e-9)
+        return _choose(_root_of_rows(rows()), origin, names, as_in_paper, 1e-9)
     except _Dependent as finding:
         raise ElrepError(str(finding)) from None
 
@@ -88,7 +88,7 @@ def _root_of_rows(rows: Floats) -> Floats:
 
 
 def _choose(
-    root: Floats, origin: Floats, names: Names, naive: bool, as_in_paper: bool, tolerance: float
+    root: Floats, origin: Floats, names: Names, as_in_paper: bool, tolerance: float
 ) -> tuple[Basis, Floats]:
     replicates, r, p = len(names.readings), len(names.readings[0]), len(names.columns)
     p0 = p - r
@@ -110,8 +110,9 @@ def _choose(
     if dependent.any():
         labels = [[*names.columns, names.response][j] for j in order]
         raise _Dependent(_describe(triangle, int(dependent.argmax()), labels, spread[order]))
-    if not naive:
-        _check_distinct(readings, floor[p0:p], names)
+    identical = _identical_replicates(readings, floor[p0:p], names)
+    if identical and tolerance == _DOUBTFUL:
+        raise _Dependent
 
     inverse = np.linalg.inv(triangle[:p, :p])
     rotation, n_levels = _levels_first(frame[:, :p0], root[:, y + 1 :])
@@ -147,7 +148,7 @@ def _choose(
     scatter = deviations.T @ deviations / replicates
     variance = 1 + float(scatter[0, 0] if r == 1 else np.linalg.eigvalsh(scatter)[-1])
     correlation = (replicates - variance) / ((replicates - 1) * variance)
-    return Basis(to_working * scale, offset, scale, n_levels, correlation), mapping
+    return Basis(to_working * scale, offset, scale, n_levels, correlation, identical), mapping
 
 
 def _levels_first(frame: Floats, shifters: Floats) -> tuple[Floats, int]:
@@ -165,17 +166,18 @@ def _levels_first(frame: Floats, shifters: Floats) -> tuple[Floats, int]:
     return np.linalg.qr(shared, mode="complete")[0], shared.shape[1]
 
 
-def _check_distinct(readings: Floats, floor: Floats, names: Names) -> None:
+def _identical_replicates(readings: Floats, floor: Floats, names: Names) -> str:
     centred = readings[1:]
     gaps = ((centred[:, :, None] - centred[:, None]) ** 2).sum(axis=0)
     same = gaps <= floor * floor
     if np.count_nonzero(same) > readings[0].size:
         a, b, l = next(index for index in np.argwhere(same) if index[0] != index[1])
-        raise _Dependent(
+        return (
             f"The replicates {names.readings[a][l]!r} and {names.readings[b][l]!r} are identical, "
             "up to a constant, wherever both are present, so they are not independent readings. "
             "Remove the copy; a covariate without error belongs among the exact ones."
         )
+    return ""
 
 
 def _describe(triangle: Floats, column: int, labels: list[str], spread: Floats) -> str:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._inference import Inference
+from ._estimate import Estimate
+from ._options import Options
 from .errors import listing
 
 _FEW_SUBJECTS_PER_MOMENT = 4
 _WEAK_CORRELATION = 0.1
-_WEAK_EVIDENCE = 5  # standard errors between the replicates' correlation and 0
+_WEAK_EVIDENCE = 4  # standard errors between the replicates' correlation and 0
 _WEAK_WALD = 30
 
 
-def cautions(inference: Inference) -> list[str]:
+def cautions(estimate: Estimate, options: Options) -> list[str]:
     """Each is given as a warning by the fit, and repeated in its summary and diagnostics."""
-    estimate, options = inference.estimate, inference.options
     panel, q, found = estimate.panel, estimate.likelihood.q, []
     if not estimate.converged:
         found.append(
@@ -33,14 +33,14 @@ def cautions(inference: Inference) -> list[str]:
     if not options.naive and panel.basis.replicate_correlation < weak:
         found.append(
             f"The replicates of {listing(panel.names.columns[panel.n_exact :])} are weakly "
-            f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), so the "
-            "estimates are unstable and Wald intervals are unreliable. Check the readings."
+            f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), "
+            "so the estimates are unstable and Wald intervals unreliable. Check the readings."
         )
     if estimate.recipe.directions.shape[1] > 1:
         slopes, p0 = estimate.beta[panel.n_exact :], panel.n_exact
         if slopes @ np.linalg.solve(estimate.covariance[p0:, p0:], slopes) < _WEAK_WALD:
             found.append(
-                "The error-prone covariates' effects are weak, and with contrasts='paper' intervals "
-                "are then far too short. Use contrasts='fixed'."
+                "The error-prone covariates' effects are weak, and with contrasts='paper' "
+                "intervals are then far too short. Use contrasts='fixed'."
             )
     return found

@@ -24,12 +24,32 @@ _BRACKET_STEPS = 80
 _FARTHEST = 1e6  # standard errors
 
 
-def find_crossings(profile: Profile, rays: Floats, cutoffs: Floats) -> tuple[Floats, list[str]]:
-    """How far the last row's value moves along each ray, and what was found there."""
+def find_crossings(
+    profile: Profile, rays: Floats, cutoffs: Floats, nulls: Floats | None = None
+) -> tuple[Floats, list[str]]:
+    """How far the last row's value moves along each ray, and what was found there.
+
+    `nulls` has, for rays of one row, that row's value under the usual null hypothesis. Where the
+    profile may rise and fall, the crossing is put on the side of it that its test puts it.
+    """
     distances = _newton(profile, rays, cutoffs)
     outcomes = [FOUND] * len(rays)
-    for i in np.isnan(distances).nonzero()[0]:
-        distances[i], outcomes[i] = _bracket(profile, rays[[i]], float(cutoffs[i]))
+    awkward = np.isnan(distances).nonzero()[0]
+    for i in awkward:
+        distances[i], outcomes[i] = _bracket(profile, rays[[i]], float(cutoffs[i]), profile.best)
+    if nulls is None or not profile.fragile:
+        return distances, outcomes
+    to_null = nulls - rays[:, 0] @ profile.best.beta[0]
+    ahead = np.flatnonzero(to_null > 0)
+    if len(ahead) == 0:
+        return distances, outcomes
+    points = profile.minima(rays[ahead], nulls[ahead, None])
+    for place, (i, excess) in enumerate(zip(ahead, profile.excess(points), strict=True)):
+        ray, cutoff = rays[[i]], float(cutoffs[i])
+        if excess < cutoff and distances[i] < to_null[i]:
+            distances[i], outcomes[i] = _bracket(profile, ray, cutoff, points.take([place]))
+        elif excess > cutoff and distances[i] > to_null[i]:
+            distances[i], outcomes[i] = _bracket(profile, ray, cutoff, profile.best, to_null[i])
     return distances, outcomes
 
 
@@ -101,14 +121,20 @@ def _stiffened_inverse(points: Points, rays: Floats, best: Points) -> Floats:
     return np.linalg.inv(hessian)
 
 
-def _bracket(profile: Profile, ray: Floats, cutoff: float) -> tuple[float, str]:
-    """The slow, safe search for one ray: step out to bracket the first crossing, then close in."""
+def _bracket(
+    profile: Profile, ray: Floats, cutoff: float, inside: Points, beyond: float = math.inf
+) -> tuple[float, str]:
+    """The slow, safe search for one ray: step out from `inside` past a crossing, then close in.
+
+    `beyond` is a distance known to be past one.
+    """
     best = profile.best
     tangent = tangents(best.inverse, ray)[0, :, -1]
     error = math.sqrt(2 / float(tangent @ best.hessian[0] @ tangent))
     origin, goal = ray @ best.beta[0], math.sqrt(cutoff)
     along = np.eye(ray.shape[1])[-1] * error
-    inside, low, high, trial = best, 0.0, math.inf, goal / 2
+    low, high = float(ray[0, -1] @ (inside.beta - best.beta)[0]) / error, beyond / error
+    trial = min(low + goal / 2, (low + high) / 2)
     doubtful = False  # whether `high` is a failed search, not a value above the cut-off
     for _ in range(_BRACKET_STEPS):
         point, converged = profile.constrained(ray, origin + trial * along, inside)
@@ -118,7 +144,9 @@ def _bracket(profile: Profile, ray: Floats, cutoff: float) -> tuple[float, str]:
         if excess < cutoff:
             inside, low = point, trial
             if trial >= high:  # reached from close by, the point that looked outside is inside
-                high = math.inf
+                if beyond < math.inf and trial >= beyond / error:
+                    return math.nan, FAILED
+                high = beyond / error
             if low > _FARTHEST:
                 return math.inf, UNBOUNDED
         elif trial - low < 1e-7 * (1 + low):

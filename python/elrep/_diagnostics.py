@@ -129,7 +129,7 @@ def diagnose(result: Result) -> Diagnostics:
     rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
     moments = _moments(result, columns, rejected)
     influence, dfbetas = _influence(result)
-    found = list(result._cautions)
+    found = list(result._inference.cautions)
     for name, group in replicates.groupby("covariate", sort=False):
         if group["reliability"].max() < _LOW_RELIABILITY:
             found.append(

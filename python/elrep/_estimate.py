@@ -11,20 +11,18 @@ import numpy as np
 
 from . import _core
 from ._correlation import WorkingCorrelation, working_correlation
+from ._failures import degenerate, no_solution, too_weak
 from ._likelihood import Likelihood, Points
+from ._limits import check_model_size
 from ._minimize import enter_hull, minimize
 from ._moments import EACH, Recipe, independent_moments, method_recipe, starting_recipe
 from ._options import Options
 from ._panel import Panel
 from ._types import Floats, Ints
-from .errors import ConvergenceError, ElrepError, listing
+from .errors import ElrepError
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-7  # standard errors still to go
-_WEAK = (
-    "The readings carry too little information about the true covariate for a finite estimate. "
-    "Check that the replicate columns measure the same thing and are positively correlated."
-)
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class Estimate:
         """The likelihood at the estimate, as a batch of one."""
         point = self.minimum or self.likelihood.evaluate(self.beta[None])
         if not point.inverse[0, 0, 0] > 0:
-            raise _degenerate(self.panel)
+            raise degenerate(self.panel)
         return point
 
     @cached_property
@@ -65,7 +63,7 @@ class Estimate:
                 return bread @ self.products @ bread.T
             return np.linalg.inv(jacobian.T @ np.linalg.solve(self.products, jacobian))
         except np.linalg.LinAlgError:
-            raise _degenerate(self.panel) from None
+            raise degenerate(self.panel) from None
 
     def with_fixed_contrasts(self) -> Likelihood:
         """The limit of the paper's contrasts as the slopes shrink to 0 from their estimates."""
@@ -92,11 +90,14 @@ def _rebuild(recipe: Recipe, correlation: WorkingCorrelation, kept: Ints) -> _co
 
 def estimate(panel: Panel, options: Options) -> Estimate:
     threads, n = panel.threads, panel.n_subjects
+    check_model_size(panel.n_exact, panel.n_replicates, panel.n_prone, options.method)
+    if panel.basis.identical and not options.naive:
+        raise ElrepError(panel.basis.identical)
     correlation = working_correlation(panel, options.corr)
     start = starting_recipe(panel, options)
     moments = start.build(WorkingCorrelation(panel), totals_only=True)
     moments.update(threads)
-    beta = _solve_linear(moments)
+    beta = _solve_linear(panel, moments)
     sums = moments.residual_sums(correlation.core, beta, threads)
     correlation.assign(correlation.estimate(sums))
 
@@ -121,7 +122,7 @@ def estimate(panel: Panel, options: Options) -> Estimate:
             minimum, move = _descend(panel, likelihood, beta, multiplier, last_chance)
             beta, multiplier = minimum.beta[0], minimum.multiplier
         else:
-            previous, beta = beta, _solve_linear(moments)
+            previous, beta = beta, _solve_linear(panel, moments)
             move = math.dist(beta, previous) * math.sqrt(panel.n_rows / correlation.variance)
         # The ratio of the last two moves predicts the next, which saves a round.
         predicted = move * move / moves[-1] if round_ > 1 and move < 1e-4 else move
@@ -155,14 +156,14 @@ class _Relaxation:
         return current + self._factor * gap
 
 
-def _solve_linear(moments: _core.Moments) -> Floats:
+def _solve_linear(panel: Panel, moments: _core.Moments) -> Floats:
     totals = moments.totals()
     try:
         beta: Floats = np.linalg.solve(totals[:, :-1], totals[:, -1])
     except np.linalg.LinAlgError:
-        raise ConvergenceError(_WEAK) from None
+        raise too_weak(panel) from None
     if not beta @ beta < 1e18:
-        raise ConvergenceError(_WEAK)
+        raise too_weak(panel)
     return beta
 
 
@@ -179,12 +180,12 @@ def _reduce(panel: Panel, moments: _core.Moments, beta: Floats) -> tuple[Ints, F
             f"{len(beta)}, or use fewer replicates or terms."
         )
     if len(kept) < len(beta):
-        raise _degenerate(panel)
+        raise degenerate(panel)
     moments.select(kept)
     try:
         return kept, np.linalg.solve(curvature[kept][:, kept], gradient[kept])[None]
     except np.linalg.LinAlgError:
-        raise _degenerate(panel) from None
+        raise degenerate(panel) from None
 
 
 def _descend(
@@ -192,56 +193,52 @@ def _descend(
 ) -> tuple[Points, float]:
     """Move beta towards the minimum for the present S; return it and the move in standard errors.
 
-    Near the minimum one Newton step is enough, as the next round checks it.
+    Full Newton steps are tried first. The last is not evaluated, as the next round checks it.
     """
-    point = likelihood.evaluate(beta[None], multiplier, 0.03)
-    if point.inverse[0, 0, 0] > 0 and not fully:
+    # Only with many subjects for each moment is the function quadratic over a long step.
+    trusted = min(0.04 * math.sqrt(panel.n_subjects / likelihood.q) + 0.2, 3)
+    point, travelled = likelihood.evaluate(beta[None], multiplier, 0.1), 0.0
+    for _ in range(0 if fully else 4):
+        if not point.inverse[0, 0, 0] > 0:
+            break
         step = -(point.gradient @ point.inverse[0])
         move = math.sqrt(abs(float(step[0] @ point.gradient[0])) / 2)
-        # Only with many subjects for each moment is the function quadratic over a long step.
-        if move < min(0.04 * math.sqrt(panel.n_subjects / likelihood.q) + 0.2, 3):
-            return point.moved(step), max(move, float(point.decrement[0]))
+        travelled += move
+        if move < trusted:
+            return point.moved(step), max(travelled, float(point.decrement[0]))
+        trial = likelihood.evaluate(point.beta + step, point.multiplier_after(step), 0.1)
+        if move > 4 or not trial.statistic[0] < point.statistic[0]:
+            break
+        point = trial
     free = np.eye(len(beta))[None]
     if np.isinf(point.statistic[0]):
-        point = enter_hull(likelihood, beta[None], free)
+        point = enter_hull(likelihood, _iterated_gmm(likelihood, beta)[None], free)
     else:
         point = likelihood.evaluate(point.beta, point.multiplier)
     if np.isinf(point.statistic[0]):
-        raise _no_solution(panel, likelihood.q)
+        raise no_solution(panel, likelihood.q)
     point, converged = minimize(likelihood, point, free)
     step = point.beta[0] - beta
     if step @ step > 1e10 * (1 + beta @ beta):
-        raise ConvergenceError(_WEAK)
+        raise too_weak(panel)
     if not converged[0]:
-        raise _no_solution(panel, likelihood.q)
+        raise no_solution(panel, likelihood.q)
     return point, math.sqrt(abs(float(step @ point.hessian[0] @ step)) / 2)
 
 
-def _sparse_columns(panel: Panel) -> str:
-    """A sentence on the exact columns that set only a handful of subjects apart, if any do."""
-    exact = panel.user_columns().exact
-    unusual = np.abs(exact - np.median(exact, axis=0)) > 1e-6 * np.abs(exact).max(axis=0)
-    subjects = np.logical_or.reduceat(unusual, panel.starts[:-1]).sum(axis=0)
-    sparse = np.flatnonzero(
-        (subjects > 0) & (subjects < min(4 * panel.n_replicates, panel.n_subjects / 8))
-    )
-    if len(sparse) == 0:
-        return ""
-    names = listing(panel.names.columns[j] for j in sparse)
-    return f" Very few subjects differ from the rest in {names}: merge rare categories."
+def _iterated_gmm(likelihood: Likelihood, beta: Floats) -> Floats:
+    """A start near the minimum that, unlike EL, exists outside the convex hull.
 
-
-def _no_solution(panel: Panel, q: int) -> ConvergenceError:
-    return ConvergenceError(
-        f"No coefficients were found at which {panel.n_subjects} subjects can satisfy all {q} "
-        "moments (0 stays outside their convex hull, or at its edge). Use method='weighted' or "
-        f"adjusted=True, or use fewer replicates or terms.{_sparse_columns(panel)}"
-    )
-
-
-def _degenerate(panel: Panel) -> ConvergenceError:
-    return ConvergenceError(
-        "The subjects' moments do not vary in every direction, so the coefficients' variances "
-        f"cannot be estimated. Check that {panel.names.response!r} is not fitted exactly in some "
-        f"group, or use fewer terms.{_sparse_columns(panel)}"
-    )
+    Under a strong correlation, the start from working independence can be very far out.
+    """
+    totals, q = likelihood.moments.totals(), likelihood.q
+    for _ in range(20):
+        products = likelihood.moments.derivatives(beta, np.zeros(q), 0, likelihood.threads)[1]
+        try:
+            whitened = np.linalg.solve(np.linalg.cholesky(products[:q, :q]), totals)
+        except np.linalg.LinAlgError:
+            break
+        previous, beta = beta, np.linalg.lstsq(whitened[:, :-1], whitened[:, -1], rcond=None)[0]
+        if np.linalg.norm(whitened[:, :-1] @ (beta - previous)) < 0.05:
+            break
+    return beta

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from ._cautions import cautions
 from ._crossings import FOUND, UNBOUNDED, find_crossings
 from ._distributions import Distribution, Reference
 from ._estimate import Estimate
+from ._failures import too_weak
 from ._likelihood import OUTSIDE_HULL, SOLVED, Likelihood, Points
 from ._minimize import minimize
 from ._options import Options
 from ._profile import LowerMinimum, Profile, null_spaces
 from ._small_sample import SmallSample
-from ._types import Floats
+from ._types import Flags, Floats
 from .errors import ConvergenceError, warn
 
 if TYPE_CHECKING:
@@ -25,12 +27,16 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# A test this many standard errors out has p < 1e-308, given at least so many subjects.
+_UNDERFLOW_Z, _UNDERFLOW_SUBJECTS = 45, 2000
+
 
 class Inference:
     """Hypotheses come in batches: rows[i] @ beta = values[i], each of full rank."""
 
     def __init__(self, estimate: Estimate, options: Options) -> None:
         self.estimate, self.options = estimate, options
+        self.cautions = cautions(estimate, options)
         self.moved = False  # whether a search found a lower minimum than the first fit's
 
     @cached_property
@@ -78,14 +84,33 @@ class Inference:
             [self._with_paper_contrasts(*pair) for pair in zip(rows, values, strict=True)]
         )
 
-    def crossings(self, rays: Floats, cutoffs: Floats, wald: bool) -> tuple[Floats, list[str]]:
+    def pvalues(self, rows: Floats, values: Floats, wald: bool) -> Floats:
+        """As `statistics`, but a hypothesis is not followed far past where p underflows to 0."""
+        pvalues = np.full(len(rows), np.nan)
+
+        def test(which: Flags, targets: Floats) -> None:
+            if which.any():
+                statistics = self.statistics(rows[which], targets[which], wald).tolist()
+                pairs = zip(self.references(rows[which], wald), statistics, strict=True)
+                pvalues[which] = [reference.pvalue(statistic) for reference, statistic in pairs]
+
+        if not wald and self.estimate.panel.n_subjects > _UNDERFLOW_SUBJECTS:
+            fitted, z = rows @ self.estimate.beta, np.sqrt(self.statistics(rows, values, True))
+            share = _UNDERFLOW_Z / np.maximum(z, _UNDERFLOW_Z)
+            test(share < 1, fitted + share[:, None] * (values - fitted))
+        test(pvalues != 0, values)
+        return pvalues
+
+    def crossings(
+        self, rays: Floats, cutoffs: Floats, wald: bool, nulls: Floats | None = None
+    ) -> tuple[Floats, list[str]]:
         """See `_crossings.find_crossings`."""
         if wald:
             precision = np.linalg.inv(rays @ self.covariance @ rays.transpose(0, 2, 1))
             return np.sqrt(cutoffs / precision[:, -1, -1]), [FOUND] * len(rays)
         finite = cutoffs < np.inf
         if finite.all():
-            return self._profiled(lambda profile: find_crossings(profile, rays, cutoffs))
+            return self._profiled(lambda profile: find_crossings(profile, rays, cutoffs, nulls))
         distances, outcomes = np.full(len(rays), np.inf), np.full(len(rays), UNBOUNDED, object)
         if finite.any():
             distances[finite], outcomes[finite] = self.crossings(
@@ -130,17 +155,19 @@ class Inference:
     def _profiled(self, search: Callable[[Profile], T]) -> T:
         for _ in range(10):
             try:
-                return search(Profile(self.estimate.likelihood, self.estimate.point))
+                return search(
+                    Profile(self.estimate.likelihood, self.estimate.point, bool(self.cautions))
+                )
             except LowerMinimum as found:
                 self._adopt(found.point)
-        raise ConvergenceError(_NO_MINIMUM)
+        raise too_weak(self.estimate.panel)
 
     def _adopt(self, start: Points) -> None:
         old = self.estimate
         point, converged = minimize(old.likelihood, start, np.eye(len(old.beta))[None])
         beta = point.beta[0]
         if not converged[0] or beta @ beta > 1e10 * (1 + old.beta @ old.beta):
-            raise ConvergenceError(_NO_MINIMUM)
+            raise too_weak(self.estimate.panel)
         self.estimate = replace(old, beta=beta, minimum=point)
         self.moved = True
         for derived in ("covariance", "small_sample", "_bootstrap"):
@@ -157,9 +184,3 @@ class Inference:
             outcome = compute()
             if self.estimate is before:
                 return outcome
-
-
-_NO_MINIMUM = (
-    "-2 log R keeps falling away from the estimate, so these data do not determine the "
-    "coefficients. Check the replicates' reliability in diagnostics(), or use method='weighted'."
-)

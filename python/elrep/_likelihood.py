@@ -28,7 +28,7 @@ class Points(NamedTuple):
     status: AnyArray
 
     def take(self, index: Any) -> Points:
-        return Points(*(field[index] for field in self))
+        return Points(*[field[index] for field in self])
 
     def put(self, index: Any, other: Points) -> None:
         for field, values in zip(self, other, strict=True):
@@ -41,13 +41,14 @@ class Points(NamedTuple):
 
     def moved(self, step: Floats) -> Points:
         """These points after a Newton step so short that it need not be evaluated."""
-        change = (self.gradient * step).sum(axis=-1) / 2
+        column = step[..., None]
+        change = (self.gradient[:, None] @ column)[:, 0, 0] / 2
         return Points(
             self.beta + step,
             np.maximum(self.statistic + change, 0),
             self.decrement,
-            self.multiplier_after(step),
-            self.gradient + (self.hessian @ step[..., None])[..., 0],
+            self.multiplier + (self.slope @ column)[..., 0],
+            self.gradient + (self.hessian @ column)[..., 0],
             *self[5:],
         )
 

@@ -76,6 +76,7 @@ class Panel:
 
 
 def build_panel(data: Data, options: Options) -> Panel:
+    """Any method can be fitted on the panel; it depends on `center`, `missing` and `threads`."""
     threads = thread_request(options.threads)
     p0, (_, replicates, r) = data.exact.shape[1], data.readings.shape
     check_model_size(p0, replicates, r, options.method)
@@ -87,7 +88,7 @@ def build_panel(data: Data, options: Options) -> Panel:
             f"subjects than that. Check {data.names.subject!r}, or use fewer terms."
         )
     incomplete = rows.accounting.rows_incomplete > 0
-    complete_subjects = _check_overlap(data, rows, options) if incomplete else n
+    complete_subjects = _check_overlap(data, rows) if incomplete else n
 
     shifters = _shifters(data, rows, options.center)
     first = rows.order[0] if len(rows.order) else 0
@@ -122,7 +123,6 @@ def build_panel(data: Data, options: Options) -> Panel:
         origin,
         filled_rows,
         data.names,
-        options.naive,
         not (options.center or incomplete),
     )
     largest_share = core.transform(mapping, threads) / rows.starts[-1]
@@ -160,11 +160,11 @@ def _shifters(data: Data, rows: Rows, center: bool) -> Floats:
     return np.hstack([shifters, scaled @ (vectors[:, kept] / np.sqrt(values[kept]))])
 
 
-def _check_overlap(data: Data, rows: Rows, options: Options) -> int:
+def _check_overlap(data: Data, rows: Rows) -> int:
     """Refuse replicates that are never read beside the others; count subjects with a full row."""
     present = ~np.isnan(rows.take(data.readings)).any(axis=2)
     complete = present.all(axis=1)
-    if not complete.any() and (options.center or not options.naive):
+    if not complete.any():
         linked = present.T @ present
         for _ in range(len(linked).bit_length()):
             linked = linked @ linked

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._likelihood import OUTSIDE_HULL, Likelihood, Points
-from ._minimize import enter_hull, minimize
+from ._minimize import CONVERGED, enter_hull, minimize
 from ._types import Flags, Floats
 
 _MOST_PATH_STEPS = 60
@@ -38,6 +38,8 @@ def tangents(inverse: Floats, rows: Floats) -> Floats:
 class Profile:
     likelihood: Likelihood
     best: Points  # the fit, as a batch of one
+    # With weak or few data the function has several valleys, and searches take more care.
+    fragile: bool = False
 
     def excess(self, points: Points) -> Floats:
         """The statistics above the minimum."""
@@ -48,43 +50,73 @@ class Profile:
 
     def statistics(self, rows: Floats, values: Floats) -> Floats:
         """For each hypothesis rows[i] @ beta = values[i]; NaN where the search failed."""
-        points, converged = self.constrained(rows, values, self.best)
-        for i in np.flatnonzero(~converged):
-            points.put([i], self._rescue(rows[[i]], values[[i]], points.take([i])))
+        points = self.minima(rows, values)
         statistics = self.excess(points)
         statistics[np.isinf(statistics) & (points.status != OUTSIDE_HULL)] = np.nan
         return statistics
 
-    def constrained(self, rows: Floats, values: Floats, near: Points) -> tuple[Points, Flags]:
-        """Minimise under each constraint, starting from where `near` predicts the minimum."""
-        gap = values - (rows @ near.beta[..., None])[..., 0]
-        inverse = np.where(near.inverse[:, :1, :1] > 0, near.inverse, self.best.inverse)
-        step = (tangents(inverse, rows) @ gap[..., None])[..., 0]
-        start = self.likelihood.evaluate(near.beta + step, near.multiplier_after(step))
-        return minimize(self.likelihood, start, null_spaces(rows))
+    def minima(self, rows: Floats, values: Floats) -> Points:
+        """A failed search has the statistic +inf, and a status other than OUTSIDE_HULL.
 
-    def _rescue(self, rows: Floats, values: Floats, failed: Points) -> Points:
-        """Follow the profile out from the fit; if that leaves the hull, search the subspace."""
+        The direct search starts where the fit's curvature points. If it fails, the profile is
+        followed out from the fit; if that leaves the convex hull, the whole subspace is searched.
+        """
+        points, converged = self.constrained(rows, values, self.best)
+        if rows.shape[1] == rows.shape[2]:
+            return points
+        self.excess(points)
+        points.statistic[~converged] = np.inf
+        if len(again := np.flatnonzero(~converged | self.fragile)):
+            followed = self._follow(rows[again], values[again])
+            lower = followed.statistic < points.statistic[again]
+            points.put(again[lower], followed.take(lower))
+        if len(again := np.flatnonzero(np.isinf(points.statistic))):
+            free = null_spaces(rows[again])
+            start = enter_hull(self.likelihood, points.beta[again], free)
+            found, converged = minimize(self.likelihood, start, free)
+            self.excess(found)
+            found.statistic[~converged] = np.inf
+            points.put(again, found)
+        return points
+
+    def constrained(
+        self, rows: Floats, values: Floats, near: Points, tolerance: float = CONVERGED
+    ) -> tuple[Points, Flags]:
+        """Minimise under each constraint, starting from where `near` predicts the minimum."""
         free = null_spaces(rows)
-        if free.shape[2] == 0:
-            return failed
-        origin = rows @ self.best.beta[0]
-        near, reached, stride = self.best, 0.0, 0.5
-        for _ in range(_MOST_PATH_STEPS):
-            goal = min(reached + stride, 1.0)
-            point, converged = self.constrained(rows, origin + goal * (values - origin), near)
-            if converged[0] and goal == 1:
-                return point
-            if converged[0]:
-                near, reached, stride = point, goal, stride * 1.5
-            else:
-                stride /= 3
-            if stride < 0.02 * (1 - reached) * min(1, reached + 1e-6):
-                break
-        point, converged = minimize(
-            self.likelihood, enter_hull(self.likelihood, failed.beta, free), free
+        gap = values - (rows @ near.beta[..., None])[..., 0]
+        step = tangents(self.best.inverse, rows) @ gap[..., None]
+        if near is not self.best and free.shape[2]:
+            # Bend the step by the curvature at `near`, wherever it is convex in the nuisances.
+            pull = free.transpose(0, 2, 1) @ near.hessian
+            sizes, axes = np.linalg.eigh(pull @ free)
+            convex = sizes[:, :1] > 1e-12 * np.abs(sizes[:, -1:])
+            axes = free @ axes
+            shares = axes.transpose(0, 2, 1) @ near.hessian @ step
+            step = step - axes @ (shares / np.where(convex, sizes, np.inf)[..., None])
+        start = self.likelihood.evaluate(
+            near.beta + step[..., 0], near.multiplier_after(step[..., 0])
         )
-        if not converged[0] and np.isfinite(point.statistic[0]):
-            self.excess(point)
-            point.statistic[0] = np.inf  # with a status that is not OUTSIDE_HULL: a failure
-        return point
+        return minimize(self.likelihood, start, free, None, tolerance)
+
+    def _follow(self, rows: Floats, values: Floats) -> Points:
+        """Walk each constraint from its estimate to its value; +inf where it does not arrive."""
+        origin, count = rows @ self.best.beta[0], len(rows)
+        near = self.best.take(np.zeros(count, dtype=int))
+        reached, strides = np.zeros(count), np.full(count, 0.1 if self.fragile else 0.4)
+        active = np.arange(count)
+        for _ in range(_MOST_PATH_STEPS):
+            goals = np.minimum(reached[active] + strides[active], 1)
+            targets = origin[active] + goals[:, None] * (values - origin)[active]
+            tolerance = CONVERGED if goals.max() == 1 else 1e-2
+            points, moved = self.constrained(rows[active], targets, near.take(active), tolerance)
+            near.put(active[moved], points.take(moved))
+            reached[active[moved]] = goals[moved]
+            strides[active] *= np.where(moved, 1.4, 0.3)
+            active = np.flatnonzero(
+                (reached < 1) & (strides > 0.02 * (1 - reached) * (reached + 1e-6))
+            )
+            if len(active) == 0:
+                break
+        near.statistic[reached < 1] = np.inf
+        return near

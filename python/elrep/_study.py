@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._arrays import read_arrays
+from ._panel import Panel, build_panel
+from .results import Result
 from ._options import Options, check_alpha, check_count, reject_unknown
 from ._types import Floats
 from .datasets import Sample
@@ -33,7 +36,8 @@ class Study:
     succeeded, and each `_mcse` column is a Monte Carlo standard error. `length` is the mean over
     bounded intervals, `power` the share that exclude 0, and `overid_rate` the share of fits whose
     over-identification test rejects. `failures` lists the other runs, with the reason for each.
-    `seconds` is each method's mean time for a fit and its intervals.
+    `seconds` is each method's mean time for a fit and its intervals; work that methods share
+    counts for the first.
     """
 
     table: pd.DataFrame
@@ -71,10 +75,23 @@ def _generate(generator: Callable[..., Sample], by_name: bool, seed: int, run: i
     return sample
 
 
+def _fit(sample: Sample, options: Options, panels: dict[Any, Panel]) -> Result:
+    """As `sample.fit`, but methods that can share a panel do."""
+    timed = options.corr in ("ar1", "unstructured")
+    key = (options.center, options.missing, options.threads, timed)
+    if key not in panels:
+        arrays = sample.y, sample.exact, sample.readings, sample.subject
+        data = read_arrays(
+            *arrays, sample.time if timed else None, sample.names, sample.interacts_with
+        )
+        panels[key] = build_panel(data, options)
+    return Result(panels[key], options)
+
+
 def _run_batch(
     generator: Callable[..., Sample],
     by_name: bool,
-    methods: Mapping[str, Mapping[str, Any]],
+    methods: Mapping[str, Options],
     alpha: float,
     seed: int,
     runs: range,
@@ -96,11 +113,12 @@ def _run_batch(
         if tuple(sample.names) != batch.names or len(sample.truth) != len(batch.names):
             raise ElrepError("Every sample must have the same names, and a true value for each.")
         batch.truth[i] = sample.truth
+        panels: dict[Any, Panel] = {}
         for m, (label, options) in enumerate(methods.items()):
             started = time.perf_counter()
             with collected_warnings() as messages:
                 try:
-                    result = sample.fit(**options)
+                    result = _fit(sample, options, panels)
                     ends = result.conf_int(alpha)
                     if not result.converged or np.isnan(ends).any():
                         raise ElrepError(messages[-1 if result.converged else 0])
@@ -175,7 +193,7 @@ def _local_pool() -> Executor:
     return pool
 
 
-def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, Options]:
     if not isinstance(methods, Mapping):
         methods = {
             name: {"method": name} for name in ([methods] if isinstance(methods, str) else methods)
@@ -185,8 +203,7 @@ def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]
     plans = {str(label): {"threads": 1, **shared, **own} for label, own in methods.items()}
     for plan in plans.values():
         reject_unknown(plan, "runs", "executor", "progress")
-        Options(**plan)
-    return plans
+    return {label: Options(**plan) for label, plan in plans.items()}
 
 
 def _mean(name: str, values: Any) -> dict[str, float]:

@@ -11,6 +11,7 @@ from . import __version__
 from ._moments import EACH
 from ._outcomes import Interval, TestResult
 from ._summary import Coefficient, Summary
+from ._types import Floats
 
 if TYPE_CHECKING:
     from .results import Result
@@ -19,8 +20,8 @@ OVERID_LEVEL = 0.05
 
 
 def summarize(result: Result, alpha: float) -> Summary:
-    intervals, tests = result._inference.settled(
-        lambda: (result._all_intervals(alpha, None), result._zero_tests())
+    intervals, pvalues = result._inference.settled(
+        lambda: (result._all_intervals(alpha, None), result._pvalues())
     )
     panel, design, covariance = result._panel, result._design, result._covariance()
     accounting, overid, correlation = panel.accounting, result.overid, result.working_correlation
@@ -29,15 +30,14 @@ def summarize(result: Result, alpha: float) -> Summary:
             interval.name,
             interval.estimate,
             float(error),
-            test.statistic,
-            test.pvalue,
+            float(pvalue),
             interval.lower.value,
             interval.upper.value,
             interval.lower.valid,
             interval.upper.valid,
         )
-        for interval, test, error in zip(
-            intervals, tests, np.sqrt(covariance.diagonal()), strict=True
+        for interval, pvalue, error in zip(
+            intervals, pvalues, np.sqrt(covariance.diagonal()), strict=True
         )
     ]
     by_column = zip(*panel.names.readings, strict=True)
@@ -72,14 +72,14 @@ def summarize(result: Result, alpha: float) -> Summary:
         accounting.subjects_given - result.n_subjects,
         result.dropped,
         accounting.rows_incomplete,
-        _notes(result, intervals, tests, overid),
+        _notes(result, intervals, pvalues, overid),
     )
 
 
 def _notes(
-    result: Result, intervals: list[Interval], tests: list[TestResult], overid: TestResult
+    result: Result, intervals: list[Interval], pvalues: Floats, overid: TestResult
 ) -> list[str]:
-    fit, notes = result._inference.estimate, list(result._cautions)
+    fit, notes = result._inference.estimate, list(result._inference.cautions)
     if overid.df and overid.pvalue < OVERID_LEVEL:
         notes.append(
             "The over-identification test rejects: the replicates do not behave as the method "
@@ -87,11 +87,11 @@ def _notes(
         )
     if result._inference.moved:
         notes.append("Profiling found a lower minimum than the first fit's; it is the one shown.")
-    for interval, test in zip(intervals, tests, strict=True):
+    for interval, pvalue in zip(intervals, pvalues, strict=True):
         for side, end in (("lower", interval.lower), ("upper", interval.upper)):
             if not end.valid:
                 notes.append(f"{interval.name}, {side} limit: {end.reason}.")
-        if np.isnan(test.statistic):
+        if np.isnan(pvalue):
             notes.append(f"{interval.name}: the test did not converge.")
     if result.options.calibration == "bootstrap":
         failed = max(interval.failed_resamples for interval in intervals)

@@ -23,7 +23,6 @@ class Coefficient:
     term: str
     estimate: float
     std_error: float
-    statistic: float
     p_value: float
     conf_low: float
     conf_high: float

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._cautions import cautions
 from ._convert import as_finite, as_floats
 from ._crossings import FOUND
 from ._distributions import Distribution
@@ -47,8 +46,7 @@ class Result:
             self._to_user, self._offset = self._to_user[design.order], self._offset[design.order]
             self.names = [self.names[j] for j in design.order]
         self._cache: dict[Any, Any] = {}
-        self._cautions = cautions(self._inference)
-        for caution in self._cautions:
+        for caution in self._inference.cautions:
             warn(caution)
 
     def __repr__(self) -> str:
@@ -110,7 +108,7 @@ class Result:
     @property
     def pvalues(self) -> Any:
         """For each coefficient being 0. They agree with `conf_int`."""
-        return self._label(np.array([test.pvalue for test in self._zero_tests()]))
+        return self._label(self._pvalues().copy())
 
     @property
     def weights(self) -> Any:
@@ -157,13 +155,14 @@ class Result:
         wald = self._is_wald(kind)
         matrix, given = read_hypothesis(hypothesis, values, self.names)
         rows, targets = independent_rows(matrix @ self._to_user, given - matrix @ self._offset)
-        outcome = self._tests(rows[None], targets[None], wald)[0]
-        if math.isnan(outcome.statistic):
+        statistic = self._inference.statistics(rows[None], targets[None], wald)[0]
+        if math.isnan(statistic):
             raise ConvergenceError(
                 "The search for the best fit under the hypothesis did not converge. "
                 "Use kind='wald', or fit with adjusted=True."
             )
-        return outcome
+        reference = self._inference.references(rows[None], wald)[0]
+        return _outcome("Wald test" if wald else "Profile EL test", statistic, reference)
 
     def test_term(self, term: str, kind: str | None = None) -> TestResult:
         """Test that all the coefficients of a term of the formula are 0."""
@@ -175,7 +174,7 @@ class Result:
         return self.test(dict.fromkeys(terms[found], 0.0), kind=kind)
 
     def profile(self, coefficient: str | int, values: Any, kind: str | None = None) -> Floats:
-        """The test statistic at each of several values of one coefficient; NaN if a search fails."""
+        """The test statistic at several values of one coefficient; NaN if a search fails."""
         j, grid = position(coefficient, self.names), np.ravel(as_floats(values, "values"))
         rows, size = _unit_rows(self._to_user[[j]])
         targets = (as_finite(grid, "values", (max(len(grid), 1),)) - self._offset[j]) / size
@@ -277,22 +276,16 @@ class Result:
             self._cache[key] = self._inference.estimate, value
         return value
 
-    def _tests(self, rows: Floats, values: Floats, wald: bool) -> list[TestResult]:
-        statistics = self._inference.statistics(rows, values, wald)
-        name = "Wald test" if wald else "Profile EL test"
-        references = self._inference.references(rows, wald)
-        return [_outcome(name, *pair) for pair in zip(statistics, references, strict=True)]
-
-    def _zero_tests(self) -> list[TestResult]:
+    def _pvalues(self) -> Floats:
         rows, sizes = _unit_rows(self._to_user)
-        values = (-self._offset / sizes)[:, None]
-        tests: list[TestResult] = self._cached(
-            "zero", lambda: self._tests(rows, values, self._is_wald(None))
+        values, inference = (-self._offset / sizes)[:, None], self._inference
+        pvalues: Floats = self._cached(
+            "pvalues",
+            lambda: inference.settled(lambda: inference.pvalues(rows, values, self._is_wald(None))),
         )
-        for name, test in zip(self.names, tests, strict=True):
-            if math.isnan(test.statistic):
-                warn(f"The test of {name!r} did not converge, so its p-value is NaN.")
-        return tests
+        for j in np.isnan(pvalues).nonzero()[0]:
+            warn(f"The test of {self.names[j]!r} did not converge, so its p-value is NaN.")
+        return pvalues
 
     def _all_intervals(self, alpha: float, kind: str | None) -> list[Interval]:
         check_alpha(alpha)
@@ -308,12 +301,17 @@ class Result:
         check_alpha(alpha)
         wald, inference, count = self._is_wald(kind), self._inference, len(names)
         rows, sizes = _unit_rows(weights @ self._to_user)
+        below_zero = (weights @ self._offset + constant) / sizes
+        rays, nulls = np.concatenate([-rows, rows]), np.concatenate([below_zero, -below_zero])
 
         def search() -> tuple[list[Distribution], list[float], Floats, list[str]]:
             references = inference.references(rows, wald)
             cutoffs = [reference.cutoff(alpha) for reference in references]
-            rays = np.concatenate([-rows, rows])
-            return references, cutoffs, *inference.crossings(rays, np.array(cutoffs * 2), wald)
+            return (
+                references,
+                cutoffs,
+                *inference.crossings(rays, np.array(cutoffs * 2), wald, nulls),
+            )
 
         references, cutoffs, distances, outcomes = inference.settled(search)
         centres = (weights @ self._params() + constant).tolist()

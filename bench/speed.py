@@ -1,0 +1,331 @@
+"""The speed benchmark: python bench/speed.py [--plot FILE] [PART ...].
+
+"The job" is a fit plus all profile intervals, from arrays: case C4, exchangeable, center=False,
+calibration="chi2". Each ratio is of medians taken in turn in this one run, after the two sides'
+results have been checked equal. It needs the test extra, and Rscript with gmm for one row.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy_el
+from threadpoolctl import threadpool_limits
+
+import elrep
+from elrep.datasets import Sample, paper_case, simulate, trial
+
+PAPER: dict[str, Any] = {"center": False, "calibration": "chi2"}
+C4_ERRORS = [("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)]
+
+
+def job(sample: Sample, **options: Any) -> tuple[Any, Any]:
+    result = sample.fit(**(PAPER | options))
+    return result.params, result.conf_int()
+
+
+def numpy_job(sample: Sample) -> tuple[Any, Any]:
+    fit = numpy_el.Fit(sample.y, sample.exact, sample.readings, sample.subject, center=False)
+    return fit.params, fit.conf_int()
+
+
+def check_equal(ours: tuple[Any, ...], theirs: tuple[Any, ...], standard_errors: float) -> None:
+    error = np.ptp(ours[1], axis=1) / 3.92
+    assert (np.abs(ours[0] - theirs[0]) <= standard_errors * error).all(), (ours, theirs)
+    assert (np.abs(ours[1] - theirs[1]).T <= standard_errors * error).all(), (ours, theirs)
+
+
+def medians(*works: Callable[[], Any], rounds: int = 5, seconds: float = 0.25) -> list[float]:
+    """Each round gives each work a turn, so that a change in the machine's speed hits them all."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(rounds):
+        for work, taken in zip(works, times, strict=True):
+            time.sleep(0.15)  # until the last turn's idle threads stop spinning
+            until = time.perf_counter() + seconds
+            while (started := time.perf_counter()) < until:
+                work()
+                taken.append(time.perf_counter() - started)
+    return [float(np.median(taken)) for taken in times]
+
+
+def show(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def header(*names: str) -> None:
+    print("\n| " + " | ".join(names) + " |\n" + "|---" * len(names) + "|")
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def against_r(sample: Sample) -> None:
+    if not shutil.which("Rscript"):
+        row("the job, n = 500", "", "R `gmm::gel`", "not run: no Rscript", "", "1,500× faster")
+        return
+    fit = numpy_el.Fit(sample.y, sample.exact, sample.readings, sample.subject, center=False)
+    table = np.hstack([fit.constant, *fit.jacobian.transpose(2, 0, 1)])
+    ours, theirs = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "moments.txt"), table)
+        np.savetxt(
+            Path(folder, "start.txt"), sample.fit(method="lin", corr="independence", **PAPER).params
+        )
+        for _ in range(3):
+            command = ["Rscript", str(Path(__file__).with_name("gel.R")), folder, "1"]
+            numbers = np.array(subprocess.check_output(command).split(), dtype=float)
+            # R's default optimiser and root finder stop at about this precision.
+            check_equal(job(sample), (numbers[1:4], numbers[4:].reshape(3, 2)), 0.02)
+            theirs.append(numbers[0])
+            ours += medians(lambda: job(sample), rounds=2)
+    mine, other = np.median(ours), np.median(theirs)
+    row(
+        "the job, n = 500",
+        show(mine),
+        "R `gmm::gel` and `confint`",
+        show(other),
+        f"{other / mine:,.0f}× faster",
+        "1,500×",
+    )
+
+
+def against_statsmodels(sample: Sample) -> None:
+    import statsmodels.api as sm
+
+    frame = sample.to_frame()
+    frame["x1"] = frame[sample.replicates["x1"]].mean(axis=1)
+
+    def ours(**options: Any) -> tuple[Any, Any]:
+        result = elrep.fit(sample.formula, frame, sample.replicates, "id", **PAPER, **options)
+        return result.params.to_numpy(), result.conf_int().to_numpy()
+
+    def gee() -> Any:
+        structure = sm.cov_struct.Exchangeable()
+        return sm.GEE.from_formula(sample.formula, "id", frame, cov_struct=structure).fit()
+
+    check_equal(ours(), job(sample), 1e-6)
+    check_equal(
+        ours(method="naive_gee"), (gee().params.to_numpy(), gee().conf_int().to_numpy()), 0.01
+    )
+    mine, other = medians(ours, gee)
+    row(
+        "the same, from a formula",
+        show(mine),
+        "statsmodels' GEE fit",
+        show(other),
+        f"{other / mine:.1f}× faster",
+        "5×",
+    )
+
+
+def against_numpy(n: int) -> None:
+    sample = paper_case("C4", n)
+    check_equal(job(sample), numpy_job(sample), 1e-4)
+    mine, other = medians(lambda: job(sample), lambda: numpy_job(sample))
+    target = "15×" if n == 100_000 else ""
+    row(
+        f"the job, n = {n:,}",
+        show(mine),
+        "`bench/numpy_el.py`",
+        show(other),
+        f"{other / mine:.1f}× faster",
+        target,
+    )
+
+
+def against_gram() -> None:
+    g = np.random.default_rng(0).standard_normal((100_000, 11))
+    assert abs(elrep.el_ratio(g).statistic - numpy_el.solve_multiplier(g)[0]) < 1e-8
+    with threadpool_limits(1):
+        mine, other = medians(lambda: elrep.el_ratio(g, threads=1), lambda: g.T @ g)
+    row(
+        "`el_ratio`, 100,000 × 11, one thread",
+        show(mine),
+        "one `G.T @ G`",
+        show(other),
+        f"{mine / other:.1f}× its time",
+        "at most 4×",
+    )
+
+
+MEMORY_SCRIPT = """
+import sys, numpy as np, elrep
+def peak(): return int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+arrays = list(np.load(sys.argv[1]).values())
+elrep.datasets.paper_case("C4").fit(calibration="chi2").conf_int()
+before = peak()
+elrep.fit_arrays(*arrays, center=False, calibration="chi2").conf_int()
+print(1024 * (peak() - before), sum(array.nbytes for array in arrays))
+"""
+
+
+def extra_memory(sample: Sample) -> tuple[float, float]:
+    """The job's peak above its inputs in a new process, and the inputs' size, in MB (Linux only)."""
+    if sys.platform != "linux":
+        return np.nan, np.nan
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "arrays.npz"))
+        np.savez(path, sample.y, sample.exact, sample.readings, sample.subject)
+        extra, inputs = subprocess.check_output([sys.executable, "-c", MEMORY_SCRIPT, path]).split()
+    return int(extra) / 1e6, int(inputs) / 1e6
+
+
+def targets() -> None:
+    header("work", "elrep", "baseline", "its time", "ratio", "target")
+    against_r(paper_case("C4", 500))
+    against_statsmodels(paper_case("C4", 500))
+    for n in (50, 500, 100_000):
+        against_numpy(n)
+    against_gram()
+    large, huge = paper_case("C4", 100_000), paper_case("C4", 1_000_000)
+    check_equal(job(large, threads=1), job(large, threads=2), 0)
+    two, one, million = medians(
+        lambda: job(large, threads=2),
+        lambda: job(large, threads=1),
+        lambda: job(huge, threads=2),
+        rounds=9,
+    )
+    row(
+        "the job, n = 100,000, two threads",
+        show(two),
+        "one thread",
+        show(one),
+        f"{one / two:.2f}× faster",
+        "1.7×",
+    )
+    row(
+        "the job, n = 1,000,000",
+        show(million),
+        "n = 100,000",
+        show(two),
+        f"{million / two:.1f}× the time",
+        "at most 12×",
+    )
+    extra, inputs = extra_memory(huge)
+    row(
+        "its extra peak memory",
+        f"{extra:.0f} MB",
+        "the input arrays",
+        f"{inputs:.0f} MB",
+        f"{extra / inputs:.2f}×",
+        "at most 2×",
+    )
+
+
+def scaling(plot: Path | None) -> None:
+    header("n", "one thread", "two threads", "gain", "default options, two threads")
+    sizes, lines = (50, 200, 500, 1000, 2000, 5000, 20_000, 100_000, 1_000_000), []
+    for n in sizes:
+        sample = paper_case("C4", n)
+        one, two, defaults = medians(
+            lambda s=sample: job(s, threads=1),
+            lambda s=sample: job(s, threads=2),
+            lambda s=sample: s.fit(threads=2).conf_int(),
+        )
+        row(f"{n:,}", show(one), show(two), f"{one / two:.2f}×", show(defaults))
+        baseline = (
+            medians(lambda s=sample: numpy_job(s), rounds=1)[0] if plot and n <= 100_000 else np.nan
+        )
+        lines.append((baseline, one, two))
+    if plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure((6, 3.8), layout="constrained")
+        ax = figure.subplots()
+        labels = ("NumPy implementation", "elrep, one thread", "elrep, two threads")
+        for seconds, label, style in zip(
+            np.transpose(lines), labels, ("s:", "^--", "o-"), strict=True
+        ):
+            ax.loglog(sizes, 1000 * seconds, style, label=label, markersize=4)
+        ax.set(xlabel="subjects", ylabel="milliseconds for a fit and its intervals")
+        ax.grid(alpha=0.3)
+        ax.legend(frameon=False)
+        figure.savefig(plot, dpi=110)
+
+
+def shapes() -> None:
+    def irregular(n: int) -> Sample:
+        sample = simulate(n, errors=C4_ERRORS, corr="ar1")
+        jitter = np.random.default_rng(1).uniform(0, 0.9, len(sample.y))
+        return replace(sample, time=sample.time + jitter)
+
+    header("design", "n", "p", "q", "the job", "at 4n", "extra memory / inputs")
+    designs: list[tuple[str, int, Callable[[int], Sample], str]] = [
+        ("LEAN", 123, trial, "exchangeable"),
+        ("C4", 20_000, lambda n: paper_case("C4", n), "exchangeable"),
+        ("wide", 20_000, lambda n: simulate(n, n_exact=48), "exchangeable"),
+        ("K = 6", 20_000, lambda n: simulate(n, errors=C4_ERRORS * 2), "exchangeable"),
+        ("200 visits", 2000, lambda n: simulate(n, visits=200, errors=C4_ERRORS), "exchangeable"),
+        (
+            "200 visits, AR(1)",
+            2000,
+            lambda n: simulate(n, visits=200, errors=C4_ERRORS, corr="ar1"),
+            "ar1",
+        ),
+        ("irregular times, AR(1)", 20_000, irregular, "ar1"),
+        ("C4, unstructured", 20_000, lambda n: paper_case("C4", n), "unstructured"),
+    ]
+    for name, n, make, corr in designs:
+        small, large = make(n), make(4 * n)
+        times = medians(*(lambda s=s, c=corr: job(s, corr=c) for s in (small, large)), rounds=3)
+        memory = (
+            "{:.0f} / {:.0f} MB".format(*extra_memory(small))
+            if corr == "exchangeable" and n > 1000
+            else ""
+        )
+        q = small.fit(corr=corr, **PAPER).n_moments
+        row(name, f"{n:,}", len(small.names), q, *map(show, times), memory)
+
+
+def roofline() -> None:
+    """Times `el_statistic` at a beta where one pass is enough: the estimate of a balanced sample."""
+    header("one thread", "measured")
+    square, long = np.ones((1200, 1200)), np.ones(40_000_000)
+    with threadpool_limits(1):
+        product, scan = medians(lambda: square @ square, long.max, rounds=3)
+    row("arithmetic limit (matrix product)", f"{2 * 1200**3 / product / 1e9:.1f} GFLOP/s")
+    row("memory limit (one long scan)", f"{long.nbytes / scan / 1e9:.1f} GB/s")
+    # For each subject at q = 11, p = 3: 25 stored numbers; 120 multiply-adds for the curvature, 41
+    # for g and the score, 11 for z, 19 for the Jacobian, and 14 multiplications.
+    flops, size = 2 * (120 + 41 + 11 + 19) + 14, 25 * 8
+    for place, n in (("in cache", 4000), ("from memory", 1_000_000)):
+        sample = paper_case("C4", n)
+        result = sample.fit(threads=1, **PAPER)
+        each = medians(lambda r=result: r.pass_seconds(), rounds=3)[0] / n
+        row(
+            f"main pass, {place}",
+            f"{1e9 * each:.0f} ns a subject: {flops / each / 1e9:.1f} GFLOP/s, {size / each / 1e9:.1f} GB/s",
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", help="targets, scaling, shapes or roofline (default: all)"
+    )
+    parser.add_argument("--plot", type=Path, help="save the scaling plot here")
+    arguments = parser.parse_args()
+    elrep.show_config()
+    parts = {
+        "targets": targets,
+        "scaling": lambda: scaling(arguments.plot),
+        "shapes": shapes,
+        "roofline": roofline,
+    }
+    for name in arguments.parts or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
