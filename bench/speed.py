@@ -15,11 +15,14 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import numpy_el
+from tables import header, row
 from threadpoolctl import threadpool_limits
 
 import elrep
@@ -60,14 +63,6 @@ def medians(*works: Callable[[], Any], rounds: int = 5, seconds: float = 0.25) -
 
 def show(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
-
-
-def header(*names: str) -> None:
-    print("\n| " + " | ".join(names) + " |\n" + "|---" * len(names) + "|")
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def against_r(sample: Sample) -> None:
@@ -288,24 +283,39 @@ def shapes() -> None:
         row(name, f"{n:,}", len(small.names), q, *map(show, times), memory)
 
 
+def one_pass(n: int) -> Callable[[], float]:
+    """A call that makes exactly one pass over n subjects of case C4.
+
+    With each subject entered in all six orders of its replicates, lambda is 0 at the estimate.
+    """
+    sample = paper_case("C4", n // 6)
+    result = elrep.fit_arrays(
+        np.tile(sample.y, 6),
+        np.tile(sample.exact, (6, 1)),
+        np.concatenate([sample.readings[:, order] for order in permutations(range(3))]),
+        np.arange(6 * len(sample.y)) // 6,
+        threads=1,
+        **PAPER,
+    )
+    assert result.overid.statistic < 1e-12
+    return partial(result.el_statistic, result.params)
+
+
 def roofline() -> None:
-    """Times `el_statistic` at a beta where one pass is enough: the estimate of a balanced sample."""
     header("one thread", "measured")
-    square, long = np.ones((1200, 1200)), np.ones(40_000_000)
+    square, long, sizes = np.ones((1200, 1200)), np.ones(40_000_000), (192, 3840, 999_996)
     with threadpool_limits(1):
-        product, scan = medians(lambda: square @ square, long.max, rounds=3)
-    row("arithmetic limit (matrix product)", f"{2 * 1200**3 / product / 1e9:.1f} GFLOP/s")
+        product, scan, *passes = medians(lambda: square @ square, long.max, *map(one_pass, sizes))
+    row("arithmetic limit (a large matrix product)", f"{2 * 1200**3 / product / 1e9:.1f} GFLOP/s")
     row("memory limit (one long scan)", f"{long.nbytes / scan / 1e9:.1f} GB/s")
     # For each subject at q = 11, p = 3: 25 stored numbers; 120 multiply-adds for the curvature, 41
-    # for g and the score, 11 for z, 19 for the Jacobian, and 14 multiplications.
+    # for g and the score, 11 for z, 19 for the Jacobian; and 14 multiplications.
     flops, size = 2 * (120 + 41 + 11 + 19) + 14, 25 * 8
-    for place, n in (("in cache", 4000), ("from memory", 1_000_000)):
-        sample = paper_case("C4", n)
-        result = sample.fit(threads=1, **PAPER)
-        each = medians(lambda r=result: r.pass_seconds(), rounds=3)[0] / n
+    for place, n, seconds in zip(("in cache", "from memory"), sizes[1:], passes[1:], strict=True):
+        each = 1e9 * (seconds - passes[0]) / (n - sizes[0])  # without the call's own cost
         row(
             f"main pass, {place}",
-            f"{1e9 * each:.0f} ns a subject: {flops / each / 1e9:.1f} GFLOP/s, {size / each / 1e9:.1f} GB/s",
+            f"{each:.0f} ns a subject: {flops / each:.1f} GFLOP/s, {size / each:.1f} GB/s",
         )
 
 

@@ -178,16 +178,12 @@ void bind_moments(py::module_& module) {
     return derivatives(source, Vector(), lambda);
   });
   module.def("solve_matrix", [](const AnyArray& moments, const Vector& lambda, double tolerance,
-                                const std::optional<Matrix>& curvature, int threads) {
+                                int threads) {
     const Strided matrix = matrix_view(moments);
-    const Index q = matrix.columns;
-    require(
-        lambda.size() == q && (!curvature || (curvature->rows() == q && curvature->cols() == q)),
-        "the start does not match the moments");
+    require(lambda.size() == matrix.columns, "the start does not match the moments");
     Packed weights(matrix.rows);
-    const py::tuple solution =
-        run_newton(MatrixSource(matrix, weights.mutable_data(), threads),
-                   {{{nullptr, lambda.data()}}}, {tolerance, curvature ? &*curvature : nullptr});
+    const py::tuple solution = run_newton(MatrixSource(matrix, weights.mutable_data(), threads),
+                                          {{{nullptr, lambda.data()}}}, {tolerance});
     return py::make_tuple(solution, weights);
   });
 }

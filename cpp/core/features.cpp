@@ -58,6 +58,7 @@ void FeatureBuilder::build(Index tile, Lanes* features) {
   tile_ = tile;
   rows_ = panel_.rows(tile);
   features_ = features;
+  ahead_ = panel_.following(tile);
   precision_.prepare(tile);
   readings_.prepare(tile);
   readings_.average(recipe_.mean_weights.data(), mean_.data());
@@ -67,6 +68,7 @@ void FeatureBuilder::build(Index tile, Lanes* features) {
     build_contrasts(direction);
   }
   if (layout_.shift_sensitive) build_shift_scores();
+  ahead_.finish();
 }
 
 void FeatureBuilder::drain(double* exact_products, double* sensitivities) {
@@ -139,6 +141,7 @@ ELREP_KERNEL void FeatureBuilder::add_instrument(Index moment, double weight, bo
   const auto add = [&](const Lanes* column) {
     Lanes product;
     dot(weighted_.data(), column, rows, product);
+    ahead_.advance(kWidth);
     product *= weight;
     if (!first) product += *out;
     *out++ = product;
@@ -165,6 +168,7 @@ ELREP_KERNEL void FeatureBuilder::build_contrasts(Index direction) {
   const auto meet = [&](const Lanes* instrument, Index level, Lanes& target) {
     Lanes product;
     dot(instrument, weighted_.data(), rows, product);
+    ahead_.advance(kWidth);
     for (Index s = 0; s < h; ++s) product -= centring_.contrast_level(s, level) * products_[s];
     target = product;
   };

@@ -81,6 +81,7 @@ class FeatureBuilder {
   Vector equal_, totals_;
   Matrix others_;
   Buffer mean_, column_, weighted_, mask_, wide_, products_, sensitivities_;
+  Prefetcher ahead_;
   Index tile_ = 0, rows_ = 0;
   Lanes* features_ = nullptr;
 };

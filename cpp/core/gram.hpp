@@ -16,11 +16,13 @@ class Gram {
         sums_(blocks_ * (blocks_ + 1) / 2 * kSide * kSide, Packet::Zero()) {}
 
   // Adds left'right, which must be symmetric. Each has `size` columns of `rows` entries.
-  ELREP_KERNEL void add(const Lanes* left, const Lanes* right, Index rows) {
+  ELREP_KERNEL void add(const Lanes* left, const Lanes* right, Index rows,
+                        Prefetcher* ahead = nullptr) {
     Packet* sums = sums_.data();
     for (Index i = 0; i < blocks_; ++i) {
       const Columns across = columns(left, i, rows);
       for (Index j = 0; j <= i; ++j, sums += kSide * kSide) {
+        if (ahead != nullptr) ahead->advance(kWidth);
         add_block(across, columns(right, j, rows), rows, sums);
       }
     }
@@ -54,7 +56,20 @@ class Gram {
   // Nine sums and their operands fit the sixteen registers of SSE2 and AVX2.
   static constexpr Index kSide = 3;
   using Columns = std::array<const double*, kSide>;
-  using Load = Eigen::Map<const Packet, Eigen::AlignedMax>;
+
+  static Packet load(const double* from) {
+#if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__)
+    // GCC would otherwise load both operands afresh for each multiply-add, at half the speed.
+    using Register = double __attribute__((vector_size(kWidth * sizeof(double)), may_alias));
+    Register value = *reinterpret_cast<const Register*>(from);
+    asm("" : "+v"(value));
+    Packet packet;
+    *reinterpret_cast<Register*>(packet.data()) = value;
+    return packet;
+#else
+    return Eigen::Map<const Packet, Eigen::AlignedMax>(from);
+#endif
+  }
 
   // A ragged last block repeats the last column; drain() ignores the repeats.
   [[nodiscard]] Columns columns(const Lanes* base, Index block, Index rows) const {
@@ -68,15 +83,15 @@ class Gram {
     Packet s0 = sums[0], s1 = sums[1], s2 = sums[2], s3 = sums[3], s4 = sums[4];
     Packet s5 = sums[5], s6 = sums[6], s7 = sums[7], s8 = sums[8];
     const auto step = [&](Index at) {
-      const Packet r0 = Load(right[0] + at), r1 = Load(right[1] + at), r2 = Load(right[2] + at);
+      const Packet r0 = load(right[0] + at), r1 = load(right[1] + at), r2 = load(right[2] + at);
       const auto add_row = [&](const Packet& value, Packet& a, Packet& b, Packet& c) {
         a += value * r0;
         b += value * r1;
         c += value * r2;
       };
-      add_row(Load(left[0] + at), s0, s1, s2);
-      add_row(Load(left[1] + at), s3, s4, s5);
-      add_row(Load(left[2] + at), s6, s7, s8);
+      add_row(load(left[0] + at), s0, s1, s2);
+      add_row(load(left[1] + at), s3, s4, s5);
+      add_row(load(left[2] + at), s6, s7, s8);
     };
     for (Index at = 0; at < rows * kLanes; at += kLanes) {
       step(at);

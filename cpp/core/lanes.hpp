@@ -79,6 +79,28 @@ inline Buffer large_buffer(Index size) {
   return buffer;
 }
 
+// Asks for memory a little at a time, so that it arrives while other work goes on. Tiles are not
+// read in order, which defeats the processor's own prefetching.
+class Prefetcher {
+ public:
+  Prefetcher() = default;
+  Prefetcher(const double* first, Index count) : next_(first), left_(count) {}
+
+  void advance(Index lines) {
+    constexpr Index kLine = 8;
+    for (; lines > 0 && left_ >= kLine; --lines, left_ -= kLine, next_ += kLine) {
+#ifdef __GNUC__
+      __builtin_prefetch(next_, 0, 2);
+#endif
+    }
+  }
+  void finish() { advance(left_); }
+
+ private:
+  const double* next_ = nullptr;
+  Index left_ = 0;
+};
+
 // A caller's array of up to three dimensions, with any strides (counted in doubles).
 struct Strided {
   const double* data = nullptr;

@@ -62,6 +62,12 @@ class MomentTile {
     if (precision_) precision_->prepare(tile);
   }
 
+  // For the next tile's features.
+  [[nodiscard]] Prefetcher following() const {
+    if (tile_ + 1 == moments_.panel().tiles()) return {};
+    return {features_[moments_.layout_.size].data(), moments_.layout_.size * kLanes};
+  }
+
   // out (q) = [B_i, a_i] theta. With theta = (-beta, 1) that is g_i(beta).
   template <class Value>
   void apply(const Value* theta, Lanes* out) {

@@ -143,6 +143,11 @@ class Search {
     if (started_ && decrement > 0.3 * decrement_) borrowed_ = nullptr;
     started_ = true;
     exact_step_ = own.has_value();
+    // With no Hessian in beta to report, the curvature from so near the solution serves to the end.
+    if (own && p_ == 0 && decrement < 0.05) {
+      kept_ = std::make_unique<Elimination>(std::move(*own));
+      borrowed_ = kept_.get();
+    }
     value_ = sums.value;
     decrement_ = decrement;
     length_ = std::min(1.0, length_ * 4);
@@ -172,6 +177,7 @@ class Search {
   NewtonResult result_;
   double tolerance_;
   const Elimination* borrowed_;
+  std::unique_ptr<Elimination> kept_;
   Vector trial_, lambda_, step_;
   double value_ = 0, decrement_ = 0, length_ = 1;
   int passes_ = 0;

@@ -56,6 +56,11 @@ class Panel {
     return by_visits_.size() == 0 ? place : by_visits_[place];
   }
   [[nodiscard]] const Lanes& visits(Index tile) const { return visits_[tile]; }
+  // For the next tile's rows.
+  [[nodiscard]] Prefetcher following(Index tile) const {
+    if (tile + 1 == tiles()) return {};
+    return {column(tile + 1, 0)->data(), rows(tile + 1) * stored_columns() * kLanes};
+  }
   // A rough count of multiply-adds, for `per_value` of them on each value.
   [[nodiscard]] double work(Index per_value) const {
     return static_cast<double>(total_rows()) * static_cast<double>(n_columns * per_value);

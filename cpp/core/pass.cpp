@@ -14,7 +14,9 @@ class Accumulator {
   Accumulator(Index q, Index size, bool curvature)
       : q_(q),
         size_(size),
+        depth_(size > kMostUnstaged ? 4 : 1),
         scores_(size + 1),
+        staged_(curvature ? (size + 1) * depth_ : 0),
         gradient_(size, Packet::Zero()),
         gram_(curvature ? size + 1 : 0) {}
 
@@ -22,7 +24,7 @@ class Accumulator {
   // count / z_i of the last tile.
   [[nodiscard]] const Lanes& weight() const { return weight_; }
 
-  ELREP_KERNEL void add(const Point& point, const Lanes* counts) {
+  ELREP_KERNEL void add(const Point& point, const Lanes* counts, Prefetcher ahead) {
     Lanes* scores = scores_.data();
     Lanes z = Lanes::Zero();
     for (Index j = 0; j < q_; ++j) z += point.lambda[j] * scores[j];
@@ -45,15 +47,22 @@ class Accumulator {
     }
     if (point.curvature) {
       // The last column of the Gram matrix is then the gradient.
-      for (Index j = 0; j < size_; ++j) scores[j] *= scale;
-      gram_.add(scores, scores, 1);
+      Lanes* staged = &staged_[filled_];
+      for (Index j = 0; j < size_; ++j) staged[j * depth_] = scores[j] * scale;
+      staged[size_ * depth_] = scores[size_];
+      if (++filled_ == depth_) add_staged(&ahead);
     } else {
-      for (Index j = 0; j < size_; ++j) gradient_[j] += fold(scores[j] * scale);
+      for (Index j = 0; j < size_; ++j) {
+        gradient_[j] += fold(scores[j] * scale);
+        ahead.advance(kWidth);
+      }
     }
+    ahead.finish();
   }
 
   void drain(const Point& point, Sums& sums) {
     if (factors_ > 0) take_logarithm();
+    if (filled_ > 0) add_staged(nullptr);
     sums.value += logarithms_.sum();
     sums.lowest = std::min(sums.lowest, lowest_.minCoeff());
     sums.highest = std::max(sums.highest, highest_.maxCoeff());
@@ -77,6 +86,17 @@ class Accumulator {
   }
 
  private:
+  // Past this size the Gram sums leave the level-1 cache, and are visited once for several tiles.
+  static constexpr Index kMostUnstaged = 24;
+
+  void add_staged(Prefetcher* ahead) {
+    for (Index j = 0; filled_ < depth_ && j <= size_; ++j) {
+      set_zero(&staged_[(j * depth_) + filled_], depth_ - filled_);
+    }
+    gram_.add(staged_.data(), staged_.data(), depth_, ahead);
+    filled_ = 0;
+  }
+
   void take_logarithm() {
     logarithms_ += product_.log();
     product_.setOnes();
@@ -85,9 +105,9 @@ class Accumulator {
 
   Lanes lowest_ = Lanes::Ones(), highest_ = Lanes::Ones(), product_ = Lanes::Ones();
   Lanes logarithms_ = Lanes::Zero(), weight_ = Lanes::Zero();
-  Index q_, size_;
+  Index q_, size_, depth_, filled_ = 0;
   int factors_ = 0;
-  Buffer scores_;
+  Buffer scores_, staged_;
   std::vector<Packet> gradient_;
   Gram gram_;
 };
@@ -127,14 +147,14 @@ class ModelRun {
         negated_(q_),
         jacobian_(q_, p_ + 1) {}
 
-  void add(const Point& point, Index first, Index last, Sums& sums) {
+  void add(const Point& point, Index first, Index last, bool cached, Sums& sums) {
     theta_.head(p_) = -Eigen::Map<const Vector>(point.beta, p_);
     negated_ = -Eigen::Map<const Vector>(point.lambda, q_);
     for (Index tile = first; tile < last; ++tile) {
       tile_.prepare(tile);
       tile_.apply(theta_.data(), accumulator_.scores());
       tile_.apply_transposed(negated_.data(), accumulator_.scores() + q_);
-      accumulator_.add(point, counts(point, tile));
+      accumulator_.add(point, counts(point, tile), cached ? Prefetcher() : tile_.following());
       if (point.curvature) tile_.add_jacobian(accumulator_.weight());
     }
     accumulator_.drain(point, sums);
@@ -191,7 +211,9 @@ std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
   const bool curvature = any_curvature(points);
   // A block of tiles stays in the level-2 cache while every point visits it.
   constexpr Index kBlockBytes = Index{256} << 10;
-  const Index block = std::max<Index>(4, kBlockBytes / (moments_.layout().size * kLanes * 8));
+  const Index block = count == 1
+                          ? panel.tiles()
+                          : std::max<Index>(4, kBlockBytes / (moments_.layout().size * kLanes * 8));
   // With few segments, the threads share out the points as well.
   constexpr Index kEnoughTasks = 16;
   const Index shares = std::clamp<Index>(kEnoughTasks / n_segments, 1, (count + 7) / 8);
@@ -203,8 +225,9 @@ std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
     const Index segment = task / shares, share = task % shares, last = segments.first(segment + 1);
     ModelRun run(moments_, panel.rows(segments.first(segment)), curvature);
     for (Index first = segments.first(segment); first < last; first += block) {
-      for (Index index = count * share / shares; index < count * (share + 1) / shares; ++index) {
-        run.add(points[index], first, std::min(first + block, last),
+      const Index leader = count * share / shares;
+      for (Index index = leader; index < count * (share + 1) / shares; ++index) {
+        run.add(points[index], first, std::min(first + block, last), index > leader,
                 partial[(index * n_segments) + segment]);
       }
     }
@@ -263,7 +286,11 @@ std::vector<Sums> MatrixSource::evaluate(const std::vector<Point>& points) const
             to[lane] = lane < lanes ? from[lane * row_stride] : 0;
           }
         }
-        accumulator.add(point, nullptr);
+        const bool follows =
+            row_stride == q && moments_.column_stride == 1 && first + (2 * kLanes) <= n;
+        accumulator.add(point, nullptr,
+                        follows ? Prefetcher(moments_.data + ((first + kLanes) * q), kLanes * q)
+                                : Prefetcher());
         if (weights_ == nullptr) continue;
         Eigen::Map<Eigen::ArrayXd>(weights_ + first, lanes) =
             accumulator.weight().head(lanes) * (1 / static_cast<double>(n));

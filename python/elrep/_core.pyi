@@ -19,7 +19,7 @@ def matrix_derivatives(
     moments: Floats, multiplier: Floats, threads: int, /
 ) -> tuple[Floats, Floats]: ...
 def solve_matrix(
-    moments: Floats, multiplier: Floats, tolerance: float, curvature: Floats | None, threads: int, /
+    moments: Floats, multiplier: Floats, tolerance: float, threads: int, /
 ) -> tuple[_Solutions, Floats]: ...
 
 class Panel:

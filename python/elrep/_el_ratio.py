@@ -83,7 +83,7 @@ def el_ratio(g: ArrayLike, threads: int | None = None, *, adjusted: bool = False
 
 
 def _solve(moments: Floats, start: Floats, threads: int) -> ELRatio:
-    solution, weights = _core.solve_matrix(moments, start, 1e-9, None, threads)
+    solution, weights = _core.solve_matrix(moments, start, 1e-9, threads)
     status, q = solution[7][0], moments.shape[1]
     if status == OUTSIDE_HULL:
         return ELRatio(np.inf, np.full(q, np.nan), np.full(len(moments), np.nan), q)

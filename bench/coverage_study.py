@@ -1,0 +1,203 @@
+"""Check the defaults' level by simulation: python bench/coverage_study.py [--runs N] [PART ...].
+
+The parts are few_subjects, untuned, assumptions, missing, joint and bootstrap (default: all).
+Coverage is in %, lengths are times 100, and lists follow the order of the coefficients.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import loky
+import numpy as np
+import pandas as pd
+from tables import header, row
+
+import elrep
+from elrep.datasets import Sample, paper_case, simulate, trial
+
+SEED = 2026
+NORMAL, HEAVY, SKEWED = ("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)
+C4 = (NORMAL, HEAVY, SKEWED)
+Designs = dict[str, Callable[..., Sample]]
+
+FEW_SUBJECTS: Designs = {
+    **{
+        f"{case}, n = {n}": partial(paper_case, case, n)
+        for case in ("C1", "C2", "C3", "C4")
+        for n in (50, 100)
+    },
+    "LEAN, slopes 0": partial(trial, slopes=(0, 0)),
+    "LEAN, weak": partial(trial, slopes=(0.09, 0.025)),
+    "LEAN, strong": partial(trial, slopes=(1, 1)),
+}
+# None of these had a part in choosing the calibration's constants.
+UNTUNED: Designs = {
+    "n = 40, 10 visits, K = 3, skewed errors": partial(
+        simulate, 40, visits=10, errors=[SKEWED] * 3
+    ),
+    "n = 150, 1 visit, K = 2, skewed covariates": partial(
+        simulate, 150, visits=1, covariates="exponential"
+    ),
+    "n = 120, 2 visits, K = 5": partial(
+        simulate, 120, visits=2, errors=[NORMAL, SKEWED] * 2 + [HEAVY]
+    ),
+    "n = 100, 3 visits, p = 12": partial(
+        simulate, 100, visits=3, n_exact=10, errors=[NORMAL, SKEWED]
+    ),
+    "n = 90, 4 visits, r = 3, skewed covariates": partial(
+        simulate, 90, visits=4, slopes=(1, 0.5, 0), covariates="exponential"
+    ),
+    "n = 100, 5 visits, r = 2, K = 3, uniform covariates": partial(
+        simulate, 100, visits=5, slopes=(1, -1), errors=C4, covariates="uniform"
+    ),
+    "n = 60, 4 visits, t(4) covariates": partial(
+        simulate, 60, visits=4, covariates="t4", errors=[SKEWED, HEAVY]
+    ),
+    "n = 30, 8 visits, p = 2": partial(simulate, 30, visits=8, n_exact=0, rho=0.2),
+}
+ASSUMPTIONS: Designs = {
+    "shifted means": partial(simulate, 200, errors=C4, shifts=(0.4, 0, -0.2)),
+    "a shift and an interaction": partial(simulate, 200, shifts=(0.4, 0), interaction=0.5),
+    "AR(1) errors fitted as exchangeable": partial(simulate, 200, errors=C4, corr="ar1"),
+    "measurement errors correlated over visits": partial(simulate, 200, errors=C4, error_rho=0.6),
+}
+MISSING: Designs = {
+    "K = 2": partial(simulate, 200, shifts=(0.4, 0), missing=0.2),
+    "K = 3": partial(simulate, 200, errors=C4, shifts=(0.4, 0, -0.2), missing=0.2),
+}
+
+
+def missing_by_covariate(seed: Any) -> Sample:
+    """A fifth of the readings are missing: mostly the last, and mostly where x2 is high."""
+    sample = simulate(200, errors=C4, shifts=(0.8, 0, -0.4), seed=seed)
+    chance = np.outer(np.where(sample.exact[:, 1] > 0, 1.6, 0.4), [0.05, 0.15, 0.4])
+    sample.readings[seed.random(chance.shape) < chance] = np.nan
+    return sample
+
+
+def study(
+    design: Callable[..., Sample], methods: Any, runs: int, **options: Any
+) -> dict[str, pd.DataFrame]:
+    table = elrep.run_study(design, methods, runs=runs, seed=SEED, progress=False, **options).table
+    return {str(method): rows.reset_index() for method, rows in table.groupby("method", sort=False)}
+
+
+def percents(values: Iterable[float]) -> str:
+    numbers = [100 * value for value in values]
+    if len(numbers) > 5:
+        return f"{min(numbers):.1f} to {max(numbers):.1f}"
+    return ", ".join(f"{number:.1f}" for number in numbers)
+
+
+def level(table: pd.DataFrame) -> tuple[str, str]:
+    lengths = table["length"]
+    length = percents(lengths) if len(lengths) <= 5 else f"mean {100 * lengths.mean():.1f}"
+    return percents(table["coverage"]), length
+
+
+def with_weighted(designs: Designs, runs: int) -> None:
+    header(
+        "design",
+        "`el` coverage",
+        "length",
+        "over-id. rejects",
+        "`weighted` coverage",
+        "length",
+        "its SD over the best, worst coefficient",
+        "failed",
+    )
+    for name, design in designs.items():
+        tables = study(design, ("el", "weighted", "lin"), runs)
+        el, weighted, lin = tables.values()
+        excess = (weighted["sd"] / np.minimum(el["sd"], lin["sd"])).max() - 1
+        failed = sum(table["failures"][0] for table in tables.values())
+        row(
+            name,
+            *level(el),
+            percents(el["overid_rate"][:1]),
+            *level(weighted),
+            f"{100 * excess:+.1f}%",
+            failed,
+        )
+
+
+def missing(runs: int) -> None:
+    header(
+        "design",
+        "option",
+        "bias × 100",
+        "largest bias / SD",
+        "coverage",
+        "length",
+        "over-id. rejects",
+        "failed",
+    )
+    methods = {
+        "available": {},
+        "drop": {"missing": "drop"},
+        "available, `weighted`": {"method": "weighted"},
+    }
+    for name, design in (MISSING | {"K = 3, depending on x2": missing_by_covariate}).items():
+        for label, table in study(design, methods, runs).items():
+            worst = (table["bias"].abs() / table["sd"]).max()
+            overid = percents(table["overid_rate"][:1].dropna())
+            bias = ", ".join(f"{100 * value:.2f}" for value in table["bias"])
+            row(name, label, bias, f"{worst:.2f}", *level(table), overid, table["failures"][0])
+
+
+def covers(design: Callable[..., Sample], run: int) -> list[bool]:
+    sample, covered = design(seed=[SEED, run]), []
+    for calibration in ("small_sample", "chi2"):
+        result = sample.fit(calibration=calibration, threads=1)
+        covered += [sample.truth in result.region(kind=kind) for kind in ("I1", "I2")]
+        covered.append(sample.truth[-2:] in result.region([-2, -1]))
+    return covered
+
+
+def joint(runs: int) -> None:
+    header("design", "I1, I2, I3 (last two coefficients)", "the same with `chi2`")
+    pool = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
+    for name in ("C1, n = 50", "C4, n = 50", "C4, n = 100", "LEAN, weak"):
+        shares = np.mean(
+            list(pool.map(partial(covers, FEW_SUBJECTS[name]), range(runs), chunksize=50)), axis=0
+        )
+        row(name, percents(shares[:3]), percents(shares[3:]))
+
+
+def bootstrap(runs: int) -> None:
+    header("design", "runs", "coverage", "length", "over-id. rejects", "failed")
+    for name in ("C2, n = 50", "C4, n = 100"):
+        table = study(FEW_SUBJECTS[name], "el", runs // 4, calibration="bootstrap", resamples=199)[
+            "el"
+        ]
+        row(
+            name, runs // 4, *level(table), percents(table["overid_rate"][:1]), table["failures"][0]
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--runs", type=int, default=4000)
+    arguments = parser.parse_args()
+    parts = {
+        "few_subjects": partial(with_weighted, FEW_SUBJECTS),
+        "untuned": partial(with_weighted, UNTUNED),
+        "assumptions": partial(with_weighted, ASSUMPTIONS),
+        "missing": missing,
+        "joint": joint,
+        "bootstrap": bootstrap,
+    }
+    warnings.simplefilter("ignore", elrep.ElrepWarning)  # the tables count the failures
+    for name in arguments.parts or parts:
+        print(f"\n{name}")
+        parts[name](arguments.runs)
+
+
+if __name__ == "__main__":
+    main()
