@@ -15,10 +15,10 @@ from typing import Any
 import loky
 import numpy as np
 import pandas as pd
-from tables import header, row
 
 import elrep
 from elrep.datasets import Sample, paper_case, simulate, trial
+from tables import header, row
 
 SEED = 2026
 NORMAL, HEAVY, SKEWED = ("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)
@@ -35,7 +35,7 @@ FEW_SUBJECTS: Designs = {
     "LEAN, weak": partial(trial, slopes=(0.09, 0.025)),
     "LEAN, strong": partial(trial, slopes=(1, 1)),
 }
-# None of these had a part in choosing the calibration's constants.
+# The calibration's constants were not fitted to these; docs/validation.md has the details.
 UNTUNED: Designs = {
     "n = 40, 10 visits, K = 3, skewed errors": partial(
         simulate, 40, visits=10, errors=[SKEWED] * 3
@@ -57,6 +57,12 @@ UNTUNED: Designs = {
     ),
     "n = 60, 4 visits, t(4) covariates": partial(
         simulate, 60, visits=4, covariates="t4", errors=[SKEWED, HEAVY]
+    ),
+    "n = 110, 3 visits, K = 4, p = 5": partial(
+        simulate, 110, visits=3, n_exact=3, errors=[*C4, SKEWED]
+    ),
+    "n = 70, 2 visits, K = 3, skewed covariates": partial(
+        simulate, 70, visits=2, covariates="exponential", errors=[NORMAL] * 3
     ),
     "n = 30, 8 visits, p = 2": partial(simulate, 30, visits=8, n_exact=0, rho=0.2),
 }

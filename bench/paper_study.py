@@ -16,10 +16,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tables import header, row
 
 import elrep
 from elrep.datasets import paper_case
+from tables import header, row
 
 PAPER = Path(__file__).with_name("paper")
 PAPER_RUNS = 1000

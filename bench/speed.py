@@ -21,12 +21,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import numpy_el
-from tables import header, row
 from threadpoolctl import threadpool_limits
 
 import elrep
+import numpy_el
 from elrep.datasets import Sample, paper_case, simulate, trial
+from tables import header, row
 
 PAPER: dict[str, Any] = {"center": False, "calibration": "chi2"}
 C4_ERRORS = [("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)]
@@ -45,7 +45,7 @@ def numpy_job(sample: Sample) -> tuple[Any, Any]:
 def check_equal(ours: tuple[Any, ...], theirs: tuple[Any, ...], standard_errors: float) -> None:
     error = np.ptp(ours[1], axis=1) / 3.92
     assert (np.abs(ours[0] - theirs[0]) <= standard_errors * error).all(), (ours, theirs)
-    assert (np.abs(ours[1] - theirs[1]).T <= standard_errors * error).all(), (ours, theirs)
+    assert (standard_errors * error >= np.abs(ours[1] - theirs[1]).T).all(), (ours, theirs)
 
 
 def medians(*works: Callable[[], Any], rounds: int = 5, seconds: float = 0.25) -> list[float]:
@@ -156,7 +156,8 @@ def against_gram() -> None:
 
 MEMORY_SCRIPT = """
 import sys, numpy as np, elrep
-def peak(): return int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+def peak():
+    return int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 arrays = list(np.load(sys.argv[1]).values())
 elrep.datasets.paper_case("C4").fit(calibration="chi2").conf_int()
 before = peak()
@@ -166,7 +167,7 @@ print(1024 * (peak() - before), sum(array.nbytes for array in arrays))
 
 
 def extra_memory(sample: Sample) -> tuple[float, float]:
-    """The job's peak above its inputs in a new process, and the inputs' size, in MB (Linux only)."""
+    """The job's peak above its inputs in a new process, and their size, in MB (Linux only)."""
     if sys.platform != "linux":
         return np.nan, np.nan
     with tempfile.TemporaryDirectory() as folder:

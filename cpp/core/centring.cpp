@@ -23,57 +23,85 @@ struct CentringLayout {
   Index width, complete, deviations, derivatives, columns;
 };
 
-void add_centring_sums(const Correlation& correlation, Index first, Index last, double* sums) {
-  const Panel& panel = correlation.panel();
-  const CentringLayout layout(panel);
-  const Index h = panel.n_shifters, replicates = panel.n_replicates, most = panel.rows(first);
-  const Matrix no_shifts;
-  const Vector equal = Vector::Constant(replicates, 1.0 / static_cast<double>(replicates));
-  Precision precision(correlation, most);
-  Readings readings(panel, no_shifts, most);
-  Buffer weighted(h * most), mean(panel.n_prone * most), column(most), mask(most);
-  Buffer totals(h * layout.columns, Lanes::Zero());
-  for (Index tile = first; tile < last; ++tile) {
-    const Index rows = panel.rows(tile);
-    precision.prepare(tile);
-    readings.prepare(tile);
-    readings.average(equal.data(), mean.data());
-    const auto add = [&](Index target, const Lanes* values) {
-      for (Index s = 0; s < h; ++s) {
-        Lanes product;
-        dot(&weighted[s * rows], values, rows, product);
-        totals[(target * h) + s] += product;
-      }
-    };
-    const auto add_levels = [&](Index target, const Lanes* kept) {
-      for (Index s = 0; s < h; ++s) {
-        std::copy_n(panel.shifter(tile, s), rows, column.data());
-        precision.apply_masked(kept, column.data(), &weighted[s * rows]);
-      }
-      for (Index s = 0; s < h; ++s) add(target++, panel.shifter(tile, s));
-      for (Index j = 0; j < panel.n_exact; ++j) add(target++, panel.exact(tile, j));
-      for (Index l = 0; l < panel.n_prone; ++l) add(target++, &mean[l * rows]);
-    };
-    if (panel.incomplete) add_levels(layout.complete, readings.complete(mask.data()));
+// One for each thread.
+class CentringSums {
+ public:
+  CentringSums(const Correlation& correlation, Index most_rows)
+      : panel_(correlation.panel()),
+        layout_(panel_),
+        equal_(
+            Vector::Constant(panel_.n_replicates, 1.0 / static_cast<double>(panel_.n_replicates))),
+        precision_(correlation, most_rows),
+        readings_(panel_, no_shifts_, most_rows),
+        weighted_(panel_.n_shifters * most_rows),
+        mean_(panel_.n_prone * most_rows),
+        column_(most_rows),
+        mask_(most_rows),
+        totals_(panel_.n_shifters * layout_.columns, Lanes::Zero()) {}
+
+  void add_tile(Index tile) {
+    tile_ = tile;
+    rows_ = panel_.rows(tile);
+    precision_.prepare(tile);
+    readings_.prepare(tile);
+    readings_.average(equal_.data(), mean_.data());
+    if (panel_.incomplete) add_levels(layout_.complete, readings_.complete(mask_.data()));
     add_levels(0, nullptr);
-    Index derivative = layout.derivatives;
-    for (Index k = 0; k < replicates; ++k) {
-      for (Index l = 0; l < panel.n_prone; ++l) {
-        readings.deviation(k, l, mean.data(), column.data());
-        add(layout.deviations + (k * panel.n_prone) + l, column.data());
+    for (Index k = 0; k < panel_.n_replicates; ++k) {
+      for (Index l = 0; l < panel_.n_prone; ++l) {
+        readings_.deviation(k, l, mean_.data(), column_.data());
+        add(layout_.deviations + (k * panel_.n_prone) + l, column_.data());
       }
-      for (Index other = 0; panel.incomplete && other < replicates; ++other) {
-        for (Index s = 0; s < h; ++s) {
-          readings.share_of(other, panel.shifter(tile, s), column.data());
-          if (other == k) add_scaled(-1.0, panel.shifter(tile, s), rows, column.data());
-          multiply(column.data(), panel.present(tile, k), rows, column.data());
-          add(derivative++, column.data());
-        }
+      if (panel_.incomplete) add_derivatives(k);
+    }
+  }
+
+  void drain(double* sums) const {
+    for (const Lanes& total : totals_) *sums++ = total.sum();
+  }
+
+ private:
+  // Meets a column with weighted_, which holds S H.
+  void add(Index target, const Lanes* values) {
+    for (Index s = 0; s < panel_.n_shifters; ++s) {
+      Lanes product;
+      dot(&weighted_[s * rows_], values, rows_, product);
+      totals_[(target * panel_.n_shifters) + s] += product;
+    }
+  }
+
+  void add_levels(Index target, const Lanes* kept) {
+    precision_.restrict_to(kept);
+    for (Index s = 0; s < panel_.n_shifters; ++s) {
+      std::copy_n(panel_.shifter(tile_, s), rows_, column_.data());
+      precision_.apply_restricted(column_.data(), &weighted_[s * rows_]);
+    }
+    for (Index s = 0; s < panel_.n_shifters; ++s) add(target++, panel_.shifter(tile_, s));
+    for (Index j = 0; j < panel_.n_exact; ++j) add(target++, panel_.exact(tile_, j));
+    for (Index l = 0; l < panel_.n_prone; ++l) add(target++, &mean_[l * rows_]);
+  }
+
+  void add_derivatives(Index k) {
+    Index target = layout_.derivatives + (k * panel_.n_replicates * panel_.n_shifters);
+    for (Index other = 0; other < panel_.n_replicates; ++other) {
+      for (Index s = 0; s < panel_.n_shifters; ++s) {
+        readings_.share_of(other, panel_.shifter(tile_, s), column_.data());
+        if (other == k) add_scaled(-1.0, panel_.shifter(tile_, s), rows_, column_.data());
+        multiply(column_.data(), panel_.present(tile_, k), rows_, column_.data());
+        add(target++, column_.data());
       }
     }
   }
-  for (const Lanes& total : totals) *sums++ = total.sum();
-}
+
+  const Panel& panel_;
+  CentringLayout layout_;
+  Matrix no_shifts_;
+  Vector equal_;
+  Precision precision_;
+  Readings readings_;
+  Buffer weighted_, mean_, column_, mask_, totals_;
+  Index tile_ = 0, rows_ = 0;
+};
 
 }  // namespace
 
@@ -81,11 +109,14 @@ Centring estimate_centring(const Correlation& correlation, int threads) {
   const Panel& panel = correlation.panel();
   const CentringLayout layout(panel);
   const Index h = panel.n_shifters, r = panel.n_prone, replicates = panel.n_replicates;
-  const Matrix sums = sum_over_tiles(panel.tiles(), h * layout.columns, panel.work(4 * h), threads,
-                                     [&](Index first, Index last, double* out) {
-                                       add_centring_sums(correlation, first, last, out);
-                                     })
-                          .reshaped(h, layout.columns);
+  const auto add = [&](Index first, Index last, double* out) {
+    CentringSums run(correlation, panel.rows(first));
+    for (Index tile = first; tile < last; ++tile) run.add_tile(tile);
+    run.drain(out);
+  };
+  const Matrix sums =
+      sum_over_tiles(panel.tiles(), h * layout.columns, panel.work(4 * h), threads, add)
+          .reshaped(h, layout.columns);
   const Matrix base = sums.leftCols(h);
   // With missing readings, a stratum may lack the rows to estimate what it then does not need.
   const double ridge = panel.incomplete ? 1e-10 : 0;

@@ -95,8 +95,8 @@ Precision::Precision(const Correlation& correlation, Index most_rows) : correlat
   if (dense && correlation.inverses_.size() == 0) {
     throw std::invalid_argument("the inverses have not been set");
   }
-  const bool timed = !correlation.timing_.empty();
-  factors_.resize(dense ? most_rows * most_rows : (timed ? 2 * most_rows : 1));
+  factors_.resize(correlation.timing_.empty() ? 1 : most_rows * (dense ? most_rows : 2));
+  if (correlation.panel().incomplete) restricted_.resize(factors_.size() + (dense ? most_rows : 0));
 }
 
 void Precision::prepare(Index tile) {
@@ -156,9 +156,13 @@ void Precision::gather_inverses(Index tile) {
   }
 }
 
-ELREP_KERNEL void Precision::apply(const Lanes* column, Lanes* out) const {
+void Precision::apply(const Lanes* column, Lanes* out) const {
+  multiply_by(factors_.data(), column, out);
+}
+
+ELREP_KERNEL void Precision::multiply_by(const Lanes* factors, const Lanes* column,
+                                         Lanes* out) const {
   const Index rows = rows_;
-  const Lanes* factors = factors_.data();
   switch (correlation_.structure_) {
     case Structure::kIndependence:
       for (Index row = 0; row < rows; ++row) out[row] = column[row];
@@ -184,10 +188,73 @@ ELREP_KERNEL void Precision::apply(const Lanes* column, Lanes* out) const {
   }
 }
 
-void Precision::apply_masked(const Lanes* mask, Lanes* column, Lanes* out) const {
-  if (mask != nullptr) multiply(mask, column, rows_, column);
-  apply(column, out);
-  if (mask != nullptr) multiply(mask, out, rows_, out);
+void Precision::restrict_to(const Lanes* mask) {
+  mask_ = mask;
+  if (mask == nullptr) return;
+  switch (correlation_.structure_) {
+    case Structure::kIndependence:
+      break;
+    case Structure::kExchangeable: {
+      Lanes visits;
+      dot(mask, mask, rows_, visits);
+      restricted_[0] = correlation_.rho_ / (1 + (visits.max(1.0) - 1) * correlation_.rho_);
+      break;
+    }
+    case Structure::kAr1Grid:
+    case Structure::kAr1Continuous: {
+      Lanes skipped = Lanes::Zero();  // the row before's correlation with the last row kept
+      for (Index row = 0; row < rows_; ++row) {
+        const Lanes link = factors_[2 * row] * skipped;
+        restricted_[2 * row] = link;
+        restricted_[(2 * row) + 1] = mask[row] / (1 - link.square());
+        skipped = mask[row] + (1 - mask[row]) * link;
+      }
+      break;
+    }
+    case Structure::kUnstructured:
+      eliminate_masked_rows();
+      break;
+  }
+}
+
+// The inverse of a block of the covariance is a Schur complement in S.
+void Precision::eliminate_masked_rows() {
+  const Index rows = rows_;
+  std::copy_n(factors_.data(), rows * rows, restricted_.data());
+  Lanes* pivot = &restricted_[rows * rows];
+  for (Index k = 0; k < rows; ++k) {
+    if (mask_[k].minCoeff() > 0) continue;
+    std::copy_n(&restricted_[k * rows], rows, pivot);
+    const Lanes scale = (mask_[k] - 1) / pivot[k];
+    for (Index row = 0; row < rows; ++row) {
+      add_scaled(Lanes(scale * pivot[row]), pivot, rows, &restricted_[row * rows]);
+    }
+  }
+}
+
+void Precision::apply_restricted(Lanes* column, Lanes* out) const {
+  if (mask_ == nullptr) {
+    apply(column, out);
+    return;
+  }
+  multiply(mask_, column, rows_, column);
+  const Structure structure = correlation_.structure_;
+  if (structure == Structure::kAr1Grid || structure == Structure::kAr1Continuous) {
+    Lanes carried = Lanes::Zero();  // from the nearest row kept: before, and then after
+    for (Index row = 0; row < rows_; ++row) {
+      out[row] = (column[row] - restricted_[2 * row] * carried) * restricted_[(2 * row) + 1];
+      carried = column[row] + (1 - mask_[row]) * carried;
+    }
+    carried.setZero();
+    for (Index row = rows_ - 1; row >= 0; --row) {
+      const Lanes own = restricted_[2 * row] * out[row];
+      out[row] -= carried;
+      carried = own + (1 - mask_[row]) * carried;
+    }
+  } else {
+    multiply_by(restricted_.data(), column, out);
+  }
+  multiply(mask_, out, rows_, out);
 }
 
 }  // namespace elrep

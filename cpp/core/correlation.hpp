@@ -57,16 +57,22 @@ class Precision {
   void prepare(Index tile);
   // out = S column; they must not overlap. The column must be 0 in padded rows; `out` need not be.
   void apply(const Lanes* column, Lanes* out) const;
-  // out = D S D column for a 0/1 column D (null: all ones). Overwrites `column`.
-  void apply_masked(const Lanes* mask, Lanes* column, Lanes* out) const;
+  // Chooses the rows, by a 0/1 column (null: all), that apply_restricted() treats as the subjects'
+  // only visits. Zeroing the other rows of S instead would let the subject's effect back in.
+  void restrict_to(const Lanes* mask);
+  // As apply(), and 0 in the other rows. Overwrites `column`.
+  void apply_restricted(Lanes* column, Lanes* out) const;
 
  private:
   void prepare_links(Index tile);
   void gather_inverses(Index tile);
+  void multiply_by(const Lanes* factors, const Lanes* column, Lanes* out) const;
+  void eliminate_masked_rows();
 
   const Correlation& correlation_;
   Index rows_ = 0;
-  Buffer factors_;
+  Buffer factors_, restricted_;
+  const Lanes* mask_ = nullptr;
   Index loaded_pattern_ = -1;
 };
 

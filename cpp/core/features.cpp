@@ -116,14 +116,14 @@ void FeatureBuilder::build_instrumented() {
   const bool levelled = each && recipe_.center;
   for (Index k = 0; k < panel_.n_replicates; ++k) {
     readings_.average(others_.col(k).data(), mean_.data());
-    const Lanes* mask = readings_.paired(k, mask_.data());
+    precision_.restrict_to(readings_.paired(k, mask_.data()));
     for (Index l = 0; l < r; ++l) {
-      if (levelled || mask != nullptr) {
+      if (levelled || panel_.incomplete) {
         std::copy_n(readings_.column(k, l), rows, column_.data());
         for (Index s = 0; levelled && s < panel_.n_shifters; ++s) {
           add_scaled(-centring_.level(s, l), panel_.shifter(tile_, s), rows, column_.data());
         }
-        precision_.apply_masked(mask, column_.data(), weighted_.data());
+        precision_.apply_restricted(column_.data(), weighted_.data());
       } else {
         precision_.apply(readings_.column(k, l), weighted_.data());
       }
@@ -158,13 +158,9 @@ ELREP_KERNEL void FeatureBuilder::add_instrument(Index moment, double weight, bo
 ELREP_KERNEL void FeatureBuilder::build_contrasts(Index direction) {
   const Index p0 = panel_.n_exact, r = panel_.n_prone, replicates = panel_.n_replicates;
   const Index h = recipe_.center ? panel_.n_shifters : 0, rows = rows_;
-  const Lanes* mask = readings_.complete(mask_.data());
+  precision_.restrict_to(readings_.complete(mask_.data()));
   const double* along = recipe_.directions.col(direction).data();
   Lanes* out = features_ + layout_.contrast(0, direction);
-  // Column l of replicate k against the difference of replicates b and 0.
-  const auto crossed = [&](Index k, Index l, Index b) -> Lanes& {
-    return products_[h + (((k * r) + l) * replicates) + b];
-  };
   const auto meet = [&](const Lanes* instrument, Index level, Lanes& target) {
     Lanes product;
     dot(instrument, weighted_.data(), rows, product);
@@ -181,7 +177,7 @@ ELREP_KERNEL void FeatureBuilder::build_contrasts(Index direction) {
       }
       column_[row] = sum;
     }
-    precision_.apply_masked(mask, column_.data(), weighted_.data());
+    precision_.apply_restricted(column_.data(), weighted_.data());
     for (Index s = 0; s < h; ++s) {
       dot(panel_.shifter(tile_, s), weighted_.data(), rows, products_[s]);
     }
@@ -191,14 +187,23 @@ ELREP_KERNEL void FeatureBuilder::build_contrasts(Index direction) {
         meet(readings_.column(k, l), p0 + l, crossed(k, l, b));
     }
   }
-  for (Index k = 0; k < replicates; ++k) {
-    for (Index l = 0; l < r; ++l) {
-      for (Index b = k == 0 ? 2 : 1; b < replicates; ++b) {
-        if (k == 0) {
-          *out++ = crossed(k, l, b) - crossed(k, l, 1);
-        } else if (b != k) {
-          *out++ = crossed(k, l, b);
-        }
+  write_reading_contrasts(out);
+}
+
+// Column l of replicate k against the difference of replicates b and 0.
+Lanes& FeatureBuilder::crossed(Index k, Index l, Index b) {
+  return products_[panel_.n_shifters + (((k * panel_.n_prone) + l) * panel_.n_replicates) + b];
+}
+
+// Replicate 0 cannot meet differences that hold it, so it meets those from replicate 1.
+void FeatureBuilder::write_reading_contrasts(Lanes* out) {
+  for (Index l = 0; l < panel_.n_prone; ++l) {
+    for (Index b = 2; b < panel_.n_replicates; ++b) *out++ = crossed(0, l, b) - crossed(0, l, 1);
+  }
+  for (Index k = 1; k < panel_.n_replicates; ++k) {
+    for (Index l = 0; l < panel_.n_prone; ++l) {
+      for (Index b = 1; b < panel_.n_replicates; ++b) {
+        if (b != k) *out++ = crossed(k, l, b);
       }
     }
   }

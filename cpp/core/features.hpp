@@ -67,6 +67,8 @@ class FeatureBuilder {
   void build_instrumented();
   void add_instrument(Index moment, double weight, bool first, const Lanes* regressors);
   void build_contrasts(Index direction);
+  Lanes& crossed(Index k, Index l, Index b);
+  void write_reading_contrasts(Lanes* out);
   void build_shift_scores();
   void add_sensitivity(Index moment, Index shift, double weight, const Lanes* left,
                        const Lanes* right);

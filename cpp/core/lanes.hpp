@@ -52,7 +52,8 @@ ELREP_KERNEL inline void dot(const Lanes* left, const Lanes* right, Index rows, 
 // column += factor * other, where the factor is shared (double) or each subject's own (Lanes).
 template <class Factor>
 ELREP_KERNEL void add_scaled(const Factor& factor, const Lanes* other, Index rows, Lanes* column) {
-  const Factor local = factor;  // cannot alias the column
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): a copy cannot alias the column
+  const Factor local = factor;
   for (Index row = 0; row < rows; ++row) column[row] += local * other[row];
 }
 

@@ -155,6 +155,7 @@ ELREP_KERNEL void MomentTile::add_jacobian(const Lanes& weight) {
     drained_.setZero(layout.size);
     if (precision_) exact_gram_ = Gram(layout.n_exact);
   }
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): a copy cannot alias the sums
   const Lanes local = weight;
   const Lanes* feature = features_;
   for (Packet& sum : jacobian_sums_) sum += fold(local * *feature++);

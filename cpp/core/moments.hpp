@@ -64,7 +64,8 @@ class MomentTile {
 
   // For the next tile's features.
   [[nodiscard]] Prefetcher following() const {
-    if (tile_ + 1 == moments_.panel().tiles()) return {};
+    constexpr std::size_t kCached = (std::size_t{1} << 20) / sizeof(Lanes);
+    if (tile_ + 1 == moments_.panel().tiles() || moments_.features_.size() < kCached) return {};
     return {features_[moments_.layout_.size].data(), moments_.layout_.size * kLanes};
   }
 
@@ -97,12 +98,12 @@ class MomentTile {
       }
       *next++ = sum;
     }
-    if (precision_) add_exact_block(vector, out);
+    if (precision_) add_exact_block(*precision_, vector, out);
   }
 
   // out += X'S X vector.
   template <class Value>
-  ELREP_KERNEL void add_exact_block(const Value* vector, Lanes* out) {
+  ELREP_KERNEL void add_exact_block(const Precision& precision, const Value* vector, Lanes* out) {
     const Panel& panel = moments_.panel();
     const Index rows = panel.rows(tile_), columns = panel.n_exact;
     const Lanes* exact = panel.exact(tile_, 0);
@@ -111,7 +112,7 @@ class MomentTile {
       for (Index j = 0; j < columns; ++j) sum += vector[j] * exact[(j * rows) + row];
       column_[row] = sum;
     }
-    precision_->apply(column_.data(), weighted_.data());
+    precision.apply(column_.data(), weighted_.data());
     for (Index j = 0; j < columns; ++j) {
       Lanes product;
       dot(exact + (j * rows), weighted_.data(), rows, product);

@@ -118,14 +118,23 @@ class Search {
     // If lambda'g_i >= 0 for all i, a plane separates 0 from the inside of the hull. Where 0 is on
     // its surface, that shows only in the limit.
     const double rise = sums.highest - 1, fall = 1 - sums.lowest;
-    if (rise > 1 && fall <= 1e-13 * rise) return fail(kOutsideHull);
-    if (2 * sums.value > start_.ceiling) return fail(kAboveCeiling);
+    if (rise > 1 && fall <= 1e-13 * rise) {
+      fail(kOutsideHull);
+      return;
+    }
+    if (2 * sums.value > start_.ceiling) {
+      fail(kAboveCeiling);
+      return;
+    }
 
     std::optional<Elimination> own;
     if (borrowed_ == nullptr) {
       own.emplace(std::move(sums.curvature), q_);
       // Weights a million times apart flatten the curvature only at the hull's surface.
-      if (!own->regular()) return fail(rise > 1e5 ? kOutsideHull : kSingular);
+      if (!own->regular()) {
+        fail(rise > 1e5 ? kOutsideHull : kSingular);
+        return;
+      }
     }
     const Elimination& elimination = own ? *own : *borrowed_;
     step_ = elimination.step(sums.gradient);

@@ -24,6 +24,17 @@ void check_shapes(const PanelInput& input, Index columns) {
   if (!valid) throw std::invalid_argument("the panel's arrays do not match");
 }
 
+// Entry j of `out`, whose entries are `stride` apart, becomes values * column j of the map.
+void combine_columns(const Buffer& values, const Matrix& map, Index stride, Lanes* out) {
+  for (Index j = 0; j < map.cols(); ++j) {
+    Lanes sum = Lanes::Zero();
+    for (Index from = 0; from < map.rows(); ++from) {
+      if (map(from, j) != 0) sum += map(from, j) * values[from];
+    }
+    out[j * stride] = sum;
+  }
+}
+
 }  // namespace
 
 Panel::Panel(const PanelInput& input, int threads)
@@ -146,14 +157,8 @@ double Panel::transform(const Matrix& map, int threads) {
         Lanes* values = tile_data(tile) + row;
         old[0] = (visits_[tile] - static_cast<double>(row)).max(0.0).min(1.0);
         for (Index index = 0; index < n_columns; ++index) old[index + 1] = values[index * height];
-        for (Index index = 0; index < n_columns; ++index) {
-          Lanes sum = Lanes::Zero();
-          for (Index from = 0; from <= n_columns; ++from) {
-            if (map(from, index) != 0) sum += map(from, index) * old[from];
-          }
-          values[index * height] = sum;
-          if (index < n_exact) squares += sum.square();
-        }
+        combine_columns(old, map, height, values);
+        for (Index j = 0; j < n_exact; ++j) squares += values[j * height].square();
       }
       largest[tile] = squares.maxCoeff();
     }

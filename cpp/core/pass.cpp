@@ -129,6 +129,23 @@ Sums combine_segments(Sums* segments, Index count) {
   return total;
 }
 
+// Transposes a tile of rows into `out`, padding with zeros. Returns a prefetcher for the next.
+Prefetcher load_rows(const Strided& matrix, Index first, Lanes* out) {
+  const Index lanes = std::min(kLanes, matrix.rows - first), stride = matrix.row_stride;
+  for (Index j = 0; j < matrix.columns; ++j) {
+    const double* from = matrix.data + (first * stride) + (j * matrix.column_stride);
+    double* to = out[j].data();
+    if (lanes == kLanes) {  // a fixed length lets the compiler unroll
+      for (Index lane = 0; lane < kLanes; ++lane) to[lane] = from[lane * stride];
+      continue;
+    }
+    for (Index lane = 0; lane < kLanes; ++lane) to[lane] = lane < lanes ? from[lane * stride] : 0;
+  }
+  const bool packed = stride == matrix.columns && matrix.column_stride == 1;
+  if (!packed || first + (2 * kLanes) > matrix.rows) return {};
+  return {matrix.data + ((first + kLanes) * stride), kLanes * stride};
+}
+
 bool any_curvature(const std::vector<Point>& points) {
   return std::any_of(points.begin(), points.end(),
                      [](const Point& point) { return point.curvature; });
@@ -186,11 +203,14 @@ class ModelRun {
 }  // namespace
 
 std::vector<Sums> ModelSource::evaluate(const std::vector<Point>& points) const {
-  // Each point has sums for each segment; taking the points in groups bounds their memory.
-  constexpr Index kBudget = Index{1} << 21;
-  const Index each =
-      Segments(moments_.panel().tiles()).count() * (q + p) * (any_curvature(points) ? q + p : 1);
-  const Index group = std::max<Index>(1, kBudget / each), count = static_cast<Index>(points.size());
+  // Points are taken in groups, to bound the memory of their sums for each segment, and the time
+  // between checks for an interrupt.
+  constexpr Index kMostSums = Index{1} << 21, kMostReads = Index{1} << 26;
+  const Index segments = Segments(moments_.panel().tiles()).count();
+  const Index each = segments * (q + p) * (any_curvature(points) ? q + p : 1);
+  const Index reads = moments_.panel().subjects() / segments * moments_.layout().size;
+  const Index group = std::max<Index>(1, std::min(kMostSums / each, kMostReads / reads));
+  const auto count = static_cast<Index>(points.size());
   std::vector<Sums> all;
   for (Index first = 0; first < count; first += group) {
     for (Sums& sums :
@@ -265,7 +285,7 @@ void ModelSource::add_pseudo_subject(const Point& point, Sums& sums) const {
 }
 
 std::vector<Sums> MatrixSource::evaluate(const std::vector<Point>& points) const {
-  const Index n = moments_.rows, row_stride = moments_.row_stride;
+  const Index n = moments_.rows;
   const Segments segments(tiles_for(n));
   std::vector<Sums> totals;
   for (const Point& point : points) {
@@ -275,22 +295,8 @@ std::vector<Sums> MatrixSource::evaluate(const std::vector<Point>& points) const
       Accumulator accumulator(q, q, point.curvature);
       for (Index tile = segments.first(segment); tile < segments.first(segment + 1); ++tile) {
         const Index first = tile * kLanes, lanes = std::min(kLanes, n - first);
-        for (Index j = 0; j < q; ++j) {
-          const double* from = moments_.data + (first * row_stride) + (j * moments_.column_stride);
-          double* to = accumulator.scores()[j].data();
-          if (lanes == kLanes) {  // a fixed length lets the compiler unroll
-            for (Index lane = 0; lane < kLanes; ++lane) to[lane] = from[lane * row_stride];
-            continue;
-          }
-          for (Index lane = 0; lane < kLanes; ++lane) {
-            to[lane] = lane < lanes ? from[lane * row_stride] : 0;
-          }
-        }
-        const bool follows =
-            row_stride == q && moments_.column_stride == 1 && first + (2 * kLanes) <= n;
-        accumulator.add(point, nullptr,
-                        follows ? Prefetcher(moments_.data + ((first + kLanes) * q), kLanes * q)
-                                : Prefetcher());
+        const Prefetcher ahead = load_rows(moments_, first, accumulator.scores());
+        accumulator.add(point, nullptr, ahead);
         if (weights_ == nullptr) continue;
         Eigen::Map<Eigen::ArrayXd>(weights_ + first, lanes) =
             accumulator.weight().head(lanes) * (1 / static_cast<double>(n));

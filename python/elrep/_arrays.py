@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._convert import as_floats, as_ids, as_times
+from ._limits import check_model_size
 from ._options import Options, reject_unknown
 from ._panel import build_panel
 from ._rows import Data, Names
@@ -74,6 +75,7 @@ def read_arrays(
     rows = len(response)
     columns = np.empty((rows, 0)) if exact is None else _matrix(exact, "exact", rows)
     readings = _readings(replicates, rows)
+    check_model_size(columns.shape[1], *readings.shape[1:])
     ids, labels = (None, None) if subject is None else as_ids(subject)
     times = None if time is None else as_times(time, "time")
     for name, values in (("subject", ids), ("time", times)):

@@ -51,8 +51,7 @@ def choose_basis(
     `as_in_paper` says that the replicates are complete and will not be centred.
     """
     if not np.isfinite(gram).all():
-        labels = [*names.columns[: -len(names.readings[0])]]
-        labels += [name for replicate in names.readings for name in replicate] + [names.response]
+        labels = names.inputs
         worst = int(np.isfinite(gram.diagonal()[1 : len(labels) + 1]).argmin())
         raise ElrepError(f"{labels[worst]!r} has values too large to square. Rescale it.")
     try:
@@ -110,6 +109,7 @@ def _choose(
     if dependent.any():
         labels = [[*names.columns, names.response][j] for j in order]
         raise _Dependent(_describe(triangle, int(dependent.argmax()), labels, spread[order]))
+    _check_response(root[:, : y + 1], floor[p], names, tolerance)
     identical = _identical_replicates(readings, floor[p0:p], names)
     if identical and tolerance == _DOUBTFUL:
         raise _Dependent
@@ -134,6 +134,14 @@ def _choose(
     offset[order[:p0]] = inverse[:p0, :p0] @ triangle[:p0, p]
     scale = abs(float(triangle[p, p]))
 
+    sizes = np.abs(to_working).max(axis=1) * scale
+    if not (sizes.min() > 1e-140 and sizes.max() < 1e140):
+        worst = names.columns[np.abs(np.log(sizes)).argmax()]
+        raise ElrepError(
+            f"The units of {worst!r} and {names.response!r} "
+            "are so far apart that a variance would overflow. Rescale them."
+        )
+
     mapping = np.eye(len(origin) + 1, len(origin), -1)
     columns = mapping[1:]
     columns[:p0, :p0] = to_working[:p0, :p0]
@@ -149,6 +157,26 @@ def _choose(
     variance = 1 + float(scatter[0, 0] if r == 1 else np.linalg.eigvalsh(scatter)[-1])
     correlation = (replicates - variance) / ((replicates - 1) * variance)
     return Basis(to_working * scale, offset, scale, n_levels, correlation, identical), mapping
+
+
+def _check_response(root: Floats, floor: float, names: Names, tolerance: float) -> None:
+    """Refuse a response that single readings fit exactly; that by their mean is found elsewhere."""
+    rank, varying = (np.count_nonzero(root[1:].any(axis=axis)) for axis in (1, 0))
+    if rank >= varying and tolerance == _DOUBTFUL:
+        return
+    others = root[:, :-1] / np.linalg.norm(root[:, :-1], axis=0).clip(1e-300)
+    shares = np.linalg.lstsq(others, root[:, -1], rcond=1e-12)[0]
+    if np.linalg.norm(root[:, -1] - others @ shares) <= floor:
+        used = np.flatnonzero(np.abs(shares) > 1e-6 * np.abs(shares).max())
+        raise _Dependent(_no_residual(names.response, [names.inputs[j] for j in used]))
+
+
+def _no_residual(response: str, fitted_by: list[str]) -> str:
+    what = f"is a perfect fit of {listing(fitted_by)}" if fitted_by else "is constant"
+    return (
+        f"The response {response!r} {what}, which leaves no residual to base inference on. "
+        "Check that it is the right column, and that no covariate is computed from it."
+    )
 
 
 def _levels_first(frame: Floats, shifters: Floats) -> tuple[Floats, int]:
@@ -188,11 +216,7 @@ def _describe(triangle: Floats, column: int, labels: list[str], spread: Floats) 
     others = [labels[j] for j in np.flatnonzero(shares > 1e-7 * shares.max(initial=0))]
     constant = spread[column] <= _ROUNDING * norms[column]
     if column == len(labels) - 1:
-        what = "is constant" if constant else f"is a perfect fit of {listing(others)}"
-        return (
-            f"The response {name!r} {what}, which leaves no residual to base inference on. "
-            "Check that it is the right column, and that no covariate is computed from it."
-        )
+        return _no_residual(name, [] if constant else others)
     if constant:
         return f"The column {name!r} is constant in the rows used. Remove it from the model."
     return f"The column {name!r} is collinear with {listing(others)}. Remove one of them."

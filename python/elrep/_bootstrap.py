@@ -12,8 +12,9 @@ import numpy as np
 
 from ._distributions import Resampled
 from ._estimate import Estimate
+from ._hull import enter_hull
 from ._likelihood import OUTSIDE_HULL, SINGULAR, Points
-from ._minimize import enter_hull, minimize
+from ._minimize import minimize
 from ._profile import null_spaces
 from ._types import Floats
 from .errors import warn

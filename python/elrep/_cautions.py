@@ -12,6 +12,7 @@ _FEW_SUBJECTS_PER_MOMENT = 4
 _WEAK_CORRELATION = 0.1
 _WEAK_EVIDENCE = 4  # standard errors between the replicates' correlation and 0
 _WEAK_WALD = 30
+_CUTOFF = 3.84
 
 
 def cautions(estimate: Estimate, options: Options) -> list[str]:
@@ -36,6 +37,14 @@ def cautions(estimate: Estimate, options: Options) -> list[str]:
             f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), "
             "so the estimates are unstable and Wald intervals unreliable. Check the readings."
         )
+    if options.adjusted and estimate.minimum is not None:
+        n, a = panel.n_subjects, estimate.likelihood.adjustment
+        ceiling = -2 * (n * np.log(a / n) + (n + 1) * np.log((n + 1) / (1 + a)))
+        if estimate.minimum.statistic[0] > ceiling - _CUTOFF:
+            found.append(
+                "Adjusted EL's statistic is near its ceiling even at the estimate, so all "
+                "coefficients fit about equally badly. Use method='weighted'."
+            )
     if estimate.recipe.directions.shape[1] > 1:
         slopes, p0 = estimate.beta[panel.n_exact :], panel.n_exact
         if slopes @ np.linalg.solve(estimate.covariance[p0:, p0:], slopes) < _WEAK_WALD:

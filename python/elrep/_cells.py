@@ -16,9 +16,11 @@ from .errors import ElrepError, listing, suggestion
 _HEADER_SEARCH = 50  # rows
 _SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
+_DATE_ORDERS = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y"]
 # For each decimal mark, a number written with it; thousands may be grouped by the other mark.
 _NUMBER = {
-    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)"
+    rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
     for mark, other in (".,", ",.")
 }
 
@@ -111,8 +113,8 @@ def to_frame(
         )
         if name == subject and mark and frame[name].nunique() < column.values.nunique():
             raise ElrepError(
-                f"Some ids in {name!r} are different spellings of one number, like 7 and 007. Spell "
-                "them alike if they are one subject; otherwise add a letter to each id."
+                f"Some ids in {name!r} are different spellings of one number, like 7 and 007. "
+                "Spell them alike if they are one subject; otherwise add a letter to each id."
             )
     return pd.DataFrame(frame).reset_index(drop=True)
 
@@ -142,8 +144,8 @@ class _Column:
             return mark
         if strict:
             raise ElrepError(
-                f"{marked.iloc[0]!r} in {self.name!r} (line {marked.index[0]}) could have a decimal "
-                "mark or a thousands separator. Give the decimal mark with --decimal (decimal=)."
+                f"{marked.iloc[0]!r} in {self.name!r} (line {marked.index[0]}) could have a "
+                "decimal mark or a thousands separator. Name the mark with --decimal (decimal=)."
             )
         return None
 
@@ -158,14 +160,21 @@ class _Column:
             )
         return plain.str.replace(",", ".").astype(float).reindex(self.text.index)
 
-    def as_labels(self, strict: bool) -> pd.Series[Any]:
+    def _as_dates(self) -> pd.Series[Any] | None:
+        """None unless the cells are dates that read one way only, as 01/02/2024 does not."""
         if self.values.str.fullmatch(_ISO_DATE).all():
-            try:
-                return pd.to_datetime(self.values, format="ISO8601", utc=True).reindex(
-                    self.text.index
-                )
-            except ValueError:
-                pass
+            text, forms = self.values, ["ISO8601"]
+        elif self.values.str.contains(r"\d{4}").all():
+            text, forms = self.values.str.replace(r"[-/.,\s]+", " ", regex=True), _DATE_ORDERS
+        else:
+            return None
+        tries = [pd.to_datetime(text, format=form, errors="coerce", utc=True) for form in forms]
+        read = [dates for dates in tries if dates.notna().all()]
+        return read[0] if read and all(dates.equals(read[0]) for dates in read) else None
+
+    def as_labels(self, strict: bool) -> pd.Series[Any]:
+        if (dates := self._as_dates()) is not None:
+            return dates.reindex(self.text.index)
         numeric = max(self.readable.values(), key=lambda matches: matches.sum())
         if (
             strict

@@ -18,7 +18,7 @@ PAPER_METHODS = ("naive_gee", "naive_el", "lin", "el")
 
 
 class Comparison:
-    """Made by `elrep.compare`. `results` has each method's fit; `failures` says why one has none."""
+    """Made by `elrep.compare`. `results` has the methods' fits, and `failures` the errors."""
 
     def __init__(self, results: dict[str, Result], failures: dict[str, str], alpha: float) -> None:
         self.results, self.failures, self.alpha = results, failures, alpha
@@ -92,7 +92,7 @@ def compare(
         check_choice("method", method, CHOICES["method"])
     results, failures = {}, {}
     for method in methods:
-        own = dict(options, method=method)
+        own: dict[str, Any] = dict(options, method=method)
         if not method.endswith("el"):
             own.pop("adjusted", None)
             if own.get("calibration") == "bootstrap":

@@ -36,7 +36,7 @@ def as_times(values: Any, name: str) -> Floats:
     """Dates and durations become days."""
     array = np.asarray(values)
     if array.dtype.kind == "O" and any(hasattr(item, "toordinal") for item in array.flat[:100]):
-        array = np.where(_absent(array), None, array).astype("datetime64[us]")
+        array = np.where(_absent(array), "NaT", array).astype("datetime64[us]")
     if array.dtype.kind == "M":
         array = array.astype("datetime64[us]") - np.datetime64(0, "us")
     if array.dtype.kind == "m":

@@ -83,8 +83,7 @@ class Exchangeable(WorkingCorrelation):
         super().estimate(sums)
         rho = float(sums[1]) / self._pairs / self.variance
         self.bounded = not self._lowest <= rho <= 1 - _FLOOR
-        # An estimate of 1 or more comes from uneven visits, not from a correlation that high.
-        return max(rho, self._lowest) if rho < 1 - _FLOOR else 1 - _FLOOR
+        return min(max(rho, self._lowest), 1 - _FLOOR)
 
     def assign(self, value: float) -> None:
         self.value = value

@@ -13,7 +13,10 @@ import formulaic
 import numpy as np
 import pandas as pd
 
+from ._columns import ModelColumns
+from ._rows import Data, Names
 from ._table import Table, covariate, numbers
+from ._terms import Terms
 from ._types import Floats, Ints
 from .errors import ElrepError, listing
 
@@ -84,3 +87,103 @@ def _as_levels(column: pd.Series[Any], levels: pd.Index[Any]) -> Any:
             f"see. Use its categories: {listing(levels)}."
         )
     return pd.Categorical(values, levels)
+
+
+def build_design(
+    formula: str,
+    terms: Terms,
+    prone_terms: Mapping[str, set[str]],
+    listed: dict[str, list[str]],
+    columns: ModelColumns,
+) -> tuple[Data, Design]:
+    given, context = columns.readings, columns.context
+    incomplete = columns.selection.accounting.rows_incomplete > 0
+    means = np.nanmean(given, axis=1) if incomplete else given.mean(axis=1)
+    variables = columns.variables | dict(zip(listed, means.T, strict=True))
+    matrix, spec = materialize(terms.right, variables, context)
+    names, response = list(spec.column_names), terms.response.expression
+    if terms.response.is_bare and response in variables:
+        y = variables[response][:, None]
+    else:
+        y = materialize(terms.left, variables, context)[0]
+    if y.shape[1] != 1:
+        raise ElrepError(f"The response {response!r} must be one numeric column.")
+    for values, labels in ((y, [response]), (matrix, names)):
+        if not np.isfinite(values).all():
+            bad = ~np.isfinite(values)
+            raise ElrepError(
+                f"{listing([labels[bad.any(axis=0).argmax()]])} is not finite in "
+                f"{bad.any(axis=1).sum()} row(s). Check for a log of 0 or a division by 0, and "
+                "correct or drop those rows."
+            )
+
+    places = {str(term): list(indices) for term, indices in spec.term_indices.items()}
+    prone = [(j, term) for term in prone_terms for j in places[term]]
+    prone_places = [j for j, _ in prone]
+    exact_places = [j for j in range(len(names)) if j not in prone_places]
+    readings = np.empty((len(prone), *given.shape[1::-1])).T
+    readings[:] = matrix[:, None, prone_places]
+    multipliers, interacting = [], set()
+    for l, name in enumerate(listed):
+        derived = [
+            c for c, (_, term) in enumerate(prone) if name in prone_terms[term] and term != name
+        ]
+        if name in prone_terms:
+            readings[:, :, prone_places.index(places[name][0])] = given[:, :, l]
+        if not derived:
+            continue
+        # A linear term's change over one step gives what multiplies the covariate, row by row.
+        step = float(np.abs(means[:, l]).max()) or 1.0
+        moved = materialize(spec, variables | {name: means[:, l] + step}, context)[0]
+        for c in derived:
+            slope = (moved[:, prone_places[c]] - matrix[:, prone_places[c]]) / step
+            readings[:, :, c] += slope[:, None] * (given[:, :, l] - means[:, l, None])
+            if np.ptp(slope) > 1e-9 * np.abs(slope).max():
+                multipliers.append(slope)
+                interacting.add(c)
+
+    reading_names = [
+        [
+            listed[term][k]
+            if term in listed
+            else _derived_name(names[j], prone_terms[term], listed, k)
+            for j, term in prone
+        ]
+        for k in range(given.shape[1])
+    ]
+    data = Data(
+        np.asarray(y[:, 0], dtype=float),
+        matrix[:, exact_places],
+        readings,
+        columns.ids,
+        columns.time,
+        np.column_stack(multipliers) if multipliers else None,
+        Names(response, [names[j] for j in exact_places + prone_places], reading_names),
+        columns.labels,
+        columns.time_labels,
+    )
+    as_levels = {factor.category for factor in terms.covariates}
+    design = Design(
+        formula,
+        spec,
+        context,
+        listed,
+        {
+            name: pd.Categorical(values).categories
+            if not isinstance(values, np.ndarray) or name in as_levels
+            else None
+            for name, values in columns.variables.items()
+            if any(name in factor.names() for factor in terms.covariates)
+        },
+        {
+            "Intercept" if term == "1" else term: [names[j] for j in at]
+            for term, at in places.items()
+        },
+        np.argsort(exact_places + prone_places),
+        [c for c in range(len(prone)) if c not in interacting],
+    )
+    return data, design
+
+
+def _derived_name(column: str, inside: set[str], listed: Mapping[str, list[str]], k: int) -> str:
+    return f"{column} [{', '.join(str(listed[name][k]) for name in sorted(inside))}]"

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from ._correlation import working_correlation
+from ._faults import ADVICE, moment_tests
 from ._layout import p_text
 from ._options import CHOICES
 from ._outcomes import TestResult
-from ._panel import Columns
 from ._render import Grid, Page, as_html, as_text
-from ._replicates import error_variances, without_exact
+from ._replicate_table import mean_shifts, replicate_table
 from ._summarize import OVERID_LEVEL
-from ._types import Floats
 from .errors import ElrepError
 
 if TYPE_CHECKING:
@@ -28,23 +24,6 @@ if TYPE_CHECKING:
 _LOW_RELIABILITY = 0.3
 _HIGH_INFLUENCE = 1.0  # standard errors
 _SHOWN = 6
-
-_ADVICE = {
-    "mean": "The replicates' means differ. Fit with center=True.",
-    "covariate": (
-        "A replicate's error depends on a covariate. Leave out the replicate at fault (often the "
-        "first reading), or adjust the readings for that covariate before fitting."
-    ),
-    "replicate": (
-        "The errors are correlated between replicates, or grow with the true value. Use readings "
-        "taken further apart, or a log scale. Correlated errors leave some attenuation in every "
-        "method, so the slope's size is then likely understated."
-    ),
-    "response": (
-        "The replicates relate differently to the response, so they do not measure the same thing "
-        "on the same scale. Leave out the odd one, or calibrate it against the others."
-    ),
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +37,7 @@ class Diagnostics:
         influence: Each subject's EL weight, and how many standard errors it moves the coefficient
             that it moves most.
         dfbetas: The same for every coefficient, with a row for each subject.
-        correlations: A Gaussian pseudo-likelihood BIC for each working correlation; lower is better.
+        correlations: A Gaussian pseudo-likelihood BIC for each structure; lower is better.
     """
 
     replicates: pd.DataFrame
@@ -108,33 +87,18 @@ def _grid(frame: pd.DataFrame, caption: str, labels: int = 1) -> Grid:
     return Grid([str(name).replace("_", " ") for name in frame], rows, caption, labels)
 
 
-def main_columns(result: Result) -> list[int]:
-    """The error-prone columns that are not interactions, if there are any such."""
-    everything = list(range(result._panel.n_prone))
-    return (result._design.main_effects if result._design else []) or everything
-
-
-def centred_replicates(readings: Floats) -> Floats:
-    """Each reading less its row's mean, from complete rows if there are enough; NaN if absent."""
-    counts = (~np.isnan(readings)).sum(axis=1)
-    enough = np.count_nonzero(counts == readings.shape[1]) >= 20
-    rows = readings[counts >= (readings.shape[1] if enough else 2)]
-    centred: Floats = rows - np.nanmean(rows, axis=1)[:, None]
-    return centred
-
-
 def diagnose(result: Result) -> Diagnostics:
     columns = result._panel.user_columns()
-    replicates, overid = _replicates(result, columns), result.overid
+    replicates, overid = replicate_table(result, columns), result.overid
     rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
-    moments = _moments(result, columns, rejected)
+    moments = moment_tests(result, columns, rejected)
     influence, dfbetas = _influence(result)
     found = list(result._inference.cautions)
     for name, group in replicates.groupby("covariate", sort=False):
         if group["reliability"].max() < _LOW_RELIABILITY:
             found.append(
-                f"The replicates of {name!r} are weakly correlated: most of a reading's variance is "
-                "error. The correction is large and uncertain; more readings would help."
+                f"The replicates of {name!r} are weakly correlated: most of a reading's variance "
+                "is error. The correction is large and uncertain; more readings would help."
             )
     if rejected:
         found.append("The over-identification test rejects, so the estimates may be biased.")
@@ -143,7 +107,7 @@ def diagnose(result: Result) -> Diagnostics:
             f"{count} subject(s) each move a coefficient by more than a standard error. Check "
             "their data, and refit without them."
         )
-    advice = [_ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
+    advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
     correlations = _correlations(result)
     current = correlations[correlations["corr"] == result.options.corr]
     if (current["bic_above_best"] > 10).any():
@@ -152,114 +116,6 @@ def diagnose(result: Result) -> Diagnostics:
             "shorter intervals. The present choice is still valid."
         )
     return Diagnostics(replicates, overid, moments, influence, dfbetas, correlations, found, advice)
-
-
-def _mean_shifts(readings: Floats) -> Floats:
-    """From differences within rows, so that missing readings do not distort them."""
-    present = ~np.isnan(readings)
-    shares = present / present.sum(axis=1)[:, None]
-    deviations = np.nansum(readings - np.nanmean(readings, axis=1)[:, None], axis=0)
-    system = np.diag(present.sum(axis=0)) - present.T @ shares
-    shifts: Floats = np.linalg.lstsq(system, deviations, rcond=1e-10)[0]
-    return shifts
-
-
-def _skewness(values: Floats) -> tuple[float, float, float]:
-    values = values[~np.isnan(values)]
-    if len(values) < 8 or np.ptp(values) == 0:
-        return np.nan, np.nan, np.nan
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # for readings that are nearly identical
-        test = stats.skewtest(values)
-        return float(stats.skew(values)), float(test.statistic), float(test.pvalue)
-
-
-def _replicates(result: Result, columns: Columns) -> pd.DataFrame:
-    panel, rows = result._panel, []
-    adjusted = without_exact(panel.columns()._replace(readings=columns.readings))
-    for l in main_columns(result):
-        readings = columns.readings[:, :, l]
-        variances = np.maximum(error_variances(adjusted[:, :, [l]]), 0)
-        shifts, centred = _mean_shifts(readings), centred_replicates(readings)
-        for k, values in enumerate(readings.T):
-            values = values[~np.isnan(values)]
-            total = values.var() if len(values) else 0.0
-            reliability = max(1 - variances[k] / total, 0.0) if total else 0.0
-            names = panel.names.columns[panel.n_exact + l], panel.names.readings[k][l]
-            rows.append(
-                (
-                    *names,
-                    len(values),
-                    shifts[k],
-                    variances[k],
-                    reliability,
-                    *_skewness(centred[:, k]),
-                )
-            )
-    header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]
-    return pd.DataFrame(rows, columns=[*header, "skewness", "skew_z", "skew_p_value"])
-
-
-def _moments(result: Result, columns: Columns, rejected: bool) -> pd.DataFrame:
-    """The over-identifying moments say that a difference of replicates is unrelated to the exact
-    columns, to the other replicates, and to the response. Each is tested on its own."""
-    panel, fit = result._panel, result._inference.estimate
-    names, p0 = panel.names, panel.n_exact
-    beta = panel.basis.offset + panel.basis.to_user @ fit.beta
-    varying = np.flatnonzero(
-        np.ptp(columns.exact, axis=0) > 1e-9 * np.abs(columns.exact).max(axis=0)
-    )
-    shared = [("covariate", names.columns[j], columns.exact[:, j]) for j in varying]
-    shared.append(("response", names.response, columns.response - columns.exact @ beta[:p0]))
-
-    def times_precision(values: Floats, mask: Floats) -> Floats:
-        return fit.correlation.core.apply_inverse(np.where(mask, values, 0), panel.threads) * mask
-
-    def z_value(products: Floats) -> float:
-        sums = np.add.reduceat(products, panel.starts[:-1])
-        spread = sums.std() * len(sums) ** 0.5
-        return float(sums.sum() / spread) if spread > 0 else 0.0
-
-    rows = []
-    for l in main_columns(result):
-        readings, labels = columns.readings[:, :, l], [each[l] for each in names.readings]
-        for a, b in combinations(range(panel.n_replicates), 2):
-            gap, pair = readings[:, b] - readings[:, a], f"{labels[b]} - {labels[a]}"
-            others = [
-                ("replicate", labels[c], readings[:, c])
-                for c in range(len(labels))
-                if c not in (a, b)
-            ]
-            seen = ~np.isnan(gap) + 0.0
-            if not result.options.center:
-                rows.append(
-                    (
-                        "mean",
-                        pair,
-                        "",
-                        f"{pair} does not average 0",
-                        z_value(times_precision(gap, seen)),
-                    )
-                )
-            for kind, name, values in shared + others:
-                mask = seen * ~np.isnan(values)
-                if not mask.any():
-                    continue
-                ones, weighted = times_precision(mask, mask), times_precision(gap, mask)
-                weighted -= ones * (weighted.sum() / ones.sum())
-                values = np.where(mask, values, 0)
-                z = z_value((values - (ones * values).sum() / ones.sum()) * weighted)
-                rows.append(
-                    (kind, pair, name, f"{pair} {'rises' if z > 0 else 'falls'} with {name}", z)
-                )
-    table = pd.DataFrame(rows, columns=["kind", "difference", "against", "finding", "z"])
-    table = table.sort_values("z", key=np.abs, ascending=False, ignore_index=True)
-    table["p_value"] = 2 * special.ndtr(-table["z"].abs().to_numpy())
-    # Bonferroni's bound; if none passes it, the largest is still the place to look.
-    table["at_fault"] = rejected & (
-        (table["p_value"] < OVERID_LEVEL / len(table)) | (table.index == 0)
-    )
-    return table
 
 
 def _influence(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -282,7 +138,7 @@ def _correlations(result: Result) -> pd.DataFrame:
     panel, fit = result._panel, result._inference.estimate
     exact, readings, response, _ = panel.columns()
     if result.options.center:
-        readings = readings - np.column_stack([_mean_shifts(each.T) for each in readings.T])
+        readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
     mean = np.nanmean(readings, axis=1)
     residual = response - np.hstack([exact, mean]) @ fit.beta
     rows = {}

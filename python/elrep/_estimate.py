@@ -11,10 +11,11 @@ import numpy as np
 
 from . import _core
 from ._correlation import WorkingCorrelation, working_correlation
-from ._failures import degenerate, no_solution, too_weak
+from ._failures import degenerate, in_words, no_solution, too_weak
+from ._hull import enter_hull
 from ._likelihood import Likelihood, Points
 from ._limits import check_model_size
-from ._minimize import enter_hull, minimize
+from ._minimize import minimize
 from ._moments import EACH, Recipe, independent_moments, method_recipe, starting_recipe
 from ._options import Options
 from ._panel import Panel
@@ -47,23 +48,16 @@ class Estimate:
         return point
 
     @cached_property
-    def products(self) -> Floats:
-        """M: the moments' sums of squares and products at the estimate."""
-        q = self.likelihood.q
-        moments = self.likelihood.moments
-        return moments.derivatives(self.beta, np.zeros(q), 0, self.panel.threads)[1][:q, :q]
-
-    @cached_property
     def covariance(self) -> Floats:
         """Theorem 1's (L'M^-1 L)^-1, which with as many moments as coefficients is the sandwich."""
         jacobian = self.likelihood.moments.totals()[:, :-1]
-        try:
-            if self.minimum is None:
-                bread = np.linalg.inv(jacobian)
-                return bread @ self.products @ bread.T
-            return np.linalg.inv(jacobian.T @ np.linalg.solve(self.products, jacobian))
-        except np.linalg.LinAlgError:
-            raise degenerate(self.panel) from None
+        products = self.likelihood.products(self.beta)
+        with in_words(self.panel):
+            if self.minimum is not None:
+                return np.linalg.inv(jacobian.T @ np.linalg.solve(products, jacobian))
+            bread = np.linalg.inv(jacobian)
+        sandwich: Floats = bread @ products @ bread.T
+        return sandwich
 
     def with_fixed_contrasts(self) -> Likelihood:
         """The limit of the paper's contrasts as the slopes shrink to 0 from their estimates."""
@@ -104,7 +98,8 @@ def estimate(panel: Panel, options: Options) -> Estimate:
     recipe = method_recipe(panel, options, start, beta)
     moments = recipe.build(correlation)
     moments.update(threads)
-    kept, multiplier = np.arange(len(beta)), np.empty((1, 0))
+    kept: Ints = np.arange(len(beta))
+    multiplier: Floats = np.empty((1, 0))
     if recipe.instruments == EACH:
         kept, multiplier = _reduce(panel, moments, beta)
     adjustment = max(1.0, math.log(n) / 2) if options.adjusted else 0.0
@@ -130,8 +125,6 @@ def estimate(panel: Panel, options: Options) -> Estimate:
         if predicted < _SETTLED and (round_ or not correlation.n_parameters):
             converged = True
             break
-    if recipe.mean_weights is not start.mean_weights and not correlation.n_parameters:
-        correlation.estimate(moments.residual_sums(correlation.core, beta, threads))
     return Estimate(panel, correlation, recipe, kept, likelihood, beta, minimum, converged)
 
 
@@ -182,10 +175,7 @@ def _reduce(panel: Panel, moments: _core.Moments, beta: Floats) -> tuple[Ints, F
     if len(kept) < len(beta):
         raise degenerate(panel)
     moments.select(kept)
-    try:
-        return kept, np.linalg.solve(curvature[kept][:, kept], gradient[kept])[None]
-    except np.linalg.LinAlgError:
-        raise degenerate(panel) from None
+    return kept, np.linalg.solve(curvature[kept][:, kept], gradient[kept])[None]
 
 
 def _descend(
@@ -212,7 +202,7 @@ def _descend(
         point = trial
     free = np.eye(len(beta))[None]
     if np.isinf(point.statistic[0]):
-        point = enter_hull(likelihood, _iterated_gmm(likelihood, beta)[None], free)
+        point = enter_hull(likelihood, beta[None], free)
     else:
         point = likelihood.evaluate(point.beta, point.multiplier)
     if np.isinf(point.statistic[0]):
@@ -224,21 +214,3 @@ def _descend(
     if not converged[0]:
         raise no_solution(panel, likelihood.q)
     return point, math.sqrt(abs(float(step @ point.hessian[0] @ step)) / 2)
-
-
-def _iterated_gmm(likelihood: Likelihood, beta: Floats) -> Floats:
-    """A start near the minimum that, unlike EL, exists outside the convex hull.
-
-    Under a strong correlation, the start from working independence can be very far out.
-    """
-    totals, q = likelihood.moments.totals(), likelihood.q
-    for _ in range(20):
-        products = likelihood.moments.derivatives(beta, np.zeros(q), 0, likelihood.threads)[1]
-        try:
-            whitened = np.linalg.solve(np.linalg.cholesky(products[:q, :q]), totals)
-        except np.linalg.LinAlgError:
-            break
-        previous, beta = beta, np.linalg.lstsq(whitened[:, :-1], whitened[:, -1], rcond=None)[0]
-        if np.linalg.norm(whitened[:, :-1] @ (beta - previous)) < 0.05:
-            break
-    return beta

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ._panel import Panel
@@ -46,3 +49,12 @@ def degenerate(panel: Panel) -> ConvergenceError:
         f"cannot be estimated. Check that {panel.names.response!r} is not fitted exactly in some "
         f"group, or use fewer terms.{_sparse_columns(panel)}"
     )
+
+
+@contextmanager
+def in_words(panel: Panel) -> Iterator[None]:
+    """A singular matrix in the statistics always means moments that do not vary."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise degenerate(panel) from None

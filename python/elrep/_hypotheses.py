@@ -62,7 +62,8 @@ def read_hypothesis(hypothesis: Any, values: Any, names: Sequence[str]) -> tuple
 
 def read_combination(combination: Any, names: Sequence[str]) -> tuple[Floats, float]:
     """The weights and the constant of a linear combination."""
-    weights, constant = np.zeros(len(names)), 0.0
+    weights: Floats = np.zeros(len(names))
+    constant = 0.0
     if isinstance(combination, Integral):
         weights[position(combination, names)] = 1
     elif isinstance(combination, str):
@@ -112,7 +113,7 @@ def _parse(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     )
     for word in re.findall(r"(?<![\w.])[^\W\d][\w.:\[\]()]*", re.sub(r"__\d+__", " ", coded)):
         position(word, names)
-    equations = []
+    equations: list[Floats] = []
     try:
         for equation in re.split(r"[,;]", coded):
             sides = [

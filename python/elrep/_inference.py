@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ._cautions import cautions
 from ._crossings import FOUND, UNBOUNDED, find_crossings
 from ._distributions import Distribution, Reference
 from ._estimate import Estimate
-from ._failures import too_weak
+from ._failures import in_words, too_weak
 from ._likelihood import OUTSIDE_HULL, SOLVED, Likelihood, Points
 from ._minimize import minimize
 from ._options import Options
@@ -26,9 +26,21 @@ if TYPE_CHECKING:
     from ._bootstrap import Bootstrap
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 # A test this many standard errors out has p < 1e-308, given at least so many subjects.
 _UNDERFLOW_Z, _UNDERFLOW_SUBJECTS = 45, 2000
+
+
+def _guarded(
+    method: Callable[Concatenate[Inference, P], T],
+) -> Callable[Concatenate[Inference, P], T]:
+    @wraps(method)
+    def guarded(self: Inference, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        with in_words(self.estimate.panel):
+            return method(self, *arguments, **keywords)
+
+    return guarded
 
 
 class Inference:
@@ -46,6 +58,7 @@ class Inference:
         return self.estimate.covariance
 
     @cached_property
+    @_guarded
     def small_sample(self) -> SmallSample:
         return SmallSample(self.estimate, jackknife=self.options.method == "weighted")
 
@@ -55,6 +68,7 @@ class Inference:
 
         return Bootstrap(self.estimate, self.options.resamples, self.options.seed)
 
+    @_guarded
     def references(self, rows: Floats, wald: bool) -> list[Distribution]:
         if self.options.calibration == "chi2":
             return [Reference(rows.shape[1])] * len(rows)
@@ -64,6 +78,7 @@ class Inference:
         implied = self.covariance if wald else 2 * self.estimate.point.inverse[0]
         return list(self.small_sample.references(rows, implied))
 
+    @_guarded
     def moment_reference(self, at_estimate: bool) -> Distribution:
         """For -2 log R itself: at the estimate, or at the true beta."""
         if self.options.calibration == "chi2":
@@ -71,6 +86,7 @@ class Inference:
         source = self._bootstrap if self.options.calibration == "bootstrap" else self.small_sample
         return source.overid() if at_estimate else source.all_moments()
 
+    @_guarded
     def statistics(self, rows: Floats, values: Floats, wald: bool) -> Floats:
         """NaN where a search failed."""
         if wald:
@@ -101,6 +117,7 @@ class Inference:
         test(pvalues != 0, values)
         return pvalues
 
+    @_guarded
     def crossings(
         self, rays: Floats, cutoffs: Floats, wald: bool, nulls: Floats | None = None
     ) -> tuple[Floats, list[str]]:

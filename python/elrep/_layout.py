@@ -49,6 +49,7 @@ def summary_page(summary: Summary) -> Page:
     options, overid = summary.options, summary.overid
     readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in summary.replicates.items())
     kind = "Wald" if summary.interval_kind == "wald" else "profile EL"
+    warning = "" if summary.converged else ", NOT CONVERGED"
     facts = [
         ("Model", summary.formula or f"{summary.response}, from arrays"),
         ("Replicates", readings + (" (centred)" if options["center"] else " (not centred)")),
@@ -57,7 +58,7 @@ def summary_page(summary: Summary) -> Page:
         (
             "Inference",
             f"{'adjusted ' * options['adjusted']}{kind}, {_CALIBRATIONS[options['calibration']]} "
-            f"calibration, {summary.n_moments} moments{'' if summary.converged else ', NOT CONVERGED'}",
+            f"calibration, {summary.n_moments} moments{warning}",
         ),
     ]
     if overid.df:

@@ -86,6 +86,11 @@ class Likelihood:
         """Minus the Hessian of sum(log z) in (lambda, beta)."""
         return self.moments.derivatives(beta, multiplier, self.adjustment, self.threads)[1]
 
+    def products(self, beta: Floats) -> Floats:
+        """M: the moments' sums of squares and products."""
+        q = self.q
+        return self.moments.derivatives(beta, np.zeros(q), 0, self.threads)[1][:q, :q]
+
     def weights(self, point: Points) -> Floats:
         """Under adjusted EL, the real subjects' weights rescaled to sum to 1."""
         weights = self.moments.weights(point.beta[0], point.multiplier[0], self.threads)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ._types import Ints
 from .errors import ElrepError
 
 MOST_REPLICATES = 32
@@ -11,7 +12,8 @@ MOST_UNSTRUCTURED_TIMES = 256
 MOST_UNSTRUCTURED_CELLS = 50_000_000  # visit patterns x most visits squared
 
 
-def check_model_size(exact: int, replicates: int, prone: int, method: str) -> None:
+def check_model_size(exact: int, replicates: int, prone: int, method: str | None = None) -> None:
+    """Without a method, the limits that hold for all of them."""
     if replicates > MOST_REPLICATES:
         raise ElrepError(
             f"There are {replicates} replicates, and the limit is {MOST_REPLICATES}. "
@@ -29,8 +31,8 @@ def check_model_size(exact: int, replicates: int, prone: int, method: str) -> No
         )
 
 
-def check_visits(most: int, subject: str) -> None:
-    if most > MOST_VISITS:
+def check_visits(starts: Ints, subject: str) -> None:
+    if starts[-1] > MOST_VISITS and (most := (starts[1:] - starts[:-1]).max()) > MOST_VISITS:
         raise ElrepError(
             f"One subject has {most} rows, and the limit is {MOST_VISITS}. Check that {subject!r} "
             "identifies subjects; if it does, average or thin the visits."

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ._likelihood import Likelihood, Points
@@ -130,25 +128,3 @@ def _bfgs_update(inverse: Floats, step: Floats, change: Floats) -> Floats:
     )
     updated[~usable] *= 2
     return updated
-
-
-def enter_hull(
-    likelihood: Likelihood, beta: Floats, free: Floats, counts: Floats | None = None
-) -> Points:
-    """From starts outside the convex hull, look for points of their subspaces inside it.
-
-    Adjusted EL is finite everywhere and tends to EL as its adjustment shrinks, so its minimum is
-    followed until EL is finite there. A statistic that stays +inf means that none was found.
-    """
-    found = likelihood.evaluate(beta.copy(), counts=counts)
-    beta = beta.copy()
-    for adjustment in (1.0, 1e-1, 1e-2, 1e-4, 1e-6):
-        outside = np.flatnonzero(np.isinf(found.statistic))
-        if len(outside) == 0 or free.shape[2] == 0:
-            break
-        relaxed = replace(likelihood, adjustment=adjustment)
-        drawn = None if counts is None else counts[outside]
-        start = relaxed.evaluate(beta[outside], counts=drawn)
-        beta[outside] = minimize(relaxed, start, free[outside], drawn, 1e-4)[0].beta
-        found.put(outside, likelihood.evaluate(beta[outside], counts=drawn))
-    return found

@@ -162,7 +162,7 @@ def _shifters(data: Data, rows: Rows, center: bool) -> Floats:
 
 def _check_overlap(data: Data, rows: Rows) -> int:
     """Refuse replicates that are never read beside the others; count subjects with a full row."""
-    present = ~np.isnan(rows.take(data.readings)).any(axis=2)
+    present = np.asarray(~np.isnan(rows.take(data.readings)).any(axis=2))
     complete = present.all(axis=1)
     if not complete.any():
         linked = present.T @ present

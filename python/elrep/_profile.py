@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._hull import enter_hull
 from ._likelihood import OUTSIDE_HULL, Likelihood, Points
-from ._minimize import CONVERGED, enter_hull, minimize
+from ._minimize import CONVERGED, minimize
 from ._types import Flags, Floats
 
 _MOST_PATH_STEPS = 60

@@ -113,7 +113,8 @@ class Region:
             state = "is unbounded" if outcome == UNBOUNDED else "has a doubtful edge"
             warn(f"The region {state}: in {outcomes.count(outcome)} direction(s) {outcome}.")
         directions = along @ root.T
-        return self.estimate + np.where(directions == 0, 0, distances[:, None]) * directions
+        steps: Floats = np.where(directions == 0, 0, distances[:, None]) * directions
+        return self.estimate + steps
 
     def _crossings(self, rays: Floats) -> tuple[Floats, list[str]]:
         return self._inference.crossings(rays, np.full(len(rays), self.cutoff), self._wald)

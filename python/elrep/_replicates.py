@@ -56,5 +56,6 @@ def precision_weights(readings: Floats) -> Floats:
     """Weights that sum to 1, inversely proportional to the error variances."""
     variances = error_variances(readings)
     floored = np.maximum(variances, max(0.05 * float(np.median(np.abs(variances))), 1e-300))
-    weights: Floats = floored.min() / floored
-    return weights / weights.sum()
+    precisions = floored.min() / floored
+    weights: Floats = precisions / precisions.sum()
+    return weights

@@ -24,6 +24,12 @@ class Names:
     subject: str = "subject"
     time: str = "time"
 
+    @property
+    def inputs(self) -> list[str]:
+        """In the panel's order: the exact columns, the readings, the response."""
+        readings = [name for replicate in self.readings for name in replicate]
+        return [*self.columns[: -len(self.readings[0])], *readings, self.response]
+
 
 @dataclass(frozen=True)
 class Data:
@@ -80,7 +86,7 @@ class RowFilter:
             for k, l in np.ndindex(absent.shape[1:]):
                 self.drop(absent[:, k, l], names[k][l])
             return
-        lacking = absent.any(axis=2)
+        lacking = np.asarray(absent.any(axis=2))
         self.drop(np.all(lacking, axis=1), names[0][0], "no complete reading")
         used = lacking if self.kept is None else lacking[self.kept]
         self.accounting.rows_incomplete = int(np.count_nonzero(used.any(axis=1)))
@@ -139,8 +145,7 @@ def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
         if selection.kept is not None:
             others = data.subject[~selection.kept]
             accounting.subjects_given += len(np.setdiff1d(others[others == others], labels))
-        if len(ids) > 1000:
-            check_visits(int(np.diff(starts).max()), data.names.subject)
+        check_visits(starts, data.names.subject)
     if data.subject_labels is not None:
         labels = data.subject_labels[labels.astype(np.int64)]
     if data.time is None:

@@ -17,7 +17,7 @@ from .errors import ConvergenceError
 
 # Powers of 1 / (1 - leverage), chosen by simulation; docs/validation.md lists the designs.
 _VARIANCE_POWER = 1.25
-_OVERID_POWER = 0.5
+_OVERID_POWER = 0.55
 _MOST_LEVERAGE = 0.99
 
 
@@ -28,6 +28,7 @@ class SmallSample:
         likelihood, beta, minimum = estimate.likelihood, estimate.beta, estimate.minimum
         n, moments, threads = likelihood.n_subjects, likelihood.moments, likelihood.threads
         self._estimate = estimate
+        self.leverages: Floats
         if jackknife:
             self.changes = moments.deletions(beta, np.linalg.inv(moments.totals()[:, :-1]), threads)
             self.changes -= self.changes.mean(axis=0)

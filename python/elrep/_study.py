@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._arrays import read_arrays
-from ._panel import Panel, build_panel
-from .results import Result
 from ._options import Options, check_alpha, check_count, reject_unknown
+from ._panel import Panel, build_panel
 from ._types import Floats
 from .datasets import Sample
 from .errors import ElrepError, collected_warnings, warn
+from .results import Result
 
 if TYPE_CHECKING:
     import pandas as pd

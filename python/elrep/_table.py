@@ -124,21 +124,26 @@ def covariate(column: pd.Series[Any], as_category: bool) -> Any:
             return numbers(column)
         if column.dtype.kind == "c" or _dates(column):
             raise ElrepError(
-                f"The column {column.name!r} holds dates or other values that are not real numbers. "
-                f"Convert it, for instance to days since a start, or write C({column.name})."
+                f"The column {column.name!r} holds dates or other values that are not real "
+                f"numbers. Convert it, say to days since a start, or write C({column.name})."
             )
     values = column.array if declared else pd.Categorical(column.astype(object))
-    levels = values.categories  # type: ignore[union-attr]
+    levels = values.categories
     blank = [level for level in levels if isinstance(level, str) and not level.strip()]
-    values = values.remove_categories(blank) if blank else values  # type: ignore[union-attr]
+    values = values.remove_categories(blank) if blank else values
     if not as_category and levels.dtype.kind not in "fiub":
         _check_not_numbers(column.name, levels.astype(str).str.strip())
     return values
 
 
+def _look_numeric(labels: pd.Index[Any]) -> Flags:
+    text = pd.Series(labels.str.replace(",", "."))
+    return np.asarray(pd.to_numeric(text, errors="coerce").notna())
+
+
 def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
     """Numbers held as text would turn into one dummy each."""
-    numeric = np.asarray(pd.notna(pd.to_numeric(levels.str.replace(",", "."), errors="coerce")))
+    numeric = _look_numeric(levels)
     marks = np.asarray(levels.str.lower().isin(MISSING_MARKS - {""}))
     if not numeric.any() or numeric.sum() < (~numeric & ~marks).sum():
         return
@@ -153,7 +158,7 @@ def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
 
 
 def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None, Flags]:
-    """Integer ids; their labels, if they are only positions in those; and where they are missing."""
+    """Integer ids; their labels, if they are positions in those; and where they are missing."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
         return column.to_numpy(), None, np.zeros(len(column), dtype=bool)
     try:
@@ -186,11 +191,10 @@ def times(column: pd.Series[Any], needs_spacing: bool) -> Floats:
         return as_times(np.asarray(column), str(column.name))
     labels = pd.Categorical(column)
     text = labels.categories.astype(str).str.strip()
-    if labels.ordered and labels.categories.dtype.kind not in "fiu":
-        pass
-    elif pd.notna(pd.to_numeric(text, errors="coerce")).sum() > len(text) / 2:
+    by_position = labels.ordered and labels.categories.dtype.kind not in "fiu"
+    if not by_position and _look_numeric(text).sum() > len(text) / 2:
         return numbers(column)
-    elif needs_spacing:
+    if not by_position and needs_spacing:
         raise ElrepError(
             f"corr='ar1' needs to know how far apart the visits are, but {column.name!r} is text, "
             f"such as {listing(text, 2)}. Convert it to numbers, dates or an ordered categorical; "

@@ -11,7 +11,7 @@ from typing import Any
 import formulaic
 from formulaic.transforms import TRANSFORMS
 
-from .errors import ElrepError
+from .errors import ElrepError, listing
 
 _NONLINEAR = 2
 _LINEAR_FUNCTIONS = ("I", "center", "scale", "standardize")
@@ -134,7 +134,7 @@ def error_prone_terms(terms: Terms, prone: frozenset[str]) -> dict[str, set[str]
         inside = {each for factor in factors for each in factor.names()} & prone
         if degree >= _NONLINEAR:
             raise ElrepError(
-                f"The term {name!r} is not linear in the error-prone {' and '.join(sorted(inside))}. "
+                f"The term {name!r} is not linear in the error-prone {listing(sorted(inside))}. "
                 "The method needs errors that add to the covariate and average 0, and a power, a "
                 "product or a function of a reading has no such error. Drop the term; or, if the "
                 "error is additive on the new scale, transform each replicate column and list the "

@@ -26,7 +26,7 @@ _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Gather elrep's warnings in a list. Unlike the warnings module's filters, it is thread-safe."""
+    """Gather elrep's warnings in a list. Unlike warning filters, this is thread-safe."""
     messages: list[str] = []
     token = _collector.set(messages)
     try:

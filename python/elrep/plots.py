@@ -52,7 +52,7 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     """
     from scipy.stats import gaussian_kde
 
-    from ._diagnostics import centred_replicates
+    from ._replicate_table import centred_replicates
 
     panel = result._panel
     prone = panel.names.columns[panel.n_exact :]

@@ -12,6 +12,7 @@ from ._convert import as_finite, as_floats
 from ._crossings import FOUND
 from ._distributions import Distribution
 from ._estimate import estimate
+from ._failures import in_words
 from ._hypotheses import independent_rows, position, read_combination, read_hypothesis, read_point
 from ._inference import Inference
 from ._options import Options, check_alpha, check_choice
@@ -39,7 +40,8 @@ class Result:
     def __init__(self, panel: Panel, options: Options, design: Design | None = None) -> None:
         self.options = options
         self._panel, self._design = panel, design
-        self._inference = Inference(estimate(panel, options), options)
+        with in_words(panel):
+            self._inference = Inference(estimate(panel, options), options)
         self._to_user, self._offset = panel.basis.to_user, panel.basis.offset
         self.names: list[str] = list(panel.names.columns)
         if design is not None:

@@ -1,0 +1,151 @@
+"""The derivatives, and the searches that rest on them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import elrep
+from elrep import _estimate
+from elrep._crossings import FOUND, _bracket
+from elrep._hull import enter_hull
+from elrep._minimize import minimize
+from elrep._profile import Profile
+from elrep.datasets import paper_case, simulate
+from elrep.errors import collected_warnings
+from helpers import C4, PAPER, fit_frame
+
+
+@pytest.mark.parametrize("resampled", [False, True])
+@pytest.mark.parametrize(
+    ("sample", "options"),
+    [
+        (paper_case("C4", 100), {}),
+        (paper_case("C2", 60), {"adjusted": True}),
+        (simulate(200, errors=C4, slopes=(1, 0.5)), {"contrasts": "paper", "center": False}),
+        (simulate(300, visits=3, n_exact=13), {"corr": "ar1"}),
+        (simulate(200, errors=C4, missing=0.2), {}),
+    ],
+)
+def test_derivatives_match_finite_differences(sample, options, resampled):
+    fit = sample.fit(**options)._inference.estimate
+    p, n = len(fit.beta), fit.panel.n_subjects
+    errors = np.sqrt(fit.covariance.diagonal())
+    steps = np.diag(1e-4 * errors)
+    beta = fit.beta + 0.5 * errors + np.vstack([np.zeros(p), steps, -steps])
+    counts = np.tile(np.arange(n) % 3.0, (len(beta), 1)) if resampled else None
+    points = fit.likelihood.evaluate(beta, tolerance=1e-11, counts=counts)
+    for values, derivative in (
+        (points.statistic, points.gradient[0]),
+        (points.gradient, points.hessian[0]),
+        (points.multiplier, points.slope[0]),
+    ):
+        differences = (values[1 : p + 1] - values[p + 1 :]).T / (2e-4 * errors)
+        np.testing.assert_allclose(differences, derivative, atol=1e-6 * np.abs(derivative).max())
+
+
+def test_counts_equal_repeating_subjects():
+    fit = paper_case("C4", 100).fit()._inference.estimate
+    counts = np.arange(100) % 3
+    g = fit.likelihood.moments.products(np.r_[-fit.beta, 1], 1)
+    weighted = fit.likelihood.evaluate(fit.beta[None], counts=counts[None] + 0.0)
+    assert weighted.statistic[0] == pytest.approx(elrep.el_ratio(g.repeat(counts, 0)).statistic)
+
+
+def test_profile_test_is_a_general_optimisers_minimum(result):
+    found = optimize.minimize(
+        lambda free: result.el_statistic([*free, 0.85]), [1, 1], method="Nelder-Mead", tol=1e-9
+    )
+    expected = found.fun - result.overid.statistic
+    assert result.test({"a": 0.85}).statistic == pytest.approx(expected, rel=1e-7)
+
+
+def test_slow_search_finds_the_fast_ones_end(result):
+    fit = result._inference.estimate
+    ray, interval = result._to_user[None, [2]], result.intervals()["a"]
+    distance, outcome = _bracket(
+        Profile(fit.likelihood, fit.point), ray, interval.cutoff, fit.point
+    )
+    assert outcome == FOUND
+    assert interval.estimate + distance == pytest.approx(interval.upper.value, abs=1e-7)
+
+
+def test_start_outside_the_hull_is_recovered(result):
+    fit, free = result._inference.estimate, np.eye(3)[None]
+    start = (fit.beta + np.array([3.0, 2, 0]))[None]
+    assert fit.likelihood.evaluate(start).statistic[0] == np.inf
+    point, converged = minimize(fit.likelihood, enter_hull(fit.likelihood, start, free), free)
+    assert converged[0]
+    np.testing.assert_allclose(point.beta[0], fit.beta, atol=1e-6)
+
+
+def test_outside_the_hull_is_infinite(result):
+    assert result.el_statistic([50, 1, 1]) == np.inf
+    outcome = result.test({"Intercept": 50, "z1": 1, "a": 1})
+    assert (outcome.statistic, outcome.pvalue) == (np.inf, 0)
+
+
+def test_lower_minimum_is_announced_and_used(data):
+    result = fit_frame(data, **PAPER)
+    right, limits, fit = result.params, result.conf_int(), result._inference.estimate
+    beside = fit.likelihood.evaluate(fit.beta[None] + 0.03)
+    result._inference.estimate = replace(fit, beta=beside.beta[0], minimum=beside)
+    with pytest.warns(elrep.ElrepWarning, match="lower minimum"):
+        result.test({"a": right["a"]})
+    np.testing.assert_allclose(result.params, right, atol=1e-6)
+    np.testing.assert_allclose(result.conf_int(), limits, atol=1e-6)
+    assert "lower minimum" in str(result.summary())
+
+
+def test_unsettled_fit_says_so(data, monkeypatch):
+    monkeypatch.setattr(_estimate, "_MOST_ROUNDS", 2)
+    with pytest.warns(elrep.ElrepWarning, match="did not settle"):
+        result = fit_frame(data)
+    assert not result.converged
+    assert "NOT CONVERGED" in " ".join(str(result.summary()).split())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_fifty_standard_errors_away(result, sign):
+    estimate, error = result.params["a"], result.bse["a"]
+    near, far = (result.test({"a": estimate + sign * z * error}) for z in (5, 50))
+    assert near.statistic < far.statistic
+    assert 0 <= far.pvalue < 1e-10
+
+
+def test_far_pvalues_equal_the_full_tests():
+    result = paper_case("C1", 3000).fit()
+    full = [result.test({j: 0}).pvalue for j in range(3)]
+    np.testing.assert_allclose(result.pvalues, full, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_extreme_level_with_twenty_subjects(seed):
+    with collected_warnings():
+        result = paper_case("C1", 20, seed=seed).fit(calibration="chi2")
+        intervals = result.intervals(0.001)
+    for name, interval in intervals.items():
+        for end in (interval.lower, interval.upper):
+            assert end.valid
+            assert result.test({name: end.value}).pvalue == pytest.approx(0.001, rel=1e-4)
+
+
+def test_reliability_of_five_percent():
+    unbounded = 0
+    for seed in range(5):
+        with collected_warnings() as messages:
+            try:
+                summary = simulate(100, errors=[("normal", 4.36)] * 2, seed=seed).fit().summary()
+            except elrep.ConvergenceError as error:
+                assert "'x1'" in str(error)
+                continue
+        assert any("weakly correlated" in message for message in messages)
+        for row in summary.coefficients:
+            assert row.conf_low < row.estimate < row.conf_high
+            assert (row.p_value > 0.05) == (row.conf_low < 0 < row.conf_high)
+            if np.isinf(row.conf_high):
+                unbounded += 1
+                assert not row.conf_high_valid
+                assert any("never reaches" in message for message in messages)
+    assert unbounded
