@@ -74,7 +74,7 @@ foreach(variant IN LISTS ELREP_VARIANTS)
   endif()
   if(ELREP_SANITIZE)
     target_compile_options(${target} PRIVATE
-      -O1 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all)
+      -O0 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all)
     target_compile_definitions(${target} PRIVATE ELREP_NO_FLATTEN _GLIBCXX_ASSERTIONS)
     target_link_options(${target} PRIVATE -fsanitize=address,undefined)
   endif()

@@ -39,7 +39,8 @@ def test_spline_equals_a_basis_made_by_hand(data):
     result = elrep.fit("y ~ bs(z1, df=degrees_of_freedom) + a", data, {"a": READINGS[:2]}, "id")
     z = data["z1"].to_numpy()
     basis = BSpline.design_matrix(z, [z.min()] * 4 + [np.median(z)] + [z.max()] * 4, 3).toarray()
-    by_hand = elrep.fit_arrays(data["y"], basis, data[READINGS[:2]], data["id"])
+    with pytest.warns(elrep.ElrepWarning, match="'x4' rest on"):  # the spline's far end
+        by_hand = elrep.fit_arrays(data["y"], basis, data[READINGS[:2]], data["id"])
     np.testing.assert_allclose(result.conf_int().loc["a"], by_hand.conf_int()[-1], atol=1e-7)
 
 

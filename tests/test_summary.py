@@ -19,6 +19,12 @@ def test_text_shows_the_numbers(data):
     assert max(map(len, lines)) <= 88
 
 
+def test_a_rare_category_is_noted(data):
+    with pytest.warns(elrep.ElrepWarning, match="'rare' rest on three subjects"):
+        result = fit_frame(data.assign(rare=data["id"] < 2), "y ~ rare + a", method="lin")
+    assert any("'rare' rest on" in note for note in result.summary().notes)
+
+
 def test_names_stay_text(data, tmp_path):
     names = {"z1": "<script>alert(1)</script>", "x": "=1+1\x1b[2J", "w": "größe"}
     data = data.assign(x=data["visit"], w=data["visit"] ** 2).rename(columns=names)

@@ -29,6 +29,7 @@ class Elimination {
   }
 
   void eliminate() {
+    if (p_ == 0) return;
     const auto cross = curvature_.topRightCorner(q_, p_);
     slope_ = -factor_.solve(cross);
     hessian_ = -2 * (cross.transpose() * slope_ + curvature_.bottomRightCorner(p_, p_));
@@ -38,6 +39,7 @@ class Elimination {
   }
 
   void write(const Vector& gradient, const NewtonResult& result) const {
+    if (p_ == 0) return;
     Eigen::Map<Vector>(result.gradient, p_) =
         2 * (gradient.tail(p_) + slope_.transpose() * gradient.head(q_));
     Eigen::Map<RowMatrix>(result.hessian, p_, p_) = hessian_;

@@ -32,7 +32,7 @@ class Basis:
     n_levels: int
     # Of two replicates, given the exact columns, in the direction where it is least.
     replicate_correlation: float
-    identical: str  # the message for replicates that are copies, which only naive methods allow
+    unusable: str  # the message for copied or constant replicates, which only naive methods allow
 
 
 class _Dependent(Exception):
@@ -110,8 +110,8 @@ def _choose(
         labels = [[*names.columns, names.response][j] for j in order]
         raise _Dependent(_describe(triangle, int(dependent.argmax()), labels, spread[order]))
     _check_response(root[:, : y + 1], floor[p], names, tolerance)
-    identical = _identical_replicates(readings, floor[p0:p], names)
-    if identical and tolerance == _DOUBTFUL:
+    unusable = _unusable_replicates(readings, floor[p0:p], names)
+    if unusable and tolerance == _DOUBTFUL:
         raise _Dependent
 
     inverse = np.linalg.inv(triangle[:p, :p])
@@ -156,7 +156,7 @@ def _choose(
     scatter = deviations.T @ deviations / replicates
     variance = 1 + float(scatter[0, 0] if r == 1 else np.linalg.eigvalsh(scatter)[-1])
     correlation = (replicates - variance) / ((replicates - 1) * variance)
-    return Basis(to_working * scale, offset, scale, n_levels, correlation, identical), mapping
+    return Basis(to_working * scale, offset, scale, n_levels, correlation, unusable), mapping
 
 
 def _check_response(root: Floats, floor: float, names: Names, tolerance: float) -> None:
@@ -194,8 +194,10 @@ def _levels_first(frame: Floats, shifters: Floats) -> tuple[Floats, int]:
     return np.linalg.qr(shared, mode="complete")[0], shared.shape[1]
 
 
-def _identical_replicates(readings: Floats, floor: Floats, names: Names) -> str:
+def _unusable_replicates(readings: Floats, floor: Floats, names: Names) -> str:
     centred = readings[1:]
+    for k, l in np.argwhere((centred * centred).sum(axis=0) <= floor * floor):
+        return f"The replicate {names.readings[k][l]!r} is constant. Leave it out, or correct it."
     gaps = ((centred[:, :, None] - centred[:, None]) ** 2).sum(axis=0)
     same = gaps <= floor * floor
     if np.count_nonzero(same) > readings[0].size:

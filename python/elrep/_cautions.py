@@ -29,6 +29,11 @@ def cautions(estimate: Estimate, options: Options) -> list[str]:
             f"There are few subjects per moment ({panel.n_subjects} for {q}), so intervals and "
             f"p-values may miss their level; {remedy}."
         )
+    if panel.thin_columns:
+        found.append(
+            f"The estimates for {listing(panel.thin_columns)} rest on three subjects or so, and "
+            "their intervals may be far too short. Merge rare categories; check extreme values."
+        )
     pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
     weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / pairs**0.5))
     if not options.naive and panel.basis.replicate_correlation < weak:

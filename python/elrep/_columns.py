@@ -60,6 +60,11 @@ def _variables(
                 variables.append(name)
             elif name in _callers_names():
                 context[name] = _callers_names()[name]
+            elif name not in values and "." not in factor.expression:
+                raise ElrepError(
+                    f"The formula calls {name!r}, which is not a known function. Use C(x) for a "
+                    "factor, bs(x, df=4) for a spline, np.sqrt(x) and the like, or define it first."
+                )
             elif not helper:
                 table.column(name, "in the formula")
     for name, labels in listed.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -27,13 +28,27 @@ def materialize(
     """The matrix for one side of a formula or for a fitted spec, and the fitted spec."""
     frame = pd.DataFrame(dict(columns), copy=False)
     try:
-        with np.errstate(all="ignore"):  # the caller names the column that is not finite
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            # formulaic would go on, and code a value outside the levels as the reference level.
+            warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
             matrix = spec.get_model_matrix(
-                frame, context=context, output="numpy", na_action="ignore"
+                frame, context=context, output="numpy", na_action="raise"
             )
         return np.asarray(matrix, dtype=float), matrix.model_spec
+    except formulaic.errors.DataMismatchWarning as warning:
+        found = str(warning).partition(". They")[0]
+        raise ElrepError(f"{found}. List every level in C(), or drop those rows.") from None
     except (formulaic.errors.FormulaicError, ValueError, TypeError, KeyError, IndexError) as error:
+        if undefined := re.search(r"`([^`]*)` contains null values", str(error)):
+            raise _not_finite(undefined[1]) from None
         raise ElrepError(f"The formula cannot be evaluated on these data: {error}") from error
+
+
+def _not_finite(term: str) -> ElrepError:
+    return ElrepError(
+        f"{term!r} is not finite, or not defined, in some rows. Check for a log of 0 or less, a "
+        "division by 0 or a value outside the bins, and correct or drop those rows."
+    )
 
 
 @dataclass
@@ -110,12 +125,7 @@ def build_design(
         raise ElrepError(f"The response {response!r} must be one numeric column.")
     for values, labels in ((y, [response]), (matrix, names)):
         if not np.isfinite(values).all():
-            bad = ~np.isfinite(values)
-            raise ElrepError(
-                f"{listing([labels[bad.any(axis=0).argmax()]])} is not finite in "
-                f"{bad.any(axis=1).sum()} row(s). Check for a log of 0 or a division by 0, and "
-                "correct or drop those rows."
-            )
+            raise _not_finite(labels[np.isfinite(values).all(axis=0).argmin()])
 
     places = {str(term): list(indices) for term, indices in spec.term_indices.items()}
     prone = [(j, term) for term in prone_terms for j in places[term]]

@@ -85,8 +85,8 @@ def _rebuild(recipe: Recipe, correlation: WorkingCorrelation, kept: Ints) -> _co
 def estimate(panel: Panel, options: Options) -> Estimate:
     threads, n = panel.threads, panel.n_subjects
     check_model_size(panel.n_exact, panel.n_replicates, panel.n_prone, options.method)
-    if panel.basis.identical and not options.naive:
-        raise ElrepError(panel.basis.identical)
+    if panel.basis.unusable and not options.naive:
+        raise ElrepError(panel.basis.unusable)
     correlation = working_correlation(panel, options.corr)
     start = starting_recipe(panel, options)
     moments = start.build(WorkingCorrelation(panel), totals_only=True)

@@ -15,6 +15,8 @@ from ._rows import NO_ORDER, Accounting, Data, Names, Rows, arrange_rows
 from ._types import AnyArray, Floats, Ints
 from .errors import ElrepError, listing
 
+_FEWEST_SUBJECTS = 4
+
 
 class Columns(NamedTuple):
     """A copy of the rows used, subject by subject."""
@@ -36,6 +38,7 @@ class Panel:
     accounting: Accounting
     complete_subjects: int  # those with a row that has every replicate
     threads: int
+    thin_columns: tuple[str, ...] = ()  # whose coefficients rest on a handful of subjects
 
     def __post_init__(self) -> None:
         self.n_subjects = len(self.starts) - 1
@@ -139,6 +142,8 @@ def build_panel(data: Data, options: Options) -> Panel:
     )
     if largest_share > 0.999:
         _check_leverage(panel)
+    if largest_share > 1 / _FEWEST_SUBJECTS:  # otherwise there can be none
+        panel.thin_columns = _thin_columns(panel)
     return panel
 
 
@@ -193,5 +198,16 @@ def _check_leverage(panel: Panel) -> None:
         raise ElrepError(
             f"Only one subject ({panel.names.subject} {listing([panel.labels[subject]])}) has the "
             f"category or value that {listing(involved)} singles out, so no standard error can be "
-            "estimated for it. Merge that category with another, or leave out the subject or term."
+            "estimated for it. Merge that category with another, correct the value, or leave out "
+            "the subject or the term."
         )
+
+
+def _thin_columns(panel: Panel) -> tuple[str, ...]:
+    """Judged by the effective number of subjects in each coefficient's least-squares weights."""
+    p0 = panel.n_exact
+    rows = panel.basis.to_user[:p0, :p0]
+    weights = panel.columns().exact @ (rows.T / np.abs(rows).max(axis=1))
+    shares = np.add.reduceat(weights**2, panel.starts[:-1])
+    effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
+    return tuple(panel.names.columns[j] for j in np.flatnonzero(effective < _FEWEST_SUBJECTS))

@@ -47,8 +47,8 @@ def _first_error_prone(result: Result) -> str:
 def replicates(result: Result, covariate: str | None = None, ax: Axes | None = None) -> Axes:
     """The paper's Figure 1: the density of each reading less its row's mean.
 
-    With two replicates, only the first is drawn, beside its mirror image: they coincide if the two
-    errors have one distribution.
+    With two replicates the curves are mirror images, and coincide if the errors have one
+    distribution.
     """
     from scipy.stats import gaussian_kde
 
