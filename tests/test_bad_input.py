@@ -143,6 +143,12 @@ def test_limits_on_visits_and_categories():
         elrep.fit("y ~ x1 + code", data, replicates)
 
 
+def test_a_vector_outside_the_table(data):
+    outside = data["z1"]  # noqa: F841, which the formula reads
+    with pytest.raises(elrep.ElrepError, match="'outside', which is not in the table"):
+        elrep.fit("y ~ a + I(z1 * outside)", data, {"a": ["a1", "a2"]}, "id")
+
+
 def test_identical_replicates_suit_the_naive_methods(data):
     copies = data.assign(a2=data["a1"], a3=data["a1"])
     result = fit_frame(copies, method="naive_gee", corr="independence")

@@ -44,6 +44,17 @@ def _callers_names() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
+def _from_caller(name: str, rows: int) -> Any:
+    """A function or a constant. A vector outside the table could be matched to the wrong rows."""
+    value = _callers_names()[name]
+    shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", None)
+    if isinstance(shape, tuple) and shape[:1] == (rows,):
+        raise ElrepError(
+            f"The formula uses {name!r}, which is not in the table. Add it as a column."
+        )
+    return value
+
+
 def _variables(
     table: _table.Table, factors: list[Factor], listed: Mapping[str, list[str]]
 ) -> tuple[list[str], dict[str, Any]]:
@@ -59,7 +70,7 @@ def _variables(
                 table.column(name, "in the formula")
                 variables.append(name)
             elif name in _callers_names():
-                context[name] = _callers_names()[name]
+                context[name] = _from_caller(name, len(table.index))
             elif name not in values and "." not in factor.expression:
                 raise ElrepError(
                     f"The formula calls {name!r}, which is not a known function. Use C(x) for a "

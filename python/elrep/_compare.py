@@ -10,14 +10,14 @@ import pandas as pd
 from ._formula import fit
 from ._layout import aligned, usage
 from ._options import CHOICES, check_choice
-from ._render import Grid, Page, as_csv, as_html, as_text
+from ._render import Displayed, Grid, Page, as_csv
 from .errors import ElrepError
 from .results import Result
 
 PAPER_METHODS = ("naive_gee", "naive_el", "lin", "el")
 
 
-class Comparison:
+class Comparison(Displayed):
     """Made by `elrep.compare`. `results` has the methods' fits, and `failures` the errors."""
 
     def __init__(self, results: dict[str, Result], failures: dict[str, str], alpha: float) -> None:
@@ -33,15 +33,6 @@ class Comparison:
     def to_csv(self, path: Any = None) -> str:
         """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
         return as_csv(self.to_frame(), path)
-
-    def as_text(self) -> str:
-        return as_text(self._page())
-
-    def as_html(self) -> str:
-        return as_html(self._page())
-
-    __repr__ = as_text
-    _repr_html_ = as_html
 
     def _page(self) -> Page:
         summaries = list(self._summaries.values())

@@ -13,7 +13,7 @@ from ._faults import ADVICE, moment_tests
 from ._layout import p_text
 from ._options import CHOICES
 from ._outcomes import TestResult
-from ._render import Grid, Page, as_html, as_text
+from ._render import Displayed, Grid, Page
 from ._replicate_table import mean_shifts, replicate_table
 from ._summarize import OVERID_LEVEL
 from .errors import ElrepError
@@ -27,7 +27,7 @@ _SHOWN = 6
 
 
 @dataclass(frozen=True, repr=False)
-class Diagnostics:
+class Diagnostics(Displayed):
     """Made by `Result.diagnostics`. Print it, or use its tidy tables.
 
     Attributes:
@@ -48,15 +48,6 @@ class Diagnostics:
     correlations: pd.DataFrame
     warnings: list[str]
     advice: list[str]
-
-    def as_text(self) -> str:
-        return as_text(self._page())
-
-    def as_html(self) -> str:
-        return as_html(self._page())
-
-    __repr__ = as_text
-    _repr_html_ = as_html
 
     def _page(self) -> Page:
         grids = [_grid(self.replicates.drop(columns=["covariate", "skew_z"]), "Replicates")]

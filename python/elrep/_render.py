@@ -34,6 +34,22 @@ class Page:
     notes: list[str]
 
 
+class Displayed:
+    """Prints as text, and shows as HTML in a notebook."""
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def as_text(self) -> str:
+        return _as_text(self._page())
+
+    def as_html(self) -> str:
+        return _as_html(self._page())
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
 def _printable(text: str) -> str:
     """A name must not move the cursor or break a line."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
@@ -76,7 +92,7 @@ def _wrap(lead: str, text: str) -> list[str]:
     )
 
 
-def as_text(page: Page) -> str:
+def _as_text(page: Page) -> str:
     lines = [_printable(page.title), "=" * _width(page.title)]
     indent = max((len(name) for name, _ in page.facts), default=0) + 3
     for name, value in page.facts:
@@ -98,7 +114,7 @@ def _html_row(cells: list[str], tag: str, labels: int) -> str:
     )
 
 
-def as_html(page: Page) -> str:
+def _as_html(page: Page) -> str:
     # These classes stop a notebook from typesetting what lies between dollar signs in names.
     parts = [
         f'<div class="tex2jax_ignore mathjax_ignore"><h4>{html.escape(page.title)}</h4><table>'

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._outcomes import TestResult
+from ._render import Displayed, Page, as_csv
 from .errors import ElrepError
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Coefficient:
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Displayed):
     """Made by `Result.summary` or `elrep.read_json`. Print it, or show it in a notebook."""
 
     elrep_version: str
@@ -56,20 +57,10 @@ class Summary:
     rows_incomplete: int
     notes: list[str]
 
-    def as_text(self) -> str:
+    def _page(self) -> Page:
         from ._layout import summary_page
-        from ._render import as_text
 
-        return as_text(summary_page(self))
-
-    def as_html(self) -> str:
-        from ._layout import summary_page
-        from ._render import as_html
-
-        return as_html(summary_page(self))
-
-    __repr__ = as_text
-    _repr_html_ = as_html
+        return summary_page(self)
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with a row for each coefficient."""
@@ -79,8 +70,6 @@ class Summary:
 
     def to_csv(self, path: Any = None) -> str:
         """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
-        from ._render import as_csv
-
         return as_csv(self.to_frame(), path)
 
     def to_json(self, path: Any = None) -> str:
