@@ -53,12 +53,17 @@ def medians(*works: Callable[[], Any], rounds: int = 5, seconds: float = 0.25) -
     times: list[list[float]] = [[] for _ in works]
     for _ in range(rounds):
         for work, taken in zip(works, times, strict=True):
-            time.sleep(0.15)  # until the last turn's idle threads stop spinning
+            time.sleep(0.6 * seconds)  # until the last turn's idle threads stop spinning
             until = time.perf_counter() + seconds
-            while (started := time.perf_counter()) < until:
+            while (started := time.perf_counter()) < until or not taken:
                 work()
                 taken.append(time.perf_counter() - started)
     return [float(np.median(taken)) for taken in times]
+
+
+def finely(*works: Callable[[], Any]) -> list[float]:
+    """For ratios near 1, which the drift of a shared machine would swamp over long turns."""
+    return medians(*works, rounds=25, seconds=0.03)
 
 
 def show(seconds: float) -> str:
@@ -186,11 +191,10 @@ def targets() -> None:
     against_gram()
     large, huge = paper_case("C4", 100_000), paper_case("C4", 1_000_000)
     check_equal(job(large, threads=1), job(large, threads=2), 0)
-    two, one, million = medians(
+    two, one, million = finely(
         lambda: job(large, threads=2),
         lambda: job(large, threads=1),
         lambda: job(huge, threads=2),
-        rounds=9,
     )
     row(
         "the job, n = 100,000, two threads",
@@ -224,7 +228,7 @@ def scaling(plot: Path | None) -> None:
     sizes, lines = (50, 200, 500, 1000, 2000, 5000, 20_000, 100_000, 1_000_000), []
     for n in sizes:
         sample = paper_case("C4", n)
-        one, two, defaults = medians(
+        one, two, defaults = (finely if n < 1_000_000 else medians)(
             lambda s=sample: job(s, threads=1),
             lambda s=sample: job(s, threads=2),
             lambda s=sample: s.fit(threads=2).conf_int(),

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._cholesky import pivoted_root
 from ._rows import Names
 from ._types import Floats
 from .errors import ElrepError, listing
@@ -69,11 +70,7 @@ def _root_of_gram(gram: Floats) -> Floats:
     scaled = gram / gram[0, 0]
     root = np.empty((len(gram), len(gram) - 1))
     root[0] = means = scaled[0, 1:]
-    covariance = scaled[1:, 1:] - means[:, None] * means
-    spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    divisor = np.where(spread > 0, spread, np.inf)
-    values, vectors = np.linalg.eigh(covariance / divisor / divisor[:, None])
-    root[1:] = (vectors * np.sqrt(values * (values > _ROUNDING))).T * spread
+    root[1:] = pivoted_root(scaled[1:, 1:] - means[:, None] * means, _ROUNDING)[0]
     return root
 
 

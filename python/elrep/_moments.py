@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import _core
+from ._cholesky import pivoted_root
 from ._correlation import WorkingCorrelation
 from ._options import Options
 from ._panel import Panel
@@ -102,21 +103,9 @@ def _weighted(panel: Panel, start: Recipe, direction: Floats) -> Recipe:
 def independent_moments(products: Floats, n_exact: int, n_slopes: int) -> Ints:
     """The moments to keep, judged from their sums of squares and products, free of scale.
 
-    Each dependency costs the moment with the largest part in it; a contrast, if one will do.
+    The exact columns' moments always stay, and a contrast goes before a slope moment does.
     """
     squares = products.diagonal()
-    scale = np.where(squares > 1e-26 * squares.max(), 1 / np.sqrt(squares + 1e-300), 0)
-    values, vectors = np.linalg.eigh(products * scale * scale[:, None])
-    null = vectors[:, values < 1e-11]
-    kept = np.ones(len(squares), dtype=bool)
-    preference = np.ones(len(squares))
-    preference[:n_slopes] = 1e-3
-    preference[:n_exact] = 0
-    for _ in range(null.shape[1]):
-        sizes = (null * null).sum(axis=1)
-        choice = int((sizes * preference).argmax())
-        if sizes[choice] * preference[choice] < 1e-12:
-            break
-        kept[choice] = False
-        null = null - (null @ null[choice])[:, None] * (null[choice] / sizes[choice])
-    return kept.nonzero()[0]
+    real = squares > 1e-26 * squares.max()  # the others are 0 but for rounding
+    taken = pivoted_root(products * real * real[:, None], 1e-11, (n_exact, n_slopes))[1]
+    return np.array(sorted({*range(n_exact), *taken}), dtype=np.int64)
