@@ -67,7 +67,7 @@ int thread_count([[maybe_unused]] int requested) {
 void parallel_for(Index tasks, [[maybe_unused]] double work, [[maybe_unused]] int threads,
                   const std::function<void(Index)>& task) {
 #ifdef _OPENMP
-  constexpr double kWorkPerThread = 4e5;
+  constexpr double kWorkPerThread = 8e5;
   const double useful = std::min(static_cast<double>(tasks), work / kWorkPerThread);
   if (useful >= 2) {
     const int team = static_cast<int>(std::min<double>(useful, thread_count(threads)));
