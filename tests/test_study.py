@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 import coverage_study
 import elrep
@@ -46,7 +47,8 @@ def test_table_equals_a_plain_loop(small):
 
 
 def test_threads_and_lambdas_give_the_same_table(small, capsys):
-    with ThreadPoolExecutor(3) as pool:
+    # The workers' BLAS has one thread, and in NumPy 1.26 that setting reaches the last bit.
+    with ThreadPoolExecutor(3) as pool, threadpool_limits(1):
         assert elrep.run_study(**SMALL, executor=pool).table.equals(small.table)
     assert "60/60" in capsys.readouterr().err
     by_lambda = SMALL | {"generator": lambda rng: paper_case("C2", 50, seed=rng)}
