@@ -161,7 +161,10 @@ def profile(
         label=f"{100 * (1 - alpha):g}% cut-off",
     )
     ax.vlines(ends[np.isfinite(ends)], 0, interval.cutoff, color="0.3", linestyle=":", linewidth=1)
-    ax.set(xlabel=_plain(interval.name), ylabel="test statistic", ylim=(0, None))
+    room = 1.3 * interval.cutoff if np.isfinite(interval.cutoff) else 0  # for the legend
+    ax.set(
+        xlabel=_plain(interval.name), ylabel="test statistic", ylim=(0, max(ax.get_ylim()[1], room))
+    )
     ax.legend(frameon=False, loc="upper center")
     return ax
 
