@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -62,7 +62,7 @@ class Design:
     variables: dict[str, Any]  # the exact ones, each with its categories or None
     terms: dict[str, list[str]]  # their coefficients' names
     order: Ints  # for each of the formula's columns, its place among exact-then-error-prone
-    main_effects: list[int] = field(default_factory=list)  # among the error-prone columns
+    main_effects: list[int]  # among the error-prone columns
 
     def new_rows(self, data: Any) -> tuple[Floats, pd.Index[Any]]:
         table, columns = Table(data), {}

@@ -10,7 +10,7 @@ import numpy as np
 from . import _core
 from ._convert import as_floats
 from ._distributions import Reference
-from ._likelihood import OUTSIDE_HULL, SOLVED
+from ._likelihood import OUTSIDE_HULL, SOLVED, default_adjustment
 from ._limits import MOST_MOMENTS
 from ._options import thread_request
 from ._types import Floats
@@ -59,7 +59,7 @@ def el_ratio(g: ArrayLike, threads: int | None = None, *, adjusted: bool = False
             "Check that its rows are the observations."
         )
     if adjusted:
-        moments = np.vstack([moments, -max(1, np.log(len(moments)) / 2) * moments.mean(axis=0)])
+        moments = np.vstack([moments, -default_adjustment(len(moments)) * moments.mean(axis=0)])
     total, products = _core.matrix_derivatives(moments, np.zeros(moments.shape[1]), request)
     scale = np.sqrt(products.diagonal())
     ordinary = scale.min() > 1e-100 and scale.max() < 1e100

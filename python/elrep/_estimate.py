@@ -13,7 +13,7 @@ from . import _core
 from ._correlation import WorkingCorrelation, working_correlation
 from ._failures import degenerate, in_words, no_solution, too_weak
 from ._hull import enter_hull
-from ._likelihood import Likelihood, Points
+from ._likelihood import Likelihood, Points, default_adjustment
 from ._limits import check_model_size
 from ._minimize import minimize
 from ._moments import EACH, Recipe, independent_moments, method_recipe, starting_recipe
@@ -102,10 +102,10 @@ def estimate(panel: Panel, options: Options) -> Estimate:
     multiplier: Floats = np.empty((1, 0))
     if recipe.instruments == EACH:
         kept, multiplier = _reduce(panel, moments, beta)
-    adjustment = max(1.0, math.log(n) / 2) if options.adjusted else 0.0
+    adjustment = default_adjustment(n) if options.adjusted else 0.0
     likelihood = Likelihood(moments, n, len(kept), threads, adjustment)
 
-    minimum, converged, moves = None, False, [math.inf, math.inf]
+    minimum, converged, last_move = None, False, math.inf
     relaxation = _Relaxation()
     for round_ in range(_MOST_ROUNDS):
         if round_ and correlation.n_parameters:
@@ -120,8 +120,8 @@ def estimate(panel: Panel, options: Options) -> Estimate:
             previous, beta = beta, _solve_linear(panel, moments)
             move = math.dist(beta, previous) * math.sqrt(panel.n_rows / correlation.variance)
         # The ratio of the last two moves predicts the next, which saves a round.
-        predicted = move * move / moves[-1] if round_ > 1 and move < 1e-4 else move
-        moves.append(move + 1e-300)
+        predicted = move * move / last_move if round_ > 1 and move < 1e-4 else move
+        last_move = move + 1e-300
         if predicted < _SETTLED and (round_ or not correlation.n_parameters):
             converged = True
             break
@@ -196,8 +196,10 @@ def _descend(
         travelled += move
         if move < trusted:
             return point.moved(step), max(travelled, float(point.decrement[0]))
+        if move > 4:
+            break
         trial = likelihood.evaluate(point.beta + step, point.multiplier_after(step), 0.1)
-        if move > 4 or not trial.statistic[0] < point.statistic[0]:
+        if not trial.statistic[0] < point.statistic[0]:
             break
         point = trial
     free = np.eye(len(beta))[None]

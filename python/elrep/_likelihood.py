@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +13,11 @@ from ._types import AnyArray, Floats
 
 # The core's outcomes of a solve for lambda. The statistic is +inf for all but the first.
 SOLVED, OUTSIDE_HULL, ABOVE_CEILING, SINGULAR, STALLED = range(5)
+
+
+def default_adjustment(n: int) -> float:
+    """a_n of Chen, Variyath and Abraham (2008)."""
+    return max(1.0, math.log(n) / 2)
 
 
 class Points(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 
 from .errors import ElrepError, suggestion
 
+NEEDS_TIME = ("ar1", "unstructured")
 CHOICES = {
     "method": ("el", "lin", "naive_gee", "naive_el", "weighted"),
     "corr": ("exchangeable", "independence", "ar1", "unstructured"),

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._arrays import read_arrays
-from ._options import Options, check_alpha, check_count, reject_unknown
+from ._options import NEEDS_TIME, Options, check_alpha, check_count, reject_unknown
 from ._panel import Panel, build_panel
 from ._types import Floats
 from .datasets import Sample
@@ -77,7 +77,7 @@ def _generate(generator: Callable[..., Sample], by_name: bool, seed: int, run: i
 
 def _fit(sample: Sample, options: Options, panels: dict[Any, Panel]) -> Result:
     """As `sample.fit`, but methods that can share a panel do."""
-    timed = options.corr in ("ar1", "unstructured")
+    timed = options.corr in NEEDS_TIME
     key = (options.center, options.missing, options.threads, timed)
     if key not in panels:
         arrays = sample.y, sample.exact, sample.readings, sample.subject

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ._options import check_choice, check_count
+from ._options import NEEDS_TIME, check_choice, check_count
 from ._types import Floats, Ints
 from .errors import ElrepError
 
@@ -58,7 +58,7 @@ class Sample:
         """Fit the generating model from the arrays."""
         from ._arrays import fit_arrays
 
-        timed = options.get("corr") in ("ar1", "unstructured")
+        timed = options.get("corr") in NEEDS_TIME
         return fit_arrays(
             self.y,
             self.exact,
