@@ -7,11 +7,11 @@ import pytest
 from scipy import optimize
 
 import elrep
-from elrep import _estimate
-from elrep._crossings import FOUND, _bracket
-from elrep._hull import enter_hull
-from elrep._minimize import minimize
-from elrep._profile import Profile
+from elrep._solver import estimate
+from elrep._solver.hull import enter_hull
+from elrep._solver.interval_ends import FOUND, _bracket
+from elrep._solver.minimize import minimize
+from elrep._solver.profile import Profile
 from elrep.datasets import paper_case, simulate
 from elrep.errors import collected_warnings
 from helpers import C4, PAPER, fit_frame
@@ -99,7 +99,7 @@ def test_lower_minimum_is_announced_and_used(data):
 
 
 def test_unsettled_fit_says_so(data, monkeypatch):
-    monkeypatch.setattr(_estimate, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(estimate, "_MOST_ROUNDS", 2)
     with pytest.warns(elrep.ElrepWarning, match="did not settle"):
         result = fit_frame(data)
     assert not result.converged

@@ -11,17 +11,17 @@ from .errors import ConvergenceError, ElrepError, ElrepWarning
 
 if TYPE_CHECKING:
     from . import datasets, plots
-    from ._arrays import fit_arrays
-    from ._compare import Comparison, compare
+    from ._api.compare import Comparison, compare
+    from ._api.el_ratio import ELRatio, el_ratio
+    from ._api.fit import fit
+    from ._api.fit_arrays import fit_arrays
     from ._config import show_config
-    from ._diagnostics import Diagnostics
-    from ._el_ratio import ELRatio, el_ratio
-    from ._files import read_table
-    from ._formula import fit
-    from ._outcomes import Interval, IntervalEnd, TestResult
-    from ._regions import Region
+    from ._files.read import read_table
+    from ._inference.records import Interval, IntervalEnd, TestResult
+    from ._inference.regions import Region
+    from ._report.diagnostics import Diagnostics
+    from ._report.summary import Summary, read_json
     from ._study import Study, run_study
-    from ._summary import Summary, read_json
     from .results import Result
 
 __version__ = "0.1.0"
@@ -54,22 +54,22 @@ __all__ = [
 
 # Everything else is imported on first use, so a call loads only what it needs.
 _HOMES = {
-    "Comparison": "_compare",
-    "Diagnostics": "_diagnostics",
-    "ELRatio": "_el_ratio",
-    "Interval": "_outcomes",
-    "IntervalEnd": "_outcomes",
-    "Region": "_regions",
+    "Comparison": "_api.compare",
+    "Diagnostics": "_report.diagnostics",
+    "ELRatio": "_api.el_ratio",
+    "Interval": "_inference.records",
+    "IntervalEnd": "_inference.records",
+    "Region": "_inference.regions",
     "Result": "results",
     "Study": "_study",
-    "Summary": "_summary",
-    "TestResult": "_outcomes",
-    "compare": "_compare",
-    "el_ratio": "_el_ratio",
-    "fit": "_formula",
-    "fit_arrays": "_arrays",
-    "read_json": "_summary",
-    "read_table": "_files",
+    "Summary": "_report.summary",
+    "TestResult": "_inference.records",
+    "compare": "_api.compare",
+    "el_ratio": "_api.el_ratio",
+    "fit": "_api.fit",
+    "fit_arrays": "_api.fit_arrays",
+    "read_json": "_report.summary",
+    "read_table": "_files.read",
     "run_study": "_study",
     "show_config": "_config",
 }

@@ -17,7 +17,7 @@ from ._options import CHOICES, Options, check_choice
 from .errors import ElrepError, collected_warnings
 
 if TYPE_CHECKING:
-    from ._summary import Summary
+    from ._report.summary import Summary
 
 _FORMATS = ("text", "csv", "json")
 _HELP = {
@@ -134,13 +134,13 @@ def _write(summary: Summary, form: str, output: Path | None) -> list[str]:
         sys.stdout.write(text)
     if form == "text" and not output:
         return []
-    from ._layout import usage
+    from ._report.layout import usage
 
     return [f"{name}: {value}" for name, value in usage(summary)] + summary.notes
 
 
 def _fit(arguments: argparse.Namespace) -> list[str]:
-    from ._terms import parse
+    from ._tables.formula import parse
 
     options = {field.name: getattr(arguments, field.name) for field in fields(Options)}
     Options(**options)

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arrays import read_arrays
+from ._api.fit_arrays import read_arrays
+from ._data.panel import Panel, build_panel
 from ._options import NEEDS_TIME, Options, check_alpha, check_count, reject_unknown
-from ._panel import Panel, build_panel
 from ._types import Floats
 from .datasets import Sample
 from .errors import ElrepError, collected_warnings, warn

@@ -56,7 +56,7 @@ class Sample:
 
     def fit(self, **options: Any) -> Result:
         """Fit the generating model from the arrays."""
-        from ._arrays import fit_arrays
+        from ._api.fit_arrays import fit_arrays
 
         timed = options.get("corr") in NEEDS_TIME
         return fit_arrays(

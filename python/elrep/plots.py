@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._hypotheses import position
+from ._inference.hypotheses import position
 from .errors import ElrepError
 from .results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._compare import Comparison
+    from ._api.compare import Comparison
 
 __all__ = ["forest", "profile", "region", "replicates", "weights"]
 
@@ -52,7 +52,7 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     """
     from scipy.stats import gaussian_kde
 
-    from ._replicate_table import centred_replicates
+    from ._report.reliability import centred_replicates
 
     panel = result._panel
     prone = panel.names.columns[panel.n_exact :]

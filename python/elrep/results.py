@@ -8,26 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._convert import as_finite, as_floats
-from ._crossings import FOUND
-from ._distributions import Distribution
-from ._estimate import estimate
-from ._failures import in_words
-from ._hypotheses import independent_rows, position, read_combination, read_hypothesis, read_point
-from ._inference import Inference
+from ._data.convert import as_finite, as_floats
+from ._data.panel import Panel
+from ._inference.distributions import Distribution
+from ._inference.engine import Inference
+from ._inference.hypotheses import (
+    independent_rows,
+    position,
+    read_combination,
+    read_hypothesis,
+    read_point,
+)
+from ._inference.records import Interval, IntervalEnd, TestResult
 from ._options import Options, check_alpha, check_choice
-from ._outcomes import Interval, IntervalEnd, TestResult
-from ._panel import Panel
+from ._solver.estimate import estimate
+from ._solver.failures import in_words
+from ._solver.interval_ends import FOUND
 from ._types import AnyArray, Floats
 from .errors import ConvergenceError, ElrepError, suggestion, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ._design import Design
-    from ._diagnostics import Diagnostics
-    from ._regions import Region
-    from ._summary import Summary
+    from ._inference.regions import Region
+    from ._report.diagnostics import Diagnostics
+    from ._report.summary import Summary
+    from ._tables.model_matrix import Design
 
 
 class Result:
@@ -204,7 +210,7 @@ class Result:
         kind: str | None = None,
     ) -> Region:
         """A joint confidence region: `kind` is "I1", "I2", "I3" (the default for EL) or "wald"."""
-        from ._regions import Region
+        from ._inference.regions import Region
 
         return Region(self, coefficients, alpha, kind)
 
@@ -224,7 +230,7 @@ class Result:
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The table to read, print, export or store."""
-        from ._summarize import summarize
+        from ._report.collect import summarize
 
         return summarize(self, alpha)
 
@@ -238,7 +244,7 @@ class Result:
 
     def diagnostics(self) -> Diagnostics:
         """Checks on the replicates, the moments, the subjects and the working correlation."""
-        from ._diagnostics import diagnose
+        from ._report.diagnostics import diagnose
 
         return diagnose(self)
 

@@ -1,0 +1,106 @@
+"""Fit from a formula and a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._data.panel import build_panel
+from .._options import Options, reject_unknown
+from .._tables.column_types import Table
+from .._tables.formula import error_prone_terms, parse
+from .._tables.model_frame import check_categories, read_columns
+from .._tables.model_matrix import build_design
+from ..errors import ElrepError
+from ..results import Result
+
+
+def fit(
+    formula: str,
+    data: Any,
+    replicates: Mapping[str, Sequence[str]] | None = None,
+    subject: str | None = None,
+    time: str | None = None,
+    *,
+    method: str = "el",
+    corr: str = "exchangeable",
+    center: bool = True,
+    contrasts: str = "fixed",
+    calibration: str = "small_sample",
+    missing: str = "available",
+    adjusted: bool = False,
+    resamples: int = 999,
+    seed: int = 0,
+    threads: int | None = None,
+    **unknown: Any,
+) -> Result:
+    """Fit a linear model whose error-prone covariates were read two or more times at each visit.
+
+    Args:
+        formula: Such as "chol ~ sbp + age + C(smoke)". It must be linear in the error-prone
+            covariates, which may interact with exact ones.
+        data: A pandas, polars or Arrow table with a row for each subject and visit.
+        replicates: For each error-prone covariate, its name in the formula and the columns of its
+            readings: {"sbp": ["sbp1", "sbp2"]}.
+        subject: The column of subject ids. None makes every row its own subject.
+        time: The column of visit times; needed for "ar1" and "unstructured".
+        method: "el", "weighted", "lin", or "naive_gee" and "naive_el", which ignore the errors.
+        corr: The working correlation: "exchangeable", "independence", "ar1" or "unstructured".
+        center: Allow the replicates' means to differ. False is the paper's setting.
+        contrasts: "fixed", or "paper", which differs only with several error-prone columns.
+        calibration: Of tests and intervals: "small_sample", "chi2" (the paper's) or "bootstrap".
+        missing: "available" uses rows with only some readings, "drop" leaves them out, and "raise"
+            refuses any missing value. Rows that lack another variable are left out and counted.
+        adjusted: Use adjusted EL, which always has a solution.
+        resamples: How many the bootstrap draws.
+        seed: Of the bootstrap.
+        threads: None follows OpenMP's setting. Results do not depend on it.
+    """
+    reject_unknown(unknown, "replicates", "subject", "time")
+    options = Options(
+        method, corr, center, contrasts, calibration, missing, adjusted, resamples, seed, threads
+    )
+    if not isinstance(formula, str):
+        raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
+    terms, table, listed = parse(formula), Table(data), _check_replicates(replicates)
+    prone_terms = error_prone_terms(terms, frozenset(listed))
+    columns = read_columns(table, terms, listed, subject, time, options)
+    check_categories(terms, columns)
+    arrays, design = build_design(formula, terms, prone_terms, listed, columns)
+    names = replace(arrays.names, subject=str(subject or "row"), time=str(time))
+    panel = build_panel(replace(arrays, names=names), options)
+    panel.accounting = replace(
+        columns.selection.accounting, rows_incomplete=panel.accounting.rows_incomplete
+    )
+    return Result(panel, options, design)
+
+
+def _check_replicates(replicates: Any) -> dict[str, list[str]]:
+    example = "as in replicates={'sbp': ['sbp1', 'sbp2']}"
+    if not isinstance(replicates, Mapping) or not replicates:
+        raise ElrepError(
+            f"Name each error-prone covariate and the columns of its readings, {example}."
+        )
+    listed = {}
+    for name, labels in replicates.items():
+        single = isinstance(labels, str) or not hasattr(labels, "__iter__")
+        listed[name] = [labels] if single else list(labels)
+        if isinstance(labels, set | frozenset):
+            raise ElrepError(f"The replicates of {name!r} need an order. Give a list, {example}.")
+        if len(listed[name]) < 2:
+            raise ElrepError(
+                f"{name!r} has {len(listed[name])} replicate, and one reading cannot reveal its "
+                f"own error. List at least two columns, {example}, or treat it as exact."
+            )
+    counts = {name: len(labels) for name, labels in listed.items()}
+    if len(set(counts.values())) > 1:
+        raise ElrepError(
+            f"The covariates have different numbers of replicates: {counts}. "
+            f"List {min(counts.values())} for each, taken on the same occasions."
+        )
+    labels = [label for each in listed.values() for label in each]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ElrepError(f"The column {label!r} is listed twice in replicates. List it once.")
+    return listed

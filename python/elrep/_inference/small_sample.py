@@ -1,0 +1,94 @@
+"""The small-sample calibration: reference distributions scaled by the subjects' influence.
+
+A profile statistic behaves like (estimate - truth)^2 over the variance that the likelihood's
+curvature implies, and with few subjects that variance is too small. The sum of squared influences
+is too small as well, and the jackknife's is too large, because it counts second-order terms twice.
+They differ by a factor (1 - leverage)^-2 for each subject, and the truth lies between.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._solver.estimate import Estimate
+from .._types import Floats
+from ..errors import ConvergenceError
+from .distributions import Reference
+
+# Powers of 1 / (1 - leverage), chosen by simulation; docs/validation.md lists the designs.
+_VARIANCE_POWER = 1.25
+_OVERID_POWER = 0.55
+_MOST_LEVERAGE = 0.99
+
+
+class SmallSample:
+    """`changes` has each subject's effect on beta, scaled so that its squares sum to a variance."""
+
+    def __init__(self, estimate: Estimate, jackknife: bool) -> None:
+        likelihood, beta, minimum = estimate.likelihood, estimate.beta, estimate.minimum
+        n, moments, threads = likelihood.n_subjects, likelihood.moments, likelihood.threads
+        self._estimate = estimate
+        self.leverages: Floats
+        if jackknife:
+            self.changes = moments.deletions(beta, np.linalg.inv(moments.totals()[:, :-1]), threads)
+            self.changes -= self.changes.mean(axis=0)
+            self.changes *= ((n - 1) / n) ** 0.5
+            self.leverages = np.zeros(n)
+        else:
+            multiplier = np.zeros(likelihood.q) if minimum is None else minimum.multiplier[0]
+            inverse = np.linalg.inv(likelihood.curvature(beta, multiplier))
+            self.changes, self.leverages = moments.influences(beta, multiplier, inverse, threads)
+            np.clip(self.leverages, 0, _MOST_LEVERAGE, out=self.leverages)
+            self.changes *= ((1 - self.leverages) ** (-_VARIANCE_POWER / 2))[:, None]
+        # einsum, unlike BLAS, sums in an order that no thread setting changes.
+        self.covariance: Floats = np.einsum("ij,ik->jk", self.changes, self.changes)
+        if not np.isfinite(self.covariance).all():
+            raise ConvergenceError(
+                "Leaving out one subject leaves a coefficient undetermined, so its variance cannot "
+                "be estimated. Merge rare categories, or use fewer terms."
+            )
+
+    def deletion_changes(self) -> Floats:
+        """The estimate less that without each subject, from one Newton step."""
+        return self.changes * ((1 - self.leverages) ** (_VARIANCE_POWER / 2 - 1))[:, None]
+
+    def references(self, rows: Floats, implied: Floats) -> list[Reference]:
+        """For statistics that divide by rows @ implied @ rows', one for each k x p matrix.
+
+        The error degrees of freedom are Satterthwaite's, which are n for normal influences and
+        fewer for heavy-tailed ones; with k > 1 they enter as in Hotelling's distribution.
+        """
+        count, k, p = rows.shape
+        across = rows.transpose(0, 2, 1)
+        root = np.linalg.cholesky(rows @ self.covariance @ across)
+        whitened = np.linalg.solve(root, rows)
+        scales = (1 / np.linalg.eigvalsh(whitened @ implied @ whitened.transpose(0, 2, 1))).mean(
+            axis=1
+        )
+        quartic, flat = np.zeros(count), whitened.reshape(-1, p)
+        block = max(1, 65536 // max(count * k, p))  # small products stay in cache, on one thread
+        for first in range(0, len(self.changes), block):
+            shares = flat @ self.changes[first : first + block].T
+            shares = (shares * shares).reshape(count, k, -1).sum(axis=1)
+            quartic += (shares * shares).sum(axis=1)
+        freedom = k * (k + 2) / quartic
+        return [
+            Reference(k, scale * df / (df - k + 1), df - k + 1)
+            for scale, df in zip(scales.tolist(), freedom.tolist(), strict=True)
+        ]
+
+    def overid(self) -> Reference:
+        leverages, df = self.leverages, self._estimate.likelihood.q - len(self.covariance)
+        inflated = leverages * (1 - leverages) ** -_OVERID_POWER
+        return Reference(df, float(inflated.sum() / leverages.sum()) if df else 1.0)
+
+    def all_moments(self) -> Reference:
+        """-2 log R at the truth is the over-identification statistic plus that of all of beta."""
+        identity = np.eye(len(self.covariance))[None]
+        joint, rest = (
+            self.references(identity, 2 * self._estimate.point.inverse[0])[0],
+            self.overid(),
+        )
+        q = joint.df + rest.df
+        scale = (joint.df * joint.scale + rest.df * rest.scale) / q
+        return Reference(q, scale, joint.df_error * q / joint.df)

@@ -1,0 +1,1 @@
+"""What is assumed: the working correlation and the moments."""

@@ -1,0 +1,148 @@
+"""Whether the method suits the data: the replicates, the moments, the subjects, the correlation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.records import TestResult
+from .._model.correlation import working_correlation
+from .._options import CHOICES
+from ..errors import ElrepError
+from .collect import OVERID_LEVEL
+from .layout import p_text
+from .overidentification import ADVICE, moment_tests
+from .reliability import mean_shifts, replicate_table
+from .render import Displayed, Grid, Page
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+_LOW_RELIABILITY = 0.3
+_HIGH_INFLUENCE = 1.0  # standard errors
+_SHOWN = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics(Displayed):
+    """Made by `Result.diagnostics`. Print it, or use its tidy tables.
+
+    Attributes:
+        replicates: Each reading's mean shift, error variance, reliability and skewness test.
+        moments: Tests that each difference of two replicates is unrelated to all else, most
+            significant first. `at_fault` marks those behind a rejected over-identification test.
+        influence: Each subject's EL weight, and how many standard errors it moves the coefficient
+            that it moves most.
+        dfbetas: The same for every coefficient, with a row for each subject.
+        correlations: A Gaussian pseudo-likelihood BIC for each structure; lower is better.
+    """
+
+    replicates: pd.DataFrame
+    overid: TestResult
+    moments: pd.DataFrame
+    influence: pd.DataFrame
+    dfbetas: pd.DataFrame
+    correlations: pd.DataFrame
+    warnings: list[str]
+    advice: list[str]
+
+    def _page(self) -> Page:
+        grids = [_grid(self.replicates.drop(columns=["covariate", "skew_z"]), "Replicates")]
+        faults = self.moments[self.moments["at_fault"]]
+        if len(faults):
+            caption = f"Moments at fault ({min(len(faults), _SHOWN)} of {len(faults)} shown)"
+            grids.append(_grid(faults[["finding", "z", "p_value"]].head(_SHOWN), caption))
+        largest = self.influence.nlargest(3, "largest_change")[
+            ["subject", "term", "largest_change", "weight"]
+        ]
+        grids.append(_grid(largest, "Most influential subjects (changes in standard errors)", 2))
+        if len(self.correlations) > 1:
+            table = self.correlations[["estimate", "parameters", "bic_above_best"]]
+            grids.append(_grid(table, "Working correlations"))
+        facts = [("Moments", repr(self.overid))]
+        return Page("Diagnostics", facts, grids, [*self.warnings, *self.advice])
+
+
+def _grid(frame: pd.DataFrame, caption: str, labels: int = 1) -> Grid:
+    def cell(name: str, value: Any) -> str:
+        if name.endswith("p_value"):
+            return p_text(value)
+        return f"{value:.4g}" if isinstance(value, float) and name != "subject" else str(value)
+
+    rows = [
+        [cell(str(name), value) for name, value in row.items()] for row in frame.to_dict("records")
+    ]
+    return Grid([str(name).replace("_", " ") for name in frame], rows, caption, labels)
+
+
+def diagnose(result: Result) -> Diagnostics:
+    columns = result._panel.user_columns()
+    replicates, overid = replicate_table(result, columns), result.overid
+    rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
+    moments = moment_tests(result, columns, rejected)
+    influence, dfbetas = _influence(result)
+    found = list(result._inference.cautions)
+    for name, group in replicates.groupby("covariate", sort=False):
+        if group["reliability"].max() < _LOW_RELIABILITY:
+            found.append(
+                f"The replicates of {name!r} are weakly correlated: most of a reading's variance "
+                "is error. The correction is large and uncertain; more readings would help."
+            )
+    if rejected:
+        found.append("The over-identification test rejects, so the estimates may be biased.")
+    if (count := int((influence["largest_change"] > _HIGH_INFLUENCE).sum())) > 0:
+        found.append(
+            f"{count} subject(s) each move a coefficient by more than a standard error. Check "
+            "their data, and refit without them."
+        )
+    advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
+    correlations = _correlations(result)
+    current = correlations[correlations["corr"] == result.options.corr]
+    if (current["bic_above_best"] > 10).any():
+        advice.append(
+            f"corr={correlations['corr'].iloc[0]!r} describes the residuals better, and may give "
+            "shorter intervals. The present choice is still valid."
+        )
+    return Diagnostics(replicates, overid, moments, influence, dfbetas, correlations, found, advice)
+
+
+def _influence(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+    changes = result._inference.small_sample.deletion_changes() @ result._to_user.T
+    changes /= np.asarray(result.bse)
+    subjects = pd.Index(result.subjects, name=result._panel.names.subject)
+    influence = pd.DataFrame(
+        {
+            "subject": subjects,
+            "weight": np.asarray(result.weights),
+            "term": np.array(result.names)[np.abs(changes).argmax(axis=1)],
+            "largest_change": np.abs(changes).max(axis=1),
+        }
+    )
+    return influence, pd.DataFrame(changes, subjects, result.names)
+
+
+def _correlations(result: Result) -> pd.DataFrame:
+    """All structures are judged on the fit's own residuals, so their criteria are comparable."""
+    panel, fit = result._panel, result._inference.estimate
+    exact, readings, response, _ = panel.columns()
+    if result.options.center:
+        readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
+    mean = np.nanmean(readings, axis=1)
+    residual = response - np.hstack([exact, mean]) @ fit.beta
+    rows = {}
+    for name in CHOICES["corr"]:
+        try:
+            candidate = working_correlation(panel, name)
+        except ElrepError:  # it needs times, or fewer of them
+            continue
+        sums = fit.likelihood.moments.residual_sums(candidate.core, fit.beta, panel.threads)
+        candidate.assign(candidate.estimate(sums))
+        bic = candidate.deviance(residual) + candidate.n_parameters * np.log(panel.n_subjects)
+        bic += 2 * panel.n_rows * np.log(panel.basis.response_scale)
+        rows[candidate.name] = (candidate.name, candidate.describe(), candidate.n_parameters, bic)
+    table = pd.DataFrame(list(rows.values()), columns=["corr", "estimate", "parameters", "bic"])
+    table["bic_above_best"] = table["bic"] - table["bic"].min()
+    return table.sort_values("bic", ignore_index=True)

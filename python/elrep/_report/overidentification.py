@@ -1,0 +1,97 @@
+"""Which moments make the over-identification test reject, in the user's terms."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.panel import Columns
+from .._types import Floats
+from .collect import OVERID_LEVEL
+from .reliability import main_columns
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+ADVICE = {
+    "mean": "The replicates' means differ. Fit with center=True.",
+    "covariate": (
+        "A replicate's error depends on a covariate. Leave out the replicate at fault (often the "
+        "first reading), or adjust the readings for that covariate before fitting."
+    ),
+    "replicate": (
+        "The errors are correlated between replicates, or grow with the true value. Use readings "
+        "taken further apart, or a log scale. Correlated errors leave some attenuation in every "
+        "method, so the slope's size is then likely understated."
+    ),
+    "response": (
+        "The replicates relate differently to the response, so they do not measure the same thing "
+        "on the same scale. Leave out the odd one, or calibrate it against the others."
+    ),
+}
+
+
+def moment_tests(result: Result, columns: Columns, rejected: bool) -> pd.DataFrame:
+    """The over-identifying moments say that a difference of replicates is unrelated to the exact
+    columns, to the other replicates, and to the response. Each is tested on its own."""
+    panel, fit = result._panel, result._inference.estimate
+    names, p0 = panel.names, panel.n_exact
+    beta = panel.basis.offset + panel.basis.to_user @ fit.beta
+    varying = np.flatnonzero(
+        np.ptp(columns.exact, axis=0) > 1e-9 * np.abs(columns.exact).max(axis=0)
+    )
+    shared = [("covariate", names.columns[j], columns.exact[:, j]) for j in varying]
+    shared.append(("response", names.response, columns.response - columns.exact @ beta[:p0]))
+
+    def times_precision(values: Floats, mask: Floats) -> Floats:
+        return fit.correlation.core.apply_inverse(np.where(mask, values, 0), panel.threads) * mask
+
+    def z_value(products: Floats) -> float:
+        sums = np.add.reduceat(products, panel.starts[:-1])
+        spread = sums.std() * len(sums) ** 0.5
+        return float(sums.sum() / spread) if spread > 0 else 0.0
+
+    rows = []
+    for l in main_columns(result):
+        readings, labels = columns.readings[:, :, l], [each[l] for each in names.readings]
+        for a, b in combinations(range(panel.n_replicates), 2):
+            gap, pair = readings[:, b] - readings[:, a], f"{labels[b]} - {labels[a]}"
+            others = [
+                ("replicate", labels[c], readings[:, c])
+                for c in range(len(labels))
+                if c not in (a, b)
+            ]
+            seen = ~np.isnan(gap) + 0.0
+            if not result.options.center:
+                rows.append(
+                    (
+                        "mean",
+                        pair,
+                        "",
+                        f"{pair} does not average 0",
+                        z_value(times_precision(gap, seen)),
+                    )
+                )
+            for kind, name, values in shared + others:
+                mask = seen * ~np.isnan(values)
+                if not mask.any():
+                    continue
+                ones, weighted = times_precision(mask, mask), times_precision(gap, mask)
+                weighted -= ones * (weighted.sum() / ones.sum())
+                values = np.where(mask, values, 0)
+                z = z_value((values - (ones * values).sum() / ones.sum()) * weighted)
+                rows.append(
+                    (kind, pair, name, f"{pair} {'rises' if z > 0 else 'falls'} with {name}", z)
+                )
+    table = pd.DataFrame(rows, columns=["kind", "difference", "against", "finding", "z"])
+    table = table.sort_values("z", key=np.abs, ascending=False, ignore_index=True)
+    table["p_value"] = 2 * special.ndtr(-table["z"].abs().to_numpy())
+    # Bonferroni's bound; if none passes it, the largest is still the place to look.
+    table["at_fault"] = rejected & (
+        (table["p_value"] < OVERID_LEVEL / len(table)) | (table.index == 0)
+    )
+    return table

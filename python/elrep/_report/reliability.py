@@ -1,0 +1,78 @@
+"""Each replicate's mean shift, error variance, reliability and skewness."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._data.panel import Columns
+from .._model.error_variance import error_variances, without_exact
+from .._types import Floats
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+
+def main_columns(result: Result) -> list[int]:
+    """The error-prone columns that are not interactions, if there are any such."""
+    everything = list(range(result._panel.n_prone))
+    return (result._design.main_effects if result._design else []) or everything
+
+
+def centred_replicates(readings: Floats) -> Floats:
+    """Each reading less its row's mean, from complete rows if there are enough; NaN if absent."""
+    counts = (~np.isnan(readings)).sum(axis=1)
+    enough = np.count_nonzero(counts == readings.shape[1]) >= 20
+    rows = readings[counts >= (readings.shape[1] if enough else 2)]
+    centred: Floats = rows - np.nanmean(rows, axis=1)[:, None]
+    return centred
+
+
+def mean_shifts(readings: Floats) -> Floats:
+    """From differences within rows, so that missing readings do not distort them."""
+    present = ~np.isnan(readings)
+    shares = present / present.sum(axis=1)[:, None]
+    deviations = np.nansum(readings - np.nanmean(readings, axis=1)[:, None], axis=0)
+    system = np.diag(present.sum(axis=0)) - present.T @ shares
+    shifts: Floats = np.linalg.lstsq(system, deviations, rcond=1e-10)[0]
+    return shifts
+
+
+def _skewness(values: Floats) -> tuple[float, float, float]:
+    values = values[~np.isnan(values)]
+    if len(values) < 8 or np.ptp(values) == 0:
+        return np.nan, np.nan, np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # for readings that are nearly identical
+        test = stats.skewtest(values)
+        return float(stats.skew(values)), float(test.statistic), float(test.pvalue)
+
+
+def replicate_table(result: Result, columns: Columns) -> pd.DataFrame:
+    panel, rows = result._panel, []
+    adjusted = without_exact(panel.columns()._replace(readings=columns.readings))
+    for l in main_columns(result):
+        readings = columns.readings[:, :, l]
+        variances = np.maximum(error_variances(adjusted[:, :, [l]]), 0)
+        shifts, centred = mean_shifts(readings), centred_replicates(readings)
+        for k, values in enumerate(readings.T):
+            values = values[~np.isnan(values)]
+            total = values.var() if len(values) else 0.0
+            reliability = max(1 - variances[k] / total, 0.0) if total else 0.0
+            names = panel.names.columns[panel.n_exact + l], panel.names.readings[k][l]
+            rows.append(
+                (
+                    *names,
+                    len(values),
+                    shifts[k],
+                    variances[k],
+                    reliability,
+                    *_skewness(centred[:, k]),
+                )
+            )
+    header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]
+    return pd.DataFrame(rows, columns=[*header, "skewness", "skew_z", "skew_p_value"])

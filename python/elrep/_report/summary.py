@@ -1,0 +1,124 @@
+"""A fit's reported numbers as plain data: what is printed, exported and stored."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._inference.records import TestResult
+from ..errors import ElrepError
+from .render import Displayed, Page, as_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = "elrep-result"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    term: str
+    estimate: float
+    std_error: float
+    p_value: float
+    conf_low: float
+    conf_high: float
+    conf_low_valid: bool
+    conf_high_valid: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Summary(Displayed):
+    """Made by `Result.summary` or `elrep.read_json`. Print it, or show it in a notebook."""
+
+    elrep_version: str
+    formula: str | None
+    response: str
+    replicates: dict[str, list[str]]
+    subject: str
+    options: dict[str, Any]
+    correlation: str
+    working_correlation: float | list[list[float]] | None
+    alpha: float
+    interval_kind: str
+    coefficients: list[Coefficient]
+    covariance: list[list[float]]
+    overid: TestResult
+    converged: bool
+    n_moments: int
+    n_subjects: int
+    nobs: int
+    subjects_dropped: int
+    rows_dropped: dict[str, int]
+    rows_incomplete: int
+    notes: list[str]
+
+    def _page(self) -> Page:
+        from .layout import summary_page
+
+        return summary_page(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table with a row for each coefficient."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(coefficient) for coefficient in self.coefficients])
+
+    def to_csv(self, path: Any = None) -> str:
+        """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
+        return as_csv(self.to_frame(), path)
+
+    def to_json(self, path: Any = None) -> str:
+        """The form to keep; written to `path` if given. Later releases will read it."""
+        record = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
+        text = json.dumps(_encode(record), indent=1, allow_nan=False) + "\n"
+        if path is not None:
+            Path(path).write_text(text, encoding="utf-8")
+        return text
+
+
+def _encode(value: Any) -> Any:
+    """JSON has no infinity or NaN: they become "inf", "-inf" and null."""
+    if isinstance(value, dict):
+        return {key: _encode(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_encode(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def _decode(record: dict[str, Any], text_fields: tuple[str, ...]) -> dict[str, Any]:
+    def number(value: Any) -> Any:
+        return math.nan if value is None else float(value) if isinstance(value, str) else value
+
+    return {key: item if key in text_fields else number(item) for key, item in record.items()}
+
+
+def read_json(source: Any) -> Summary:
+    """Open a result that `to_json` stored, from a path or from the JSON text itself."""
+    is_text = isinstance(source, str) and source.lstrip().startswith("{")
+    name = "The text" if is_text else repr(str(source))
+    try:
+        record = json.loads(source if is_text else Path(source).read_bytes())
+        version = record.pop("format_version") if record.pop("format") == FORMAT else None
+        if version == FORMAT_VERSION:
+            record["overid"] = TestResult(**_decode(record["overid"], ("name", "reference")))
+            rows = record["coefficients"]
+            record["coefficients"] = [Coefficient(**_decode(row, ("term",))) for row in rows]
+            return Summary(**record)
+    except OSError as error:
+        raise ElrepError(f"{name} cannot be opened: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        version = None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise ElrepError(
+            f"{name} has format version {version}, from a newer release. Upgrade elrep."
+        )
+    raise ElrepError(
+        f"{name} is not a result that elrep stored, or is damaged. Write it with to_json."
+    )

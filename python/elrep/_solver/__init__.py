@@ -1,0 +1,1 @@
+"""The multiplier, the estimate and the ends of intervals."""

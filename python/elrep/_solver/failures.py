@@ -1,0 +1,81 @@
+"""Errors for a fit that has no solution, with what the data show about the cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from .._data.panel import Panel
+from ..errors import ConvergenceError, listing
+
+
+def _clues(panel: Panel) -> str:
+    """Sentences on rare categories, wild values and scarce readings, where the data have any."""
+    exact, readings, response, _ = panel.user_columns()
+    few, starts = min(4 * panel.n_replicates, panel.n_subjects / 8), panel.starts[:-1]
+    design = np.hstack([exact, np.nanmean(readings, axis=1)])
+    unusual = np.abs(design - np.median(design, axis=0)) > 1e-6 * np.abs(design).max(axis=0)
+    subjects = np.logical_or.reduceat(unusual, starts).sum(axis=0)
+    sparse = [panel.names.columns[j] for j in np.flatnonzero((subjects > 0) & (subjects < few))]
+
+    values = np.column_stack([exact, readings.reshape(len(exact), -1), response])
+    distances = np.abs(values - np.nanmedian(values, axis=0))
+    usual = np.nanquantile(distances, 0.9, axis=0)
+    largest = np.nanmax(distances, axis=0)
+    wild = [
+        panel.names.inputs[j]
+        for j in np.flatnonzero((largest > 30 * usual) & (largest < 1e12 * usual))
+    ]
+
+    paired = np.count_nonzero(
+        np.logical_or.reduceat((~np.isnan(readings[:, :, 0])).sum(axis=1) > 1, starts)
+    )
+    clues = (
+        (
+            sparse,
+            f"Very few subjects differ from the rest in {listing(sparse)}: merge rare categories.",
+        ),
+        (
+            wild,
+            f"There are extreme values in {listing(wild)}: check for codes like 999.",
+        ),
+        (paired < few, f"Only {paired} subject(s) have a row with two readings."),
+    )
+    return "".join(f" {sentence}" for found, sentence in clues if found)
+
+
+def too_weak(panel: Panel) -> ConvergenceError:
+    return ConvergenceError(
+        f"The replicates of {listing(panel.names.columns[panel.n_exact :])} carry too little "
+        "information about the true values for a finite estimate. Check that they measure the same "
+        "thing and are positively correlated, or use more readings."
+    )
+
+
+def no_solution(panel: Panel, q: int) -> ConvergenceError:
+    return ConvergenceError(
+        f"No coefficients were found at which {panel.n_subjects} subjects can satisfy all {q} "
+        f"moments of {listing(panel.names.columns[panel.n_exact :])} "
+        "(0 stays outside their convex hull, or at its edge). Use method='weighted' or "
+        "adjusted=True, or use fewer replicates or terms; if the replicates' means differ, keep "
+        f"center=True.{_clues(panel)}"
+    )
+
+
+def degenerate(panel: Panel) -> ConvergenceError:
+    return ConvergenceError(
+        "The subjects' moments do not vary in every direction, so the coefficients' variances "
+        f"cannot be estimated. Check that {panel.names.response!r} is not fitted exactly in some "
+        f"group, or use fewer terms.{_clues(panel)}"
+    )
+
+
+@contextmanager
+def in_words(panel: Panel) -> Iterator[None]:
+    """A singular matrix in the statistics always means moments that do not vary."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise degenerate(panel) from None

@@ -1,0 +1,123 @@
+"""Profile statistics: the minimum of -2 log R under linear constraints, less the fit's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Flags, Floats
+from .hull import enter_hull
+from .minimize import CONVERGED, minimize
+from .ratio import OUTSIDE_HULL, Likelihood, Points
+
+_MOST_PATH_STEPS = 60
+
+
+class LowerMinimum(Exception):
+    """A search came upon a point below the fit's minimum."""
+
+    def __init__(self, point: Points) -> None:
+        self.point = point
+
+
+def null_spaces(rows: Floats) -> Floats:
+    """For each k x p matrix of rank k, p - k orthonormal columns that it maps to 0."""
+    frames: Floats = np.linalg.qr(rows.transpose(0, 2, 1), mode="complete")[0]
+    return frames[:, :, rows.shape[1] :]
+
+
+def tangents(inverse: Floats, rows: Floats) -> Floats:
+    """How a quadratic's constrained minimum moves with the values of rows @ beta (p x k each)."""
+    reach = inverse @ rows.transpose(0, 2, 1)
+    spread = rows @ reach
+    moved: Floats = reach / spread if rows.shape[1] == 1 else reach @ np.linalg.inv(spread)
+    return moved
+
+
+@dataclass(frozen=True)
+class Profile:
+    likelihood: Likelihood
+    best: Points  # the fit, as a batch of one
+    # With weak or few data the function has several valleys, and searches take more care.
+    fragile: bool = False
+
+    def excess(self, points: Points) -> Floats:
+        """The statistics above the minimum."""
+        excess: Floats = points.statistic - self.best.statistic[0]
+        if excess.min() < -1e-6 * (1 + self.best.statistic[0]):
+            raise LowerMinimum(points.take([excess.argmin()]))
+        return np.maximum(excess, 0)
+
+    def statistics(self, rows: Floats, values: Floats) -> Floats:
+        """For each hypothesis rows[i] @ beta = values[i]; NaN where the search failed."""
+        points = self.minima(rows, values)
+        statistics = self.excess(points)
+        statistics[np.isinf(statistics) & (points.status != OUTSIDE_HULL)] = np.nan
+        return statistics
+
+    def minima(self, rows: Floats, values: Floats) -> Points:
+        """A failed search has the statistic +inf, and a status other than OUTSIDE_HULL.
+
+        The direct search starts where the fit's curvature points. If it fails, the profile is
+        followed out from the fit; if that leaves the convex hull, the whole subspace is searched.
+        """
+        points, converged = self.constrained(rows, values, self.best)
+        if rows.shape[1] == rows.shape[2]:
+            return points
+        self.excess(points)
+        points.statistic[~converged] = np.inf
+        if len(again := np.flatnonzero(~converged | self.fragile)):
+            followed = self._follow(rows[again], values[again])
+            lower = followed.statistic < points.statistic[again]
+            points.put(again[lower], followed.take(lower))
+        if len(again := np.flatnonzero(np.isinf(points.statistic))):
+            free = null_spaces(rows[again])
+            start = enter_hull(self.likelihood, points.beta[again], free)
+            found, converged = minimize(self.likelihood, start, free)
+            self.excess(found)
+            found.statistic[~converged] = np.inf
+            points.put(again, found)
+        return points
+
+    def constrained(
+        self, rows: Floats, values: Floats, near: Points, tolerance: float = CONVERGED
+    ) -> tuple[Points, Flags]:
+        """Minimise under each constraint, starting from where `near` predicts the minimum."""
+        free = null_spaces(rows)
+        gap = values - (rows @ near.beta[..., None])[..., 0]
+        step = tangents(self.best.inverse, rows) @ gap[..., None]
+        if near is not self.best and free.shape[2]:
+            # Bend the step by the curvature at `near`, wherever it is convex in the nuisances.
+            pull = free.transpose(0, 2, 1) @ near.hessian
+            sizes, axes = np.linalg.eigh(pull @ free)
+            convex = sizes[:, :1] > 1e-12 * np.abs(sizes[:, -1:])
+            axes = free @ axes
+            shares = axes.transpose(0, 2, 1) @ near.hessian @ step
+            step = step - axes @ (shares / np.where(convex, sizes, np.inf)[..., None])
+        start = self.likelihood.evaluate(
+            near.beta + step[..., 0], near.multiplier_after(step[..., 0])
+        )
+        return minimize(self.likelihood, start, free, None, tolerance)
+
+    def _follow(self, rows: Floats, values: Floats) -> Points:
+        """Walk each constraint from its estimate to its value; +inf where it does not arrive."""
+        origin, count = rows @ self.best.beta[0], len(rows)
+        near = self.best.take(np.zeros(count, dtype=int))
+        reached, strides = np.zeros(count), np.full(count, 0.1 if self.fragile else 0.4)
+        active = np.arange(count)
+        for _ in range(_MOST_PATH_STEPS):
+            goals = np.minimum(reached[active] + strides[active], 1)
+            targets = origin[active] + goals[:, None] * (values - origin)[active]
+            tolerance = CONVERGED if goals.max() == 1 else 1e-2
+            points, moved = self.constrained(rows[active], targets, near.take(active), tolerance)
+            near.put(active[moved], points.take(moved))
+            reached[active[moved]] = goals[moved]
+            strides[active] *= np.where(moved, 1.4, 0.3)
+            active = np.flatnonzero(
+                (reached < 1) & (strides > 0.02 * (1 - reached) * (reached + 1e-6))
+            )
+            if len(active) == 0:
+                break
+        near.statistic[reached < 1] = np.inf
+        return near

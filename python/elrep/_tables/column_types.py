@@ -1,0 +1,203 @@
+"""Take columns out of a user's table, and give each the type that a model needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.convert import as_times
+from .._types import AnyArray, Flags, Floats
+from ..errors import ElrepError, listing, suggestion
+
+MISSING_MARKS = frozenset(
+    {"", ".", "-", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "missing"}
+)
+_FEW_LEVELS = 10
+
+
+class Table:
+    """A pandas, polars or Arrow table, or a mapping of columns. It is only ever read."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+            try:
+                data = pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
+            except ValueError as error:
+                raise ElrepError(f"The columns do not make a table: {error}.") from None
+        if not isinstance(data, pd.DataFrame):
+            import narwhals
+
+            try:
+                data = narwhals.from_native(data, eager_only=True)
+            except TypeError:
+                raise ElrepError(
+                    f"data must be a pandas, polars or Arrow table, not {type(data).__name__}. "
+                    "Read a file with elrep.read_table(path); collect a lazy table first."
+                ) from None
+        self._data = data
+        self._is_pandas = isinstance(data, pd.DataFrame)
+        self.index: pd.Index[Any] = data.index if self._is_pandas else pd.RangeIndex(len(data))
+        self._columns = list(data.columns)
+        self.names = self._columns + [name for name in self.index.names if name is not None]
+
+    def column(self, name: Any, role: str) -> pd.Series[Any]:
+        if not isinstance(name, str | int):
+            raise ElrepError(f"{role} must be a column's name, not {type(name).__name__}.")
+        if name not in self.names:
+            raise ElrepError(
+                f"The data have no column {name!r} ({role}). {suggestion(name, self.names)}"
+            )
+        if self._columns.count(name) > 1:
+            raise ElrepError(f"The data have two columns named {name!r}. Rename or drop one.")
+        if name not in self._columns:
+            return pd.Series(self.index.get_level_values(name), name=name)
+        column: pd.Series[Any] = (
+            self._data[name] if self._is_pandas else _to_pandas(self._data[name])
+        )
+        return column
+
+
+def _to_pandas(column: Any) -> pd.Series[Any]:
+    import narwhals
+
+    kind = column.dtype
+    if kind == narwhals.Enum:
+        return pd.Series(pd.Categorical(column.to_list(), kind.categories, True), name=column.name)
+    if kind == narwhals.Categorical:
+        return pd.Series(pd.Categorical(column.to_list()), name=column.name)
+    if kind.is_float() or (kind.is_integer() and not column.null_count()):
+        return pd.Series(column.to_numpy(), name=column.name)
+    return pd.Series(
+        column.to_list(), name=column.name, dtype="Int64" if kind.is_integer() else None
+    )
+
+
+def _is_numeric(column: pd.Series[Any]) -> bool:
+    return column.dtype.kind in "fiub"
+
+
+def _dates(column: pd.Series[Any]) -> bool:
+    return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column, skipna=True) in (
+        "date",
+        "datetime",
+        "timedelta",
+        "period",
+    )
+
+
+def _refuse_text(name: Any, offenders: Any, remedy: str = "") -> ElrepError:
+    return ElrepError(
+        f"The column {name!r} is held as text because of {listing(offenders, 4)}. Convert it with "
+        f"pd.to_numeric(data[{name!r}], errors='coerce'), which makes such values missing{remedy}."
+    )
+
+
+def numbers(column: pd.Series[Any]) -> Floats:
+    """A column that can only be numeric."""
+    if not _is_numeric(column):
+        if column.dtype.kind == "c" or _dates(column):
+            raise ElrepError(
+                f"The column {column.name!r} must hold real numbers. Convert it first."
+            )
+        text = column.astype(object)
+        column = pd.to_numeric(text, errors="coerce")
+        unread = column.isna().to_numpy() & text.notna().to_numpy()
+        if unread.any():
+            raise _refuse_text(column.name, pd.unique(text[unread]))
+    if isinstance(column.dtype, np.dtype):
+        return np.asarray(column.to_numpy(), dtype=float)
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def covariate(column: pd.Series[Any], as_category: bool) -> Any:
+    """Floats, or a Categorical. `as_category` says that the formula wraps it in C()."""
+    if _is_numeric(column):
+        whole = as_category and column.dtype.kind != "f"
+        return pd.Categorical(column.astype(object)) if whole else numbers(column)
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if not declared and not as_category:
+        kind = pd.api.types.infer_dtype(column, skipna=True)
+        if kind in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
+            return numbers(column)
+        if column.dtype.kind == "c" or _dates(column):
+            raise ElrepError(
+                f"The column {column.name!r} holds dates or other values that are not real "
+                f"numbers. Convert it, say to days since a start, or write C({column.name})."
+            )
+    values = column.array if declared else pd.Categorical(column.astype(object))
+    levels = values.categories
+    blank = [level for level in levels if isinstance(level, str) and not level.strip()]
+    values = values.remove_categories(blank) if blank else values
+    if not as_category and levels.dtype.kind not in "fiub":
+        _check_not_numbers(column.name, levels.astype(str).str.strip())
+    return values
+
+
+def _look_numeric(labels: pd.Index[Any]) -> Flags:
+    text = pd.Series(labels.str.replace(",", "."))
+    return np.asarray(pd.to_numeric(text, errors="coerce").notna())
+
+
+def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
+    """Numbers held as text would turn into one dummy each."""
+    numeric = _look_numeric(levels)
+    marks = np.asarray(levels.str.lower().isin(MISSING_MARKS - {""}))
+    if not numeric.any() or numeric.sum() < (~numeric & ~marks).sum():
+        return
+    remedy = f"; or write C({name}) if its values are categories"
+    if marks.any() or (numeric.sum() > _FEW_LEVELS and not numeric.all()):
+        raise _refuse_text(name, levels[~numeric], remedy)
+    if numeric.sum() > _FEW_LEVELS:
+        raise ElrepError(
+            f"The column {name!r} holds numbers as text, such as {levels[0]!r}. "
+            f"Convert it with pd.to_numeric{remedy}."
+        )
+
+
+def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None, Flags]:
+    """Integer ids; their labels, if they are positions in those; and where they are missing."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        return column.to_numpy(), None, np.zeros(len(column), dtype=bool)
+    try:
+        codes, found = pd.factorize(column, sort=True)
+    except TypeError:
+        codes, found = pd.factorize(column)
+    labels = np.asarray(found)
+    absent = codes < 0
+    if labels.dtype.kind == "O" and len(labels):
+        text = pd.Index(labels).astype(str).str.strip()
+        absent = absent | np.isin(text, ("", "."))[codes]
+        twins = text.duplicated(keep=False) & (text != "")
+        if twins.any():
+            raise ElrepError(
+                f"The ids {list(labels[twins][:4])} in {column.name!r} differ only in spaces or "
+                "type. Make them equal if they are one subject, or clearly different if not."
+            )
+    return codes, labels, absent
+
+
+def times(column: pd.Series[Any], needs_spacing: bool) -> Floats:
+    """Numbers as they are, dates in days, ordered categories by position."""
+    if _is_numeric(column):
+        return numbers(column)
+    if _dates(column):
+        if isinstance(column.dtype, pd.PeriodDtype):
+            return np.where(column.isna(), np.nan, column.astype("int64"))
+        if column.dtype.kind != "m":
+            column = pd.to_datetime(column, utc=True).dt.tz_localize(None)
+        return as_times(np.asarray(column), str(column.name))
+    labels = pd.Categorical(column)
+    text = labels.categories.astype(str).str.strip()
+    by_position = labels.ordered and labels.categories.dtype.kind not in "fiu"
+    if not by_position and _look_numeric(text).sum() > len(text) / 2:
+        return numbers(column)
+    if not by_position and needs_spacing:
+        raise ElrepError(
+            f"corr='ar1' needs to know how far apart the visits are, but {column.name!r} is text, "
+            f"such as {listing(text, 2)}. Convert it to numbers, dates or an ordered categorical; "
+            "in a file, write dates as 2024-01-31."
+        )
+    return np.where(labels.codes < 0, np.nan, labels.codes)
