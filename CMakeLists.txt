@@ -53,7 +53,7 @@ else()
   set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mfma)
 endif()
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
 foreach(variant IN LISTS ELREP_VARIANTS)
   set(target _core_${variant})
   pybind11_add_module(${target} NO_EXTRAS cpp/bindings/module.cpp ${core_sources})

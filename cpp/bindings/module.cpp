@@ -7,10 +7,10 @@
 #include <stdexcept>
 #include <string>
 
-#include "core/newton.hpp"
-#include "core/parallel.hpp"
-#include "core/rows.hpp"
-#include "core/subjects.hpp"
+#include "core/data/rows.hpp"
+#include "core/likelihood/influence.hpp"
+#include "core/likelihood/multiplier.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace py = pybind11;
 

@@ -1,4 +1,4 @@
-# The contracts are stated in cpp/core/*.hpp. Arguments are positional; threads=0 means the default.
+# The headers under cpp/core/ state the contracts. Arguments are positional; threads=0: the default.
 from typing import TypeAlias
 
 from ._types import AnyArray, Floats, Ints

@@ -24,7 +24,7 @@ _COMPLETE_SUBJECTS_PER_CONTRAST = 5
 
 @dataclass(frozen=True)
 class Recipe:
-    """Mirrors the core's Recipe, in cpp/core/features.hpp."""
+    """Mirrors the core's Recipe, in cpp/core/model/features.hpp."""
 
     instruments: int
     center: bool

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "core/lanes.hpp"
+#include "core/simd/lanes.hpp"
 
 namespace elrep {
 

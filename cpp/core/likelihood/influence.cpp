@@ -1,9 +1,9 @@
-#include "core/subjects.hpp"
+#include "core/likelihood/influence.hpp"
 
 #include <Eigen/LU>
 #include <stdexcept>
 
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 namespace {

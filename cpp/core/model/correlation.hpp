@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "core/panel.hpp"
+#include "core/data/panel.hpp"
 
 namespace elrep {
 

@@ -1,9 +1,9 @@
-#include "core/centring.hpp"
+#include "core/model/centring.hpp"
 
 #include <Eigen/LU>
 
-#include "core/parallel.hpp"
-#include "core/readings.hpp"
+#include "core/data/readings.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 namespace {

@@ -1,9 +1,9 @@
-#include "core/moments.hpp"
+#include "core/model/moments.hpp"
 
 #include <stdexcept>
 #include <utility>
 
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 

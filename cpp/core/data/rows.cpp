@@ -1,10 +1,10 @@
-#include "core/rows.hpp"
+#include "core/data/rows.hpp"
 
 #include <atomic>
 #include <numeric>
 #include <stdexcept>
 
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 namespace {

@@ -1,7 +1,7 @@
 // The replicates' mean shifts and the levels taken off the instruments, given S.
 #pragma once
 
-#include "core/correlation.hpp"
+#include "core/model/correlation.hpp"
 
 namespace elrep {
 

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "core/features.hpp"
+#include "core/model/features.hpp"
 
 namespace elrep {
 

@@ -2,9 +2,9 @@
 // constants and coefficients, so that passes over beta need not look at the rows again.
 #pragma once
 
-#include "core/centring.hpp"
-#include "core/gram.hpp"
-#include "core/readings.hpp"
+#include "core/data/readings.hpp"
+#include "core/model/centring.hpp"
+#include "core/simd/gram.hpp"
 
 namespace elrep {
 

@@ -1,7 +1,7 @@
 // The data, rearranged so that one vector operation serves a tile of subjects.
 #pragma once
 
-#include "core/lanes.hpp"
+#include "core/simd/lanes.hpp"
 
 namespace elrep {
 

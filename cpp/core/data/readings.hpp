@@ -1,7 +1,7 @@
 // One tile's replicates after their mean shifts are taken off, and averages of them.
 #pragma once
 
-#include "core/panel.hpp"
+#include "core/data/panel.hpp"
 
 namespace elrep {
 

@@ -3,7 +3,7 @@
 
 #include <limits>
 
-#include "core/moments.hpp"
+#include "core/model/moments.hpp"
 
 namespace elrep {
 

@@ -1,4 +1,4 @@
-#include "core/features.hpp"
+#include "core/model/features.hpp"
 
 #include <stdexcept>
 

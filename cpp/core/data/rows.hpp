@@ -1,7 +1,7 @@
 // Scans of the caller's rows, made before a panel exists.
 #pragma once
 
-#include "core/lanes.hpp"
+#include "core/simd/lanes.hpp"
 
 namespace elrep {
 

@@ -1,7 +1,7 @@
 // The damped Newton solve for lambda, and with it -2 log R(beta) and its derivatives in beta.
 #pragma once
 
-#include "core/pass.hpp"
+#include "core/likelihood/log_sums.hpp"
 
 namespace elrep {
 

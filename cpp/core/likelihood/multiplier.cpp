@@ -1,11 +1,11 @@
-#include "core/newton.hpp"
+#include "core/likelihood/multiplier.hpp"
 
 #include <Eigen/Cholesky>
 #include <cmath>
 #include <memory>
 #include <utility>
 
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 namespace {

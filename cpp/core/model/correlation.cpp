@@ -1,10 +1,10 @@
-#include "core/correlation.hpp"
+#include "core/model/correlation.hpp"
 
 #include <cmath>
 #include <stdexcept>
 #include <utility>
 
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 

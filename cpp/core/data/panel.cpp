@@ -1,13 +1,13 @@
-#include "core/panel.hpp"
+#include "core/data/panel.hpp"
 
 #include <array>
 #include <cmath>
 #include <limits>
 #include <stdexcept>
 
-#include "core/gram.hpp"
-#include "core/parallel.hpp"
-#include "core/rows.hpp"
+#include "core/data/rows.hpp"
+#include "core/simd/gram.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 namespace {

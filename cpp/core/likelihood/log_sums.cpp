@@ -1,9 +1,9 @@
-#include "core/pass.hpp"
+#include "core/likelihood/log_sums.hpp"
 
 #include <cmath>
 #include <utility>
 
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 namespace elrep {
 namespace {

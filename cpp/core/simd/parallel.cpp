@@ -1,4 +1,4 @@
-#include "core/parallel.hpp"
+#include "core/simd/parallel.hpp"
 
 #include <atomic>
 #include <chrono>
