@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from .._data.panel import build_panel
@@ -68,12 +67,7 @@ def fit(
     columns = read_columns(table, terms, listed, subject, time, options)
     check_categories(terms, columns)
     arrays, design = build_design(formula, terms, prone_terms, listed, columns)
-    names = replace(arrays.names, subject=str(subject or "row"), time=str(time))
-    panel = build_panel(replace(arrays, names=names), options)
-    panel.accounting = replace(
-        columns.selection.accounting, rows_incomplete=panel.accounting.rows_incomplete
-    )
-    return Result(panel, options, design)
+    return Result(build_panel(arrays, options), options, design)
 
 
 def _check_replicates(replicates: Any) -> dict[str, list[str]]:

@@ -1,8 +1,8 @@
-"""Choose the rows to use, and put them in order of subject and time."""
+"""Put the rows to use in order of subject and time."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from .. import _core
 from .._limits import check_visits
 from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
+from .missing import Accounting, Required, Selection, select_rows
+
+__all__ = ["NO_ORDER", "Accounting", "Data", "Names", "Rows", "arrange_rows"]
 
 NO_ORDER: Ints = np.empty(0, dtype=np.int64)
 
@@ -44,73 +47,7 @@ class Data:
     names: Names
     subject_labels: AnyArray | None = None  # if `subject` holds positions in these
     time_labels: AnyArray | None = None  # the times as the user gave them, row by row
-
-
-@dataclass
-class Accounting:
-    """What was left out, and why. A row counts once, under its first reason."""
-
-    rows_given: int
-    subjects_given: int = 0
-    rows_dropped: dict[str, int] = field(default_factory=dict)
-    rows_incomplete: int = 0  # used, with only some of their replicates
-
-
-class RowFilter:
-    """Applies the `missing` option one column at a time."""
-
-    def __init__(self, rows: int, missing: str) -> None:
-        self.accounting = Accounting(rows)
-        self.kept: Flags | None = None
-        self._missing = missing
-
-    def drop(self, absent: Flags, name: str, reason: str | None = None) -> None:
-        if self.kept is not None:
-            absent = absent & self.kept
-        count = int(np.count_nonzero(absent))
-        if count == 0:
-            return
-        if self._missing == "raise":
-            raise ElrepError(
-                f"{name!r} is missing in {count} row(s), first at position {absent.argmax()}. "
-                "Fill them in, or use missing='available' or missing='drop'."
-            )
-        reason = reason or f"{name} missing"
-        dropped = self.accounting.rows_dropped
-        dropped[reason] = dropped.get(reason, 0) + count
-        self.kept = ~absent if self.kept is None else self.kept & ~absent
-
-    def drop_for_readings(self, absent: Flags, names: list[list[str]]) -> None:
-        """`absent` is rows x replicates x error-prone columns."""
-        if self._missing != "available":
-            for k, l in np.ndindex(absent.shape[1:]):
-                self.drop(absent[:, k, l], names[k][l])
-            return
-        lacking = np.asarray(absent.any(axis=2))
-        self.drop(np.all(lacking, axis=1), names[0][0], "no complete reading")
-        used = lacking if self.kept is None else lacking[self.kept]
-        self.accounting.rows_incomplete = int(np.count_nonzero(used.any(axis=1)))
-
-    def require_rows(self) -> None:
-        if self.accounting.rows_given == 0:
-            raise ElrepError("The data have no rows. Check the file or the filter that made them.")
-        if self.kept is not None and not self.kept.any():
-            reasons = "; ".join(f"{why}: {n}" for why, n in self.accounting.rows_dropped.items())
-            raise ElrepError(
-                f"No rows are left once missing values are dropped ({reasons}). "
-                "Take the empty columns out of the model."
-            )
-
-
-def missing_values(values: Floats, name: str) -> Flags:
-    """Where a column is NaN. Infinity is an error, not a missing value."""
-    infinite = np.isinf(values)
-    if infinite.any():
-        raise ElrepError(
-            f"{name!r} is infinite in {infinite.sum()} row(s), first at position "
-            f"{infinite.argmax()}. Correct those values, or set them to NaN to mark them missing."
-        )
-    return np.isnan(values)
+    selection: Selection | None = None  # if these are the rows that `select_rows` has kept
 
 
 @dataclass(frozen=True)
@@ -128,24 +65,24 @@ class Rows:
 
 
 def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
-    selection = _select(data, missing, threads)
-    accounting = selection.accounting
-    order = NO_ORDER if selection.kept is None else np.flatnonzero(selection.kept)
+    selection, order = data.selection, NO_ORDER
+    if selection is None:
+        selection = select_rows(
+            _required(data), data.readings, data.names.readings, data.subject, missing, threads
+        )
+        if selection.kept is not None:
+            order = np.flatnonzero(selection.kept)
     if data.subject is None:
-        labels = order if len(order) else np.arange(accounting.rows_given)
+        labels = order if len(order) else np.arange(len(data.response))
         starts = np.arange(len(labels) + 1)
-        accounting.subjects_given = accounting.rows_given
     else:
         ids = data.subject[order] if len(order) else data.subject
         by_subject, starts = _group(ids, threads)
         if len(by_subject):
             order = order[by_subject] if len(order) else by_subject
         labels = data.subject[order[starts[:-1]] if len(order) else starts[:-1]]
-        accounting.subjects_given = len(labels)
-        if selection.kept is not None:
-            others = data.subject[~selection.kept]
-            accounting.subjects_given += len(np.setdiff1d(others[others == others], labels))
         check_visits(starts, data.names.subject)
+    accounting = replace(selection.accounting, subjects_given=len(labels) + selection.subjects_lost)
     if data.subject_labels is not None:
         labels = data.subject_labels[labels.astype(np.int64)]
     if data.time is None:
@@ -154,28 +91,16 @@ def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
     return Rows(order, starts, labels, time, accounting)
 
 
-def _select(data: Data, missing: str, threads: int) -> RowFilter:
+def _required(data: Data) -> list[Required]:
     names = data.names
-    selection = RowFilter(len(data.response), missing)
-    selection.require_rows()
-    checks = [(data.response, [names.response]), (data.exact, names.columns)]
+    required = [Required([names.response], data.response), Required(names.columns, data.exact)]
     if data.multipliers is not None:
-        checks.append((data.multipliers, ["interacts_with"] * data.multipliers.shape[1]))
+        required.append(Required(["interacts_with"] * data.multipliers.shape[1], data.multipliers))
     if data.subject is not None and data.subject.dtype.kind == "f":
-        checks.append((data.subject, [names.subject]))
+        required.append(Required([names.subject], data.subject))
     if data.time is not None:
-        checks.append((data.time, [names.time]))
-    for values, labels in checks:
-        if not _core.all_finite(values, threads):
-            for column, label in zip(values.reshape(len(values), -1).T, labels, strict=False):
-                selection.drop(missing_values(column, label), label)
-    if not _core.all_finite(data.readings, threads):
-        absent = np.empty(data.readings.shape, dtype=bool)
-        for k, l in np.ndindex(absent.shape[1:]):
-            absent[:, k, l] = missing_values(data.readings[:, k, l], names.readings[k][l])
-        selection.drop_for_readings(absent, names.readings)
-    selection.require_rows()
-    return selection
+        required.append(Required([names.time], data.time))
+    return required
 
 
 def _group(ids: AnyArray, threads: int) -> tuple[Ints, Ints]:

@@ -157,10 +157,10 @@ def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
         )
 
 
-def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None, Flags]:
-    """Integer ids; their labels, if they are positions in those; and where they are missing."""
+def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None]:
+    """Integer ids as they are. Others as positions in their labels, with NaN where missing."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
-        return column.to_numpy(), None, np.zeros(len(column), dtype=bool)
+        return column.to_numpy(), None
     try:
         codes, found = pd.factorize(column, sort=True)
     except TypeError:
@@ -176,7 +176,7 @@ def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None, Flag
                 f"The ids {list(labels[twins][:4])} in {column.name!r} differ only in spaces or "
                 "type. Make them equal if they are one subject, or clearly different if not."
             )
-    return codes, labels, absent
+    return (np.where(absent, np.nan, codes) if absent.any() else codes), labels
 
 
 def times(column: pd.Series[Any], needs_spacing: bool) -> Floats:

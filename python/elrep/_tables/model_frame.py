@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from .._data.rows import RowFilter, missing_values
+from .._data.missing import Required, Selection, require_rows, select_rows
 from .._limits import MOST_MOMENTS, check_model_size
-from .._options import Options
+from .._options import Options, thread_request
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from . import column_types
@@ -34,7 +34,9 @@ class ModelColumns:
     time: Floats | None
     time_labels: AnyArray | None
     context: dict[str, Any]
-    selection: RowFilter
+    selection: Selection
+    subject_name: str
+    time_name: str
 
 
 def _callers_names() -> Mapping[str, Any]:
@@ -97,10 +99,9 @@ def read_columns(
 ) -> ModelColumns:
     factors = [terms.response, *terms.covariates]
     names, context = _variables(table, factors, listed)
-    selection = RowFilter(len(table.index), options.missing)
-    selection.require_rows()
+    require_rows(len(table.index))
 
-    variables = {}
+    variables, required = {}, []
     for name in names:
         column = table.column(name, "in the formula")
         uses = [factor.category == name for factor in factors if name in factor.names()]
@@ -109,34 +110,30 @@ def read_columns(
         else:
             values = column_types.covariate(column, as_category=all(uses))
         numeric = isinstance(values, np.ndarray)
-        selection.drop(missing_values(values, name) if numeric else values.isna(), name)
+        required.append(Required([name], values if numeric else values.isna()))
         variables[name] = values
 
     labels: AnyArray | None
     if subject is None:
         ids, labels = np.arange(len(table.index)), table.index.to_numpy()
-        selection.accounting.subjects_given = len(ids)
     else:
-        ids, labels, absent = column_types.subject_ids(table.column(subject, "subject"))
-        selection.drop(absent, subject)
-        selection.accounting.subjects_given = len(pd.unique(ids[~absent]))
+        ids, labels = column_types.subject_ids(table.column(subject, "subject"))
+        if ids.dtype.kind == "f":
+            required.append(Required([subject], ids))
     times = time_labels = None
     if time is not None:
         column = table.column(time, "time")
         times, time_labels = column_types.times(column, options.corr == "ar1"), column.to_numpy()
-        selection.drop(missing_values(times, time), time)
+        required.append(Required([time], times))
 
     by_replicate = [list(each) for each in zip(*listed.values(), strict=True)]
     check_model_size(0, len(by_replicate), len(listed), options.method)
     readings = np.empty((len(listed), len(by_replicate), len(ids))).T
-    lacking = np.empty(readings.shape, dtype=bool)
     for k, l in np.ndindex(readings.shape[1:]):
         label = by_replicate[k][l]
         readings[:, k, l] = column_types.numbers(table.column(label, "in replicates"))
-        lacking[:, k, l] = missing_values(readings[:, k, l], label)
-    if lacking.any():
-        selection.drop_for_readings(lacking, by_replicate)
-    selection.require_rows()
+    threads = thread_request(options.threads)
+    selection = select_rows(required, readings, by_replicate, ids, options.missing, threads)
 
     kept = slice(None) if selection.kept is None else selection.kept
     categories = {factor.category for factor in factors}
@@ -150,7 +147,16 @@ def read_columns(
     if times is not None and time_labels is not None:
         times, time_labels = times[kept], time_labels[kept]
     return ModelColumns(
-        variables, readings[kept], ids[kept], labels, times, time_labels, context, selection
+        variables,
+        readings[kept],
+        ids[kept],
+        labels,
+        times,
+        time_labels,
+        context,
+        selection,
+        str(subject or "row"),
+        str(time),
     )
 
 

@@ -168,9 +168,16 @@ def build_design(
         columns.ids,
         columns.time,
         np.column_stack(multipliers) if multipliers else None,
-        Names(response, [names[j] for j in exact_places + prone_places], reading_names),
+        Names(
+            response,
+            [names[j] for j in exact_places + prone_places],
+            reading_names,
+            columns.subject_name,
+            columns.time_name,
+        ),
         columns.labels,
         columns.time_labels,
+        columns.selection,
     )
     as_levels = {factor.category for factor in terms.covariates}
     design = Design(

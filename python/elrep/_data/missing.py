@@ -1,0 +1,127 @@
+"""The one scan for missing values: which rows are left out, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._types import AnyArray, Flags, Floats
+from ..errors import ElrepError
+
+
+class Required(NamedTuple):
+    """An input without which a row cannot be used."""
+
+    names: Sequence[str]  # one for each column
+    values: AnyArray  # floats that are NaN, or flags that are True, where it is missing
+
+
+@dataclass
+class Accounting:
+    """What was left out, and why. A row counts once, under its first reason."""
+
+    rows_given: int
+    subjects_given: int = 0
+    rows_dropped: dict[str, int] = field(default_factory=dict)
+    rows_incomplete: int = 0  # used, with only some of their replicates
+
+
+@dataclass(frozen=True)
+class Selection:
+    kept: Flags | None  # None if all rows are
+    accounting: Accounting
+    subjects_lost: int  # those with no row kept
+
+
+def select_rows(
+    required: Iterable[Required],
+    readings: Floats,
+    reading_names: Sequence[Sequence[str]],
+    subject: AnyArray | None,
+    missing: str,
+    threads: int,
+) -> Selection:
+    """Apply the `missing` option. `readings` is rows x replicates x error-prone columns."""
+    require_rows(len(readings))
+    rows = _RowFilter(len(readings), missing)
+    for names, values in required:
+        if values.dtype == bool:
+            rows.drop(values, names[0])
+        elif not _core.all_finite(values, threads):
+            for column, name in zip(values.reshape(len(values), -1).T, names, strict=False):
+                rows.drop(missing_values(column, name), name)
+    if not _core.all_finite(readings, threads):
+        rows.drop_for_readings(readings, reading_names)
+    if rows.kept is None:
+        return Selection(None, rows.accounting, 0)
+    if not rows.kept.any():
+        reasons = "; ".join(f"{why}: {n}" for why, n in rows.accounting.rows_dropped.items())
+        raise ElrepError(
+            f"No rows are left once missing values are dropped ({reasons}). "
+            "Take the empty columns out of the model."
+        )
+    return Selection(rows.kept, rows.accounting, _subjects_lost(subject, rows.kept))
+
+
+def require_rows(count: int) -> None:
+    if count == 0:
+        raise ElrepError("The data have no rows. Check the file or the filter that made them.")
+
+
+def missing_values(values: Floats, name: str) -> Flags:
+    """Where a column is NaN. Infinity is an error, not a missing value."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ElrepError(
+            f"{name!r} is infinite in {infinite.sum()} row(s), first at position "
+            f"{infinite.argmax()}. Correct those values, or set them to NaN to mark them missing."
+        )
+    return np.isnan(values)
+
+
+class _RowFilter:
+    def __init__(self, rows: int, missing: str) -> None:
+        self.accounting = Accounting(rows)
+        self.kept: Flags | None = None
+        self._missing = missing
+
+    def drop(self, absent: Flags, name: str, reason: str | None = None) -> None:
+        if self.kept is not None:
+            absent = absent & self.kept
+        count = int(np.count_nonzero(absent))
+        if count == 0:
+            return
+        if self._missing == "raise":
+            raise ElrepError(
+                f"{name!r} is missing in {count} row(s), first at position {absent.argmax()}. "
+                "Fill them in, or use missing='available' or missing='drop'."
+            )
+        reason = reason or f"{name} missing"
+        dropped = self.accounting.rows_dropped
+        dropped[reason] = dropped.get(reason, 0) + count
+        self.kept = ~absent if self.kept is None else self.kept & ~absent
+
+    def drop_for_readings(self, readings: Floats, names: Sequence[Sequence[str]]) -> None:
+        lacking = np.zeros(readings.shape[:2], dtype=bool, order="F")
+        for k, l in np.ndindex(readings.shape[1:]):
+            absent = missing_values(readings[:, k, l], names[k][l])
+            if self._missing == "available":
+                lacking[:, k] |= absent
+            else:
+                self.drop(absent, names[k][l])
+        self.drop(np.all(lacking, axis=1), names[0][0], "no complete reading")
+        incomplete = np.any(lacking, axis=1)
+        used = incomplete if self.kept is None else incomplete & self.kept
+        self.accounting.rows_incomplete = int(np.count_nonzero(used))
+
+
+def _subjects_lost(subject: AnyArray | None, kept: Flags) -> int:
+    if subject is None:
+        return int(np.count_nonzero(~kept))
+    others = subject[~kept]
+    others = np.unique(others[others == others])  # a missing id is no subject
+    return int(np.count_nonzero(~np.isin(others, subject[kept])))
