@@ -6,6 +6,7 @@ import argparse
 import io
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -168,16 +169,19 @@ def _fit(arguments: argparse.Namespace) -> list[str]:
 
 
 def _example(save: Path | None) -> None:
+    from ._report.render import terminal_width
+
     trial = elrep.datasets.trial()
     data = trial.to_frame()
     if save:
         data.to_csv(save, index=False)
-    print("A simulated trial with the design of the LEAN study. SBP and DBP are read twice.\n")
+    about = "A simulated trial with the design of the LEAN study. SBP and DBP are read twice."
+    print(textwrap.fill(about, terminal_width()), end="\n\n")
     print(elrep.compare(trial.formula, data, trial.replicates, "id"))
     truth = ", ".join(
         f"{name} {value:g}" for name, value in zip(trial.names, trial.truth, strict=True)
     )
-    print(f"\nTrue values: {truth}")
+    print("\n" + textwrap.fill(f"True values: {truth}", terminal_width()))
 
 
 def _run(argv: Sequence[str] | None) -> list[str]:

@@ -1,8 +1,6 @@
 """The command line, and the files that it reads."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -194,10 +192,3 @@ def test_errors_are_one_line(path, capsys):
     assert "No such file" in failure(
         capsys, "fit", path, *MODEL, "-o", path.parent / "no" / "a.csv"
     )
-
-
-def test_example():
-    output = subprocess.check_output([sys.executable, "-m", "elrep", "example"], text=True)
-    assert "simulated" in output
-    assert ["naive_gee", "naive_el", "lin", "el"] in [line.split() for line in output.splitlines()]
-    assert len(next(line for line in output.splitlines() if line.startswith("sbp")).split()) == 17

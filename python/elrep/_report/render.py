@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import html
+import shutil
 import textwrap
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WIDTH = 88
+_PROSE_WIDTH = 88  # longer lines are hard to read, however wide the terminal
+_WIDTH_WITHOUT_TERMINAL = 100
+_NARROWEST = 40  # one method's four numbers need this much
+_SHORTEST_LABEL = 10  # a name folded more tightly cannot be read
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,20 @@ class Displayed:
         raise NotImplementedError
 
     def as_text(self) -> str:
-        return _as_text(self._page())
+        page = self._page()
+        # Only grouped columns can be rearranged. Other pages read the same on every screen.
+        flexible = any(grid.groups for grid in page.grids)
+        return _as_text(page, terminal_width() if flexible else _PROSE_WIDTH)
 
     def as_html(self) -> str:
         return _as_html(self._page())
 
     __repr__ = as_text
     _repr_html_ = as_html
+
+
+def terminal_width() -> int:
+    return max(shutil.get_terminal_size((_WIDTH_WITHOUT_TERMINAL, 0)).columns, _NARROWEST)
 
 
 def _printable(text: str) -> str:
@@ -78,29 +89,72 @@ def _grid_lines(grid: Grid) -> list[str]:
     for name, count in grid.groups:
         spans.append(name.center(sum(widths[first : first + count]) + 2 * count - 2))
         first += count
-    top = [*textwrap.wrap(grid.caption, _WIDTH), rule]
-    return [*top, *(["  ".join(spans).rstrip()] if spans else []), lines[0], rule, *lines[1:], rule]
+    return [rule, *(["  ".join(spans).rstrip()] if spans else []), lines[0], rule, *lines[1:], rule]
 
 
-def _wrap(lead: str, text: str) -> list[str]:
+def _excess(grid: Grid, width: int) -> int:
+    return max(map(_width, _grid_lines(grid))) - width
+
+
+def _with_groups(grid: Grid, first: int, count: int) -> Grid:
+    """The labels, which are the first group, and `count` groups from `first` on."""
+    groups = grid.groups[first : first + count]
+    start = sum(size for _, size in grid.groups[:first])
+    stop = start + sum(size for _, size in groups)
+    header, *rows = (row[: grid.labels] + row[start:stop] for row in (grid.header, *grid.rows))
+    return replace(grid, header=header, rows=rows, groups=[grid.groups[0], *groups])
+
+
+def _fold_labels(grid: Grid, excess: int) -> Grid:
+    """Narrow the first column by `excess`, carrying long names on to further lines."""
+    room = max(max(_width(_printable(row[0])) for row in grid.rows) - excess, _SHORTEST_LABEL)
+    rows = []
+    for label, *cells in grid.rows:
+        pieces = [""]
+        for char in _printable(label):
+            if _width(pieces[-1] + char) > room:
+                pieces.append(" ")
+            pieces[-1] += char
+        rows += [[pieces[0], *cells], *([piece] + [""] * len(cells) for piece in pieces[1:])]
+    return replace(grid, rows=rows)
+
+
+def _panels(grid: Grid, width: int) -> list[Grid]:
+    """The grid cut between its groups into the fewest even parts that fit the width."""
+    total = len(grid.groups) - 1
+    if total < 1:
+        return [grid]
+    for parts in range(1, total + 1):
+        count = -(-total // parts)
+        panels = [_with_groups(grid, first, count) for first in range(1, total + 1, count)]
+        excess = max(_excess(panel, width) for panel in panels)
+        if excess <= 0:
+            return panels
+    return [_fold_labels(panel, excess) for panel in panels]
+
+
+def _wrap(lead: str, text: str, width: int) -> list[str]:
     return textwrap.wrap(
         _printable(text),
-        _WIDTH,
+        min(width, _PROSE_WIDTH),
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,
     )
 
 
-def _as_text(page: Page) -> str:
+def _as_text(page: Page, width: int) -> str:
     lines = [_printable(page.title), "=" * _width(page.title)]
     indent = max((len(name) for name, _ in page.facts), default=0) + 3
     for name, value in page.facts:
-        lines += _wrap(f"{name}:".ljust(indent), value)
+        lines += _wrap(f"{name}:".ljust(indent), value, width)
     for grid in page.grids:
-        lines += ["", *_grid_lines(grid)]
+        first, *others = _panels(grid, width)
+        lines += ["", *_wrap("", grid.caption, width), *_grid_lines(first)]
+        for panel in others:
+            lines += ["", *_grid_lines(panel)]
     for note in page.notes:
-        lines += _wrap("* ", note)
+        lines += _wrap("* ", note, width)
     return "\n".join(lines)
 
 
