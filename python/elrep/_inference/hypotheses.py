@@ -15,15 +15,36 @@ from .._data.convert import as_finite, as_floats
 from .._types import Floats
 from ..errors import ElrepError, suggestion
 
+_DEEPEST_BRACKETS = 8  # in a name that is not spelt exactly as the coefficient is
+
+
+def _bracketed(depth: int) -> str:
+    """A pattern. The level (0, 1] opens with one kind of bracket and closes with the other."""
+    inner = f"|{_bracketed(depth - 1)}" if depth > 1 else ""
+    return rf"[(\[](?:[^()\[\]]{inner})*[)\]]"
+
+
+_FACTOR = rf"(?:`[^`]*`|[^\W\d])(?:[\w.]|{_bracketed(_DEEPEST_BRACKETS)})*"
+_NAME = rf"{_FACTOR}(?:\s*:\s*{_FACTOR})*"
+
 
 def position(key: Any, names: Sequence[str]) -> int:
     if isinstance(key, Integral) and not isinstance(key, bool):
         if not -len(names) <= int(key) < len(names):
             raise ElrepError(f"There is no coefficient {key}; use 0 to {len(names) - 1}.")
         return int(key) % len(names)
-    if not isinstance(key, str) or key not in names:
-        raise ElrepError(f"There is no coefficient {key!r}. {suggestion(key, names)}")
-    return names.index(key)
+    if isinstance(key, str):
+        if key in names:
+            return names.index(key)
+        alike = [j for j, name in enumerate(names) if _spelling(name) == _spelling(key)]
+        if len(alike) == 1:
+            return alike[0]
+    raise ElrepError(f"There is no coefficient {key!r}. {suggestion(key, names)}")
+
+
+def _spelling(name: str) -> list[str]:
+    """The same whatever the spaces, the quotes and the order of an interaction's factors."""
+    return sorted(re.sub(r"[\s`]", "", name).replace('"', "'").split(":"))
 
 
 def read_point(point: Any, names: Sequence[str]) -> Floats:
@@ -107,12 +128,10 @@ def _parse(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     # Names hold brackets, colons and spaces, so they are replaced before Python parses the rest.
     known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
     coded = re.sub(
-        rf"`({known})`|(?<![\w.:])({known})(?![\w.:\[(])",
-        lambda match: f"__{names.index(match[1] or match[2])}__",
+        rf"`({known})`(?!\s*:|\[)|(?<![\w.:])({known})(?![\w.\[(]|\s*:)|(?<![\w.]){_NAME}",
+        lambda match: f"__{position(match[1] or match[2] or match[0], names)}__",
         text,
     )
-    for word in re.findall(r"(?<![\w.])[^\W\d][\w.:\[\]()]*", re.sub(r"__\d+__", " ", coded)):
-        position(word, names)
     equations: list[Floats] = []
     try:
         for equation in re.split(r"[,;]", coded):
