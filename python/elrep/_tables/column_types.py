@@ -47,17 +47,31 @@ class Table:
         if not isinstance(name, str | int):
             raise ElrepError(f"{role} must be a column's name, not {type(name).__name__}.")
         if name not in self.names:
-            raise ElrepError(
-                f"The data have no column {name!r} ({role}). {suggestion(name, self.names)}"
-            )
+            raise self.no_column(name, role)
         if self._columns.count(name) > 1:
             raise ElrepError(f"The data have two columns named {name!r}. Rename or drop one.")
         if name not in self._columns:
             return pd.Series(self.index.get_level_values(name), name=name)
-        column: pd.Series[Any] = (
-            self._data[name] if self._is_pandas else _to_pandas(self._data[name])
-        )
+        if not self._is_pandas:
+            return _to_pandas(self._data[name])
+        column: pd.Series[Any] = self._data[name]
+        if isinstance(column.dtype, pd.ArrowDtype) and _is_ordered(column.dtype.pyarrow_dtype):
+            return _from_arrow(column.array.__arrow_array__(), name)
         return column
+
+    def no_column(self, name: Any, role: str) -> ElrepError:
+        return ElrepError(
+            f"The data have no column {name!r} ({role}). {suggestion(name, self.names)}"
+        )
+
+
+def _is_ordered(arrow_type: Any) -> bool:
+    return getattr(arrow_type, "ordered", False)
+
+
+def _from_arrow(chunks: Any, name: Any) -> pd.Series[Any]:
+    """Arrow's own conversion keeps the order of the categories."""
+    return pd.Series(chunks.to_pandas().array, name=name)
 
 
 def _to_pandas(column: Any) -> pd.Series[Any]:
@@ -67,7 +81,13 @@ def _to_pandas(column: Any) -> pd.Series[Any]:
     if kind == narwhals.Enum:
         return pd.Series(pd.Categorical(column.to_list(), kind.categories, True), name=column.name)
     if kind == narwhals.Categorical:
+        if _is_ordered(getattr(column.to_native(), "type", None)):
+            return _from_arrow(column.to_native(), column.name)
         return pd.Series(pd.Categorical(column.to_list()), name=column.name)
+    if kind in (narwhals.Int128, narwhals.UInt128):  # NumPy has no such types
+        values = column.to_list()
+        fits = all(value is None or -(2**63) <= value < 2**63 for value in values)
+        return pd.Series(values, name=column.name, dtype="Int64" if fits else object)
     if kind.is_float() or (kind.is_integer() and not column.null_count()):
         return pd.Series(column.to_numpy(), name=column.name)
     return pd.Series(
@@ -116,7 +136,10 @@ def covariate(column: pd.Series[Any], as_category: bool) -> Any:
     """Floats, or a Categorical. `as_category` says that the formula wraps it in C()."""
     if _is_numeric(column):
         whole = as_category and column.dtype.kind != "f"
-        return pd.Categorical(column.astype(object)) if whole else numbers(column)
+        if not whole:
+            return numbers(column)
+        plain = isinstance(column.dtype, np.dtype)
+        return pd.Categorical(column.to_numpy() if plain else column.astype(object))
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if not declared and not as_category:
         kind = pd.api.types.infer_dtype(column, skipna=True)
@@ -134,6 +157,19 @@ def covariate(column: pd.Series[Any], as_category: bool) -> Any:
     if not as_category and levels.dtype.kind not in "fiub":
         _check_not_numbers(column.name, levels.astype(str).str.strip())
     return values
+
+
+def as_levels(given: Any, dtype: pd.CategoricalDtype, name: str) -> pd.Categorical:
+    """Match values to categories by equality, so that 1, 1.0 and True are the same."""
+    values = pd.Categorical(given)
+    places = {level: code for code, level in enumerate(dtype.categories)}
+    codes = np.array([*(places.get(level, -1) for level in values.categories), -1])[values.codes]
+    if (unseen := (codes < 0) & (values.codes >= 0)).any():
+        raise ElrepError(
+            f"The column {name!r} has {listing(values[unseen].unique())}, which the fit did not "
+            f"see. Use its categories: {listing(dtype.categories)}."
+        )
+    return pd.Categorical.from_codes(codes, dtype=dtype)
 
 
 def _look_numeric(labels: pd.Index[Any]) -> Flags:
