@@ -11,6 +11,13 @@ MOST_VISITS = 10_000
 MOST_UNSTRUCTURED_TIMES = 256
 MOST_UNSTRUCTURED_CELLS = 50_000_000  # visit patterns x most visits squared
 
+MOST_TERMS = MOST_MOMENTS  # each term has a column, and each column a moment
+MOST_FORMULA_LENGTH = 50_000  # characters; room for that many terms with long names
+MOST_OPERANDS = 4000  # names and calls as typed; room for that many four-way interactions
+MOST_PRODUCTS = 50_000  # of two terms, while expanding; under a second's work
+MOST_BRACKETS = 100  # open at once; Python's parser stops at 200
+MOST_NESTING = 250  # of operations in one expression; each takes 3 of Python's 1000 frames
+
 
 def check_model_size(exact: int, replicates: int, prone: int, method: str | None = None) -> None:
     """Without a method, the limits that hold for all of them."""
@@ -28,6 +35,14 @@ def check_model_size(exact: int, replicates: int, prone: int, method: str | None
         raise ElrepError(
             f"{exact + prone} coefficients and {replicates} replicates make {moments} moments, and "
             f"the limit is {MOST_MOMENTS}. Use fewer terms{remedy}."
+        )
+
+
+def check_subjects(subjects: int, coefficients: int, subject: str) -> None:
+    if subjects <= coefficients:
+        raise ElrepError(
+            f"There are {subjects} subject(s) for {coefficients} coefficients, and inference needs "
+            f"more subjects than that. Check {subject!r}, or use fewer terms."
         )
 
 

@@ -8,10 +8,12 @@ from typing import Any
 from .._data.panel import build_panel
 from .._options import Options, reject_unknown
 from .._tables.column_types import Table
-from .._tables.formula import error_prone_terms, parse
-from .._tables.model_frame import check_categories, read_columns
-from .._tables.model_matrix import build_design
-from ..errors import ElrepError
+from .._tables.formula import parse
+from .._tables.linearity import error_prone_terms
+from .._tables.model_frame import read_frame
+from .._tables.model_matrix import ONE_THREAD_IN_PANDAS, build_design
+from .._tables.scope import Scope
+from ..errors import ElrepError, warn
 from ..results import Result
 
 
@@ -62,11 +64,15 @@ def fit(
     )
     if not isinstance(formula, str):
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
-    terms, table, listed = parse(formula), Table(data), _check_replicates(replicates)
-    prone_terms = error_prone_terms(terms, frozenset(listed))
-    columns = read_columns(table, terms, listed, subject, time, options)
-    check_categories(terms, columns)
-    arrays, design = build_design(formula, terms, prone_terms, listed, columns)
+    with ONE_THREAD_IN_PANDAS:
+        terms, table, listed = parse(formula), Table(data), _check_replicates(replicates)
+        scope = Scope(table, listed, formula)
+        prone_terms = error_prone_terms(terms, scope)
+        frame = read_frame(terms, scope, subject, time, options)
+        arrays, design = build_design(terms, prone_terms, listed, frame, options.method)
+    del frame  # its copies of the columns would add to the fit's peak memory
+    for note in design.notes:
+        warn(note)
     return Result(build_panel(arrays, options), options, design)
 
 

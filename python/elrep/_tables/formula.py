@@ -1,4 +1,4 @@
-"""Parse a formula, and check that it is linear in the error-prone covariates."""
+"""Read a formula's text into a response and terms. No table is needed yet."""
 
 from __future__ import annotations
 
@@ -6,150 +6,192 @@ import ast
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
-import formulaic
-from formulaic.transforms import TRANSFORMS
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import ASTNode, Token
 
-from ..errors import ElrepError, listing
+from .._limits import MOST_BRACKETS, MOST_FORMULA_LENGTH, MOST_OPERANDS
+from ..errors import ElrepError
+from .expansion import Expansion
+from .factor import QUOTED, Factor, name_factor, python_factor
 
-_NONLINEAR = 2
-_LINEAR_FUNCTIONS = ("I", "center", "scale", "standardize")
-
-
-@dataclass(frozen=True)
-class Factor:
-    expression: str
-    tree: ast.expr
-
-    @property
-    def is_bare(self) -> bool:
-        return isinstance(self.tree, ast.Name)
-
-    def names(self) -> list[str]:
-        return [node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)]
-
-    def values(self) -> list[str]:
-        """The names that stand for values, not for functions or modules."""
-        helpers = [
-            node.func if isinstance(node, ast.Call) else node.value
-            for node in ast.walk(self.tree)
-            if isinstance(node, ast.Call | ast.Attribute)
-        ]
-        return [
-            node.id
-            for node in ast.walk(self.tree)
-            if isinstance(node, ast.Name) and node not in helpers
-        ]
-
-    @property
-    def category(self) -> str | None:
-        """The variable, if this is C(variable, ...)."""
-        match self.tree:
-            case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name), *_]):
-                return name
-        return None
+_FORM = "Write one response and its terms, like 'y ~ sbp + age'."
+_BACKTICKS = "Put a name with spaces or signs, or a word of Python's, in backticks: `my age`."
+_PARSER = DefaultFormulaParser()
 
 
 @dataclass(frozen=True)
 class Terms:
-    left: Any  # formulaic's two sides
-    right: Any
+    text: str  # as typed, or written out where that would mislead
     response: Factor
-    terms: dict[str, list[Factor]]
+    terms: dict[str, list[Factor]]  # the intercept is "1"
+    notes: tuple[str, ...]  # on what was typed to no effect
 
     @property
     def covariates(self) -> list[Factor]:
-        return [factor for factors in self.terms.values() for factor in factors]
+        """Each factor once."""
+        factors = (factor for factors in self.terms.values() for factor in factors)
+        return list({each.expression: each for each in factors if not each.is_number}.values())
 
     def variables(self) -> list[str]:
         """The names that must be columns, where there is no caller to take values from."""
-        return [
-            name
-            for factor in (self.response, *self.covariates)
-            for name in factor.values()
-            if factor.is_bare or name not in TRANSFORMS
-        ]
-
-
-class _Unquote(ast.NodeTransformer):
-    """Q('name') becomes the name."""
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        match node:
-            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
-                return ast.Name(name, ast.Load())
-        return self.generic_visit(node)
-
-
-def _factor(factor: Any) -> Factor:
-    if factor.eval_method.value == "lookup":
-        return Factor(factor.expr, ast.Name(factor.expr, ast.Load()))
-    code = re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", factor.expr)
-    return Factor(factor.expr, _Unquote().visit(ast.parse(code, mode="eval").body))
+        names = (name for each in (self.response, *self.covariates) for name in each.variables())
+        return list(dict.fromkeys(names))
 
 
 @lru_cache(maxsize=64)
 def parse(formula: str) -> Terms:
+    skeleton, factors = _skeleton(formula)
+    left, right = _sides(formula, skeleton, factors)
+
+    def spell(term: Any) -> str:
+        return ":".join(_quoted(factors[factor.expr]) for factor in term.factors)
+
+    expansion = Expansion(right, spell)
+    crossed = [[factors[factor.expr] for factor in term.factors] for term in expansion.terms]
+    _check_numbers(crossed)
+    notes, text = list(dict.fromkeys(expansion.notes)), formula
+    used = {factor.expr for term in expansion.terms for factor in term.factors} | {left.token}
+    lost = [each for key, each in factors.items() if key not in used and not each.is_number]
+    if lost and not notes:
+        notes.append(f"The formula removes every term that has {_quoted(lost[0])}.")
+    if notes:
+        written = [spell(term) for term in expansion.terms]
+        written = (written[1:] or written) if written[:1] == ["1"] else ["0", *written]
+        text = f"{_quoted(factors[left.token])} ~ {' + '.join(written)}"
+    return Terms(text, factors[left.token], {_name(each): each for each in crossed}, tuple(notes))
+
+
+def _quoted(factor: Factor) -> str:
+    """As it must be typed."""
+    if factor.column is not None:
+        return (
+            factor.column if re.fullmatch(r"[^\W\d][\w.]*", factor.column) else f"`{factor.column}`"
+        )
+    plain = factor.is_number or isinstance(factor.tree, ast.Call | ast.Subscript)
+    return factor.expression if plain else f"{{{factor.expression}}}"
+
+
+def _name(factors: list[Factor]) -> str:
+    return ":".join(
+        _quoted(factor) if ":" in (factor.column or "") else factor.expression for factor in factors
+    )
+
+
+def _unreadable(formula: str, advice: str) -> ElrepError:
+    return ElrepError(f"The formula {formula!r} cannot be read. {advice}")
+
+
+def _skeleton(formula: str) -> tuple[str, dict[str, Factor]]:
+    """The formula with a plain key in place of each factor, and the factors by key."""
+    keys: dict[str, str] = {}
+    factors, pieces = {"1": Factor("1", ast.Constant(1))}, []
+    for kind, text in _tokens(formula):
+        if kind in (Token.Kind.OPERATOR, Token.Kind.CONTEXT):
+            if text != "in" and not re.fullmatch(r"[-+*/:^~|()\[\]]+", text):
+                raise _unreadable(formula, f"{text!r} can only be used inside I(). {_BACKTICKS}")
+            pieces.append("%in%" if text == "in" else text)
+            continue
+        factor = _factor(formula, kind, text)
+        key = text if factor.is_number else keys.setdefault(factor.expression, f"f{len(keys)}")
+        factors[key] = factor
+        pieces.append(key)
+    return " ".join(pieces), factors
+
+
+def _tokens(formula: str) -> list[tuple[Any, str]]:
+    _check_size(len(formula), MOST_FORMULA_LENGTH, "characters")
+    # formulaic would count the bracket in '(0, 1]', so quoted text is set aside meanwhile.
+    quoted = re.findall(QUOTED, formula)
+    masked = re.sub(QUOTED, "``", formula)
+    depths = accumulate((sign in "([{") - (sign in ")]}") for sign in masked)
+    _check_size(max(depths, default=0), MOST_BRACKETS, "brackets open at once")
+    masked = masked.replace("``", "`_`")
     try:
-        parsed: Any = formulaic.Formula(formula)
-        left, right = list(parsed.lhs), list(parsed.rhs)
-        (response,) = (_factor(factor) for term in left for factor in term.factors)
-        terms = {str(term): [_factor(factor) for factor in term.factors] for term in right}
-    except (formulaic.errors.FormulaicError, SyntaxError, AttributeError, ValueError) as error:
-        detail = "" if isinstance(error, AttributeError | ValueError) else f": {error}"
+        found = list(tokenize(masked))
+    except FormulaicError:
+        raise _unreadable(formula, "Check that every bracket and quote is closed.") from None
+    operands = [
+        each for each in found if each.kind not in (Token.Kind.OPERATOR, Token.Kind.CONTEXT)
+    ]
+    _check_size(len(operands), MOST_OPERANDS, "names and calls")
+    waiting = iter(quoted)
+    tokens: list[tuple[Any, str]] = []
+    for token in found:
+        in_backticks = token.kind is Token.Kind.NAME and masked[token.source_start] == "`"
+        text = f"`{token.token}`" if in_backticks else token.token
+        text = re.sub("`_`", lambda _: next(waiting), text)
+        after_a_value = tokens and tokens[-1][0] in (Token.Kind.NAME, Token.Kind.PYTHON)
+        if after_a_value and re.match(r"\.[^\W\d]", text):  # formulaic splits x.f().g() in two
+            tokens[-1] = Token.Kind.PYTHON, tokens[-1][1] + text
+        else:
+            tokens.append((token.kind, text))
+    return tokens
+
+
+def _check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
         raise ElrepError(
-            f"The formula {formula!r} cannot be read{detail.splitlines()[0] if detail else '.'} "
-            "Write one response and its terms, like 'y ~ sbp + age'. Subjects go in subject=."
+            f"The formula has {size} {what}, and the limit is {limit}. Use fewer terms, or "
+            "compute its long expressions as columns of the table first."
+        )
+
+
+def _factor(formula: str, kind: Any, text: str) -> Factor:
+    if text == ".":
+        raise ElrepError(
+            "'.' would take in every column, the ids and each single reading among them. "
+            "List the terms, like 'y ~ sbp + age'."
+        )
+    if kind is Token.Kind.NAME and text[0] not in "'\"":
+        return name_factor(text.strip("`"))
+    try:
+        factor = python_factor(text)
+    except (SyntaxError, ValueError) as error:
+        if isinstance(error, ElrepError):
+            raise
+        raise _unreadable(formula, f"{text!r} is not valid Python. {_BACKTICKS}") from None
+    if factor.is_number and (kind is not Token.Kind.VALUE or text == "..."):
+        raise _unreadable(formula, f"{text} is not a term. {_BACKTICKS}")
+    return factor
+
+
+def _sides(formula: str, skeleton: str, factors: dict[str, Factor]) -> tuple[Any, Any]:
+    if "|" in skeleton:
+        raise _unreadable(formula, f"{_FORM} Subjects go in subject=, and 'or' inside I().")
+    try:
+        root = _PARSER.get_ast(skeleton)
+    except (FormulaicError, AttributeError):  # the latter is formulaic's, on unmatched brackets
+        raise _unreadable(
+            formula, f"{_FORM} Arithmetic and comparisons go inside I(). {_BACKTICKS}"
         ) from None
-    return Terms(parsed.lhs, parsed.rhs, response, terms)
+    if not isinstance(root, ASTNode) or root.operator.symbol != "~" or root.operator.arity != 2:
+        raise _unreadable(formula, _FORM)
+    left, right = root.args
+    if isinstance(left, ASTNode):
+        typed = formula.partition("~")[0].strip()
+        raise _unreadable(
+            formula,
+            f"It needs one response. For arithmetic, write I({typed.replace('^', '**')}); for a "
+            f"column of that name, `{typed}` with the backticks.",
+        )
+    if factors[left.token].is_number:
+        raise _unreadable(formula, _FORM)
+    return left, right
 
 
-def _degree(node: ast.expr, prone: frozenset[str]) -> int:
-    """0 if free of the error-prone covariates, 1 if linear in them, and otherwise more."""
-    if not any(isinstance(part, ast.Name) and part.id in prone for part in ast.walk(node)):
-        return 0
-    match node:
-        case ast.Name():
-            return 1
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
-            return _degree(operand, prone)
-        case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right):
-            return max(_degree(left, prone), _degree(right, prone))
-        case ast.BinOp(left=left, op=ast.Mult(), right=right):
-            return _degree(left, prone) + _degree(right, prone)
-        case ast.BinOp(left=left, op=ast.Div(), right=right):
-            return _degree(left, prone) + _NONLINEAR * _degree(right, prone)
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=keywords):
-            if name in _LINEAR_FUNCTIONS and not any(_degree(k.value, prone) for k in keywords):
-                return _degree(argument, prone)
-    return _NONLINEAR
-
-
-def error_prone_terms(terms: Terms, prone: frozenset[str]) -> dict[str, set[str]]:
-    """The terms that hold error-prone covariates, each with those it holds."""
-    found = {}
-    for name, factors in terms.terms.items():
-        degree = sum(_degree(factor.tree, prone) for factor in factors)
-        inside = {each for factor in factors for each in factor.names()} & prone
-        if degree >= _NONLINEAR:
+def _check_numbers(terms: list[list[Factor]]) -> None:
+    """A number can only be the intercept, or scale a term as in 2:age."""
+    seen = set()
+    for factors in terms:
+        others = frozenset(factor.expression for factor in factors if not factor.is_number)
+        if others in seen or (not others and _name(factors) != "1"):
             raise ElrepError(
-                f"The term {name!r} is not linear in the error-prone {listing(sorted(inside))}. "
-                "The method needs errors that add to the covariate and average 0, and a power, a "
-                "product or a function of a reading has no such error. Drop the term; or, if the "
-                "error is additive on the new scale, transform each replicate column and list the "
-                "new columns in replicates."
+                f"The formula expands to the term {_name(factors)!r}, since + - * and / join terms "
+                "there. Put arithmetic inside I(), as in I(age / 10)."
             )
-        if degree:
-            found[name] = inside
-    if set(terms.response.names()) & prone:
-        raise ElrepError(
-            f"The response {terms.response.expression!r} holds an error-prone covariate. "
-            "For a response that is read several times, use the mean of its readings."
-        )
-    for name in sorted(prone.difference(*found.values())):
-        raise ElrepError(
-            f"replicates lists {name!r}, which the formula does not use. Add it to the formula, or "
-            "use the formula's name for it as the key."
-        )
-    return found
+        seen.add(others)

@@ -1,117 +1,90 @@
-"""Gather the columns that a formula needs, and drop the rows that lack them."""
+"""Evaluate a formula's factors on the whole table, and then leave out the rows that lack any."""
 
 from __future__ import annotations
 
-import builtins
-import math
-import sys
-from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
-from .._data.missing import Required, Selection, require_rows, select_rows
-from .._limits import MOST_MOMENTS, check_model_size
+from .._data.missing import Required, Selection, missing_values, require_rows, select_rows
+from .._limits import check_model_size
 from .._options import Options, thread_request
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from . import column_types
-from .formula import Factor, Terms
+from .evaluation import Evaluator, Program
+from .factor import Factor
+from .formula import Terms
+from .row_values import RowValues, without_missing
+from .scope import Scope
+from .steps import Operation, steps_of
 
 
 @dataclass
-class ModelColumns:
+class ModelFrame:
     """The rows that are kept of everything the model uses."""
 
-    variables: dict[str, Any]
+    values: dict[str, Any]  # of each factor, by its expression; complete after `finish`
+    programs: dict[str, Program]  # that give those values for new rows
+    types: dict[str, Any]  # of the exact columns; None for those that only group the rows
+    evaluator: Evaluator
     readings: Floats  # rows x replicates x covariates
     ids: AnyArray
     labels: AnyArray | None
     time: Floats | None
     time_labels: AnyArray | None
-    context: dict[str, Any]
     selection: Selection
     subject_name: str
     time_name: str
 
+    @property
+    def notes(self) -> list[str]:
+        return self.evaluator.notes
 
-def _callers_names() -> Mapping[str, Any]:
-    frame = sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("elrep."):
-        frame = frame.f_back
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
+    def finish(self) -> None:
+        """Add the values of center, bs and the like, which have waited for the rows used."""
+        for name in self.evaluator.planned:
+            values, self.programs[name] = self.evaluator.run(self.programs[name])
+            self.values[name] = values.used(self.selection.kept, name)
 
+    def mean_readings(self, name: str) -> Floats:
+        return np.asarray(self.evaluator.columns[name].on(self.selection.kept))
 
-def _from_caller(name: str, rows: int) -> Any:
-    """A function or a constant. A vector outside the table could be matched to the wrong rows."""
-    value = _callers_names()[name]
-    shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", None)
-    if isinstance(shape, tuple) and shape[:1] == (rows,):
-        raise ElrepError(
-            f"The formula uses {name!r}, which is not in the table. Add it as a column."
-        )
-    return value
-
-
-def _variables(
-    table: column_types.Table, factors: list[Factor], listed: Mapping[str, list[str]]
-) -> tuple[list[str], dict[str, Any]]:
-    """The table's columns that the factors use, and what else they take from the caller."""
-    variables, context = [], {}
-    for factor in factors:
-        values = factor.values()
-        for name in factor.names():
-            helper = name in TRANSFORMS or hasattr(builtins, name)
-            if name in listed or name in variables or (helper and name not in values):
-                continue
-            if name in table.names or factor.is_bare or name == factor.category:
-                table.column(name, "in the formula")
-                variables.append(name)
-            elif name in _callers_names():
-                context[name] = _from_caller(name, len(table.index))
-            elif name not in values and "." not in factor.expression:
-                raise ElrepError(
-                    f"The formula calls {name!r}, which is not a known function. Use C(x) for a "
-                    "factor, bs(x, df=4) for a spline, np.sqrt(x) and the like, or define it first."
-                )
-            elif not helper:
-                table.column(name, "in the formula")
-    for name, labels in listed.items():
-        for label in set(labels).intersection(variables):
-            raise ElrepError(
-                f"The formula uses {label!r}, one of the readings of {name!r}, whose error would "
-                f"then bias the fit. Use {name!r} in its place."
-            )
-    return variables, context
+    def values_if_moved(self, name: str, step: float) -> dict[str, Any]:
+        """The factors that use a column, were `step` added to it."""
+        column = self.evaluator.columns[name]
+        moved = {**self.evaluator.columns, name: replace(column, data=column.data + step)}
+        evaluator = replace(self.evaluator, columns=moved, fitting=False)
+        return {
+            expression: evaluator.run(program)[0].on(self.selection.kept)
+            for expression, program in self.programs.items()
+            if name in program.columns
+        }
 
 
-def read_columns(
-    table: column_types.Table,
-    terms: Terms,
-    listed: Mapping[str, list[str]],
-    subject: str | None,
-    time: str | None,
-    options: Options,
-) -> ModelColumns:
-    factors = [terms.response, *terms.covariates]
-    names, context = _variables(table, factors, listed)
+def read_frame(
+    terms: Terms, scope: Scope, subject: str | None, time: str | None, options: Options
+) -> ModelFrame:
+    table, listed = scope.table, scope.listed
+    factors = {factor.expression: factor for factor in (terms.response, *terms.covariates)}
+    programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
     require_rows(len(table.index))
+    columns, types = _read_columns(scope, terms.response, factors, programs)
+    by_replicate = [list(each) for each in zip(*listed.values(), strict=True)]
+    readings = _read_readings(table, by_replicate, options.method)
+    for l, name in enumerate(listed):
+        columns[name] = mean_of_readings(list(readings[:, :, l].T))
 
-    variables, required = {}, []
-    for name in names:
-        column = table.column(name, "in the formula")
-        uses = [factor.category == name for factor in factors if name in factor.names()]
-        if terms.response.is_bare and name == terms.response.expression:
-            values: Any = column_types.numbers(column)
-        else:
-            values = column_types.covariate(column, as_category=all(uses))
-        numeric = isinstance(values, np.ndarray)
-        required.append(Required([name], values if numeric else values.isna()))
-        variables[name] = values
+    evaluator = Evaluator(columns, len(table.index), fitting=True)
+    results = {name: evaluator.run(program) for name, program in programs.items()}
+    required = [
+        reason
+        for name, program in programs.items()
+        for reason in _reasons(program, results[name][0], columns, listed)
+    ]
 
     labels: AnyArray | None
     if subject is None:
@@ -125,63 +98,104 @@ def read_columns(
         column = table.column(time, "time")
         times, time_labels = column_types.times(column, options.corr == "ar1"), column.to_numpy()
         required.append(Required([time], times))
-
-    by_replicate = [list(each) for each in zip(*listed.values(), strict=True)]
-    check_model_size(0, len(by_replicate), len(listed), options.method)
-    readings = np.empty((len(listed), len(by_replicate), len(ids))).T
-    for k, l in np.ndindex(readings.shape[1:]):
-        label = by_replicate[k][l]
-        readings[:, k, l] = column_types.numbers(table.column(label, "in replicates"))
     threads = thread_request(options.threads)
     selection = select_rows(required, readings, by_replicate, ids, options.missing, threads)
 
+    evaluator.use(selection.kept)
+    if subject is not None:
+        evaluator.notes += _across_subjects(programs, subject)
+    ready = {name: result for name, result in results.items() if name not in evaluator.planned}
     kept = slice(None) if selection.kept is None else selection.kept
-    categories = {factor.category for factor in factors}
-    for name, values in variables.items():
-        values = values[kept]
-        if name in categories and isinstance(values, np.ndarray):
-            values = _whole_if_possible(values)
-        elif not isinstance(values, np.ndarray):
-            values = values.remove_unused_categories()
-        variables[name] = values
-    if times is not None and time_labels is not None:
-        times, time_labels = times[kept], time_labels[kept]
-    return ModelColumns(
-        variables,
+    return ModelFrame(
+        {name: values.on(selection.kept) for name, (values, _) in ready.items()},
+        programs | {name: program for name, (_, program) in ready.items()},
+        types,
+        evaluator,
         readings[kept],
         ids[kept],
         labels,
-        times,
-        time_labels,
-        context,
+        None if times is None else times[kept],
+        None if time_labels is None else time_labels[kept],
         selection,
         str(subject or "row"),
         str(time),
     )
 
 
-def _whole_if_possible(values: Floats) -> AnyArray:
-    """So that a missing value does not turn the level 1 into 1.0."""
-    whole = np.abs(values).max() < 2**31 and (values == np.round(values)).all()
-    return values.astype(np.int64) if whole else values
-
-
-def check_categories(terms: Terms, columns: ModelColumns) -> None:
-    """Refuse categories with one level, or with so many that the matrix would be huge."""
-    for term, factors in terms.terms.items():
-        levels = []
-        for factor in factors:
-            name = factor.category or (factor.expression if factor.is_bare else "")
-            values = columns.variables.get(name)
-            if values is None or (factor.is_bare and isinstance(values, np.ndarray)):
-                continue
-            levels.append(len(pd.unique(values)))
-            if levels[-1] == 1:
-                raise ElrepError(
-                    f"The column {name!r} is constant in the rows used. Remove it from the model."
-                )
-        if math.prod(levels) > MOST_MOMENTS:
+def _read_columns(
+    scope: Scope, response: Factor, factors: Mapping[str, Factor], programs: Mapping[str, Program]
+) -> tuple[dict[str, RowValues], dict[str, Any]]:
+    """The exact columns that the factors use, and the type that each was given."""
+    users: dict[str, list[Factor]] = {}
+    for expression, program in programs.items():
+        for name in program.columns:
+            if name not in scope.listed:
+                users.setdefault(name, []).append(factors[expression])
+    for name, labels in scope.listed.items():
+        for label in set(labels).intersection(users):
             raise ElrepError(
-                f"The term {term!r} has {math.prod(levels)} categories, and the limit is "
-                f"{MOST_MOMENTS} moments. Merge categories, or treat the column as a number."
+                f"The formula uses {label!r}, one of the readings of {name!r}, whose error would "
+                f"then bias the fit. Use {name!r} in its place."
             )
+    columns: dict[str, RowValues] = {}
+    types: dict[str, Any] = {}
+    for name, uses in users.items():
+        column = scope.table.column(name, "in the formula")
+        if all(factor.only_groups_by(name) for factor in uses):
+            columns[name], types[name] = without_missing(column.reset_index(drop=True)), None
+            continue
+        if name == response.column:
+            values = column_types.numbers(column)
+        else:
+            values = column_types.covariate(column, all(each.category == name for each in uses))
+        if isinstance(values, np.ndarray):
+            missing_values(values, name)  # refuses infinity
+        columns[name] = without_missing(pd.Series(values, name=name, copy=False))
+        types[name] = values.dtype
+    return columns, types
+
+
+def _read_readings(table: column_types.Table, by_replicate: list[list[str]], method: str) -> Floats:
+    replicates, covariates = len(by_replicate), len(by_replicate[0])
+    check_model_size(0, replicates, covariates, method)
+    readings = np.empty((covariates, replicates, len(table.index))).T
+    for k, l in np.ndindex(replicates, covariates):
+        readings[:, k, l] = column_types.numbers(table.column(by_replicate[k][l], "in replicates"))
+    return readings
+
+
+def mean_of_readings(readings: list[Floats]) -> RowValues:
+    """Each row's mean of those that it has."""
+    with np.errstate(all="ignore"):
+        means = sum(readings[1:], readings[0]) / len(readings)
+        gaps = np.flatnonzero(np.isnan(means))
+        some = np.array([each[gaps] for each in readings])
+        means[gaps] = np.nansum(some, axis=0) / np.count_nonzero(~np.isnan(some), axis=0)
+    return without_missing(pd.Series(means, copy=False))
+
+
+def _reasons(
+    program: Program,
+    values: RowValues,
+    columns: Mapping[str, RowValues],
+    listed: Mapping[str, list[str]],
+) -> list[Required]:
+    """Lay each row that a factor lacks to a column that is missing there, or else to the factor."""
+    if values.present is None:
+        return []
+    reasons, absent = [], ~values.present
+    for name in program.columns:
+        if (present := columns[name].present) is not None:
+            if name not in listed:  # the scan has the readings themselves
+                reasons.append(Required([name], absent & ~present))
+            absent = absent & present
+    return [*reasons, Required([program.expression], absent)]
+
+
+def _across_subjects(programs: Mapping[str, Program], subject: str) -> list[str]:
+    return [
+        f"{expression!r} takes values from neighbouring rows, even those of another subject. To "
+        f"stay within subjects, write it like x.groupby({subject}).shift()."
+        for expression, program in programs.items()
+        if any(isinstance(step, Operation) and step.crosses_subjects for step in program.steps)
+    ]

@@ -1,0 +1,233 @@
+"""Break a factor into steps of one operation each, so that each can be watched as it runs."""
+
+from __future__ import annotations
+
+import ast
+import copy
+from dataclasses import dataclass
+from enum import Enum, auto
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..errors import ElrepError
+from .factor import Factor, called
+from .functions import FUNCTIONS, MAKE_MANY_COLUMNS, learns_from_rows
+from .scope import Scope, Source
+
+# Functions and methods, by name. Any other sees only the rows where all its inputs are known.
+_FILL = {"fillna", "nan_to_num", "combine_first", "isna", "isnull", "notna", "notnull", "isnan"}
+_SKIP_MISSING = {"isfinite", "replace", "fmax", "fmin", "nanmean", "nansum", "nanmax", "nanmin"}
+_CHOOSE = {"where", "mask", "select"}  # their first argument must be known, the others need not
+_FROM_NEIGHBOURS = {"shift", "diff", "pct_change", "ffill", "bfill", "interpolate"}
+_RUNNING = {"cumsum", "cumprod", "cummax", "cummin", "cumcount", "rolling", "expanding", "ewm"}
+# These spare `predict` the check that a row's value does not depend on the other rows.
+_ROW_BY_ROW = _FILL | _CHOOSE | {"clip", "round", "abs", "I", "C", "exp10"}
+# These give no values until more follows, as in x.str.len() and x.groupby(id).cumsum().
+_ACCESSORS = {"str", "cat", "dt", "loc", "iloc"}
+_WINDOWS = {"groupby", "rolling", "expanding", "ewm"}
+
+
+class Kind(Enum):
+    """What an operation's value in one row depends on."""
+
+    ROW = auto()  # that row alone
+    SUM = auto()  # the same; + and -, for which booleans are 0 and 1
+    LOGIC = auto()  # the same; & | ^ ~, for which 0 and 1 are booleans
+    LEARNS = auto()  # that row, and what was learnt from the rows used: center, bs
+    ORDER = auto()  # the rows before or after it
+    UNKNOWN = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Modules cannot be pickled, but can be imported again."""
+        if isinstance(self.value, ModuleType):
+            return _imported, (self.value.__name__,)
+        return Constant, (self.value,)
+
+
+def _imported(module: str) -> Constant:
+    return Constant(import_module(module))
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Takes its operands off a stack, and puts its result on."""
+
+    code: str  # Python, with the operands named _0, _1, ...
+    kind: Kind
+    sees_missing: tuple[bool, ...]  # for each operand, whether it is given with its NaNs
+    fills: bool = False  # whether it leaves no value missing
+    crosses_subjects: bool = False
+    is_callers: bool = False
+    size_code: str | None = None  # Python for the number of columns, if there may be many
+    memory: Any = None  # what the fit leaves for `predict`
+
+
+Step = Column | Constant | Operation
+
+
+def steps_of(factor: Factor, scope: Scope) -> list[Step]:
+    """Each operation comes after its operands."""
+    splitter = _Splitter(factor, scope)
+    if factor.tree not in splitter.with_columns:
+        for node in factor.roles:
+            if splitter.sources[node] is Source.CALLER:
+                scope.from_caller(node.id)  # whose refusal says more
+        raise ElrepError(
+            f"{factor.expression!r} uses no column of the table. Add it as a column, or check "
+            "the spelling of its names."
+        )
+    return splitter.steps(factor.tree)
+
+
+class _Splitter:
+    def __init__(self, factor: Factor, scope: Scope) -> None:
+        self._factor, self._scope = factor, scope
+        self.sources = {node: scope.source(factor, node) for node in factor.roles}
+        self.with_columns: set[ast.AST] = {
+            node for node, source in self.sources.items() if source is Source.COLUMN
+        }
+        for node in reversed(list(ast.walk(factor.tree))):
+            if not self.with_columns.isdisjoint(ast.iter_child_nodes(node)):
+                self.with_columns.add(node)
+
+    def steps(self, node: ast.expr) -> list[Step]:
+        if isinstance(node, ast.Name):
+            if self.sources[node] is Source.COLUMN:
+                return [Column(node.id)]
+            return [Constant(self._scope.from_caller(node.id))]
+        operands: list[ast.expr] = []
+        template = self._template(node, operands, False)
+        steps = []
+        for operand in operands:
+            steps += self.steps(operand)
+        return [*steps, self._operation(node, template, operands)]
+
+    def _template(self, node: Any, operands: list[ast.expr], names_only: bool) -> Any:
+        """A copy of `node` with _0, _1, ... in place of the parts that it adds to `operands`."""
+        names_only = names_only or isinstance(node, ast.Lambda) or hasattr(node, "generators")
+
+        def replaced(part: Any) -> Any:
+            if not isinstance(part, ast.AST):
+                return part
+            if isinstance(part, ast.Name):
+                is_operand = self.sources.get(part, Source.BUILT_IN) is not Source.BUILT_IN
+            else:
+                is_operand = (
+                    part in self.with_columns and not names_only and _stands_alone(part, node)
+                )
+            if not is_operand:
+                return self._template(part, operands, names_only)
+            operands.append(part)  # type: ignore[arg-type]
+            return ast.Name(f"_{len(operands) - 1}", ast.Load())
+
+        template = copy.copy(node)
+        for name, part in ast.iter_fields(node):
+            new = [replaced(each) for each in part] if isinstance(part, list) else replaced(part)
+            setattr(template, name, new)
+        return template
+
+    def _operation(self, node: ast.expr, template: Any, operands: list[ast.expr]) -> Operation:
+        function = self._function(node.func) if isinstance(node, ast.Call) else None
+        is_library = isinstance(function, np.ufunc) or learns_from_rows(function)
+        is_callers = not is_library and any(
+            isinstance(each, ast.Name)
+            and self.sources[each] is Source.CALLER
+            and callable(self._scope.from_caller(each.id))
+            for each in operands
+        )
+        names = {name for part in ast.walk(template) if (name := called(part))}
+        last = called(template)
+        has_lambda = any(isinstance(part, ast.Lambda) for part in ast.walk(template))
+        sees_missing = bool(
+            names & (_FILL | _FROM_NEIGHBOURS | _RUNNING)
+            or last in _SKIP_MISSING | _CHOOSE
+            or ("groupby" in names and not has_lambda and not is_callers)
+        )
+        conditions = set()
+        if isinstance(node, ast.Call) and last in _CHOOSE:
+            first = [*node.args, *(keyword.value for keyword in node.keywords)][:1]
+            conditions = {part for argument in first for part in ast.walk(argument)}
+
+        if learns_from_rows(function):
+            kind = Kind.LEARNS
+            template.keywords.append(ast.keyword("_state", ast.Name("_state", ast.Load())))
+        elif names & (_FROM_NEIGHBOURS | _RUNNING):
+            kind = Kind.ORDER
+        elif isinstance(function, np.ufunc):
+            kind = Kind.ROW
+            self._check_ufunc(function, len(template.args))
+        elif last in _ROW_BY_ROW and names == {last} and not has_lambda and not is_callers:
+            kind = Kind.ROW
+        else:
+            kind = self._operator_kind(node)
+        size_code = None
+        if any(function is each for each in MAKE_MANY_COLUMNS):
+            size_code = ast.unparse(ast.Call(ast.Name("_size"), template.args, template.keywords))
+        return Operation(
+            ast.unparse(template),
+            kind,
+            tuple(sees_missing and each not in conditions for each in operands),
+            fills=last in _FILL,
+            crosses_subjects=bool(names & _FROM_NEIGHBOURS) and "groupby" not in names,
+            is_callers=is_callers,
+            size_code=size_code,
+        )
+
+    def _function(self, node: ast.expr) -> Any:
+        """What is called, unless it is a method of some values."""
+        if isinstance(node, ast.Attribute):
+            return getattr(self._function(node.value), node.attr, None)
+        if not isinstance(node, ast.Name) or self.sources.get(node) is Source.COLUMN:
+            return None
+        if self.sources.get(node) is Source.CALLER:
+            return self._scope.from_caller(node.id)
+        return FUNCTIONS.get(node.id)
+
+    def _check_ufunc(self, function: np.ufunc, arguments: int) -> None:
+        """NumPy would take one more for the place to write its result."""
+        if arguments > function.nin:
+            raise ElrepError(
+                f"In {self._factor.expression!r}, {function.__name__} takes {function.nin} "
+                f"argument(s), not {arguments}. Remove the others, or nest the calls."
+            )
+
+    def _operator_kind(self, node: ast.expr) -> Kind:
+        match node:
+            case ast.BinOp(op=ast.BitXor()) if not self.with_columns >= {node.left, node.right}:
+                raise ElrepError(
+                    f"In {self._factor.expression!r}, ^ is Python's 'exclusive or'. For a power, "
+                    f"write {self._factor.expression.replace('^', '**')}."
+                )
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.BitXor()) | ast.UnaryOp(
+                ast.Invert()
+            ):
+                return Kind.LOGIC
+            case ast.BinOp(op=ast.Add() | ast.Sub()) | ast.UnaryOp(op=ast.USub()):
+                return Kind.SUM
+            case ast.BinOp(op=ast.MatMult()):
+                return Kind.UNKNOWN
+            case ast.BinOp() | ast.Compare():
+                return Kind.ROW
+        return Kind.UNKNOWN
+
+
+def _stands_alone(part: ast.AST, parent: ast.AST) -> bool:
+    """Whether a part of an expression has a value that is worth computing by itself."""
+    if part is getattr(parent, "func", None) or called(part) in _WINDOWS:
+        return False
+    if isinstance(part, ast.Attribute):
+        return part.attr not in _ACCESSORS
+    return isinstance(part, ast.Call | ast.BinOp | ast.UnaryOp | ast.Compare | ast.Subscript)
