@@ -69,6 +69,15 @@ def test_terms_that_depend_on_other_rows_are_refused_for_new_ones(term):
         result.predict(STUDY[STUDY["age"] > 60])
 
 
+@pytest.mark.parametrize(
+    "term", ["dose.fillna(dose.groupby(id).mean())", "dose.fillna(0, limit=3)"]
+)
+def test_filling_that_depends_on_a_rows_position_is_refused_for_new_rows(term):
+    study = make_study(gaps=True)
+    with pytest.raises(elrep.ElrepError, match="depends on the other rows"):
+        fit(f"y ~ sbp + {term}", study).predict(study[20:25])
+
+
 def test_a_subject_mean_is_predicted_for_new_subjects():
     result = fit("y ~ sbp + age.groupby(id).transform('mean')", STUDY)
     new = STUDY[:8].assign(id=STUDY["id"] + 1000)

@@ -50,11 +50,7 @@ def _compiled(code: str) -> CodeType:
 
 
 def call_operation(
-    step: Operation,
-    operands: Sequence[Any],
-    arguments: Sequence[Any],
-    state: Any,
-    expression: str,
+    step: Operation, operands: Sequence[Any], expression: str, arguments: Sequence[Any]
 ) -> Any:
     """`arguments` are the data to use for those operands that vary by row."""
     waiting = iter(arguments)
@@ -63,7 +59,7 @@ def call_operation(
         for each in operands
     ]
     names = {f"_{i}": value for i, value in enumerate(values)}
-    return eval(_compiled(step.code), FUNCTIONS | names | {"_state": state})
+    return eval(_compiled(step.code), FUNCTIONS | names | {"_state": step.memory})
 
 
 def planned_columns(step: Operation, operands: Sequence[Any]) -> int:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import pandas as pd
 from .._types import Flags
 from ..errors import ElrepError
 from .calls import call_operation, explained, planned_columns
-from .row_dependence import Fitted, as_fitted
+from .row_dependence import Fitted, as_fitted, may_depend_on_other_rows
 from .row_values import (
     RowValues,
     by_row,
@@ -82,51 +83,60 @@ class Evaluator:
     def _apply(
         self, step: Operation, operands: Sequence[Any], program: Program
     ) -> tuple[Any, Operation]:
-        def call(arguments: Sequence[Any], state: Any = None) -> Any:
-            return call_operation(step, operands, arguments, state, program.expression)
-
+        """A `RowValues` or a summary; and the operation with what it now remembers."""
+        name = program.expression
         varying = [
             (operand, sees_missing)
             for operand, sees_missing in zip(operands, step.sees_missing, strict=True)
             if isinstance(operand, RowValues)
         ]
         if not varying:
-            return call([]), step
+            return call_operation(step, operands, name, []), step
         rows = common_rows(each.present for each, sees_missing in varying if not sees_missing)
         waits = not self._knows_rows_used and (step.kind is Kind.LEARNS or step.size_code)
         if waits or any(each.data is None for each, _ in varying):
-            name = program.expression
             self.planned[name] = max(self.planned.get(name, 1), planned_columns(step, operands))
             if not step.fills:  # which of the missing values it passes on is not known yet
                 rows = common_rows(each.present for each, _ in varying)
             return RowValues(None, rows), step
-        inputs = [each.spread() if sees_missing else each for each, sees_missing in varying]
 
-        state = None
+        inputs = [each.spread() if sees_missing else each for each, sees_missing in varying]
         if step.kind is Kind.LEARNS:
-            state = {} if self.fitting else step.memory
-            is_last = step is program.steps[-1]
-            step, used = replace(step, memory=state), common_rows([rows, self._used])
-            if step.code.startswith(_SCALERS) and not is_last:
-                call([each.on(used) for each in inputs], state)
+            feeds_more = step.code.startswith(_SCALERS) and step is not program.steps[-1]
+            step = replace(step, memory={}) if self.fitting else step
+            used = common_rows([rows, self._used])
+            if feeds_more:  # such as a running total, which needs the rows left out as well
+                call_operation(step, operands, name, [each.on(used) for each in inputs])
             else:
                 rows = used
+        return self._compute(step, operands, inputs, rows, name)
+
+    def _compute(
+        self,
+        step: Operation,
+        operands: Sequence[Any],
+        inputs: list[RowValues],
+        rows: Flags | None,
+        expression: str,
+    ) -> tuple[Any, Operation]:
         count = self.n_rows if rows is None else int(np.count_nonzero(rows))
         if count == 0:
             return RowValues(pd.Series(np.empty(0)), rows), step
-
+        call = partial(call_operation, step, operands, expression)
         arguments = [each.on(rows) for each in inputs]
-        is_opaque = step.kind in (Kind.ORDER, Kind.UNKNOWN)
-        if is_opaque and not self.fitting:
-            data = as_fitted(step, call, arguments, count, program.expression)
-        elif (data := by_row(result := call(arguments, state), count)) is None:
-            return result, step
-        elif is_opaque:
-            step = replace(step, memory=Fitted([copied(each) for each in arguments], data, count))
+        needs_check = may_depend_on_other_rows(step, operands)
+        if needs_check and not self.fitting:
+            data = as_fitted(step, call, arguments, count, expression)
+        else:
+            result = call(arguments)
+            if (data := by_row(result, count)) is None:
+                return result, step
+            if needs_check:
+                step = replace(step, memory=Fitted([copied(x) for x in arguments], data, count))
         if any(step.sees_missing):
             return without_missing(data, rows), step
         if self.fitting and step.is_callers and rows is not None:
-            self._note_filled_rows(call, inputs, rows, program.expression)
+            self._note_filled_rows(call, inputs, rows, expression)
         return RowValues(data, rows), step
 
     def _note_filled_rows(

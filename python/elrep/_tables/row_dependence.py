@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import ElrepError
 from .row_values import agree, by_row, joined, take
@@ -22,6 +23,12 @@ class Fitted:
     arguments: list[Any]
     result: Any
     count: int
+
+
+def may_depend_on_other_rows(step: Operation, operands: Sequence[Any]) -> bool:
+    """pandas matches a Series that is not a column by its index, and so by a row's position."""
+    by_position = any(isinstance(operand, pd.Series | pd.DataFrame) for operand in operands)
+    return step.kind in (Kind.ORDER, Kind.UNKNOWN) or (by_position and step.kind is not Kind.LEARNS)
 
 
 def as_fitted(

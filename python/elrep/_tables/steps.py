@@ -170,7 +170,8 @@ class _Splitter:
             kind = Kind.ROW
             self._check_ufunc(function, len(template.args))
         elif last in _ROW_BY_ROW and names == {last} and not has_lambda and not is_callers:
-            kind = Kind.ROW
+            options = {keyword.arg for keyword in template.keywords}
+            kind = Kind.UNKNOWN if options & {"limit", "method"} else Kind.ROW  # as for fillna
         else:
             kind = self._operator_kind(node)
         size_code = None
