@@ -3,7 +3,7 @@
 
 #include <utility>
 
-#include "core/model/moments.hpp"
+#include "core/model/linear_moments.hpp"
 
 namespace elrep {
 

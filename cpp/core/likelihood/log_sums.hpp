@@ -3,7 +3,7 @@
 
 #include <limits>
 
-#include "core/model/moments.hpp"
+#include "core/model/linear_moments.hpp"
 
 namespace elrep {
 

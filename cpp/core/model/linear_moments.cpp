@@ -1,4 +1,4 @@
-#include "core/model/moments.hpp"
+#include "core/model/linear_moments.hpp"
 
 #include <stdexcept>
 #include <utility>
