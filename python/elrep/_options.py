@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ._methods import METHODS, Method
 from .errors import ElrepError, suggestion
 
 NEEDS_TIME = ("ar1", "unstructured")
 CHOICES = {
-    "method": ("el", "lin", "naive_gee", "naive_el", "weighted"),
+    "method": tuple(METHODS),
     "corr": ("exchangeable", "independence", "ar1", "unstructured"),
     "contrasts": ("fixed", "paper"),
     "calibration": ("small_sample", "chi2", "bootstrap"),
@@ -45,7 +46,7 @@ class Options:
         check_count("resamples", self.resamples, 19)
         check_count("seed", self.seed, 0)
         thread_request(self.threads)
-        if not self.uses_likelihood and (self.adjusted or self.calibration == "bootstrap"):
+        if not self.estimator.has_likelihood and (self.adjusted or self.calibration == "bootstrap"):
             option = "adjusted=True" if self.adjusted else "calibration='bootstrap'"
             raise ElrepError(
                 f"{option} applies to empirical likelihood, which method={self.method!r} does not "
@@ -53,12 +54,16 @@ class Options:
             )
 
     @property
+    def estimator(self) -> Method:
+        return METHODS[self.method]
+
+    @property
     def uses_likelihood(self) -> bool:
-        return self.method in ("el", "naive_el")
+        return self.estimator.has_likelihood
 
     @property
     def naive(self) -> bool:
-        return self.method in ("naive_gee", "naive_el")
+        return not self.estimator.corrects
 
 
 def reject_unknown(unknown: Mapping[str, Any], *others: str) -> None:

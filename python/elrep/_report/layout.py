@@ -5,16 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from .._methods import METHODS
 from .render import Grid, Page
 from .summary import Summary
 
-METHOD_TITLES = {
-    "el": "Empirical likelihood with replicate measurements",
-    "weighted": "Weighted estimating equation with replicate measurements",
-    "lin": "Lin's estimating equation with replicate measurements",
-    "naive_gee": "Naive GEE on the mean reading",
-    "naive_el": "Naive empirical likelihood on the mean reading",
-}
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
 
 
@@ -73,4 +67,4 @@ def summary_page(summary: Summary) -> Page:
         cells[3] += "" if row.conf_high_valid else "!"
         rows.append([row.term, *cells, p_text(row.p_value)])
     header = ["", "estimate", "std. error", f"{level} lower", f"{level} upper", "p-value"]
-    return Page(METHOD_TITLES[options["method"]], facts, [Grid(header, rows)], summary.notes)
+    return Page(METHODS[options["method"]].title, facts, [Grid(header, rows)], summary.notes)
