@@ -47,11 +47,13 @@ FeatureBuilder::FeatureBuilder(const Correlation& correlation, const Recipe& rec
       totals_(recipe.pair_weights.colwise().sum()),
       others_(recipe.pair_weights * totals_.cwiseInverse().asDiagonal()),
       mean_(panel_.n_prone * most_rows),
+      mask_(most_rows),
       column_(most_rows),
       weighted_(most_rows),
-      mask_(most_rows),
-      wide_(layout.factored ? panel_.n_exact * most_rows : 0),
-      products_(panel_.n_shifters + (panel_.n_replicates * panel_.n_replicates * panel_.n_prone)),
+      weighted_exact_(layout.factored ? panel_.n_exact * most_rows : 0),
+      weighted_difference_(most_rows),
+      difference_levels_(recipe.center ? panel_.n_shifters : 0),
+      crossed_(panel_.n_replicates * panel_.n_replicates * panel_.n_prone),
       sensitivities_(layout.n_shifts * layout.n_slopes, Lanes::Zero()) {}
 
 void FeatureBuilder::build(Index tile, Lanes* features) {
@@ -83,10 +85,11 @@ void FeatureBuilder::add_sensitivity(Index moment, Index shift, double weight, c
   sensitivities_[(moment * layout_.n_shifts) + shift] += weight * product;
 }
 
+// X'S e, as X'S [X, mean replicate, y].
 ELREP_KERNEL void FeatureBuilder::build_exact() {
   const Index p0 = panel_.n_exact, h = panel_.n_shifters, rows = rows_;
   for (Index j = 0; j < p0; ++j) {
-    Lanes* weighted = layout_.factored ? &wide_[j * rows] : weighted_.data();
+    Lanes* weighted = layout_.factored ? &weighted_exact_[j * rows] : weighted_.data();
     precision_.apply(panel_.exact(tile_, j), weighted);
     for (Index l = 0; !layout_.factored && l <= j; ++l) {
       dot(weighted, panel_.exact(tile_, l), rows, features_[layout_.slope(j, l)]);
@@ -100,9 +103,10 @@ ELREP_KERNEL void FeatureBuilder::build_exact() {
       add_sensitivity(j, shift, 1, weighted, column_.data());
     }
   }
-  if (layout_.factored) exact_gram_.add(panel_.exact(tile_, 0), wide_.data(), rows);
+  if (layout_.factored) exact_gram_.add(panel_.exact(tile_, 0), weighted_exact_.data(), rows);
 }
 
+// W_a'S e_(-a) for each replicate a, kept apart or summed; or for the naive methods, mean'S e.
 void FeatureBuilder::build_instrumented() {
   const Index p0 = panel_.n_exact, r = panel_.n_prone, rows = rows_;
   if (recipe_.instruments == Instruments::kMean) {
@@ -155,44 +159,59 @@ ELREP_KERNEL void FeatureBuilder::add_instrument(Index moment, double weight, bo
   }
 }
 
-ELREP_KERNEL void FeatureBuilder::build_contrasts(Index direction) {
-  const Index p0 = panel_.n_exact, r = panel_.n_prone, replicates = panel_.n_replicates;
-  const Index h = recipe_.center ? panel_.n_shifters : 0, rows = rows_;
+// Each difference from replicate 0 meets the exact columns, and the replicates that are not in it.
+void FeatureBuilder::build_contrasts(Index direction) {
+  const Index p0 = panel_.n_exact, replicates = panel_.n_replicates;
   precision_.restrict_to(readings_.complete(mask_.data()));
-  const double* along = recipe_.directions.col(direction).data();
   Lanes* out = features_ + layout_.contrast(0, direction);
-  const auto meet = [&](const Lanes* instrument, Index level, Lanes& target) {
-    Lanes product;
-    dot(instrument, weighted_.data(), rows, product);
-    ahead_.advance(kWidth);
-    for (Index s = 0; s < h; ++s) product -= centring_.contrast_level(s, level) * products_[s];
-    target = product;
-  };
   for (Index b = 1; b < replicates; ++b) {
-    const Lanes *high = readings_.column(b, 0), *low = readings_.column(0, 0);
-    for (Index row = 0; row < rows; ++row) {
-      Lanes sum = along[0] * (high[row] - low[row]);
-      for (Index l = 1; l < r; ++l) {
-        sum += along[l] * (high[(l * rows) + row] - low[(l * rows) + row]);
-      }
-      column_[row] = sum;
+    weigh_difference(b, direction);
+    for (Index j = recipe_.first_contrast; j < p0; ++j) {
+      meet_difference(panel_.exact(tile_, j), j, *out++);
     }
-    precision_.apply_restricted(column_.data(), weighted_.data());
-    for (Index s = 0; s < h; ++s) {
-      dot(panel_.shifter(tile_, s), weighted_.data(), rows, products_[s]);
-    }
-    for (Index j = recipe_.first_contrast; j < p0; ++j) meet(panel_.exact(tile_, j), j, *out++);
     for (Index k = 0; replicates > 2 && k < replicates; ++k) {
-      for (Index l = 0; k != b && l < r; ++l)
-        meet(readings_.column(k, l), p0 + l, crossed(k, l, b));
+      for (Index l = 0; k != b && l < panel_.n_prone; ++l) {
+        meet_difference(readings_.column(k, l), p0 + l, crossed(k, l, b));
+      }
     }
   }
   write_reading_contrasts(out);
 }
 
+ELREP_KERNEL void FeatureBuilder::weigh_difference(Index replicate, Index direction) {
+  const Index rows = rows_, r = panel_.n_prone;
+  const double* along = recipe_.directions.col(direction).data();
+  const Lanes *high = readings_.column(replicate, 0), *low = readings_.column(0, 0);
+  for (Index row = 0; row < rows; ++row) {
+    Lanes sum = along[0] * (high[row] - low[row]);
+    for (Index l = 1; l < r; ++l) {
+      sum += along[l] * (high[(l * rows) + row] - low[(l * rows) + row]);
+    }
+    column_[row] = sum;
+  }
+  precision_.apply_restricted(column_.data(), weighted_difference_.data());
+  Index s = 0;
+  for (Lanes& level : difference_levels_) {
+    dot(panel_.shifter(tile_, s++), weighted_difference_.data(), rows, level);
+  }
+}
+
+// out = (instrument - its level)'S (W_b - W_1) v. `level` is its column of contrast_level.
+ELREP_KERNEL void FeatureBuilder::meet_difference(const Lanes* instrument, Index level,
+                                                  Lanes& out) {
+  Lanes product;
+  dot(instrument, weighted_difference_.data(), rows_, product);
+  ahead_.advance(kWidth);
+  Index s = 0;
+  for (const Lanes& each : difference_levels_) {
+    product -= centring_.contrast_level(s++, level) * each;
+  }
+  out = product;
+}
+
 // Column l of replicate k against the difference of replicates b and 0.
 Lanes& FeatureBuilder::crossed(Index k, Index l, Index b) {
-  return products_[panel_.n_shifters + (((k * panel_.n_prone) + l) * panel_.n_replicates) + b];
+  return crossed_[(((k * panel_.n_prone) + l) * panel_.n_replicates) + b];
 }
 
 // Replicate 0 cannot meet differences that hold it, so it meets those from replicate 1.

@@ -1,5 +1,17 @@
-// Every moment is linear in beta. A subject's features are the inner products that make up its
-// constants and coefficients, so that passes over beta need not look at the rows again.
+// The auxiliary vector of a linear model. With e_b = y - X beta_x - W_b beta_u, the paper's
+// equation (3) stacks, over all pairs a != b of replicates,
+//
+//     [X, W_a]' S e_b,
+//
+// and its equation (2), Lin's, is their sum. The features hold another basis of that stack, whose
+// rank does not fall at beta_u = 0:
+//
+//     slope moments   X'S e,  W_a'S e_(-a)             e, e_(-a): means of all, or the other, e_b
+//     contrasts       X'S (W_b - W_1) v,  W_a'S (W_b - W_c) v                    b, c != a
+//
+// where v is beta_u, or a fixed direction. Every moment is linear in beta. A subject's features are
+// the inner products that make up its constants and coefficients, so that passes over beta need
+// not look at the rows again.
 #pragma once
 
 #include "core/data/readings.hpp"
@@ -67,6 +79,8 @@ class FeatureBuilder {
   void build_instrumented();
   void add_instrument(Index moment, double weight, bool first, const Lanes* regressors);
   void build_contrasts(Index direction);
+  void weigh_difference(Index replicate, Index direction);
+  void meet_difference(const Lanes* instrument, Index level, Lanes& out);
   Lanes& crossed(Index k, Index l, Index b);
   void write_reading_contrasts(Lanes* out);
   void build_shift_scores();
@@ -82,7 +96,15 @@ class FeatureBuilder {
   Gram exact_gram_;
   Vector equal_, totals_;
   Matrix others_;
-  Buffer mean_, column_, weighted_, mask_, wide_, products_, sensitivities_;
+  Buffer mean_;                 // of the replicates that make the present residual
+  Buffer mask_;                 // of the rows that the present moment uses
+  Buffer column_;               // scratch, dead between statements that fill and use it
+  Buffer weighted_;             // S times the present instrument
+  Buffer weighted_exact_;       // S X, if factored
+  Buffer weighted_difference_;  // S (W_b - W_1) v
+  Buffer difference_levels_;    // H'S (W_b - W_1) v
+  Buffer crossed_;              // see crossed()
+  Buffer sensitivities_;
   Prefetcher ahead_;
   Index tile_ = 0, rows_ = 0;
   Lanes* features_ = nullptr;
