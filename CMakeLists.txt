@@ -5,6 +5,9 @@ option(ELREP_OPENMP "Use OpenMP where the compiler has it" ON)
 option(ELREP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 set(ELREP_VARIANTS "" CACHE STRING "Instruction sets to build (default: all for this processor family)")
 
+# Parsing Eigen once a module more than halves the build. Turn it off for quick rebuilds.
+option(CMAKE_UNITY_BUILD "Compile many files as one" ON)
+
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
@@ -54,11 +57,12 @@ else()
 endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
+file(GLOB_RECURSE bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+list(FILTER bindings EXCLUDE REGEX "/cpu\\.cpp$")
 foreach(variant IN LISTS ELREP_VARIANTS)
   set(target _core_${variant})
-  pybind11_add_module(${target} NO_EXTRAS cpp/bindings/module.cpp ${core_sources})
-  # Parsing Eigen once a module more than halves the build.
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  pybind11_add_module(${target} NO_EXTRAS ${bindings} ${core_sources})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
   target_include_directories(${target} PRIVATE cpp)
   target_compile_definitions(${target} PRIVATE
     ELREP_MODULE=${target} EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY EIGEN_UNROLLING_LIMIT=1000)

@@ -1,5 +1,5 @@
 # The headers under cpp/core/ state the contracts. Arguments are positional; threads=0: the default.
-from typing import TypeAlias
+from typing import Any, TypedDict
 
 from ._types import AnyArray, Floats, Ints
 
@@ -8,19 +8,10 @@ variant: str
 instructions: str
 openmp: bool
 
-# statistic, decrement, lambda, gradient, Hessian, its inverse, dlambda/dbeta, status; passes
-_Solutions: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, AnyArray, int]
-
 def thread_count(requested: int, /) -> int: ...
 def all_finite(values: Floats, threads: int, /) -> bool: ...
 def runs_of_sorted(ids: Ints, threads: int, /) -> Ints: ...
 def counting_order(codes: Ints, range: int, /) -> Ints: ...
-def matrix_derivatives(
-    moments: Floats, multiplier: Floats, threads: int, /
-) -> tuple[Floats, Floats]: ...
-def solve_matrix(
-    moments: Floats, multiplier: Floats, tolerance: float, threads: int, /
-) -> tuple[_Solutions, Floats]: ...
 
 class Panel:
     def __init__(
@@ -48,41 +39,67 @@ class Correlation:
     def set_rho(self, rho: float, largest_link: float, /) -> None: ...
     def set_inverses(self, inverses: Floats, /) -> None: ...
 
-class Moments:
-    def __init__(
-        self,
-        correlation: Correlation,
-        instruments: int,
-        center: bool,
-        mean_weights: Floats,
-        pair_weights: Floats,
-        directions: Floats,
-        first_contrast: int,
-        totals_only: bool,
-        /,
-    ) -> None: ...
+class Totals:
+    moments: Floats
+    jacobian: Floats
+
+class Equations:
+    @property
+    def q(self) -> int: ...
+    def totals(self, beta: Floats, threads: int, /) -> Totals: ...
+
+class LinearMoments(Equations):
+    # `recipe` is a record with the fields of the core's Recipe.
+    def __init__(self, correlation: Correlation, recipe: Any, totals_only: bool, /) -> None: ...
     def update(self, threads: int, /) -> None: ...
     def select(self, kept: Ints, /) -> None: ...
-    def totals(self) -> Floats: ...
     def residual_sums(self, correlation: Correlation, beta: Floats, threads: int, /) -> Floats: ...
-    def solve(
-        self,
-        beta: Floats,
-        multiplier: Floats,
-        tolerance: float,
-        adjustment: float,
-        ceilings: Floats | None,
-        counts: Floats | None,
-        curvature: Floats | None,
-        threads: int,
-        /,
-    ) -> _Solutions: ...
-    def derivatives(
-        self, beta: Floats, multiplier: Floats, adjustment: float, threads: int, /
-    ) -> tuple[Floats, Floats]: ...
-    def products(self, theta: Floats, threads: int, /) -> Floats: ...
-    def weights(self, beta: Floats, multiplier: Floats, threads: int, /) -> Floats: ...
-    def influences(
-        self, beta: Floats, multiplier: Floats, inverse: Floats, threads: int, /
-    ) -> tuple[Floats, Floats]: ...
-    def deletions(self, beta: Floats, inverse: Floats, threads: int, /) -> Floats: ...
+
+class Sums:
+    gradient: Floats
+    curvature: Floats
+
+class Influences:
+    changes: Floats
+    leverages: Floats
+
+class _Solutions(TypedDict):
+    statistic: Floats
+    decrement: Floats
+    multiplier: Floats
+    gradient: Floats
+    hessian: Floats
+    inverse: Floats
+    slope: Floats
+    status: AnyArray
+
+class _MatrixSolution(_Solutions):
+    weights: Floats
+
+def solve(
+    equations: Equations,
+    beta: Floats,
+    multiplier: Floats,
+    tolerance: float,
+    adjustment: float,
+    ceilings: Floats | None,
+    counts: Floats | None,
+    curvature: Floats | None,
+    threads: int,
+    /,
+) -> _Solutions: ...
+def log_sums(
+    equations: Equations, beta: Floats, multiplier: Floats, adjustment: float, threads: int, /
+) -> Sums: ...
+def subject_moments(equations: Equations, beta: Floats, threads: int, /) -> Floats: ...
+def subject_weights(
+    equations: Equations, beta: Floats, multiplier: Floats, threads: int, /
+) -> Floats: ...
+def influences(
+    equations: Equations, beta: Floats, multiplier: Floats, inverse: Floats, threads: int, /
+) -> Influences: ...
+def deletions(equations: Equations, beta: Floats, threads: int, /) -> Floats: ...
+def solve_matrix(
+    moments: Floats, multiplier: Floats, tolerance: float, threads: int, /
+) -> _MatrixSolution: ...
+def matrix_sums(moments: Floats, multiplier: Floats, threads: int, /) -> Sums: ...

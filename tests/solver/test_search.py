@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize
 
 import elrep
+from elrep import _core
 from elrep._solver import estimate
 from elrep._solver.hull import enter_hull
 from elrep._solver.interval_ends import FOUND, _bracket
@@ -29,9 +30,10 @@ from helpers import C4, PAPER, fit_frame
     ],
 )
 def test_derivatives_match_finite_differences(sample, options, resampled):
-    fit = sample.fit(**options)._inference.estimate
+    inference = sample.fit(**options)._inference
+    fit = inference.estimate
     p, n = len(fit.beta), fit.panel.n_subjects
-    errors = np.sqrt(fit.covariance.diagonal())
+    errors = np.sqrt(inference.covariance.diagonal())
     steps = np.diag(1e-4 * errors)
     beta = fit.beta + 0.5 * errors + np.vstack([np.zeros(p), steps, -steps])
     counts = np.tile(np.arange(n) % 3.0, (len(beta), 1)) if resampled else None
@@ -48,7 +50,7 @@ def test_derivatives_match_finite_differences(sample, options, resampled):
 def test_counts_equal_repeating_subjects():
     fit = paper_case("C4", 100).fit()._inference.estimate
     counts = np.arange(100) % 3
-    g = fit.likelihood.moments.products(np.r_[-fit.beta, 1], 1)
+    g = _core.subject_moments(fit.equations.core, fit.beta, 1)
     weighted = fit.likelihood.evaluate(fit.beta[None], counts=counts[None] + 0.0)
     assert weighted.statistic[0] == pytest.approx(elrep.el_ratio(g.repeat(counts, 0)).statistic)
 

@@ -43,6 +43,13 @@ class Panel {
     }
   }
 
+  // A tile's entries of a vector with one for each subject; 0 in the lanes past the last subject.
+  [[nodiscard]] Lanes gather(Index tile, const double* values) const {
+    Lanes out = Lanes::Zero();
+    for (Index lane = 0; lane < lanes(tile); ++lane) out[lane] = values[subject(tile, lane)];
+    return out;
+  }
+
   [[nodiscard]] Index subjects() const { return starts_.size() - 1; }
   [[nodiscard]] Index total_rows() const { return starts_[subjects()]; }
   [[nodiscard]] Index tiles() const { return static_cast<Index>(visits_.size()); }

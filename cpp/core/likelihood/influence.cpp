@@ -1,8 +1,8 @@
 #include "core/likelihood/influence.hpp"
 
-#include <Eigen/LU>
 #include <stdexcept>
 
+#include "core/simd/dense.hpp"
 #include "core/simd/parallel.hpp"
 
 namespace elrep {
@@ -20,21 +20,9 @@ ELREP_KERNEL void times_lanes(const RowMatrix& matrix, Index rows, const Lanes* 
   }
 }
 
-Vector theta_of(const Vector& beta) {
-  Vector theta = Vector::Ones(beta.size() + 1);
-  theta.head(beta.size()) = -beta;
-  return theta;
-}
-
-void check_point(const Moments& moments, const Vector& beta, const Vector& lambda) {
-  if (beta.size() != moments.p() || lambda.size() != moments.q()) {
-    throw std::invalid_argument("the point does not match the moments");
-  }
-}
-
-Lanes inverse_z(const Vector& lambda, const Buffer& scores) {
+Lanes inverse_z(const Vector& lambda, const Lanes* moments) {
   Lanes z = Lanes::Ones();
-  for (Index j = 0; j < lambda.size(); ++j) z += lambda[j] * scores[j];
+  for (Index j = 0; j < lambda.size(); ++j) z += lambda[j] * moments[j];
   return z.inverse();
 }
 
@@ -45,135 +33,143 @@ void store(const Panel& panel, Index tile, const Lanes* values, double* out, Ind
   }
 }
 
-// Solves (B - B_i) change = g_i for one subject by elimination.
-void delete_densely(const Moments& moments, MomentTile& products, const Buffer& scores, Index lane,
-                    Buffer& change) {
-  const Index p = moments.p();
-  Matrix rest = moments.totals().leftCols(p);
-  Vector unit = Vector::Zero(p + 1), score(p);
-  Buffer column(p);
-  for (Index l = 0; l < p; ++l) {
-    unit[l] = 1;
-    products.apply(unit.data(), column.data());
-    unit[l] = 0;
-    for (Index j = 0; j < p; ++j) rest(j, l) -= column[j][lane];
-    score[l] = scores[l][lane];
+// Calls visit(equations at the point, first tile, last tile) for each segment.
+void for_segments(const Equations& equations, const Vector& beta, const Vector& mu,
+                  Index work_per_subject, int threads,
+                  const std::function<void(EquationTile&, Index, Index)>& visit) {
+  if (beta.size() != equations.p() || mu.size() != equations.q()) {
+    throw std::invalid_argument("the point does not match the equations");
   }
-  const Matrix inverse = rest.inverse();
-  for (Index j = 0; j < p; ++j) change[j][lane] = inverse.row(j).dot(score);
+  const Panel& panel = equations.panel();
+  const auto work =
+      static_cast<double>(panel.subjects() * ((4 * equations.reads()) + work_per_subject));
+  for_tiles(panel.tiles(), work, threads, [&](Index first, Index last) {
+    const std::unique_ptr<EquationTile> tile = equations.make_tile(panel.rows(first));
+    tile->move_to(beta.data(), mu.data());
+    visit(*tile, first, last);
+  });
+}
+
+// Solves (B - B_i) change = g_i for one subject by elimination.
+void delete_densely(const Matrix& jacobian, EquationTile& at, const Buffer& moments, Index lane,
+                    Buffer& change) {
+  const Index p = jacobian.cols();
+  Matrix rest = jacobian;
+  Vector own(p);
+  Buffer unit(p, Lanes::Zero()), column(p);
+  for (Index l = 0; l < p; ++l) {
+    unit[l].setOnes();
+    at.push_each(unit.data(), column.data());
+    unit[l].setZero();
+    for (Index j = 0; j < p; ++j) rest(j, l) -= column[j][lane];
+    own[l] = moments[l][lane];
+  }
+  const Matrix inverse = inverse_of(rest);
+  for (Index j = 0; j < p; ++j) change[j][lane] = inverse.row(j).dot(own);
 }
 
 }  // namespace
 
-RowMatrix subject_products(const Moments& moments, const Vector& theta, int threads) {
-  if (theta.size() != moments.p() + 1) throw std::invalid_argument("theta has the wrong length");
-  const Panel& panel = moments.panel();
-  RowMatrix out(panel.subjects(), moments.q());
-  for_tiles(panel.tiles(), panel.work(4), threads, [&](Index first, Index last) {
-    MomentTile products(moments, panel.rows(first));
-    Buffer values(moments.q());
+RowMatrix subject_moments(const Equations& equations, const Vector& beta, int threads) {
+  const Index q = equations.q();
+  RowMatrix out(equations.panel().subjects(), q);
+  const auto visit = [&](EquationTile& at, Index first, Index last) {
+    Buffer moments(q);
     for (Index tile = first; tile < last; ++tile) {
-      products.prepare(tile);
-      products.apply(theta.data(), values.data());
-      store(panel, tile, values.data(), out.data(), moments.q());
+      at.evaluate(tile, moments.data());
+      store(equations.panel(), tile, moments.data(), out.data(), q);
     }
-  });
+  };
+  for_segments(equations, beta, Vector::Zero(q), q, threads, visit);
   return out;
 }
 
-Vector subject_weights(const Moments& moments, const Vector& beta, const Vector& lambda,
+Vector subject_weights(const Equations& equations, const Vector& beta, const Vector& lambda,
                        int threads) {
-  check_point(moments, beta, lambda);
-  const Panel& panel = moments.panel();
-  const Vector theta = theta_of(beta);
-  Vector out(panel.subjects());
-  for_tiles(panel.tiles(), panel.work(4), threads, [&](Index first, Index last) {
-    MomentTile products(moments, panel.rows(first));
-    Buffer values(moments.q());
+  Vector out(equations.panel().subjects());
+  const auto visit = [&](EquationTile& at, Index first, Index last) {
+    Buffer moments(equations.q());
     for (Index tile = first; tile < last; ++tile) {
-      products.prepare(tile);
-      products.apply(theta.data(), values.data());
-      const Lanes weight = inverse_z(lambda, values);
-      store(panel, tile, &weight, out.data(), 1);
+      at.evaluate(tile, moments.data());
+      const Lanes weight = inverse_z(lambda, moments.data());
+      store(equations.panel(), tile, &weight, out.data(), 1);
     }
-  });
+  };
+  for_segments(equations, beta, lambda, equations.q(), threads, visit);
   return out;
 }
 
-std::pair<RowMatrix, Vector> influences(const Moments& moments, const Vector& beta,
-                                        const Vector& lambda, const RowMatrix& inverse,
-                                        int threads) {
-  const Index q = moments.q(), p = moments.p(), size = q + p;
-  check_point(moments, beta, lambda);
+// Without subject i the curvature is C - C_i, and (C - C_i)^-1 psi_i is, to first order,
+// step + C^-1 C_i step with step = C^-1 psi_i. Of C_i this takes the part that holds the subject's
+// Jacobian, [0, B_i; B_i', 0] / z_i; the rest, psi_i psi_i', is what the leverage stands for.
+Influences influences(const Equations& equations, const Vector& beta, const Vector& lambda,
+                      const RowMatrix& inverse, int threads) {
+  const Index q = equations.q(), p = equations.p(), size = q + p;
   if (inverse.rows() != size || inverse.cols() != size) {
-    throw std::invalid_argument("the curvature does not match the moments");
+    throw std::invalid_argument("the curvature does not match the equations");
   }
-  const Panel& panel = moments.panel();
-  const Vector theta = theta_of(beta), negated = -lambda;
-  RowMatrix changes(panel.subjects(), p);
-  Vector leverages(panel.subjects());
-  const auto work = static_cast<double>(4 * panel.subjects() * size * size);
-  for_tiles(panel.tiles(), work, threads, [&](Index first, Index last) {
-    MomentTile products(moments, panel.rows(first));
-    // The last entry of `step` stays 0, so that products with it leave a_i out.
-    Buffer score(size), step(size + 1, Lanes::Zero()), change(p);
+  const Panel& panel = equations.panel();
+  Influences out{RowMatrix(panel.subjects(), p), Vector(panel.subjects())};
+  const auto visit = [&](EquationTile& at, Index first, Index last) {
+    Buffer psi(size), step(size), own_share(size), correction(p), change(p);
     for (Index tile = first; tile < last; ++tile) {
-      products.prepare(tile);
-      products.apply(theta.data(), score.data());
-      products.apply_transposed(negated.data(), &score[q]);
-      const Lanes weight = inverse_z(lambda, score);
+      at.evaluate(tile, psi.data());
+      at.pull(&psi[q]);
+      const Lanes weight = inverse_z(lambda, psi.data());
+      for (Lanes& entry : psi) entry *= weight;
+      times_lanes(inverse, size, psi.data(), step.data());
       Lanes leverage;
-      for (Lanes& entry : score) entry *= weight;
-      times_lanes(inverse, size, score.data(), step.data());
-      dot(score.data(), step.data(), size, leverage);
+      dot(psi.data(), step.data(), size, leverage);
 
-      products.apply(&step[q], score.data());
-      products.apply_transposed(step.data(), &score[q]);
-      times_lanes(inverse, p, score.data(), change.data());
-      for (Index j = 0; j < p; ++j) change[j] = step[q + j] + weight * change[j];
-      store(panel, tile, change.data(), changes.data(), p);
-      store(panel, tile, &leverage, leverages.data(), 1);
+      at.push_each(&step[q], own_share.data());
+      at.pull_each(step.data(), &own_share[q]);
+      times_lanes(inverse, p, own_share.data(), correction.data());
+      for (Index j = 0; j < p; ++j) change[j] = step[q + j] + weight * correction[j];
+      store(panel, tile, change.data(), out.changes.data(), p);
+      store(panel, tile, &leverage, out.leverages.data(), 1);
     }
-  });
-  return {std::move(changes), std::move(leverages)};
+  };
+  for_segments(equations, beta, -lambda, 4 * size * size, threads, visit);
+  return out;
 }
 
-RowMatrix deletions(const Moments& moments, const Vector& beta, const RowMatrix& inverse,
-                    int threads) {
-  const Index p = moments.p();
-  if (moments.q() != p || beta.size() != p || inverse.rows() != p || inverse.cols() != p) {
-    throw std::invalid_argument("the point does not match the moments");
+// (B - B_i)^-1 g_i is the series of (B^-1 B_i)^k B^-1 g_i, which shrinks by the subject's leverage,
+// so a few terms beat elimination.
+RowMatrix deletions(const Equations& equations, const Vector& beta, int threads) {
+  constexpr int kMostTerms = 40;
+  constexpr double kNegligible = 1e-24;  // a term's squared length, over the first one's
+  const Index p = equations.p();
+  if (equations.q() != p || beta.size() != p) {
+    throw std::invalid_argument("deletions need as many equations as coefficients");
   }
-  const Panel& panel = moments.panel();
-  const Vector theta = theta_of(beta);
+  const Panel& panel = equations.panel();
+  const Vector zero = Vector::Zero(p);
+  const Matrix jacobian = equations.totals(beta, zero, nullptr, threads).jacobian;
+  const RowMatrix inverse = inverse_of(jacobian);
   RowMatrix changes(panel.subjects(), p);
-  const auto work = static_cast<double>(16 * panel.subjects() * p * p);
-  for_tiles(panel.tiles(), work, threads, [&](Index first, Index last) {
-    MomentTile products(moments, panel.rows(first));
-    Buffer scores(p), change(p), term(p + 1, Lanes::Zero()), product(p);
+  const auto visit = [&](EquationTile& at, Index first, Index last) {
+    Buffer moments(p), change(p), term(p), product(p);
     for (Index tile = first; tile < last; ++tile) {
-      products.prepare(tile);
-      products.apply(theta.data(), scores.data());
-      times_lanes(inverse, p, scores.data(), term.data());
-      std::copy_n(term.data(), p, change.data());
+      at.evaluate(tile, moments.data());
+      times_lanes(inverse, p, moments.data(), term.data());
+      change = term;
       Lanes enough, left;
       dot(term.data(), term.data(), p, enough);
-      enough *= 1e-24;
-      // The series in B^-1 B_i shrinks by the subject's leverage, so a few terms beat elimination.
-      constexpr int kMostTerms = 40;
+      enough *= kNegligible;
       for (int index = 0; index < kMostTerms; ++index) {
-        products.apply(term.data(), product.data());
+        at.push_each(term.data(), product.data());
         times_lanes(inverse, p, product.data(), term.data());
         add_scaled(1.0, term.data(), p, change.data());
         dot(term.data(), term.data(), p, left);
         if ((left <= enough).all()) break;
       }
       for (Index lane = 0; lane < panel.lanes(tile); ++lane) {
-        if (!(left[lane] <= enough[lane])) delete_densely(moments, products, scores, lane, change);
+        if (!(left[lane] <= enough[lane])) delete_densely(jacobian, at, moments, lane, change);
       }
       store(panel, tile, change.data(), changes.data(), p);
     }
-  });
+  };
+  for_segments(equations, beta, zero, 16 * p * p, threads, visit);
   return changes;
 }
 

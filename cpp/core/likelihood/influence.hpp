@@ -1,29 +1,29 @@
 // Results with a row for each subject, in the caller's order of subjects. S is held fixed.
 #pragma once
 
-#include <utility>
-
-#include "core/model/linear_moments.hpp"
+#include "core/model/equations.hpp"
 
 namespace elrep {
 
-// Row i is [B_i, a_i] theta.
-RowMatrix subject_products(const Moments& moments, const Vector& theta, int threads);
+// Row i is g_i(beta).
+RowMatrix subject_moments(const Equations& equations, const Vector& beta, int threads);
 
-// 1 / z_i, with z_i = 1 + lambda'g_i(beta).
-Vector subject_weights(const Moments& moments, const Vector& beta, const Vector& lambda,
+// 1 / z_i, with z_i = 1 + lambda'g_i(beta): n times the weights of the paper's equation (5).
+Vector subject_weights(const Equations& equations, const Vector& beta, const Vector& lambda,
                        int threads);
 
-// The estimate solves sum(psi_i) = 0, where psi_i is the gradient of log z_i in (lambda, beta), and
-// `inverse` inverts the curvature C there. Returns beta's part of C^-1 psi_i, corrected to first
-// order for the subject's own share of the Jacobian; and the leverages psi_i'C^-1 psi_i, which sum
-// to about q - p.
-std::pair<RowMatrix, Vector> influences(const Moments& moments, const Vector& beta,
-                                        const Vector& lambda, const RowMatrix& inverse,
-                                        int threads);
+struct Influences {
+  RowMatrix changes;  // beta's part of C^-1 psi_i, corrected for the subject's share of C
+  Vector leverages;   // psi_i'C^-1 psi_i, which sum to about q - p
+};
 
-// For q = p: the estimate less the exact solution without the subject. `inverse` inverts sum(B_i).
-RowMatrix deletions(const Moments& moments, const Vector& beta, const RowMatrix& inverse,
-                    int threads);
+// The estimate solves sum(psi_i) = 0, where psi_i is the gradient of log z_i in (lambda, beta), and
+// `inverse` inverts the curvature C there.
+Influences influences(const Equations& equations, const Vector& beta, const Vector& lambda,
+                      const RowMatrix& inverse, int threads);
+
+// For q = p: (B - B_i)^-1 g_i, with B = sum(B_i). That is the estimate less the solution without
+// the subject: exactly for linear moments, and otherwise after one Newton step.
+RowMatrix deletions(const Equations& equations, const Vector& beta, int threads);
 
 }  // namespace elrep

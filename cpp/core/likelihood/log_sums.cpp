@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/simd/gram.hpp"
 #include "core/simd/parallel.hpp"
 
 namespace elrep {
@@ -112,6 +113,12 @@ class Accumulator {
   Gram gram_;
 };
 
+void mirror_lower_triangle(Matrix& matrix) {
+  for (Index j = 1; j < matrix.cols(); ++j) {
+    matrix.col(j).head(j) = matrix.row(j).head(j).transpose();
+  }
+}
+
 // Adds the segments' sums in order. Only lower triangles have been filled so far.
 Sums combine_segments(Sums* segments, Index count) {
   Sums total = std::move(segments[0]);
@@ -123,9 +130,7 @@ Sums combine_segments(Sums* segments, Index count) {
     total.gradient += part.gradient;
     total.curvature += part.curvature;
   }
-  for (Index j = 1; j < total.curvature.cols(); ++j) {
-    total.curvature.col(j).head(j) = total.curvature.row(j).head(j).transpose();
-  }
+  mirror_lower_triangle(total.curvature);
   return total;
 }
 
@@ -151,53 +156,53 @@ bool any_curvature(const std::vector<Point>& points) {
                      [](const Point& point) { return point.curvature; });
 }
 
+// With weights w_i = 1 / z_i and mu = -lambda, the curvature is the sum of the scores' outer
+// products, plus sum(w_i B_i) between lambda and beta, less the bend within beta.
+void add_to_lower_curvature(const Totals& totals, double weight, Matrix& curvature) {
+  const Index q = totals.jacobian.rows(), p = totals.jacobian.cols();
+  curvature.bottomLeftCorner(p, q) += weight * totals.jacobian.transpose();
+  curvature.bottomRightCorner(p, p) -= weight * totals.bend;
+}
+
 // The sums of a model over runs of tiles. One for each thread.
 class ModelRun {
  public:
-  ModelRun(const Moments& moments, Index most_rows, bool curvature)
-      : panel_(moments.panel()),
-        q_(moments.q()),
-        p_(moments.p()),
-        tile_(moments, most_rows),
+  ModelRun(const Equations& equations, Index most_rows, bool curvature)
+      : panel_(equations.panel()),
+        q_(equations.q()),
+        p_(equations.p()),
+        tile_(equations.make_tile(most_rows)),
         accumulator_(q_, q_ + p_, curvature),
-        theta_(Vector::Ones(p_ + 1)),
         negated_(q_),
-        jacobian_(q_, p_ + 1) {}
+        derivatives_(q_, p_) {}
 
   void add(const Point& point, Index first, Index last, bool cached, Sums& sums) {
-    theta_.head(p_) = -Eigen::Map<const Vector>(point.beta, p_);
     negated_ = -Eigen::Map<const Vector>(point.lambda, q_);
+    tile_->move_to(point.beta, negated_.data());
     for (Index tile = first; tile < last; ++tile) {
-      tile_.prepare(tile);
-      tile_.apply(theta_.data(), accumulator_.scores());
-      tile_.apply_transposed(negated_.data(), accumulator_.scores() + q_);
-      accumulator_.add(point, counts(point, tile), cached ? Prefetcher() : tile_.following());
-      if (point.curvature) tile_.add_jacobian(accumulator_.weight());
+      tile_->evaluate(tile, accumulator_.scores());
+      tile_->pull(accumulator_.scores() + q_);
+      if (point.counts != nullptr) counts_ = panel_.gather(tile, point.counts);
+      accumulator_.add(point, point.counts == nullptr ? nullptr : &counts_,
+                       cached ? Prefetcher() : tile_->following());
+      if (point.curvature) tile_->add_derivatives(accumulator_.weight());
     }
     accumulator_.drain(point, sums);
     if (!point.curvature) return;
-    jacobian_.setZero();
-    tile_.drain_jacobian(jacobian_);
-    sums.curvature.bottomLeftCorner(p_, q_) += jacobian_.leftCols(p_).transpose();
+    derivatives_.jacobian.setZero();
+    derivatives_.bend.setZero();
+    tile_->drain(derivatives_);
+    add_to_lower_curvature(derivatives_, 1, sums.curvature);
   }
 
  private:
-  const Lanes* counts(const Point& point, Index tile) {
-    if (point.counts == nullptr) return nullptr;
-    counts_.setZero();
-    for (Index lane = 0; lane < panel_.lanes(tile); ++lane) {
-      counts_[lane] = point.counts[panel_.subject(tile, lane)];
-    }
-    return &counts_;
-  }
-
   Lanes counts_;
   const Panel& panel_;
   Index q_, p_;
-  MomentTile tile_;
+  std::unique_ptr<EquationTile> tile_;
   Accumulator accumulator_;
-  Vector theta_, negated_;
-  Matrix jacobian_;
+  Vector negated_;
+  Totals derivatives_;
 };
 
 }  // namespace
@@ -206,9 +211,9 @@ std::vector<Sums> ModelSource::evaluate(const std::vector<Point>& points) const 
   // Points are taken in groups, to bound the memory of their sums for each segment, and the time
   // between checks for an interrupt.
   constexpr Index kMostSums = Index{1} << 21, kMostReads = Index{1} << 26;
-  const Index segments = Segments(moments_.panel().tiles()).count();
+  const Index segments = Segments(equations_.panel().tiles()).count();
   const Index each = segments * (q + p) * (any_curvature(points) ? q + p : 1);
-  const Index reads = moments_.panel().subjects() / segments * moments_.layout().size;
+  const Index reads = equations_.panel().subjects() / segments * equations_.reads();
   const Index group = std::max<Index>(1, std::min(kMostSums / each, kMostReads / reads));
   const auto count = static_cast<Index>(points.size());
   std::vector<Sums> all;
@@ -225,7 +230,7 @@ std::vector<Sums> ModelSource::evaluate(const std::vector<Point>& points) const 
 }
 
 std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
-  const Panel& panel = moments_.panel();
+  const Panel& panel = equations_.panel();
   const Segments segments(panel.tiles());
   const Index count = static_cast<Index>(points.size()), n_segments = segments.count();
   const bool curvature = any_curvature(points);
@@ -233,17 +238,17 @@ std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
   constexpr Index kBlockBytes = Index{256} << 10;
   const Index block = count == 1
                           ? panel.tiles()
-                          : std::max<Index>(4, kBlockBytes / (moments_.layout().size * kLanes * 8));
+                          : std::max<Index>(4, kBlockBytes / (equations_.reads() * kLanes * 8));
   // With few segments, the threads share out the points as well.
   constexpr Index kEnoughTasks = 16;
   const Index shares = std::clamp<Index>(kEnoughTasks / n_segments, 1, (count + 7) / 8);
   const double work =
       static_cast<double>(count * panel.subjects()) *
-      static_cast<double>((4 * moments_.layout().size) + (curvature ? (q + p) * (q + p) / 2 : 0));
+      static_cast<double>((4 * equations_.reads()) + (curvature ? (q + p) * (q + p) / 2 : 0));
   std::vector<Sums> partial(count * n_segments);
   parallel_for(n_segments * shares, work, threads, [&](Index task) {
     const Index segment = task / shares, share = task % shares, last = segments.first(segment + 1);
-    ModelRun run(moments_, panel.rows(segments.first(segment)), curvature);
+    ModelRun run(equations_, panel.rows(segments.first(segment)), curvature);
     for (Index first = segments.first(segment); first < last; first += block) {
       const Index leader = count * share / shares;
       for (Index index = leader; index < count * (share + 1) / shares; ++index) {
@@ -260,28 +265,21 @@ std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
 }
 
 void ModelSource::add_pseudo_subject(const Point& point, Sums& sums) const {
-  Matrix jacobian = moments_.totals().leftCols(p);
   const Eigen::Map<const Vector> beta(point.beta, p), lambda(point.lambda, q);
+  const Totals totals = equations_.totals(beta, -lambda, point.counts, threads);
+  const double factor = -adjustment_ / static_cast<double>(equations_.panel().subjects());
+  const double z = 1 + (factor * lambda.dot(totals.moments));
   Vector score(q + p);
-  score.head(q) = moments_.totals().col(p) - jacobian * beta;
-  if (point.counts != nullptr) {  // a resample has its own mean
-    const Vector zero = Vector::Zero(q);
-    const Sums plain = sweep({{point.beta, zero.data(), point.counts, true}})[0];
-    jacobian = plain.curvature.topRightCorner(q, p);
-    score.head(q) = plain.gradient.head(q);
-  }
-  const double factor = -adjustment_ / static_cast<double>(moments_.panel().subjects());
-  score.tail(p) = -jacobian.transpose() * lambda;
-  const double z = 1 + (factor * lambda.dot(score.head(q)));
+  score << totals.moments, -totals.jacobian.transpose().lazyProduct(lambda);
   score *= factor / z;
   sums.value += std::log(z);
   sums.lowest = std::min(sums.lowest, z);
   sums.highest = std::max(sums.highest, z);
   sums.gradient += score;
   if (!point.curvature) return;
-  sums.curvature.noalias() += score * score.transpose();
-  sums.curvature.topRightCorner(q, p) += factor / z * jacobian;
-  sums.curvature.bottomLeftCorner(p, q) += factor / z * jacobian.transpose();
+  sums.curvature += score.lazyProduct(score.transpose());
+  add_to_lower_curvature(totals, factor / z, sums.curvature);
+  mirror_lower_triangle(sums.curvature);
 }
 
 std::vector<Sums> MatrixSource::evaluate(const std::vector<Point>& points) const {

@@ -1,9 +1,10 @@
 // One pass over the subjects: the sum of log z_i, z_i = 1 + lambda'g_i(beta), and its derivatives.
+// Where lambda maximises it, twice that sum is -2 log R(beta), the paper's equation (7).
 #pragma once
 
 #include <limits>
 
-#include "core/model/linear_moments.hpp"
+#include "core/model/equations.hpp"
 
 namespace elrep {
 
@@ -39,15 +40,17 @@ class Source {
 class ModelSource final : public Source {
  public:
   // A positive `adjustment` a adds the pseudo-subject -a mean(g_i) of adjusted EL.
-  ModelSource(const Moments& moments, double adjustment, int n_threads)
-      : Source(moments.q(), moments.p(), n_threads), moments_(moments), adjustment_(adjustment) {}
+  ModelSource(const Equations& equations, double adjustment, int n_threads)
+      : Source(equations.q(), equations.p(), n_threads),
+        equations_(equations),
+        adjustment_(adjustment) {}
   [[nodiscard]] std::vector<Sums> evaluate(const std::vector<Point>& points) const override;
 
  private:
   [[nodiscard]] std::vector<Sums> sweep(const std::vector<Point>& points) const;
   void add_pseudo_subject(const Point& point, Sums& sums) const;
 
-  const Moments& moments_;
+  const Equations& equations_;
   double adjustment_;
 };
 

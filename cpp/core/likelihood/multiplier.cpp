@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "core/simd/parallel.hpp"
@@ -197,8 +198,8 @@ class Search {
 
 }  // namespace
 
-Index solve_multipliers(const Source& source, const std::vector<NewtonStart>& starts,
-                        const NewtonOptions& options, const std::vector<NewtonResult>& results) {
+void solve_multipliers(const Source& source, const std::vector<NewtonStart>& starts,
+                       const NewtonOptions& options, const std::vector<NewtonResult>& results) {
   std::unique_ptr<Elimination> borrowed;
   if (options.borrowed_curvature != nullptr) {
     borrowed = std::make_unique<Elimination>(*options.borrowed_curvature, source.q);
@@ -214,7 +215,7 @@ Index solve_multipliers(const Source& source, const std::vector<NewtonStart>& st
     searches.emplace_back(source, starts[index], results[index], options.tolerance, borrowed.get());
   }
   const auto side = static_cast<double>(source.q + source.p);
-  for (Index passes = 0;;) {
+  while (true) {
     std::vector<Search*> active;
     std::vector<Point> points;
     for (Search& search : searches) {
@@ -223,8 +224,7 @@ Index solve_multipliers(const Source& source, const std::vector<NewtonStart>& st
       points.push_back(search.point());
     }
     const auto count = static_cast<Index>(active.size());
-    if (count == 0) return passes;
-    passes += count;
+    if (count == 0) return;
     std::vector<Sums> sums = source.evaluate(points);
     parallel_for(count, static_cast<double>(count) * side * side * side, source.threads,
                  [&](Index index) { active[index]->advance(sums[index]); });

@@ -1,4 +1,5 @@
-// The damped Newton solve for lambda, and with it -2 log R(beta) and its derivatives in beta.
+// Solves the paper's equation (6), sum(g_i / (1 + lambda'g_i)) = 0, by damped Newton steps. With
+// lambda come -2 log R(beta) and its derivatives in beta.
 #pragma once
 
 #include "core/likelihood/log_sums.hpp"
@@ -39,9 +40,8 @@ struct NewtonResult {
   std::int8_t* status;
 };
 
-// Solves at all the starts in step, so that they share passes. Returns the passes made, counted
-// once for each point.
-Index solve_multipliers(const Source& source, const std::vector<NewtonStart>& starts,
-                        const NewtonOptions& options, const std::vector<NewtonResult>& results);
+// Solves at all the starts in step, so that they share passes.
+void solve_multipliers(const Source& source, const std::vector<NewtonStart>& starts,
+                       const NewtonOptions& options, const std::vector<NewtonResult>& results);
 
 }  // namespace elrep

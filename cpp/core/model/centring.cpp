@@ -1,8 +1,7 @@
 #include "core/model/centring.hpp"
 
-#include <Eigen/LU>
-
 #include "core/data/readings.hpp"
+#include "core/simd/dense.hpp"
 #include "core/simd/parallel.hpp"
 
 namespace elrep {
@@ -133,13 +132,12 @@ Centring estimate_centring(const Correlation& correlation, int threads) {
     system.block(k * h, k * h, h, h) += (panel.incomplete ? ridge : 1) * base;
   }
 
-  const auto invert = [](const Matrix& matrix) -> Matrix { return matrix.inverse(); };
   Centring centring;
-  centring.shift_solver = invert(system);
+  centring.shift_solver = inverse_of(system);
   centring.shifts = centring.shift_solver.lazyProduct(deviations);
-  centring.level = invert(base).lazyProduct(sums.middleCols(layout.width - r, r));
+  centring.level = inverse_of(base).lazyProduct(sums.middleCols(layout.width - r, r));
   centring.contrast_level =
-      invert(sums.middleCols(layout.complete, h) + ridge * base)
+      inverse_of(sums.middleCols(layout.complete, h) + ridge * base)
           .lazyProduct(sums.middleCols(layout.complete + h, layout.width - h));
   return centring;
 }

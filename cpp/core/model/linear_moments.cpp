@@ -1,5 +1,6 @@
 #include "core/model/linear_moments.hpp"
 
+#include <optional>
 #include <stdexcept>
 #include <utility>
 
@@ -7,7 +8,8 @@
 
 namespace elrep {
 
-Moments::Moments(std::shared_ptr<const Correlation> correlation, Recipe recipe, bool totals_only)
+LinearMoments::LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe,
+                             bool totals_only)
     : correlation_(std::move(correlation)),
       recipe_(std::move(recipe)),
       layout_(panel(), recipe_),
@@ -16,7 +18,7 @@ Moments::Moments(std::shared_ptr<const Correlation> correlation, Recipe recipe, 
   select(Indices::LinSpaced(candidates, 0, candidates - 1));
 }
 
-void Moments::select(const Indices& kept) {
+void LinearMoments::select(const Indices& kept) {
   const Index p0 = layout_.n_exact, candidates = layout_.n_slopes + layout_.n_contrasts;
   for (Index j = 0; j < std::max(kept.size(), p0); ++j) {
     if (j >= kept.size() || (j < p0 ? kept[j] != j : kept[j] < p0 || kept[j] >= candidates)) {
@@ -24,11 +26,14 @@ void Moments::select(const Indices& kept) {
     }
   }
   by_moment_.assign(kept.size(), {});
+  slopes_by_moment_.assign(kept.size(), {});
   by_parameter_.assign(p(), {});
   for (Index j = 0; j < q(); ++j) {
     const auto add = [&](Index feature, Index parameter) {
       by_moment_[j].push_back({feature, parameter});
-      if (parameter < p()) by_parameter_[parameter].push_back({feature, j});
+      if (parameter == p()) return;
+      slopes_by_moment_[j].push_back({feature, parameter});
+      by_parameter_[parameter].push_back({feature, j});
     };
     if (kept[j] < layout_.n_slopes) {
       for (Index l = layout_.factored && j < p0 ? p0 : 0; l <= p(); ++l) {
@@ -44,7 +49,7 @@ void Moments::select(const Indices& kept) {
   gather_totals();
 }
 
-void Moments::update(int threads) {
+void LinearMoments::update(int threads) {
   if (recipe_.center) centring_ = estimate_centring(*correlation_, threads);
   const Index size = layout_.size, side = layout_.factored ? layout_.n_exact : 0;
   const Index n_sensitivities = layout_.n_shifts * layout_.n_slopes;
@@ -74,7 +79,7 @@ void Moments::update(int threads) {
 
 // Adds to each subject's moments what it contributes to them through the estimated shifts. The
 // additions sum to 0, so the totals stay, and the spread between subjects becomes the right one.
-void Moments::mend_for_shifts(const Matrix& sensitivities, int threads) {
+void LinearMoments::mend_for_shifts(const Matrix& sensitivities, int threads) {
   const Matrix loadings = centring_.shift_solver.transpose().lazyProduct(sensitivities);
   const auto work = static_cast<double>(panel().subjects() * loadings.size() * panel().n_prone);
   for_tiles(panel().tiles(), work, threads, [&](Index first, Index last) {
@@ -93,21 +98,30 @@ void Moments::mend_for_shifts(const Matrix& sensitivities, int threads) {
   });
 }
 
-void Moments::scatter(const double* sums, Eigen::Ref<Matrix> out) const {
-  for (Index j = 0; j < q(); ++j) {
-    for (const Term& term : by_moment_[j]) out(j, term.multiplier) += sums[term.feature];
+void LinearMoments::scatter(const Terms& rows, const double* sums, Matrix& out) {
+  for (Index j = 0; j < out.rows(); ++j) {
+    for (const Term& term : rows[j]) out(j, term.multiplier) += sums[term.feature];
   }
 }
 
-void Moments::gather_totals() {
+Totals LinearMoments::totals(const Vector& beta, const Vector& mu, const double* weights,
+                             int threads) const {
+  if (weights != nullptr) return Equations::totals(beta, mu, weights, threads);
+  Totals all(q(), p());
+  all.jacobian = totals_.leftCols(p());
+  all.moments = totals_.col(p()) - all.jacobian.lazyProduct(beta);
+  return all;
+}
+
+void LinearMoments::gather_totals() {
   totals_.setZero(q(), p() + 1);
   if (feature_sums_.size() == 0) return;
-  scatter(feature_sums_.data(), totals_);
+  scatter(by_moment_, feature_sums_.data(), totals_);
   totals_.topLeftCorner(exact_products_.rows(), exact_products_.cols()) += exact_products_;
 }
 
-Vector Moments::residual_sums(const Correlation& correlation, const Vector& beta,
-                              int threads) const {
+Vector LinearMoments::residual_sums(const Correlation& correlation, const Vector& beta,
+                                    int threads) const {
   const Panel& data = panel();
   if (&correlation.panel() != &data || beta.size() != p()) {
     throw std::invalid_argument("the correlation or beta does not match the moments");
@@ -138,45 +152,126 @@ Vector Moments::residual_sums(const Correlation& correlation, const Vector& beta
   return sum_over_tiles(data.tiles(), correlation.n_sums(), data.work(4), threads, add);
 }
 
-MomentTile::MomentTile(const Moments& moments, Index most_rows)
-    : moments_(moments), exact_gram_(0) {
-  if (moments.features_.empty()) throw std::invalid_argument("the moments hold no features");
-  if (!moments.layout_.factored) return;
-  precision_.emplace(*moments.correlation_, most_rows);
-  column_.resize(most_rows);
-  weighted_.resize(most_rows * moments.layout_.n_exact);
-}
+class LinearMoments::Tile final : public EquationTile {
+ public:
+  Tile(const LinearMoments& moments, Index most_rows)
+      : moments_(moments),
+        layout_(moments.layout_),
+        panel_(moments.panel()),
+        theta_(Vector::Ones(layout_.p + 1)),
+        exact_gram_(0) {
+    if (moments.features_.empty()) throw std::invalid_argument("the moments hold no features");
+    if (!layout_.factored) return;
+    precision_.emplace(*moments.correlation_, most_rows);
+    column_.resize(most_rows);
+    weighted_.resize(most_rows * layout_.n_exact);
+  }
 
-ELREP_KERNEL void MomentTile::add_jacobian(const Lanes& weight) {
-  const FeatureLayout& layout = moments_.layout_;
-  if (jacobian_sums_.empty()) {  // passes without curvature never pay for these
-    jacobian_sums_.assign(layout.n_directions > 1 ? layout.shift_scores : layout.contrasts,
-                          Packet::Zero());
-    drained_.setZero(layout.size);
-    if (precision_) exact_gram_ = Gram(layout.n_exact);
+  void move_to(const double* beta, const double* mu) override {
+    theta_.head(layout_.p) = -Eigen::Map<const Vector>(beta, layout_.p);
+    mu_ = mu;
   }
-  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): a copy cannot alias the sums
-  const Lanes local = weight;
-  const Lanes* feature = features_;
-  for (Packet& sum : jacobian_sums_) sum += fold(local * *feature++);
-  if (!precision_) return;
-  const Panel& panel = moments_.panel();
-  const Index rows = panel.rows(tile_);
-  for (Index j = 0; j < layout.n_exact; ++j) {
-    for (Index row = 0; row < rows; ++row) column_[row] = local * panel.exact(tile_, j)[row];
-    precision_->apply(column_.data(), &weighted_[j * rows]);
-  }
-  exact_gram_.add(panel.exact(tile_, 0), weighted_.data(), rows);
-}
 
-void MomentTile::drain_jacobian(Matrix& out) {
-  Index index = 0;
-  for (Packet& sum : jacobian_sums_) {
-    drained_[index++] = sum.sum();
-    sum.setZero();
+  // g_i = [B_i, a_i] theta, with theta = (-beta, 1).
+  void evaluate(Index tile, Lanes* out) override {
+    tile_ = tile;
+    features_ = &moments_.features_[tile * layout_.size];
+    if (precision_) precision_->prepare(tile);
+    combine(moments_.by_moment_, theta_.data(), out);
   }
-  moments_.scatter(drained_.data(), out);
-  exact_gram_.drain_into(out.data(), out.rows());
+
+  void pull(Lanes* out) override { combine(moments_.by_parameter_, mu_, out); }
+  void pull_each(const Lanes* vector, Lanes* out) override {
+    combine(moments_.by_parameter_, vector, out);
+  }
+  void push_each(const Lanes* step, Lanes* out) override {
+    combine(moments_.slopes_by_moment_, step, out);
+  }
+
+  ELREP_KERNEL void add_derivatives(const Lanes& weight) override {
+    if (jacobian_sums_.empty()) {  // passes without curvature never pay for these
+      jacobian_sums_.assign(layout_.n_directions > 1 ? layout_.shift_scores : layout_.contrasts,
+                            Packet::Zero());
+      drained_.setZero(layout_.size);
+      if (precision_) exact_gram_ = Gram(layout_.n_exact);
+    }
+    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): a copy cannot alias the sums
+    const Lanes local = weight;
+    const Lanes* feature = features_;
+    for (Packet& sum : jacobian_sums_) sum += fold(local * *feature++);
+    if (!precision_) return;
+    const Index rows = panel_.rows(tile_);
+    for (Index j = 0; j < layout_.n_exact; ++j) {
+      for (Index row = 0; row < rows; ++row) column_[row] = local * panel_.exact(tile_, j)[row];
+      precision_->apply(column_.data(), &weighted_[j * rows]);
+    }
+    exact_gram_.add(panel_.exact(tile_, 0), weighted_.data(), rows);
+  }
+
+  void drain(Totals& totals) override {
+    Index index = 0;
+    for (Packet& sum : jacobian_sums_) {
+      drained_[index++] = sum.sum();
+      sum.setZero();
+    }
+    scatter(moments_.slopes_by_moment_, drained_.data(), totals.jacobian);
+    exact_gram_.drain_into(totals.jacobian.data(), totals.jacobian.rows());
+  }
+
+  [[nodiscard]] Prefetcher following() const override {
+    constexpr std::size_t kCached = (std::size_t{1} << 20) / sizeof(Lanes);
+    if (tile_ + 1 == panel_.tiles() || moments_.features_.size() < kCached) return {};
+    return {features_[layout_.size].data(), layout_.size * kLanes};
+  }
+
+ private:
+  // A vector's entries are shared by the subjects (double) or each one's own (Lanes).
+  template <class Value>
+  ELREP_KERNEL void combine(const Terms& rows, const Value* vector, Lanes* out) {
+    const Lanes* features = features_;
+    Lanes* next = out;
+    for (const auto& terms : rows) {
+      Lanes sum = Lanes::Zero();
+      for (const Term& term : terms) sum += vector[term.multiplier] * features[term.feature];
+      *next++ = sum;
+    }
+    if (precision_) add_exact_block(*precision_, vector, out);
+  }
+
+  // out += X'S X vector.
+  template <class Value>
+  ELREP_KERNEL void add_exact_block(const Precision& precision, const Value* vector, Lanes* out) {
+    const Index rows = panel_.rows(tile_), columns = panel_.n_exact;
+    const Lanes* exact = panel_.exact(tile_, 0);
+    for (Index row = 0; row < rows; ++row) {
+      Lanes sum = Lanes::Zero();
+      for (Index j = 0; j < columns; ++j) sum += vector[j] * exact[(j * rows) + row];
+      column_[row] = sum;
+    }
+    precision.apply(column_.data(), weighted_.data());
+    for (Index j = 0; j < columns; ++j) {
+      Lanes product;
+      dot(exact + (j * rows), weighted_.data(), rows, product);
+      out[j] += product;
+    }
+  }
+
+  const LinearMoments& moments_;
+  const FeatureLayout& layout_;
+  const Panel& panel_;
+  Vector theta_;
+  const double* mu_ = nullptr;
+  std::optional<Precision> precision_;  // only where X'SX is not stored
+  Buffer column_, weighted_;
+  Gram exact_gram_;
+  std::vector<Packet> jacobian_sums_;
+  Vector drained_;
+  const Lanes* features_ = nullptr;
+  Index tile_ = 0;
+};
+
+std::unique_ptr<EquationTile> LinearMoments::make_tile(Index most_rows) const {
+  return std::make_unique<Tile>(*this, most_rows);
 }
 
 }  // namespace elrep

@@ -60,7 +60,8 @@ def el_ratio(g: ArrayLike, threads: int | None = None, *, adjusted: bool = False
         )
     if adjusted:
         moments = np.vstack([moments, -default_adjustment(len(moments)) * moments.mean(axis=0)])
-    total, products = _core.matrix_derivatives(moments, np.zeros(moments.shape[1]), request)
+    sums = _core.matrix_sums(moments, np.zeros(moments.shape[1]), request)
+    total, products = sums.gradient, sums.curvature
     scale = np.sqrt(products.diagonal())
     ordinary = scale.min() > 1e-100 and scale.max() < 1e100
     if ordinary and np.linalg.eigvalsh(products / scale / scale[:, None])[0] > 1e-6:
@@ -83,8 +84,8 @@ def el_ratio(g: ArrayLike, threads: int | None = None, *, adjusted: bool = False
 
 
 def _solve(moments: Floats, start: Floats, threads: int) -> ELRatio:
-    solution, weights = _core.solve_matrix(moments, start, 1e-9, threads)
-    status, q = solution[7][0], moments.shape[1]
+    solution = _core.solve_matrix(moments, start, 1e-9, threads)
+    status, weights, q = solution["status"][0], solution["weights"], moments.shape[1]
     if status == OUTSIDE_HULL:
         return ELRatio(np.inf, np.full(q, np.nan), np.full(len(moments), np.nan), q)
     if status != SOLVED or abs(weights.sum() - 1) > 1e-6:
@@ -92,4 +93,4 @@ def _solve(moments: Floats, start: Floats, threads: int) -> ELRatio:
             "The multiplier did not converge: 0 is within rounding of the edge of the rows' convex "
             "hull. Use adjusted=True."
         )
-    return ELRatio(float(solution[0][0]), solution[2][0], weights, q)
+    return ELRatio(float(solution["statistic"][0]), solution["multiplier"][0], weights, q)

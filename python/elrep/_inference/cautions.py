@@ -7,6 +7,7 @@ import numpy as np
 from .._options import Options
 from .._solver.estimate import Estimate
 from ..errors import listing
+from .covariance import efficient_covariance
 
 _FEW_SUBJECTS_PER_MOMENT = 4
 _WEAK_CORRELATION = 0.1
@@ -24,7 +25,7 @@ def cautions(estimate: Estimate, options: Options) -> list[str]:
             "result holds for the last correlation tried. Use a simpler corr."
         )
     if panel.n_subjects < _FEW_SUBJECTS_PER_MOMENT * q:
-        remedy = "method='weighted' needs fewer" if q > len(estimate.beta) else "use fewer terms"
+        remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"
         found.append(
             f"There are few subjects per moment ({panel.n_subjects} for {q}), so intervals and "
             f"p-values may miss their level; {remedy}."
@@ -36,23 +37,23 @@ def cautions(estimate: Estimate, options: Options) -> list[str]:
         )
     pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
     weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / pairs**0.5))
-    if not options.naive and panel.basis.replicate_correlation < weak:
+    if options.estimator.corrects and panel.basis.replicate_correlation < weak:
         found.append(
             f"The replicates of {listing(panel.names.columns[panel.n_exact :])} are weakly "
             f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), "
             "so the estimates are unstable and Wald intervals unreliable. Check the readings."
         )
-    if options.adjusted and estimate.minimum is not None:
+    if options.adjusted and estimate.n_surplus:
         n, a = panel.n_subjects, estimate.likelihood.adjustment
         ceiling = -2 * (n * np.log(a / n) + (n + 1) * np.log((n + 1) / (1 + a)))
-        if estimate.minimum.statistic[0] > ceiling - _CUTOFF:
+        if estimate.point.statistic[0] > ceiling - _CUTOFF:
             found.append(
                 "Adjusted EL's statistic is near its ceiling even at the estimate, so all "
                 "coefficients fit about equally badly. Use method='weighted'."
             )
-    if estimate.recipe.directions.shape[1] > 1:
+    if estimate.equations.contrasts_follow_beta:
         slopes, p0 = estimate.beta[panel.n_exact :], panel.n_exact
-        if slopes @ np.linalg.solve(estimate.covariance[p0:, p0:], slopes) < _WEAK_WALD:
+        if slopes @ np.linalg.solve(efficient_covariance(estimate)[p0:, p0:], slopes) < _WEAK_WALD:
             found.append(
                 "The error-prone covariates' effects are weak, and with contrasts='paper' "
                 "intervals are then far too short. Use contrasts='fixed'."

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
+from .._methods import Variance
 from .._options import Options
+from .._solver.descent import ran_away
 from .._solver.estimate import Estimate
 from .._solver.failures import in_words, too_weak
 from .._solver.interval_ends import FOUND, UNBOUNDED, find_crossings
@@ -19,6 +21,7 @@ from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood, Points
 from .._types import Flags, Floats
 from ..errors import ConvergenceError, warn
 from .cautions import cautions
+from .covariance import efficient_covariance, sandwich_covariance
 from .distributions import Distribution, Reference
 from .small_sample import SmallSample
 
@@ -52,15 +55,20 @@ class Inference:
         self.moved = False  # whether a search found a lower minimum than the first fit's
 
     @cached_property
+    @_guarded
     def covariance(self) -> Floats:
-        if self.options.method == "weighted":
-            return self.small_sample.covariance
-        return self.estimate.covariance
+        match self.options.estimator.variance:
+            case Variance.EFFICIENT:
+                return efficient_covariance(self.estimate)
+            case Variance.SANDWICH:
+                return sandwich_covariance(self.estimate)
+            case Variance.JACKKNIFE:
+                return self.small_sample.covariance
 
     @cached_property
     @_guarded
     def small_sample(self) -> SmallSample:
-        return SmallSample(self.estimate, jackknife=self.options.method == "weighted")
+        return SmallSample(self.estimate, self.options.estimator.variance is Variance.JACKKNIFE)
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
@@ -94,7 +102,7 @@ class Inference:
             spread = rows @ self.covariance @ rows.transpose(0, 2, 1)
             squares: Floats = (gaps * np.linalg.solve(spread, gaps)).sum(axis=(1, 2))
             return squares
-        if self.estimate.recipe.directions.shape[1] <= 1:
+        if not self.estimate.equations.contrasts_follow_beta:
             return self._profiled(lambda profile: profile.statistics(rows, values))
         return np.array(
             [self._with_paper_contrasts(*pair) for pair in zip(rows, values, strict=True)]
@@ -148,8 +156,10 @@ class Inference:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""
         estimate = self.estimate
         slopes = beta[estimate.panel.n_exact :]
-        if estimate.recipe.directions.shape[1] > 1 and np.abs(slopes).max() < 1e-12:
-            return estimate.with_fixed_contrasts()
+        if estimate.equations.contrasts_follow_beta and np.abs(slopes).max() < 1e-12:
+            return replace(
+                estimate.likelihood, equations=estimate.equations.at_zero_slopes(estimate.beta)
+            )
         return estimate.likelihood
 
     def _with_paper_contrasts(self, rows: Floats, values: Floats) -> float:
@@ -183,7 +193,7 @@ class Inference:
         old = self.estimate
         point, converged = minimize(old.likelihood, start, np.eye(len(old.beta))[None])
         beta = point.beta[0]
-        if not converged[0] or beta @ beta > 1e10 * (1 + old.beta @ old.beta):
+        if not converged[0] or ran_away(beta, old.beta):
             raise too_weak(self.estimate.panel)
         self.estimate = replace(old, beta=beta, minimum=point)
         self.moved = True

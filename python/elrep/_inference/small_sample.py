@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _core
 from .._solver.estimate import Estimate
 from .._types import Floats
 from ..errors import ConvergenceError
@@ -25,21 +26,21 @@ class SmallSample:
     """`changes` has each subject's effect on beta, scaled so that its squares sum to a variance."""
 
     def __init__(self, estimate: Estimate, jackknife: bool) -> None:
-        likelihood, beta, minimum = estimate.likelihood, estimate.beta, estimate.minimum
-        n, moments, threads = likelihood.n_subjects, likelihood.moments, likelihood.threads
+        likelihood, beta, n = estimate.likelihood, estimate.beta, estimate.panel.n_subjects
+        core, threads = estimate.equations.core, estimate.panel.threads
         self._estimate = estimate
         self.leverages: Floats
         if jackknife:
-            self.changes = moments.deletions(beta, np.linalg.inv(moments.totals()[:, :-1]), threads)
+            self.changes = _core.deletions(core, beta, threads)
             self.changes -= self.changes.mean(axis=0)
             self.changes *= ((n - 1) / n) ** 0.5
             self.leverages = np.zeros(n)
         else:
-            multiplier = np.zeros(likelihood.q) if minimum is None else minimum.multiplier[0]
-            inverse = np.linalg.inv(likelihood.curvature(beta, multiplier))
-            self.changes, self.leverages = moments.influences(beta, multiplier, inverse, threads)
-            np.clip(self.leverages, 0, _MOST_LEVERAGE, out=self.leverages)
-            self.changes *= ((1 - self.leverages) ** (-_VARIANCE_POWER / 2))[:, None]
+            inverse = np.linalg.inv(likelihood.curvature(beta, estimate.multiplier))
+            influences = _core.influences(core, beta, estimate.multiplier, inverse, threads)
+            self.leverages = np.clip(influences.leverages, 0, _MOST_LEVERAGE)
+            inflation = (1 - self.leverages) ** (-_VARIANCE_POWER / 2)
+            self.changes = influences.changes * inflation[:, None]
         # einsum, unlike BLAS, sums in an order that no thread setting changes.
         self.covariance: Floats = np.einsum("ij,ik->jk", self.changes, self.changes)
         if not np.isfinite(self.covariance).all():
@@ -78,7 +79,7 @@ class SmallSample:
         ]
 
     def overid(self) -> Reference:
-        leverages, df = self.leverages, self._estimate.likelihood.q - len(self.covariance)
+        leverages, df = self.leverages, self._estimate.n_surplus
         inflated = leverages * (1 - leverages) ** -_OVERID_POWER
         return Reference(df, float(inflated.sum() / leverages.sum()) if df else 1.0)
 

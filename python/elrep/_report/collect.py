@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import __version__
 from .._inference.records import Interval, TestResult
-from .._model.moments import EACH
 from .._types import Floats
 from .summary import Coefficient, Summary
 
@@ -98,8 +97,7 @@ def _notes(
         notes.append(f"Bootstrap: at most {failed} of {result.options.resamples} resamples failed.")
     if fit.correlation.bounded:
         notes.append("The working correlation was moved to the edge of its allowed range.")
-    if fit.recipe.instruments == EACH and fit.recipe.directions.size == 0:
-        notes.append("Few subjects have a row with every replicate, so the contrasts are not used.")
+    notes += fit.equations.notes
     if result.options.naive:
         notes.append("This method ignores measurement error, which biases its estimates.")
     if fit.panel.n_rows > fit.panel.n_subjects and fit.correlation.n_parameters:

@@ -138,7 +138,7 @@ def _correlations(result: Result) -> pd.DataFrame:
             candidate = working_correlation(panel, name)
         except ElrepError:  # it needs times, or fewer of them
             continue
-        sums = fit.likelihood.moments.residual_sums(candidate.core, fit.beta, panel.threads)
+        sums = fit.equations.residual_sums(candidate, fit.beta)
         candidate.assign(candidate.estimate(sums))
         bic = candidate.deviance(residual) + candidate.n_parameters * np.log(panel.n_subjects)
         bic += 2 * panel.n_rows * np.log(panel.basis.response_scale)

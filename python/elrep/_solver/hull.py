@@ -39,11 +39,14 @@ def enter_hull(
 
 
 def _iterated_gmm(likelihood: Likelihood, beta: Floats, free: Floats) -> Floats:
-    totals = likelihood.moments.totals()
     for _ in range(20):
+        moments, jacobian, products = likelihood.expansion(beta)
         try:
-            whitened = np.linalg.solve(np.linalg.cholesky(likelihood.products(beta)), totals)
-            design, residual = whitened[:, :-1] @ free, whitened[:, -1] - whitened[:, :-1] @ beta
+            root = np.linalg.cholesky(products)
+            design, residual = (
+                np.linalg.solve(root, jacobian @ free),
+                np.linalg.solve(root, moments),
+            )
             step = np.linalg.lstsq(design, residual, rcond=None)[0]
         except np.linalg.LinAlgError:
             break

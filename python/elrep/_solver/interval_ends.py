@@ -77,7 +77,7 @@ def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
         curvature = borrowed if iteration < 6 else None
         points = likelihood.evaluate(beta, multiplier, 0.2, curvature=curvature)
         inverse = points.inverse
-        if not inverse[:, 0, 0].all():
+        if not points.convex.all():
             inverse = _stiffened_inverse(points, rays, best)
         moves = tangents(inverse, rays)
         descent = inverse @ points.gradient[..., None]

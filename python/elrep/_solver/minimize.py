@@ -65,7 +65,7 @@ def minimize(
             # Rounding can stop a line search that has all but arrived.
             converged[active[~going & (promise < 1e-6 * (1 + statistic))]] = True
             active, last = active[going], (last[0][going], last[1][going], last[2][going])
-        if iteration % 8 == 7:
+        if iteration % 8 == 7 and likelihood.equations.linear:
             _cross_infinity(likelihood, points, start.beta, active, counts)
     return points, converged
 
@@ -73,8 +73,8 @@ def minimize(
 def _cross_infinity(
     likelihood: Likelihood, points: Points, origins: Floats, active: Ints, counts: Floats | None
 ) -> None:
-    """-2 log R has one limit at both ends of a line, so a descent that runs off towards one end
-    goes on from the other."""
+    """With linear moments -2 log R has one limit at both ends of a line, so a descent that runs
+    off towards one end goes on from the other."""
     travelled, origins = points.beta[active] - origins[active], origins[active]
     far = (travelled**2).sum(axis=1) > 400 * (1 + (origins**2).sum(axis=1))
     if far.any():

@@ -1,4 +1,10 @@
-"""The function -2 log R(beta) with S held fixed, evaluated at many points at once."""
+"""The empirical likelihood ratio with S held fixed, evaluated at many points at once.
+
+The paper's equation (4) defines R(beta) as the largest product of n pi_i over weights pi_i that
+balance the moments g_i(beta). With z_i = 1 + lambda'g_i(beta), its equations (5) to (7) say that
+
+    pi_i = 1 / (n z_i),    sum(g_i / z_i) = 0,    -2 log R = 2 sum(log z_i).
+"""
 
 from __future__ import annotations
 
@@ -9,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._types import AnyArray, Floats
+from .._model.equations import Equations
+from .._types import AnyArray, Flags, Floats
 
 # The core's outcomes of a solve for lambda. The statistic is +inf for all but the first.
 SOLVED, OUTSIDE_HULL, ABOVE_CEILING, SINGULAR, STALLED = range(5)
@@ -33,6 +40,11 @@ class Points(NamedTuple):
     slope: Floats  # d lambda / d beta
     status: AnyArray
 
+    @property
+    def convex(self) -> Flags:
+        """Where the Hessian is positive definite."""
+        return self.inverse[:, 0, 0] > 0
+
     def take(self, index: Any) -> Points:
         return Points(*[field[index] for field in self])
 
@@ -49,23 +61,34 @@ class Points(NamedTuple):
         """These points after a Newton step so short that it need not be evaluated."""
         column = step[..., None]
         change = (self.gradient[:, None] @ column)[:, 0, 0] / 2
-        return Points(
-            self.beta + step,
-            np.maximum(self.statistic + change, 0),
-            self.decrement,
-            self.multiplier + (self.slope @ column)[..., 0],
-            self.gradient + (self.hessian @ column)[..., 0],
-            *self[5:],
+        return self._replace(
+            beta=self.beta + step,
+            statistic=np.maximum(self.statistic + change, 0),
+            multiplier=self.multiplier + (self.slope @ column)[..., 0],
+            gradient=self.gradient + (self.hessian @ column)[..., 0],
         )
+
+
+class Expansion(NamedTuple):
+    """Near beta, -2 log R(beta + step) is about r'M^-1 r, with r = moments - L step."""
+
+    moments: Floats  # the sum of g_i
+    jacobian: Floats  # L: the sum of -dg_i/dbeta
+    products: Floats  # M: the sum of g_i g_i'
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    moments: _core.Moments
-    n_subjects: int
-    q: int
-    threads: int
+    equations: Equations
     adjustment: float = 0.0  # a_n of adjusted EL
+
+    @property
+    def q(self) -> int:
+        return self.equations.q
+
+    @property
+    def n_subjects(self) -> int:
+        return self.equations.panel.n_subjects
 
     def evaluate(
         self,
@@ -81,24 +104,27 @@ class Likelihood:
         A solve stops early once its statistic must exceed its ceiling. `counts` has a row of
         resampling counts for each point. `curvature`, from a nearby point, spares passes their own.
         """
+        core, threads = self.equations.core, self.equations.panel.threads
         if multiplier is None:
-            multiplier = np.zeros((len(beta), self.q))
-        solution = self.moments.solve(
-            beta, multiplier, tolerance, self.adjustment, ceilings, counts, curvature, self.threads
+            multiplier = np.zeros((len(beta), core.q))
+        solution = _core.solve(
+            core, beta, multiplier, tolerance, self.adjustment, ceilings, counts, curvature, threads
         )
-        return Points(beta, *solution[:8])
+        return Points(beta, **solution)
 
     def curvature(self, beta: Floats, multiplier: Floats) -> Floats:
         """Minus the Hessian of sum(log z) in (lambda, beta)."""
-        return self.moments.derivatives(beta, multiplier, self.adjustment, self.threads)[1]
+        core, threads = self.equations.core, self.equations.panel.threads
+        return _core.log_sums(core, beta, multiplier, self.adjustment, threads).curvature
 
-    def products(self, beta: Floats) -> Floats:
-        """M: the moments' sums of squares and products."""
-        q = self.q
-        return self.moments.derivatives(beta, np.zeros(q), 0, self.threads)[1][:q, :q]
+    def expansion(self, beta: Floats) -> Expansion:
+        core, q = self.equations.core, self.q
+        sums = _core.log_sums(core, beta, np.zeros(q), 0, self.equations.panel.threads)
+        return Expansion(sums.gradient[:q], sums.curvature[:q, q:], sums.curvature[:q, :q])
 
     def weights(self, point: Points) -> Floats:
-        """Under adjusted EL, the real subjects' weights rescaled to sum to 1."""
-        weights = self.moments.weights(point.beta[0], point.multiplier[0], self.threads)
+        """The pi_i. Under adjusted EL, the real subjects' are rescaled to sum to 1."""
+        core, threads = self.equations.core, self.equations.panel.threads
+        weights = _core.subject_weights(core, point.beta[0], point.multiplier[0], threads)
         weights /= weights.sum() if self.adjustment else self.n_subjects
         return weights

@@ -1,0 +1,34 @@
+#include "bindings/arrays.hpp"
+#include "core/data/panel.hpp"
+#include "core/data/rows.hpp"
+
+namespace elrep {
+
+void bind_data(py::module_& module) {
+  module.def("all_finite", [](const AnyArray& values, int threads) {
+    const Strided strided = view(values);
+    const ReleasedGil released;
+    return all_finite(strided, threads);
+  });
+  module.def("runs_of_sorted", &runs_of_sorted, WithoutGil());
+  module.def("counting_order", &counting_order, WithoutGil());
+
+  py::class_<Panel, std::shared_ptr<Panel>>(module, "Panel", py::module_local())
+      .def(py::init([](const AnyArray& exact, const AnyArray& readings, const AnyArray& response,
+                       const AnyArray& shifters, Indices starts, Indices order, Vector origin,
+                       bool incomplete, int threads) {
+        require(exact.ndim() == 2 && readings.ndim() == 3 && response.ndim() == 1 &&
+                    shifters.ndim() == 2,
+                "the panel's arrays have the wrong dimensions");
+        const PanelInput input{view(exact),       view(readings),    view(response),
+                               view(shifters),    std::move(starts), std::move(order),
+                               std::move(origin), incomplete};
+        const ReleasedGil released;
+        return std::make_shared<Panel>(input, threads);
+      }))
+      .def("gram", &Panel::gram)
+      .def("transform", &Panel::transform, WithoutGil())
+      .def("unpack", &Panel::unpack, WithoutGil());
+}
+
+}  // namespace elrep

@@ -1,0 +1,109 @@
+#include "bindings/arrays.hpp"
+#include "core/likelihood/influence.hpp"
+#include "core/likelihood/multiplier.hpp"
+
+namespace elrep {
+namespace {
+
+py::dict run_newton(const Source& source, const std::vector<NewtonStart>& starts,
+                    const NewtonOptions& options) {
+  const Index count = static_cast<Index>(starts.size()), q = source.q, p = source.p;
+  Packed statistic(count), decrement(count), lambda({count, q}), gradient({count, p});
+  Packed hessian({count, p, p}), inverse({count, p, p}), slope({count, q, p});
+  py::array_t<std::int8_t> status(count);
+  std::vector<NewtonResult> results;
+  results.reserve(count);
+  for (Index i = 0; i < count; ++i) {
+    results.push_back({statistic.mutable_data() + i, decrement.mutable_data() + i,
+                       lambda.mutable_data() + (i * q), gradient.mutable_data() + (i * p),
+                       hessian.mutable_data() + (i * p * p), inverse.mutable_data() + (i * p * p),
+                       slope.mutable_data() + (i * q * p), status.mutable_data() + i});
+  }
+  {
+    const ReleasedGil released;
+    solve_multipliers(source, starts, options, results);
+  }
+  return py::dict(py::arg("statistic") = statistic, py::arg("decrement") = decrement,
+                  py::arg("multiplier") = lambda, py::arg("gradient") = gradient,
+                  py::arg("hessian") = hessian, py::arg("inverse") = inverse,
+                  py::arg("slope") = slope, py::arg("status") = status);
+}
+
+bool has_shape(const Packed& array, Index rows, Index columns) {
+  return array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == columns;
+}
+
+py::dict solve_model(const Equations& equations, const Packed& beta, const Packed& lambda,
+                     double tolerance, double adjustment, const std::optional<Packed>& ceilings,
+                     const std::optional<Packed>& counts, const std::optional<Matrix>& curvature,
+                     int threads) {
+  const Index count = beta.ndim() == 2 ? beta.shape(0) : 0, q = equations.q(), p = equations.p();
+  const Index n = equations.panel().subjects();
+  require(has_shape(beta, count, p) && has_shape(lambda, count, q) &&
+              (!ceilings || ceilings->size() == count) &&
+              (!counts || has_shape(*counts, count, n)) &&
+              (!curvature || (curvature->rows() == q + p && curvature->cols() == q + p)),
+          "the points do not match the moments");
+  std::vector<NewtonStart> starts(count);
+  for (Index i = 0; i < count; ++i) {
+    starts[i].point = {beta.data() + (i * p), lambda.data() + (i * q),
+                       counts ? counts->data() + (i * n) : nullptr};
+    if (ceilings) starts[i].ceiling = ceilings->data()[i];
+  }
+  return run_newton(ModelSource(equations, adjustment, threads), starts,
+                    {tolerance, curvature ? &*curvature : nullptr});
+}
+
+Sums sums_at(const Source& source, const Vector& beta, const Vector& lambda) {
+  require(beta.size() == source.p && lambda.size() == source.q, "the point has the wrong length");
+  return std::move(source.evaluate({{beta.data(), lambda.data()}})[0]);
+}
+
+Strided matrix_view(const AnyArray& array) {
+  require(array.ndim() == 2 && array.size() > 0, "the moments must be a matrix");
+  return view(array);
+}
+
+py::dict solve_matrix(const AnyArray& moments, const Vector& lambda, double tolerance,
+                      int threads) {
+  const Strided matrix = matrix_view(moments);
+  require(lambda.size() == matrix.columns, "the start does not match the moments");
+  Packed weights(matrix.rows);
+  py::dict solution = run_newton(MatrixSource(matrix, weights.mutable_data(), threads),
+                                 {{{nullptr, lambda.data()}}}, {tolerance});
+  solution["weights"] = weights;
+  return solution;
+}
+
+}  // namespace
+
+void bind_likelihood(py::module_& module) {
+  py::class_<Sums>(module, "Sums", py::module_local())
+      .def_readonly("gradient", &Sums::gradient)
+      .def_readonly("curvature", &Sums::curvature);
+  py::class_<Influences>(module, "Influences", py::module_local())
+      .def_readonly("changes", &Influences::changes)
+      .def_readonly("leverages", &Influences::leverages);
+
+  module.def("solve", &solve_model);
+  module.def(
+      "log_sums",
+      [](const Equations& equations, const Vector& beta, const Vector& lambda, double adjustment,
+         int threads) {
+        return sums_at(ModelSource(equations, adjustment, threads), beta, lambda);
+      },
+      WithoutGil());
+  module.def("subject_moments", &subject_moments, WithoutGil());
+  module.def("subject_weights", &subject_weights, WithoutGil());
+  module.def("influences", &influences, WithoutGil());
+  module.def("deletions", &deletions, WithoutGil());
+
+  module.def("solve_matrix", &solve_matrix);
+  module.def("matrix_sums", [](const AnyArray& moments, const Vector& lambda, int threads) {
+    const MatrixSource source(matrix_view(moments), nullptr, threads);
+    const ReleasedGil released;
+    return sums_at(source, Vector(), lambda);
+  });
+}
+
+}  // namespace elrep

@@ -1,0 +1,59 @@
+// Estimating equations, as the likelihood sees them: each subject's auxiliary vector g_i(beta), and
+// B_i = -dg_i/dbeta. Nothing that uses this interface may assume that B_i is constant.
+#pragma once
+
+#include <memory>
+
+#include "core/data/panel.hpp"
+
+namespace elrep {
+
+// Weighted sums over subjects, for a q-vector mu.
+struct Totals {
+  Totals(Index q, Index p)
+      : moments(Vector::Zero(q)), jacobian(Matrix::Zero(q, p)), bend(Matrix::Zero(p, p)) {}
+  Vector moments;   // of g_i
+  Matrix jacobian;  // of B_i
+  Matrix bend;      // of d(B_i'mu)/dbeta: the second derivatives, 0 for linear moments
+};
+
+// The equations of one tile of subjects at a time. One for each thread.
+class EquationTile {
+ public:
+  virtual ~EquationTile() = default;
+
+  // Sets the point for the calls that follow. Both vectors must outlive them.
+  virtual void move_to(const double* beta, const double* mu) = 0;
+  // out (q) = g_i(beta). The products below are then those of this tile.
+  virtual void evaluate(Index tile, Lanes* out) = 0;
+  // out (p) = B_i'mu.
+  virtual void pull(Lanes* out) = 0;
+  // out (p) = B_i'vector, and out (q) = B_i step, where each subject has a vector of its own.
+  virtual void pull_each(const Lanes* vector, Lanes* out) = 0;
+  virtual void push_each(const Lanes* step, Lanes* out) = 0;
+
+  // After pull(), adds the subjects' derivatives, each times its weight, to running sums.
+  virtual void add_derivatives(const Lanes& weight) = 0;
+  // Adds those sums to the jacobian and the bend, and starts again.
+  virtual void drain(Totals& totals) = 0;
+  // For what the next tile will read.
+  [[nodiscard]] virtual Prefetcher following() const = 0;
+};
+
+class Equations {
+ public:
+  virtual ~Equations() = default;
+
+  [[nodiscard]] virtual const Panel& panel() const = 0;
+  [[nodiscard]] virtual Index q() const = 0;
+  [[nodiscard]] Index p() const { return panel().n_exact + panel().n_prone; }
+  // How many numbers a pass reads for each subject, which is also a measure of its arithmetic.
+  [[nodiscard]] virtual Index reads() const = 0;
+  // `most_rows` bounds the tiles to come.
+  [[nodiscard]] virtual std::unique_ptr<EquationTile> make_tile(Index most_rows) const = 0;
+  // `weights` has one for each subject, in the caller's order; null: all are 1.
+  [[nodiscard]] virtual Totals totals(const Vector& beta, const Vector& mu, const double* weights,
+                                      int threads) const;
+};
+
+}  // namespace elrep

@@ -1,0 +1,22 @@
+"""The covariance of an estimate, from the sums L of -dg_i/dbeta and M of g_i g_i'."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._solver.estimate import Estimate
+from .._types import Floats
+
+
+def efficient_covariance(estimate: Estimate) -> Floats:
+    """Theorem 1: (L'M^-1 L)^-1."""
+    _, jacobian, products = estimate.likelihood.expansion(estimate.beta)
+    return np.linalg.inv(jacobian.T @ np.linalg.solve(products, jacobian))
+
+
+def sandwich_covariance(estimate: Estimate) -> Floats:
+    """L^-1 M L^-T: Theorem 1's where q = p, without the need to invert M."""
+    _, jacobian, products = estimate.likelihood.expansion(estimate.beta)
+    bread = np.linalg.inv(jacobian)
+    sandwich: Floats = bread @ products @ bread.T
+    return sandwich

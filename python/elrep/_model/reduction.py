@@ -1,0 +1,41 @@
+"""Algorithm 1: reduce the auxiliary vector to moments that are linearly independent.
+
+The paper strikes out duplicates and dependencies by hand. Here the basis of the moments has no
+duplicates to begin with, and the dependencies are read from the sample's sums of squares and
+products, which finds those of any design.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._linalg import pivoted_root
+from .._types import Floats
+from .equations import Equations
+
+_ZERO = 1e-26  # a sum of squares below this share of the largest is 0 but for rounding
+_DEPENDENT = 1e-11  # the share of a moment's sum of squares that others must leave unexplained
+
+
+class Reduced(NamedTuple):
+    candidates: int  # how many moments there were
+    multiplier: Floats  # the first Newton step for lambda, as a batch of one
+
+
+def reduce_moments(equations: Equations, beta: Floats) -> Reduced:
+    """The exact columns' moments always stay, and a contrast goes before a slope moment does."""
+    panel, candidates = equations.panel, equations.q
+    sums = _core.log_sums(equations.core, beta, np.zeros(candidates), 0, panel.threads)
+    products = sums.curvature[:candidates, :candidates]
+    squares = products.diagonal()
+    real = squares > _ZERO * squares.max()
+    tiers = (panel.n_exact, equations.n_slopes)
+    taken = pivoted_root(products * real * real[:, None], _DEPENDENT, tiers)[1]
+    kept = np.array(sorted({*range(panel.n_exact), *taken}), dtype=np.int64)
+    equations.keep(kept)
+    if len(kept) >= panel.n_subjects:
+        return Reduced(candidates, np.zeros((1, len(kept))))
+    return Reduced(candidates, np.linalg.solve(products[kept][:, kept], sums.gradient[kept])[None])

@@ -1,0 +1,75 @@
+"""Step 3 of Algorithm 2: move beta to the minimum of -2 log R for the present S."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+from .failures import no_solution, too_weak
+from .hull import enter_hull
+from .minimize import minimize
+from .ratio import Likelihood, Points
+
+_MOST_NEWTON_STEPS = 4
+_LONGEST_NEWTON_STEP = 4  # standard errors
+_ROUGHLY = 0.1  # the decrement at which lambda is good enough to steer a Newton step in beta
+_RUNAWAY = 1e5  # a search that ends this many times farther out than it began has no finite end
+
+
+class Descent(NamedTuple):
+    point: Points
+    move: float  # in standard errors
+
+
+def descend(likelihood: Likelihood, beta: Floats, multiplier: Floats, fully: bool) -> Descent:
+    """Plain Newton steps usually suffice, as the next round checks them; `fully` does not try."""
+    point = likelihood.evaluate(beta[None], multiplier, _ROUGHLY)
+    trusted, travelled = _trusted_step(likelihood), 0.0
+    for _ in range(0 if fully else _MOST_NEWTON_STEPS):
+        if not point.convex[0]:
+            break
+        step = -(point.gradient @ point.inverse[0])
+        move = math.sqrt(abs(float(step[0] @ point.gradient[0])) / 2)
+        travelled += move
+        if move < trusted:
+            return Descent(point.moved(step), max(travelled, float(point.decrement[0])))
+        if move > _LONGEST_NEWTON_STEP:
+            break
+        trial = likelihood.evaluate(point.beta + step, point.multiplier_after(step), _ROUGHLY)
+        if not trial.statistic[0] < point.statistic[0]:
+            break
+        point = trial
+    return _search(likelihood, beta, point)
+
+
+def _trusted_step(likelihood: Likelihood) -> float:
+    """The longest step, in standard errors, that is taken without a look at where it lands.
+
+    Only with many subjects for each moment is the function quadratic over a long one.
+    """
+    return min(0.04 * math.sqrt(likelihood.n_subjects / likelihood.q) + 0.2, 3)
+
+
+def _search(likelihood: Likelihood, origin: Floats, reached: Points) -> Descent:
+    """The safe way on, from wherever the Newton steps from `origin` stopped."""
+    panel, free = likelihood.equations.panel, np.eye(len(origin))[None]
+    if np.isinf(reached.statistic[0]):
+        start = enter_hull(likelihood, origin[None], free)
+    else:
+        start = likelihood.evaluate(reached.beta, reached.multiplier)
+    if np.isinf(start.statistic[0]):
+        raise no_solution(panel, likelihood.q)
+    point, converged = minimize(likelihood, start, free)
+    if ran_away(point.beta[0], origin):
+        raise too_weak(panel)
+    if not converged[0]:
+        raise no_solution(panel, likelihood.q)
+    step = point.beta[0] - origin
+    return Descent(point, math.sqrt(abs(float(step @ point.hessian[0] @ step)) / 2))
+
+
+def ran_away(beta: Floats, origin: Floats) -> bool:
+    return math.dist(beta, origin) > _RUNAWAY * math.sqrt(1 + origin @ origin)
