@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 # Loaded now so that threadpoolctl finds the OpenMP library before the first fit.
 from . import _core  # noqa: F401
+from ._version import __version__ as __version__
 from .errors import ConvergenceError, ElrepError, ElrepWarning
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
     from ._report.summary import Summary, read_json
     from ._study import Study, run_study
     from .results import Result
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Comparison",

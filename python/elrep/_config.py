@@ -6,7 +6,8 @@ import platform
 
 import numpy as np
 
-from . import __version__, _core
+from . import _core
+from ._version import __version__
 
 
 def show_config() -> dict[str, object]:

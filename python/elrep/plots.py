@@ -9,7 +9,7 @@ import numpy as np
 
 from ._inference.hypotheses import position
 from .errors import ElrepError
-from .results import Result
+from .results import Result, fit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,8 @@ def _plain(name: str) -> str:
 
 
 def _first_error_prone(result: Result) -> str:
-    return result._panel.names.columns[result._panel.n_exact]
+    panel = fit_of(result).panel
+    return panel.names.columns[panel.n_exact]
 
 
 def replicates(result: Result, covariate: str | None = None, ax: Axes | None = None) -> Axes:
@@ -54,7 +55,7 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
 
     from ._report.reliability import centred_replicates
 
-    panel = result._panel
+    panel = fit_of(result).panel
     prone = panel.names.columns[panel.n_exact :]
     l = position(0 if covariate is None else covariate, prone)
     centred = centred_replicates(panel.user_columns().readings[:, :, l])
@@ -99,7 +100,7 @@ def forest(
     fits = results if isinstance(results, Mapping) else results.results
     if not fits:
         raise ElrepError("There are no results to draw.")
-    first = next(iter(fits.values()))._panel
+    first = fit_of(next(iter(fits.values()))).panel
     terms = first.names.columns[first.n_exact :] if terms is None else terms
     terms = [terms] if isinstance(terms, str) else list(terms)
     ax, open_ends = _axes(ax), []
@@ -151,7 +152,7 @@ def profile(
     ax.plot(
         grid,
         result.profile(j, grid),
-        label="profile EL" if result.options.uses_likelihood else "Wald",
+        label="Wald" if fit_of(result).is_wald(None) else "profile EL",
     )
     ax.axhline(
         interval.cutoff,

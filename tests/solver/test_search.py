@@ -8,6 +8,7 @@ from scipy import optimize
 
 import elrep
 from elrep import _core
+from elrep._inference import engine
 from elrep._solver import estimate
 from elrep._solver.hull import enter_hull
 from elrep._solver.interval_ends import FOUND, _bracket
@@ -30,7 +31,7 @@ from helpers import C4, PAPER, fit_frame
     ],
 )
 def test_derivatives_match_finite_differences(sample, options, resampled):
-    inference = sample.fit(**options)._inference
+    inference = sample.fit(**options)._fit.inference
     fit = inference.estimate
     p, n = len(fit.beta), fit.panel.n_subjects
     errors = np.sqrt(inference.covariance.diagonal())
@@ -48,7 +49,7 @@ def test_derivatives_match_finite_differences(sample, options, resampled):
 
 
 def test_counts_equal_repeating_subjects():
-    fit = paper_case("C4", 100).fit()._inference.estimate
+    fit = paper_case("C4", 100).fit()._fit.estimate
     counts = np.arange(100) % 3
     g = _core.subject_moments(fit.equations.core, fit.beta, 1)
     weighted = fit.likelihood.evaluate(fit.beta[None], counts=counts[None] + 0.0)
@@ -64,8 +65,8 @@ def test_profile_test_is_a_general_optimisers_minimum(result):
 
 
 def test_slow_search_finds_the_fast_ones_end(result):
-    fit = result._inference.estimate
-    ray, interval = result._to_user[None, [2]], result.intervals()["a"]
+    fit = result._fit.estimate
+    ray, interval = result._fit.to_user[None, [2]], result.intervals()["a"]
     distance, outcome = _bracket(
         Profile(fit.likelihood, fit.point), ray, interval.cutoff, fit.point
     )
@@ -74,7 +75,7 @@ def test_slow_search_finds_the_fast_ones_end(result):
 
 
 def test_start_outside_the_hull_is_recovered(result):
-    fit, free = result._inference.estimate, np.eye(3)[None]
+    fit, free = result._fit.estimate, np.eye(3)[None]
     start = (fit.beta + np.array([3.0, 2, 0]))[None]
     assert fit.likelihood.evaluate(start).statistic[0] == np.inf
     point, converged = minimize(fit.likelihood, enter_hull(fit.likelihood, start, free), free)
@@ -88,16 +89,52 @@ def test_outside_the_hull_is_infinite(result):
     assert (outcome.statistic, outcome.pvalue) == (np.inf, 0)
 
 
-def test_lower_minimum_is_announced_and_used(data):
+def test_a_search_that_meets_a_lower_point_says_so_and_moves_nothing(data, monkeypatch):
+    right = fit_frame(data, **PAPER).params
+
+    def beside_the_minimum(panel, options):
+        fit = estimate.estimate(panel, options)
+        beside = fit.likelihood.evaluate(fit.beta[None] + 0.03)
+        return replace(fit, beta=beside.beta[0], minimum=beside)
+
+    monkeypatch.setattr(engine, "estimate", beside_the_minimum)
     result = fit_frame(data, **PAPER)
-    right, limits, fit = result.params, result.conf_int(), result._inference.estimate
-    beside = fit.likelihood.evaluate(fit.beta[None] + 0.03)
-    result._inference.estimate = replace(fit, beta=beside.beta[0], minimum=beside)
-    with pytest.warns(elrep.ElrepWarning, match="lower minimum"):
+    before = result.params
+    with pytest.warns(elrep.ElrepWarning, match="better fit than the estimate"):
         result.test({"a": right["a"]})
-    np.testing.assert_allclose(result.params, right, atol=1e-6)
-    np.testing.assert_allclose(result.conf_int(), limits, atol=1e-6)
-    assert "lower minimum" in str(result.summary())
+    with pytest.warns(elrep.ElrepWarning, match="better fit than the estimate"):
+        interval = result.interval("a", alpha=0.9)
+    assert not interval.lower.valid
+    assert not interval.upper.valid
+    assert result.params.equals(before)
+
+
+def test_weak_replicates_are_searched_during_the_fit():
+    moved = 0
+    for seed in range(40):
+        sample = simulate(60, visits=2, errors=[("normal", 2.5)] * 2, seed=seed)
+        with collected_warnings():
+            try:
+                result = sample.fit()
+            except elrep.ConvergenceError:
+                continue
+            before = result.params, result.bse
+            # A scan of the whole line, independent of the fit's own starts.
+            slopes = np.tan(np.linspace(-1.55, 1.55, 25))
+            assert not result._fit.inference.statistics(
+                *along_slope(result, slopes), False
+            ).undercut
+            result.conf_int()
+        np.testing.assert_array_equal(before, (result.params, result.bse))
+        first = estimate.estimate(result._fit.panel, result.options)
+        moved += first.point.statistic[0] > result.overid.statistic + 1e-3
+    assert moved
+
+
+def along_slope(result, slopes):
+    row = result._fit.to_user[-1]
+    size = np.linalg.norm(row)
+    return np.tile(row / size, (len(slopes), 1, 1)), slopes[:, None] / size
 
 
 def test_unsettled_fit_says_so(data, monkeypatch):

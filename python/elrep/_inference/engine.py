@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
+from .._data.panel import Panel
 from .._methods import Variance
 from .._options import Options
-from .._solver.descent import ran_away
-from .._solver.estimate import Estimate
-from .._solver.failures import in_words, too_weak
-from .._solver.interval_ends import FOUND, UNBOUNDED, find_crossings
-from .._solver.minimize import minimize
-from .._solver.profile import LowerMinimum, Profile, null_spaces
-from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood, Points
+from .._solver.estimate import Estimate, estimate
+from .._solver.failures import in_words
+from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
+from .._solver.profile import Profile, null_spaces
+from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood
+from .._solver.valleys import lowest_minimum
 from .._types import Flags, Floats
-from ..errors import ConvergenceError, warn
+from ..errors import ConvergenceError
 from .cautions import cautions
 from .covariance import efficient_covariance, sandwich_covariance
 from .distributions import Distribution, Reference
@@ -46,13 +46,29 @@ def _guarded(
     return guarded
 
 
+class Tested(NamedTuple):
+    values: Floats  # statistics or p-values; NaN where a search failed
+    undercut: bool = False  # whether a search met a point below the fit's minimum
+
+
+@dataclass(frozen=True)
 class Inference:
     """Hypotheses come in batches: rows[i] @ beta = values[i], each of full rank."""
 
-    def __init__(self, estimate: Estimate, options: Options) -> None:
-        self.estimate, self.options = estimate, options
-        self.cautions = cautions(estimate, options)
-        self.moved = False  # whether a search found a lower minimum than the first fit's
+    estimate: Estimate
+    options: Options
+    cautions: tuple[str, ...]
+
+    @classmethod
+    def of(cls, panel: Panel, options: Options) -> Inference:
+        """Fit the model. Any caution is a sign that the likelihood may have several minima."""
+        with in_words(panel):
+            fitted = estimate(panel, options)
+            found = cautions(fitted, options)
+            if found and fitted.n_surplus:
+                fitted = lowest_minimum(fitted)
+                found = cautions(fitted, options)
+        return cls(fitted, options, tuple(found))
 
     @cached_property
     @_guarded
@@ -95,47 +111,52 @@ class Inference:
         return source.overid() if at_estimate else source.all_moments()
 
     @_guarded
-    def statistics(self, rows: Floats, values: Floats, wald: bool) -> Floats:
-        """NaN where a search failed."""
+    def statistics(self, rows: Floats, values: Floats, wald: bool) -> Tested:
         if wald:
             gaps = (rows @ self.estimate.beta - values)[..., None]
             spread = rows @ self.covariance @ rows.transpose(0, 2, 1)
-            squares: Floats = (gaps * np.linalg.solve(spread, gaps)).sum(axis=(1, 2))
-            return squares
-        if not self.estimate.equations.contrasts_follow_beta:
-            return self._profiled(lambda profile: profile.statistics(rows, values))
-        return np.array(
-            [self._with_paper_contrasts(*pair) for pair in zip(rows, values, strict=True)]
-        )
+            return Tested((gaps * np.linalg.solve(spread, gaps)).sum(axis=(1, 2)))
+        profile = self._profile()
+        if self.estimate.equations.contrasts_follow_beta:
+            pairs = zip(rows, values, strict=True)
+            statistics = np.array([self._with_paper_contrasts(profile, *pair) for pair in pairs])
+        else:
+            statistics = profile.statistics(rows, values)
+        return Tested(statistics, profile.undercut)
 
-    def pvalues(self, rows: Floats, values: Floats, wald: bool) -> Floats:
+    def pvalues(self, rows: Floats, values: Floats, wald: bool) -> Tested:
         """As `statistics`, but a hypothesis is not followed far past where p underflows to 0."""
         pvalues = np.full(len(rows), np.nan)
 
-        def test(which: Flags, targets: Floats) -> None:
-            if which.any():
-                statistics = self.statistics(rows[which], targets[which], wald).tolist()
-                pairs = zip(self.references(rows[which], wald), statistics, strict=True)
-                pvalues[which] = [reference.pvalue(statistic) for reference, statistic in pairs]
+        def test(which: Flags, targets: Floats) -> bool:
+            if not which.any():
+                return False
+            statistics, undercut = self.statistics(rows[which], targets[which], wald)
+            pairs = zip(self.references(rows[which], wald), statistics.tolist(), strict=True)
+            pvalues[which] = [reference.pvalue(statistic) for reference, statistic in pairs]
+            return undercut
 
+        undercut = False
         if not wald and self.estimate.panel.n_subjects > _UNDERFLOW_SUBJECTS:
-            fitted, z = rows @ self.estimate.beta, np.sqrt(self.statistics(rows, values, True))
+            fitted = rows @ self.estimate.beta
+            z = np.sqrt(self.statistics(rows, values, True).values)
             share = _UNDERFLOW_Z / np.maximum(z, _UNDERFLOW_Z)
-            test(share < 1, fitted + share[:, None] * (values - fitted))
-        test(pvalues != 0, values)
-        return pvalues
+            undercut = test(share < 1, fitted + share[:, None] * (values - fitted))
+        return Tested(pvalues, test(pvalues != 0, values) or undercut)
 
     @_guarded
     def crossings(
         self, rays: Floats, cutoffs: Floats, wald: bool, nulls: Floats | None = None
     ) -> tuple[Floats, list[str]]:
-        """See `_crossings.find_crossings`."""
+        """See `find_crossings`."""
         if wald:
             precision = np.linalg.inv(rays @ self.covariance @ rays.transpose(0, 2, 1))
             return np.sqrt(cutoffs / precision[:, -1, -1]), [FOUND] * len(rays)
         finite = cutoffs < np.inf
         if finite.all():
-            return self._profiled(lambda profile: find_crossings(profile, rays, cutoffs, nulls))
+            profile = self._profile()
+            found, ends = find_crossings(profile, rays, cutoffs, nulls)
+            return found, [UNDERCUT] * len(rays) if profile.undercut else ends
         distances, outcomes = np.full(len(rays), np.inf), np.full(len(rays), UNBOUNDED, object)
         if finite.any():
             distances[finite], outcomes[finite] = self.crossings(
@@ -152,62 +173,22 @@ class Inference:
             )
         return float(point.statistic[0])
 
+    def _profile(self) -> Profile:
+        return Profile(self.estimate.likelihood, self.estimate.point, bool(self.cautions))
+
     def _likelihood_at(self, beta: Floats) -> Likelihood:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""
-        estimate = self.estimate
-        slopes = beta[estimate.panel.n_exact :]
-        if estimate.equations.contrasts_follow_beta and np.abs(slopes).max() < 1e-12:
-            return replace(
-                estimate.likelihood, equations=estimate.equations.at_zero_slopes(estimate.beta)
-            )
-        return estimate.likelihood
+        likelihood, equations = self.estimate.likelihood, self.estimate.equations
+        slopes = beta[equations.panel.n_exact :]
+        if equations.contrasts_follow_beta and np.abs(slopes).max() < 1e-12:
+            return replace(likelihood, equations=equations.at_zero_slopes(self.estimate.beta))
+        return likelihood
 
-    def _with_paper_contrasts(self, rows: Floats, values: Floats) -> float:
-        likelihood, p0 = self.estimate.likelihood, self.estimate.panel.n_exact
+    def _with_paper_contrasts(self, profile: Profile, rows: Floats, values: Floats) -> float:
+        p0 = self.estimate.panel.n_exact
         if np.abs(null_spaces(rows[None])[0, p0:]).max(initial=0) < 1e-10:
             likelihood = self._likelihood_at(np.linalg.lstsq(rows, values, rcond=None)[0])
-
-        def statistic(profile: Profile) -> float:
             if likelihood is not profile.likelihood:
+                # A limit that no beta attains is no estimate, however low it lies.
                 profile = Profile(likelihood, likelihood.evaluate(profile.best.beta))
-            try:
-                return float(profile.statistics(rows[None], values[None])[0])
-            except LowerMinimum:
-                if likelihood is self.estimate.likelihood:
-                    raise
-                return 0.0  # a limit that no beta attains is no estimate
-
-        return self._profiled(statistic)
-
-    def _profiled(self, search: Callable[[Profile], T]) -> T:
-        for _ in range(10):
-            try:
-                return search(
-                    Profile(self.estimate.likelihood, self.estimate.point, bool(self.cautions))
-                )
-            except LowerMinimum as found:
-                self._adopt(found.point)
-        raise too_weak(self.estimate.panel)
-
-    def _adopt(self, start: Points) -> None:
-        old = self.estimate
-        point, converged = minimize(old.likelihood, start, np.eye(len(old.beta))[None])
-        beta = point.beta[0]
-        if not converged[0] or ran_away(beta, old.beta):
-            raise too_weak(self.estimate.panel)
-        self.estimate = replace(old, beta=beta, minimum=point)
-        self.moved = True
-        for derived in ("covariance", "small_sample", "_bootstrap"):
-            vars(self).pop(derived, None)
-        warn(
-            f"Profiling found a lower minimum of -2 log R ({point.statistic[0]:.4g}, against "
-            f"{old.point.statistic[0]:.4g}). The result now uses it: read params and bse again."
-        )
-
-    def settled(self, compute: Callable[[], T]) -> T:
-        """Repeat a computation of several steps if the estimate moved under it."""
-        while True:
-            before = self.estimate
-            outcome = compute()
-            if self.estimate is before:
-                return outcome
+        return float(profile.statistics(rows[None], values[None])[0])

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._options import check_alpha, check_choice, check_count
-from .._solver.interval_ends import FOUND, UNBOUNDED
+from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT
 from .._types import Floats
 from ..errors import ConvergenceError, ElrepError, warn
+from .fit import Fit
 from .hypotheses import independent_rows, position, read_point
-
-if TYPE_CHECKING:
-    from ..results import Result
 
 
 class Region:
@@ -26,23 +24,23 @@ class Region:
     """
 
     def __init__(
-        self, result: Result, coefficients: Sequence[Any] | None, alpha: float, kind: str | None
+        self, fit: Fit, coefficients: Sequence[Any] | None, alpha: float, kind: str | None
     ) -> None:
         check_alpha(alpha)
         if kind is None:
-            kind = "I3" if result.options.uses_likelihood else "wald"
+            kind = "I3" if fit.options.estimator.has_likelihood else "wald"
         check_choice("kind", kind, ("I1", "I2", "I3", "wald"))
         if isinstance(coefficients, str | int):
             coefficients = [coefficients]
-        keys = result.names if coefficients is None else coefficients
-        self._positions = [position(key, result.names) for key in keys]
+        keys = fit.names if coefficients is None else coefficients
+        self._positions = [position(key, fit.names) for key in keys]
         if len(set(self._positions)) != len(self._positions) or not self._positions:
             raise ElrepError("Name each coefficient of a region once, and at least one.")
-        self.names = [result.names[j] for j in self._positions]
+        self.names = [fit.names[j] for j in self._positions]
         self.kind, self.alpha = kind, alpha
-        self._result, self._inference = result, result._inference
-        self._wald = result._is_wald("wald" if kind == "wald" else "profile")
-        self._rows = result._to_user[self._positions]
+        self._fit, self._inference = fit, fit.inference
+        self._wald = fit.is_wald("wald" if kind == "wald" else "profile")
+        self._rows = fit.to_user[self._positions]
 
     def __repr__(self) -> str:
         shape = "empty" if self.is_empty else "bounded" if self.is_bounded else "unbounded"
@@ -50,7 +48,7 @@ class Region:
 
     @property
     def estimate(self) -> Floats:
-        return self._result._params()[self._positions]
+        return self._fit.params[self._positions]
 
     @property
     def cutoff(self) -> float:
@@ -73,17 +71,18 @@ class Region:
         if self.is_empty:
             return True
         rows = self._rows / np.linalg.norm(self._rows, axis=1)[:, None]
-        distances, outcomes = self._inference.settled(
-            lambda: self._crossings(np.concatenate([rows, -rows])[:, None])
-        )
-        if UNBOUNDED not in outcomes and np.isnan(distances).any():
+        distances, outcomes = self._crossings(np.concatenate([rows, -rows])[:, None])
+        if UNDERCUT in outcomes:
+            warn(f"The region's extent is doubtful: {UNDERCUT}.")
+        bounded = not np.isinf(distances).any()
+        if bounded and np.isnan(distances).any():
             raise ConvergenceError("The region's extent could not be found. Use adjusted=True.")
-        return UNBOUNDED not in outcomes
+        return bounded
 
     def contains(self, point: Any) -> bool:
         """`point` has a value for each of the region's coefficients, in order or by name."""
-        hypothesis = dict(zip(self.names, read_point(point, self.names), strict=True))
-        test = self._result.test(hypothesis, kind="wald" if self._wald else "profile")
+        matrix = np.eye(len(self._fit.names))[self._positions]
+        test = self._fit.test(matrix, read_point(point, self.names), self._wald)
         return test.statistic <= self.cutoff
 
     __contains__ = contains
@@ -108,7 +107,7 @@ class Region:
         triangle = np.linalg.qr((self._rows @ np.linalg.cholesky(self._inference.covariance)).T)[1]
         root = triangle.T * np.sign(triangle.diagonal())
         rays = np.stack([across, along], axis=1) @ np.linalg.solve(root, self._rows)
-        distances, outcomes = self._inference.settled(lambda: self._crossings(rays))
+        distances, outcomes = self._crossings(rays)
         for outcome in sorted(set(outcomes) - {FOUND}):
             state = "is unbounded" if outcome == UNBOUNDED else "has a doubtful edge"
             warn(f"The region {state}: in {outcomes.count(outcome)} direction(s) {outcome}.")

@@ -1,106 +1,96 @@
-"""Collect a result's numbers and notes into a Summary."""
+"""Collect a fit's numbers and notes into a Summary."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import __version__
-from .._inference.records import Interval, TestResult
-from .._types import Floats
+from .._inference.fit import UNDERCUT_TEST, Fit
+from .._inference.records import Interval
+from .._version import __version__
 from .summary import Coefficient, Summary
-
-if TYPE_CHECKING:
-    from ..results import Result
 
 OVERID_LEVEL = 0.05
 
 
-def summarize(result: Result, alpha: float) -> Summary:
-    intervals, pvalues = result._inference.settled(
-        lambda: (result._all_intervals(alpha, None), result._pvalues())
-    )
-    panel, design, covariance = result._panel, result._design, result._covariance()
-    accounting, overid, correlation = panel.accounting, result.overid, result.working_correlation
-    coefficients = [
-        Coefficient(
-            interval.name,
-            interval.estimate,
-            float(error),
-            float(pvalue),
-            interval.lower.value,
-            interval.upper.value,
-            interval.lower.valid,
-            interval.upper.valid,
-        )
-        for interval, pvalue, error in zip(
-            intervals, pvalues, np.sqrt(covariance.diagonal()), strict=True
-        )
-    ]
-    by_column = zip(*panel.names.readings, strict=True)
-    replicates = (
-        design.replicates
-        if design
-        else dict(zip(result.names[panel.n_exact :], by_column, strict=True))
-    )
-    options = {
-        name: value.item() if isinstance(value, np.generic) else value
-        for name, value in asdict(result.options).items()
-        if name != "threads"
-    }
+def summarize(fit: Fit, alpha: float) -> Summary:
+    panel, estimate, correlation = fit.panel, fit.estimate, fit.working_correlation
+    intervals, accounting = fit.coefficient_intervals(alpha), panel.accounting
+    numbers = zip(intervals, fit.errors.tolist(), fit.pvalues.values.tolist(), strict=True)
     return Summary(
-        __version__,
-        design.formula if design else None,
-        panel.names.response,
-        {name: [str(label) for label in labels] for name, labels in replicates.items()},
-        panel.names.subject,
-        options,
-        result._inference.estimate.correlation.describe(),
-        correlation.tolist() if isinstance(correlation, np.ndarray) else correlation,
-        float(alpha),
-        "profile" if result.options.uses_likelihood else "wald",
-        coefficients,
-        covariance.tolist(),
-        overid,
-        result.converged,
-        result.n_moments,
-        result.n_subjects,
-        result.nobs,
-        accounting.subjects_given - result.n_subjects,
-        result.dropped,
-        accounting.rows_incomplete,
-        _notes(result, intervals, pvalues, overid),
+        elrep_version=__version__,
+        formula=fit.model.formula,
+        response=panel.names.response,
+        replicates={name: list(map(str, labels)) for name, labels in fit.model.replicates.items()},
+        subject=panel.names.subject,
+        options={
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in asdict(fit.options).items()
+            if name != "threads"
+        },
+        correlation=estimate.correlation.describe(),
+        working_correlation=(
+            correlation.tolist() if isinstance(correlation, np.ndarray) else correlation
+        ),
+        alpha=float(alpha),
+        interval_kind="wald" if fit.is_wald(None) else "profile",
+        coefficients=[_coefficient(*each) for each in numbers],
+        covariance=fit.covariance.tolist(),
+        overid=fit.overid,
+        converged=estimate.converged,
+        n_moments=estimate.likelihood.q,
+        n_subjects=panel.n_subjects,
+        nobs=panel.n_rows,
+        subjects_dropped=accounting.subjects_given - panel.n_subjects,
+        rows_dropped=dict(accounting.rows_dropped),
+        rows_incomplete=accounting.rows_incomplete,
+        notes=[*fit.inference.cautions, *_on_tests(fit, intervals), *_on_the_model(fit)],
     )
 
 
-def _notes(
-    result: Result, intervals: list[Interval], pvalues: Floats, overid: TestResult
-) -> list[str]:
-    fit, notes = result._inference.estimate, list(result._inference.cautions)
-    if overid.df and overid.pvalue < OVERID_LEVEL:
+def _coefficient(interval: Interval, error: float, pvalue: float) -> Coefficient:
+    return Coefficient(
+        term=interval.name,
+        estimate=interval.estimate,
+        std_error=error,
+        p_value=pvalue,
+        conf_low=interval.lower.value,
+        conf_high=interval.upper.value,
+        conf_low_valid=interval.lower.valid,
+        conf_high_valid=interval.upper.valid,
+    )
+
+
+def _on_tests(fit: Fit, intervals: list[Interval]) -> list[str]:
+    notes = []
+    if fit.overid.df and fit.overid.pvalue < OVERID_LEVEL:
         notes.append(
             "The over-identification test rejects: the replicates do not behave as the method "
             "assumes. diagnostics() shows where, and what to try."
         )
-    if result._inference.moved:
-        notes.append("Profiling found a lower minimum than the first fit's; it is the one shown.")
-    for interval, pvalue in zip(intervals, pvalues, strict=True):
+    if fit.pvalues.undercut:
+        notes.append(UNDERCUT_TEST)
+    for interval, pvalue in zip(intervals, fit.pvalues.values, strict=True):
         for side, end in (("lower", interval.lower), ("upper", interval.upper)):
             if not end.valid:
                 notes.append(f"{interval.name}, {side} limit: {end.reason}.")
         if np.isnan(pvalue):
             notes.append(f"{interval.name}: the test did not converge.")
-    if result.options.calibration == "bootstrap":
+    if fit.options.calibration == "bootstrap":
         failed = max(interval.failed_resamples for interval in intervals)
-        notes.append(f"Bootstrap: at most {failed} of {result.options.resamples} resamples failed.")
-    if fit.correlation.bounded:
+        notes.append(f"Bootstrap: at most {failed} of {fit.options.resamples} resamples failed.")
+    return notes
+
+
+def _on_the_model(fit: Fit) -> list[str]:
+    correlation, notes = fit.estimate.correlation, []
+    if correlation.bounded:
         notes.append("The working correlation was moved to the edge of its allowed range.")
-    notes += fit.equations.notes
-    if result.options.naive:
+    notes += fit.estimate.equations.notes
+    if not fit.options.estimator.corrects:
         notes.append("This method ignores measurement error, which biases its estimates.")
-    if fit.panel.n_rows > fit.panel.n_subjects and fit.correlation.n_parameters:
+    if correlation.n_parameters:
         notes.append(
             "A working correlation assumes that each visit's error is unrelated to the covariates "
             "at every visit; corr='independence' does not."

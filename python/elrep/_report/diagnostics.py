@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._model.correlation import working_correlation
 from .._options import CHOICES
@@ -17,9 +18,6 @@ from .layout import p_text
 from .overidentification import ADVICE, moment_tests
 from .reliability import mean_shifts, replicate_table
 from .render import Displayed, Grid, Page
-
-if TYPE_CHECKING:
-    from ..results import Result
 
 _LOW_RELIABILITY = 0.3
 _HIGH_INFLUENCE = 1.0  # standard errors
@@ -78,13 +76,13 @@ def _grid(frame: pd.DataFrame, caption: str, labels: int = 1) -> Grid:
     return Grid([str(name).replace("_", " ") for name in frame], rows, caption, labels)
 
 
-def diagnose(result: Result) -> Diagnostics:
-    columns = result._panel.user_columns()
-    replicates, overid = replicate_table(result, columns), result.overid
+def diagnose(fit: Fit) -> Diagnostics:
+    columns = fit.panel.user_columns()
+    replicates, overid = replicate_table(fit, columns), fit.overid
     rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
-    moments = moment_tests(result, columns, rejected)
-    influence, dfbetas = _influence(result)
-    found = list(result._inference.cautions)
+    moments = moment_tests(fit, columns, rejected)
+    influence, dfbetas = _influence(fit)
+    found = list(fit.inference.cautions)
     for name, group in replicates.groupby("covariate", sort=False):
         if group["reliability"].max() < _LOW_RELIABILITY:
             found.append(
@@ -99,8 +97,8 @@ def diagnose(result: Result) -> Diagnostics:
             "their data, and refit without them."
         )
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
-    correlations = _correlations(result)
-    current = correlations[correlations["corr"] == result.options.corr]
+    correlations = _correlations(fit)
+    current = correlations[correlations["corr"] == fit.options.corr]
     if (current["bic_above_best"] > 10).any():
         advice.append(
             f"corr={correlations['corr'].iloc[0]!r} describes the residuals better, and may give "
@@ -109,36 +107,36 @@ def diagnose(result: Result) -> Diagnostics:
     return Diagnostics(replicates, overid, moments, influence, dfbetas, correlations, found, advice)
 
 
-def _influence(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
-    changes = result._inference.small_sample.deletion_changes() @ result._to_user.T
-    changes /= np.asarray(result.bse)
-    subjects = pd.Index(result.subjects, name=result._panel.names.subject)
+def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    changes = fit.inference.small_sample.deletion_changes() @ fit.to_user.T
+    changes /= fit.errors
+    subjects = pd.Index(fit.panel.labels, name=fit.panel.names.subject)
     influence = pd.DataFrame(
         {
             "subject": subjects,
-            "weight": np.asarray(result.weights),
-            "term": np.array(result.names)[np.abs(changes).argmax(axis=1)],
+            "weight": fit.weights,
+            "term": np.array(fit.names)[np.abs(changes).argmax(axis=1)],
             "largest_change": np.abs(changes).max(axis=1),
         }
     )
-    return influence, pd.DataFrame(changes, subjects, result.names)
+    return influence, pd.DataFrame(changes, subjects, fit.names)
 
 
-def _correlations(result: Result) -> pd.DataFrame:
+def _correlations(fit: Fit) -> pd.DataFrame:
     """All structures are judged on the fit's own residuals, so their criteria are comparable."""
-    panel, fit = result._panel, result._inference.estimate
+    panel, estimate = fit.panel, fit.estimate
     exact, readings, response, _ = panel.columns()
-    if result.options.center:
+    if fit.options.center:
         readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
     mean = np.nanmean(readings, axis=1)
-    residual = response - np.hstack([exact, mean]) @ fit.beta
+    residual = response - np.hstack([exact, mean]) @ estimate.beta
     rows = {}
     for name in CHOICES["corr"]:
         try:
             candidate = working_correlation(panel, name)
         except ElrepError:  # it needs times, or fewer of them
             continue
-        sums = fit.equations.residual_sums(candidate, fit.beta)
+        sums = estimate.equations.residual_sums(candidate, estimate.beta)
         candidate.assign(candidate.estimate(sums))
         bic = candidate.deviance(residual) + candidate.n_parameters * np.log(panel.n_subjects)
         bic += 2 * panel.n_rows * np.log(panel.basis.response_scale)

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from .._data.panel import Columns
+from .._inference.fit import Fit
 from .._types import Floats
 from .collect import OVERID_LEVEL
 from .reliability import main_columns
-
-if TYPE_CHECKING:
-    from ..results import Result
 
 ADVICE = {
     "mean": "The replicates' means differ. Fit with center=True.",
@@ -35,12 +32,12 @@ ADVICE = {
 }
 
 
-def moment_tests(result: Result, columns: Columns, rejected: bool) -> pd.DataFrame:
+def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
     """The over-identifying moments say that a difference of replicates is unrelated to the exact
     columns, to the other replicates, and to the response. Each is tested on its own."""
-    panel, fit = result._panel, result._inference.estimate
+    panel, estimate = fit.panel, fit.estimate
     names, p0 = panel.names, panel.n_exact
-    beta = panel.basis.offset + panel.basis.to_user @ fit.beta
+    beta = panel.basis.offset + panel.basis.to_user @ estimate.beta
     varying = np.flatnonzero(
         np.ptp(columns.exact, axis=0) > 1e-9 * np.abs(columns.exact).max(axis=0)
     )
@@ -48,7 +45,9 @@ def moment_tests(result: Result, columns: Columns, rejected: bool) -> pd.DataFra
     shared.append(("response", names.response, columns.response - columns.exact @ beta[:p0]))
 
     def times_precision(values: Floats, mask: Floats) -> Floats:
-        return fit.correlation.core.apply_inverse(np.where(mask, values, 0), panel.threads) * mask
+        return (
+            estimate.correlation.core.apply_inverse(np.where(mask, values, 0), panel.threads) * mask
+        )
 
     def z_value(products: Floats) -> float:
         sums = np.add.reduceat(products, panel.starts[:-1])
@@ -56,7 +55,7 @@ def moment_tests(result: Result, columns: Columns, rejected: bool) -> pd.DataFra
         return float(sums.sum() / spread) if spread > 0 else 0.0
 
     rows = []
-    for l in main_columns(result):
+    for l in main_columns(fit):
         readings, labels = columns.readings[:, :, l], [each[l] for each in names.readings]
         for a, b in combinations(range(panel.n_replicates), 2):
             gap, pair = readings[:, b] - readings[:, a], f"{labels[b]} - {labels[a]}"
@@ -66,7 +65,7 @@ def moment_tests(result: Result, columns: Columns, rejected: bool) -> pd.DataFra
                 if c not in (a, b)
             ]
             seen = ~np.isnan(gap) + 0.0
-            if not result.options.center:
+            if not fit.options.center:
                 rows.append(
                     (
                         "mean",

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from .._data.panel import Columns
+from .._inference.fit import Fit
 from .._model.error_variance import error_variances, without_exact
 from .._types import Floats
 
-if TYPE_CHECKING:
-    from ..results import Result
 
-
-def main_columns(result: Result) -> list[int]:
+def main_columns(fit: Fit) -> list[int]:
     """The error-prone columns that are not interactions, if there are any such."""
-    everything = list(range(result._panel.n_prone))
-    return (result._design.main_effects if result._design else []) or everything
+    return fit.model.main_effects or list(range(fit.panel.n_prone))
 
 
 def centred_replicates(readings: Floats) -> Floats:
@@ -52,10 +48,10 @@ def _skewness(values: Floats) -> tuple[float, float, float]:
         return float(stats.skew(values)), float(test.statistic), float(test.pvalue)
 
 
-def replicate_table(result: Result, columns: Columns) -> pd.DataFrame:
-    panel, rows = result._panel, []
+def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
+    panel, rows = fit.panel, []
     adjusted = without_exact(panel.columns()._replace(readings=columns.readings))
-    for l in main_columns(result):
+    for l in main_columns(fit):
         readings = columns.readings[:, :, l]
         variances = np.maximum(error_variances(adjusted[:, :, [l]]), 0)
         shifts, centred = mean_shifts(readings), centred_replicates(readings)

@@ -18,6 +18,7 @@ FOUND = "the statistic equals the cut-off"
 UNBOUNDED = "the statistic never reaches the cut-off"
 JUMP = "the statistic jumps over the cut-off here"
 FAILED = "the search did not converge"
+UNDERCUT = "the search met a better fit than the estimate, so the likelihood has several peaks"
 
 _NEWTON_STEPS = 12
 _BRACKET_STEPS = 80
@@ -155,6 +156,7 @@ def _bracket(
             high, doubtful = trial, not converged[0]
         slope = float(point.gradient[0] @ tangent) * error if converged[0] else 0.0
         root = math.sqrt(excess)
+        slope = slope if root else 0.0  # below the fit, the slope says nothing of the crossing
         newton = trial + 2 * root * (goal - root) / slope if slope > 0 else math.inf
         if math.isinf(high):
             trial = min(newton, low * (1.5 if low < 30 else 4) + 0.5)

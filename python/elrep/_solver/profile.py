@@ -1,4 +1,7 @@
-"""Profile statistics: the minimum of -2 log R under linear constraints, less the fit's."""
+"""Profile statistics: the minimum of -2 log R under linear constraints, less the fit's.
+
+That is W2 of Theorem 5, or W1 of Theorem 4 where the constraints fix all of beta.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,14 @@ from .minimize import CONVERGED, minimize
 from .ratio import OUTSIDE_HULL, Likelihood, Points
 
 _MOST_PATH_STEPS = 60
+_SEARCH_ERROR = 1e-6  # relative, in a minimum of -2 log R
 
 
-class LowerMinimum(Exception):
-    """A search came upon a point below the fit's minimum."""
-
-    def __init__(self, point: Points) -> None:
-        self.point = point
+def is_lower(points: Points, best: Points) -> bool:
+    """Whether any of the points lies below `best` by more than the searches' error."""
+    return bool(
+        points.statistic.min() < best.statistic[0] - _SEARCH_ERROR * (1 + best.statistic[0])
+    )
 
 
 def null_spaces(rows: Floats) -> Floats:
@@ -35,19 +39,21 @@ def tangents(inverse: Floats, rows: Floats) -> Floats:
     return moved
 
 
-@dataclass(frozen=True)
+@dataclass
 class Profile:
+    """Serves one search, and remembers whether that came upon a point below the fit."""
+
     likelihood: Likelihood
     best: Points  # the fit, as a batch of one
     # With weak or few data the function has several valleys, and searches take more care.
     fragile: bool = False
+    undercut: bool = False
 
     def excess(self, points: Points) -> Floats:
         """The statistics above the minimum."""
-        excess: Floats = points.statistic - self.best.statistic[0]
-        if excess.min() < -1e-6 * (1 + self.best.statistic[0]):
-            raise LowerMinimum(points.take([excess.argmin()]))
-        return np.maximum(excess, 0)
+        self.undercut |= is_lower(points, self.best)
+        excess: Floats = np.maximum(points.statistic - self.best.statistic[0], 0)
+        return excess
 
     def statistics(self, rows: Floats, values: Floats) -> Floats:
         """For each hypothesis rows[i] @ beta = values[i]; NaN where the search failed."""
@@ -65,7 +71,7 @@ class Profile:
         points, converged = self.constrained(rows, values, self.best)
         if rows.shape[1] == rows.shape[2]:
             return points
-        self.excess(points)
+        self.undercut |= is_lower(points, self.best)
         points.statistic[~converged] = np.inf
         if len(again := np.flatnonzero(~converged | self.fragile)):
             followed = self._follow(rows[again], values[again])
@@ -75,7 +81,7 @@ class Profile:
             free = null_spaces(rows[again])
             start = enter_hull(self.likelihood, points.beta[again], free)
             found, converged = minimize(self.likelihood, start, free)
-            self.excess(found)
+            self.undercut |= is_lower(found, self.best)
             found.statistic[~converged] = np.inf
             points.put(again, found)
         return points
