@@ -13,6 +13,7 @@ from .._options import Options, thread_request
 from .._types import AnyArray, Floats, Ints
 from ..errors import ElrepError, listing
 from .coordinates import Basis, choose_basis
+from .dependence import factor
 from .rows import NO_ORDER, Accounting, Data, Names, Rows, arrange_rows
 
 _FEWEST_SUBJECTS = 4
@@ -121,13 +122,9 @@ def build_panel(data: Data, options: Options) -> Panel:
         values[:, p0 : p0 + replicates * r] = filled.reshape(len(values), -1)
         return values
 
-    basis, mapping = choose_basis(
-        core.gram(),
-        origin,
-        filled_rows,
-        data.names,
-        not (options.center or incomplete),
-    )
+    factors = factor(core.gram(), origin, filled_rows, data.names)
+    basis, columns = choose_basis(factors, data.names, not (options.center or incomplete))
+    mapping = np.vstack([origin @ columns, columns])
     largest_share = core.transform(mapping, threads) / rows.starts[-1]
     panel = Panel(
         core,
