@@ -7,10 +7,11 @@ values stay at theirs, and all else is profiled out.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Flags, Floats, Ints
 from .profile import Profile, tangents
 from .ratio import Points
 
@@ -21,8 +22,19 @@ FAILED = "the search did not converge"
 UNDERCUT = "the search met a better fit than the estimate, so the likelihood has several peaks"
 
 _NEWTON_STEPS = 12
+_BORROWING_STEPS = 6  # after which a ray that is still going needs its own curvature
+_ROUGHLY = 0.2  # the decrement at which lambda is good enough to steer a step
+_ARRIVED = 1e-4  # standard errors from the solution, in lambda, the nuisances and the distance
+# Newton steps are believed only between these multiples of the Wald interval's reach.
+_SHORTEST, _LONGEST = 0.2, 4
+# With many subjects the curvature hardly changes across an interval, and passes without it are
+# several times cheaper; with few, the extra steps would cost more than that saves.
+_BORROW_FROM_SUBJECTS_PER_MOMENT, _BORROW_FROM_PRODUCTS = 50, 1e6
+_STIFFENING = 100  # times the fit's curvature along the constrained rows
+
 _BRACKET_STEPS = 80
 _FARTHEST = 1e6  # standard errors
+_RESOLUTION = 1e-7  # relative, of the bracketing search's statistic and distance
 
 
 def find_crossings(
@@ -54,58 +66,87 @@ def find_crossings(
     return distances, outcomes
 
 
+class _Walkers(NamedTuple):
+    """The rays whose crossings are still sought, and where each search stands."""
+
+    place: Ints  # among all the rays
+    rays: Floats
+    cutoff: Floats
+    error: Floats  # the standard error of the last row
+    beta: Floats
+    multiplier: Floats
+
+    def keep(self, which: Flags) -> _Walkers:
+        return self._make(values[which] for values in self)
+
+
+class _Step(NamedTuple):
+    change: Floats  # in beta
+    remaining: Floats  # the squared distance to the solution before it, in standard errors
+    usable: Flags
+
+
 def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
     """Newton steps in lambda, the nuisance coefficients and the distance together; NaN on failure.
 
-    The square root of the statistic is nearly linear in the distance, so that is what is solved.
-    A ray is done only when a pass finds it within 1e-4 standard errors of all three solutions.
+    A ray is done only when a pass finds it close to all three solutions.
     """
     likelihood, best = profile.likelihood, profile.best
+    walkers, borrowed = _at_wald_ends(best, rays, cutoffs), _borrowed_curvature(profile)
+    distances = np.full(len(rays), np.nan)
+    for iteration in range(_NEWTON_STEPS):
+        curvature = borrowed if iteration < _BORROWING_STEPS else None
+        points = likelihood.evaluate(
+            walkers.beta, walkers.multiplier, _ROUGHLY, curvature=curvature
+        )
+        step = _newton_step(points, walkers, best)
+        walkers = walkers._replace(
+            beta=points.beta + step.change, multiplier=points.multiplier_after(step.change)
+        )
+        reach = ((walkers.beta - best.beta) * walkers.rays[:, -1]).sum(axis=1)
+        over_wald = reach / (np.sqrt(walkers.cutoff) * walkers.error)
+        usable = step.usable & (over_wald > _SHORTEST) & (over_wald < _LONGEST)
+        done = usable & (step.remaining < _ARRIVED**2)
+        going = usable ^ done
+        if not going.all():
+            distances[walkers.place[done]] = reach[done]
+            if not going.any():
+                break
+            walkers = walkers.keep(going)
+    return distances
+
+
+def _at_wald_ends(best: Points, rays: Floats, cutoffs: Floats) -> _Walkers:
     tangent = tangents(best.inverse, rays)[:, :, -1]
     errors = np.sqrt(2 / ((tangent @ best.hessian[0]) * tangent).sum(axis=1))
-    goals = np.sqrt(cutoffs)
-    step = tangent * (goals * errors)[:, None]
-    beta, multiplier = best.beta + step, best.multiplier_after(step)
-    # With many subjects the curvature hardly changes across an interval, and passes without it
-    # are several times cheaper; with few, the extra steps would cost more than that saves.
-    q = likelihood.q
-    many = likelihood.n_subjects > 50 * q and likelihood.n_subjects * q * q > 1e6
-    borrowed = likelihood.curvature(best.beta[0], best.multiplier[0]) if many else None
+    step = tangent * (np.sqrt(cutoffs) * errors)[:, None]
+    return _Walkers(
+        np.arange(len(rays)), rays, cutoffs, errors, best.beta + step, best.multiplier_after(step)
+    )
 
-    distances = np.full(len(rays), np.nan)
-    active, wald = np.arange(len(rays)), goals * errors
-    for iteration in range(_NEWTON_STEPS):
-        curvature = borrowed if iteration < 6 else None
-        points = likelihood.evaluate(beta, multiplier, 0.2, curvature=curvature)
-        inverse = points.inverse
-        if not points.convex.all():
-            inverse = _stiffened_inverse(points, rays, best)
-        moves = tangents(inverse, rays)
-        descent = inverse @ points.gradient[..., None]
-        nuisance = (moves @ (rays @ descent) - descent)[..., 0]
-        tangent = moves[:, :, -1]
-        fall = (points.gradient * nuisance).sum(axis=1) / -2
-        excess = points.statistic - fall - best.statistic[0]
-        slope = (points.gradient * tangent).sum(axis=1)
-        usable = (slope > 0) & (excess > 0) & (excess < np.inf) & (fall < cutoffs)
-        if not usable.all():
-            excess, slope = np.where(usable, excess, cutoffs), np.where(usable, slope, 1)
-        root = np.sqrt(excess)
-        advance = 2 * root * (goals - root) / slope
-        step = nuisance + tangent * advance[:, None]
-        beta, multiplier = beta + step, points.multiplier_after(step)
-        reach = ((beta - best.beta) * rays[:, -1]).sum(axis=1)
-        usable &= (reach > 0.2 * wald) & (reach < 4 * wald)
-        done = usable & (fall + (advance / errors) ** 2 + points.decrement**2 < 1e-8)
-        going = usable ^ done
-        if going.all():
-            continue
-        distances[active[done]] = reach[done]
-        if not going.any():
-            break
-        active, rays, beta, multiplier = active[going], rays[going], beta[going], multiplier[going]
-        cutoffs, goals, errors, wald = cutoffs[going], goals[going], errors[going], wald[going]
-    return distances
+
+def _borrowed_curvature(profile: Profile) -> Floats | None:
+    n, q, best = profile.likelihood.n_subjects, profile.likelihood.q, profile.best
+    if n <= _BORROW_FROM_SUBJECTS_PER_MOMENT * q or n * q * q <= _BORROW_FROM_PRODUCTS:
+        return None
+    return profile.likelihood.curvature(best.beta[0], best.multiplier[0])
+
+
+def _newton_step(points: Points, walkers: _Walkers, best: Points) -> _Step:
+    """Down to the profile, and along it to where sqrt(statistic), nearly a line, meets its goal."""
+    rays, cutoffs, gradient = walkers.rays, walkers.cutoff, points.gradient
+    inverse = points.inverse if points.convex.all() else _stiffened_inverse(points, rays, best)
+    moves, descent = tangents(inverse, rays), inverse @ gradient[..., None]
+    nuisance, tangent = (moves @ (rays @ descent) - descent)[..., 0], moves[:, :, -1]
+    fall = (gradient * nuisance).sum(axis=1) / -2
+    excess, slope = points.statistic - fall - best.statistic[0], (gradient * tangent).sum(axis=1)
+    usable = (slope > 0) & (excess > 0) & (excess < np.inf) & (fall < cutoffs)
+    if not usable.all():
+        excess, slope = np.where(usable, excess, cutoffs), np.where(usable, slope, 1)
+    root = np.sqrt(excess)
+    advance = 2 * root * (np.sqrt(cutoffs) - root) / slope
+    remaining = fall + (advance / walkers.error) ** 2 + points.decrement**2
+    return _Step(nuisance + tangent * advance[:, None], remaining, usable)
 
 
 def _stiffened_inverse(points: Points, rays: Floats, best: Points) -> Floats:
@@ -115,7 +156,7 @@ def _stiffened_inverse(points: Points, rays: Floats, best: Points) -> Floats:
     stay indefinite get a zero gradient, which marks them unusable.
     """
     stiffness = np.linalg.inv(rays @ best.inverse @ rays.transpose(0, 2, 1))
-    hessian = points.hessian + 100 * rays.transpose(0, 2, 1) @ stiffness @ rays
+    hessian = points.hessian + _STIFFENING * rays.transpose(0, 2, 1) @ stiffness @ rays
     hopeless = (np.linalg.eigvalsh(hessian)[:, 0] <= 0) | np.isinf(points.statistic)
     hessian[hopeless] = best.hessian[0]
     points.gradient[hopeless] = 0
@@ -140,7 +181,7 @@ def _bracket(
     for _ in range(_BRACKET_STEPS):
         point, converged = profile.constrained(ray, origin + trial * along, inside)
         excess = float(profile.excess(point)[0])
-        if converged[0] and abs(excess - cutoff) < 1e-7 * (1 + cutoff):
+        if converged[0] and abs(excess - cutoff) < _RESOLUTION * (1 + cutoff):
             return trial * error, FOUND
         if excess < cutoff:
             inside, low = point, trial
@@ -150,7 +191,7 @@ def _bracket(
                 high = beyond / error
             if low > _FARTHEST:
                 return math.inf, UNBOUNDED
-        elif trial - low < 1e-7 * (1 + low):
+        elif trial - low < _RESOLUTION * (1 + low):
             return (math.nan, FAILED) if doubtful and excess < math.inf else (low * error, JUMP)
         else:
             high, doubtful = trial, not converged[0]
@@ -162,7 +203,9 @@ def _bracket(
             trial = min(newton, low * (1.5 if low < 30 else 4) + 0.5)
         elif low < newton < high:
             trial = newton
-        elif high - low < 1e-7 * (1 + low) or (trial == low and newton >= high and slope > 0):
+        elif high - low < _RESOLUTION * (1 + low) or (
+            trial == low and newton >= high and slope > 0
+        ):
             trial = high  # look again from close by before believing in it
         else:
             trial = (low + high) / 2
