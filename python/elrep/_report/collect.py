@@ -9,7 +9,8 @@ import numpy as np
 from .._inference.fit import UNDERCUT_TEST, Fit
 from .._inference.records import Interval
 from .._version import __version__
-from .summary import Coefficient, Summary
+from .record import Coefficient
+from .summary import Summary
 
 OVERID_LEVEL = 0.05
 

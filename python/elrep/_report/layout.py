@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from .._methods import METHODS
+from .record import Record
 from .render import Grid, Page
-from .summary import Summary
 
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
 
@@ -24,7 +24,7 @@ def p_text(pvalue: float) -> str:
     return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}"
 
 
-def usage(summary: Summary) -> list[tuple[str, str]]:
+def usage(summary: Record) -> list[tuple[str, str]]:
     """The rows and subjects used and left out."""
     used = f"{summary.n_subjects:,} subjects, {summary.nobs:,} rows"
     if summary.rows_incomplete:
@@ -39,7 +39,7 @@ def usage(summary: Summary) -> list[tuple[str, str]]:
     return facts
 
 
-def summary_page(summary: Summary) -> Page:
+def summary_page(summary: Record) -> Page:
     options, overid = summary.options, summary.overid
     readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in summary.replicates.items())
     kind = "Wald" if summary.interval_kind == "wald" else "profile EL"

@@ -1,4 +1,4 @@
-"""A fit's reported numbers as plain data: what is printed, exported and stored."""
+"""A fit's summary: printed, exported, stored and opened again."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from .._inference.records import TestResult
 from ..errors import ElrepError
+from .layout import summary_page
+from .record import Coefficient, Record
 from .render import Displayed, Page, as_csv
 
 if TYPE_CHECKING:
@@ -19,47 +21,11 @@ FORMAT = "elrep-result"
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Coefficient:
-    term: str
-    estimate: float
-    std_error: float
-    p_value: float
-    conf_low: float
-    conf_high: float
-    conf_low_valid: bool
-    conf_high_valid: bool
-
-
 @dataclass(frozen=True, repr=False)
-class Summary(Displayed):
+class Summary(Record, Displayed):
     """Made by `Result.summary` or `elrep.read_json`. Print it, or show it in a notebook."""
 
-    elrep_version: str
-    formula: str | None
-    response: str
-    replicates: dict[str, list[str]]
-    subject: str
-    options: dict[str, Any]
-    correlation: str
-    working_correlation: float | list[list[float]] | None
-    alpha: float
-    interval_kind: str
-    coefficients: list[Coefficient]
-    covariance: list[list[float]]
-    overid: TestResult
-    converged: bool
-    n_moments: int
-    n_subjects: int
-    nobs: int
-    subjects_dropped: int
-    rows_dropped: dict[str, int]
-    rows_incomplete: int
-    notes: list[str]
-
     def _page(self) -> Page:
-        from .layout import summary_page
-
         return summary_page(self)
 
     def to_frame(self) -> pd.DataFrame:
