@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._limits import check_model_size
+from .._limits import check_model_size, check_subjects
 from .._options import Options, thread_request
 from .._types import AnyArray, Floats, Ints
 from ..errors import ElrepError, listing
 from .coordinates import Basis, choose_basis
 from .dependence import factor
-from .rows import NO_ORDER, Accounting, Data, Names, Rows, arrange_rows
+from .missing import Accounting
+from .rows import NO_ORDER, Data, Names, Rows, arrange_rows
 
 _FEWEST_SUBJECTS = 4
 
@@ -83,14 +84,10 @@ def build_panel(data: Data, options: Options) -> Panel:
     """Any method can be fitted on the panel; it depends on `center`, `missing` and `threads`."""
     threads = thread_request(options.threads)
     p0, (_, replicates, r) = data.exact.shape[1], data.readings.shape
-    check_model_size(p0, replicates, r, options.method)
+    check_model_size(p0, replicates, r)
     rows = arrange_rows(data, options.missing, threads)
     n = len(rows.labels)
-    if n <= p0 + r:
-        raise ElrepError(
-            f"There are {n} subject(s) for {p0 + r} coefficients, and inference needs more "
-            f"subjects than that. Check {data.names.subject!r}, or use fewer terms."
-        )
+    check_subjects(n, p0 + r, data.names.subject)
     incomplete = rows.accounting.rows_incomplete > 0
     complete_subjects = _check_overlap(data, rows) if incomplete else n
 

@@ -12,8 +12,6 @@ from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
 from .missing import Accounting, Required, Selection, select_rows
 
-__all__ = ["NO_ORDER", "Accounting", "Data", "Names", "Rows", "arrange_rows"]
-
 NO_ORDER: Ints = np.empty(0, dtype=np.int64)
 
 

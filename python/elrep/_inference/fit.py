@@ -43,6 +43,10 @@ class Model(Protocol):
         """For each of the user's coefficients, its place among exact-then-error-prone."""
 
     @property
+    def notes(self) -> list[str]:
+        """The warnings about the formula."""
+
+    @property
     def main_effects(self) -> list[int]:
         """The error-prone columns that are not interactions."""
 
@@ -58,6 +62,7 @@ class ArrayModel:
         self.replicates = dict(zip(prone, by_column, strict=True))
         self.terms = {name: [name] for name in names.columns}
         self.order = np.arange(len(names.columns))
+        self.notes: list[str] = []
         self.main_effects = list(range(len(prone)))
 
 

@@ -46,7 +46,12 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         subjects_dropped=accounting.subjects_given - panel.n_subjects,
         rows_dropped=dict(accounting.rows_dropped),
         rows_incomplete=accounting.rows_incomplete,
-        notes=[*fit.inference.cautions, *_on_tests(fit, intervals), *_on_the_model(fit)],
+        notes=[
+            *fit.model.notes,
+            *fit.inference.cautions,
+            *_on_tests(fit, intervals),
+            *_on_the_model(fit),
+        ],
     )
 
 

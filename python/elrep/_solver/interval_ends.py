@@ -7,7 +7,7 @@ values stay at theirs, and all else is profiled out.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,8 @@ class _Walkers(NamedTuple):
     multiplier: Floats
 
     def keep(self, which: Flags) -> _Walkers:
-        return self._make(values[which] for values in self)
+        kept: list[Any] = [values[which] for values in self]
+        return _Walkers(*kept)
 
 
 class _Step(NamedTuple):
