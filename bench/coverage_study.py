@@ -1,6 +1,6 @@
 """Check the defaults' level by simulation: python bench/coverage_study.py [--runs N] [PART ...].
 
-The parts are few_subjects, untuned, assumptions, missing, joint and bootstrap (default: all).
+The parts are few_subjects, untuned, auto, assumptions, missing, joint, bootstrap and valleys.
 Coverage is in %, lengths are times 100, and lists follow the order of the coefficients.
 """
 
@@ -18,6 +18,7 @@ import pandas as pd
 
 import elrep
 from elrep.datasets import Sample, paper_case, simulate, trial
+from elrep.errors import collected_warnings
 from tables import header, row
 
 SEED = 2026
@@ -65,6 +66,41 @@ UNTUNED: Designs = {
         simulate, 70, visits=2, covariates="exponential", errors=[NORMAL] * 3
     ),
     "n = 30, 8 visits, p = 2": partial(simulate, 30, visits=8, n_exact=0, rho=0.2),
+}
+# Subjects, visits, K, p and the covariates' distribution; none was used to choose the rule. Most
+# lie on an edge: four subjects for each slope moment, or the fewest that keep the contrasts.
+AUTO = [
+    (20, 2, 2, 4, "t4"),
+    (20, 4, 3, 3, "exponential"),
+    (30, 1, 3, 3, "normal"),
+    (40, 3, 4, 3, "normal"),
+    (32, 2, 5, 4, "exponential"),
+    (44, 1, 7, 5, "exponential"),
+    (48, 4, 8, 5, "normal"),
+    (52, 1, 2, 12, "normal"),
+    (80, 2, 9, 12, "exponential"),
+    (100, 3, 6, 8, "normal"),
+    (200, 1, 8, 4, "exponential"),
+    (50, 1, 3, 3, "exponential"),
+    (85, 1, 4, 3, "normal"),
+    (85, 2, 4, 3, "exponential"),
+    (130, 2, 5, 3, "exponential"),
+    (185, 1, 6, 3, "normal"),
+    (95, 2, 2, 10, "exponential"),
+]
+WEAK: Designs = {
+    "n = 60, 2 visits, K = 2, reliability 0.14": partial(
+        simulate, 60, visits=2, errors=[("normal", 2.5)] * 2
+    ),
+    "n = 100, 6 visits, K = 2, reliability 0.05": partial(
+        simulate, 100, errors=[("normal", 4.36)] * 2
+    ),
+    "n = 100, 1 visit, K = 3, reliability 0.2": partial(
+        simulate, 100, visits=1, errors=[("normal", 2.0)] * 3
+    ),
+    "n = 80, 2 visits, K = 2, r = 2, reliability 0.3": partial(
+        simulate, 80, visits=2, errors=[("normal", 1.5)] * 2, slopes=(1, 0.5)
+    ),
 }
 ASSUMPTIONS: Designs = {
     "shifted means": partial(simulate, 200, errors=C4, shifts=(0.4, 0, -0.2)),
@@ -132,6 +168,37 @@ def with_weighted(designs: Designs, runs: int) -> None:
         )
 
 
+def auto(runs: int) -> None:
+    header("n", "visits", "K", "p", "covariates", "contrasts", "q", "coverage", "failed")
+    for n, visits, k, p, covariates in AUTO:
+        errors = ([SKEWED, NORMAL, NORMAL, HEAVY] * 3)[:k]
+        design = partial(
+            simulate, n, visits=visits, errors=errors, n_exact=p - 2, covariates=covariates
+        )
+        table, q = study(design, "el", runs // 2)["el"], design().fit().n_moments
+        contrasts = "left out" if q == p - 1 + k else "kept"
+        row(n, visits, k, p, covariates, contrasts, q, level(table)[0], table["failures"][0])
+
+
+def meets_a_lower_point(design: Callable[..., Sample], run: int) -> str:
+    with collected_warnings() as messages:
+        try:
+            design(seed=[SEED, run]).fit(threads=1).summary()
+        except elrep.ConvergenceError:
+            return "refused"
+    return "met" if any("better fit" in message for message in messages) else "none"
+
+
+def valleys(runs: int) -> None:
+    header("design", "runs", "refused", "the summary's searches meet a lower point")
+    pool = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
+    for name, design in WEAK.items():
+        found = list(
+            pool.map(partial(meets_a_lower_point, design), range(runs // 10), chunksize=20)
+        )
+        row(name, len(found), found.count("refused"), found.count("met"))
+
+
 def missing(runs: int) -> None:
     header(
         "design",
@@ -194,10 +261,12 @@ def main() -> None:
     parts = {
         "few_subjects": partial(with_weighted, FEW_SUBJECTS),
         "untuned": partial(with_weighted, UNTUNED),
+        "auto": auto,
         "assumptions": partial(with_weighted, ASSUMPTIONS),
         "missing": missing,
         "joint": joint,
         "bootstrap": bootstrap,
+        "valleys": valleys,
     }
     warnings.simplefilter("ignore", elrep.ElrepWarning)  # the tables count the failures
     for name in arguments.parts or parts:

@@ -72,7 +72,7 @@ def test_dask_cluster_gives_the_same_table(small):
 def test_failures_are_counted():
     with pytest.warns(elrep.ElrepWarning, match="10 of 20 fits failed"):
         study = elrep.run_study(
-            partial(paper_case, "C4", 8), ["el", "lin"], runs=10, progress=False
+            partial(paper_case, "C4", 8), ["el", "lin"], runs=10, progress=False, contrasts="fixed"
         )
     assert study.table.groupby("method")["failures"].first().to_dict() == {"el": 10, "lin": 0}
     assert list(study.failures["run"]) == list(range(10))

@@ -19,21 +19,21 @@ MOST_BRACKETS = 100  # open at once; Python's parser stops at 200
 MOST_NESTING = 250  # of operations in one expression; each takes 3 of Python's 1000 frames
 
 
-def check_model_size(exact: int, replicates: int, prone: int, method: str | None = None) -> None:
-    """Without a method, the limits that hold for all of them."""
+def check_model_size(exact: int, replicates: int, prone: int) -> None:
+    """The limits that hold for all methods."""
     if replicates > MOST_REPLICATES:
         raise ElrepError(
             f"There are {replicates} replicates, and the limit is {MOST_REPLICATES}. "
             "Average them in groups, so that a few remain."
         )
-    moments = exact + prone
-    if method == "el":
-        moments = exact * replicates + prone * replicates * (replicates - 1)
-        moments -= (replicates - 1) * (replicates - 2) // 2
+    check_moments(exact + prone, exact + prone, replicates)
+
+
+def check_moments(moments: int, coefficients: int, replicates: int) -> None:
     if moments > MOST_MOMENTS:
-        remedy = " or replicates, or method='weighted'" if method == "el" else ""
+        remedy = " or replicates, or method='weighted'" if moments > coefficients else ""
         raise ElrepError(
-            f"{exact + prone} coefficients and {replicates} replicates make {moments} moments, and "
+            f"{coefficients} coefficients and {replicates} replicates make {moments} moments, and "
             f"the limit is {MOST_MOMENTS}. Use fewer terms{remedy}."
         )
 

@@ -16,7 +16,7 @@ NEEDS_TIME = ("ar1", "unstructured")
 CHOICES = {
     "method": tuple(METHODS),
     "corr": ("exchangeable", "independence", "ar1", "unstructured"),
-    "contrasts": ("fixed", "paper"),
+    "contrasts": ("auto", "fixed", "paper", "none"),
     "calibration": ("small_sample", "chi2", "bootstrap"),
     "missing": ("available", "drop", "raise"),
 }
@@ -29,7 +29,7 @@ class Options:
     method: str = "el"
     corr: str = "exchangeable"
     center: bool = True
-    contrasts: str = "fixed"
+    contrasts: str = "auto"
     calibration: str = "small_sample"
     missing: str = "available"
     adjusted: bool = False

@@ -65,7 +65,7 @@ def test_bootstrap_tends_to_chi2():
 
 def test_bootstrap_counts_its_failures():
     with collected_warnings() as messages:
-        result = paper_case("C4", 24).fit(calibration="bootstrap", resamples=59)
+        result = paper_case("C4", 24).fit(contrasts="fixed", calibration="bootstrap", resamples=59)
         failed = result.test({2: 1}).failed_resamples
     assert 0 < failed < 59
     assert any(f"{failed} of 59 bootstrap" in message for message in messages)

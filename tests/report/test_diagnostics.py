@@ -52,7 +52,7 @@ def test_a_sound_model_raises_nothing(result):
 
 def test_warnings():
     with pytest.warns(elrep.ElrepWarning, match="few subjects per moment"):
-        result = simulate(30, errors=C4).fit()
+        result = simulate(30, errors=C4).fit(contrasts="fixed")
     assert any("few subjects per moment" in each for each in result.diagnostics().warnings)
     noisy = simulate(2000, errors=[("normal", 2)] * 2).fit()
     assert any("weakly correlated" in each for each in noisy.diagnostics().warnings)
@@ -92,7 +92,7 @@ def test_real_studies(file, formula, count, subject):
     replicates = {name: [f"{name}{k + 1}" for k in range(count)] for name in names}
     with collected_warnings():
         comparison = elrep.compare(formula, data, replicates, subject, methods=["weighted", "el"])
-    assert list(comparison.failures) == (["el"] if count == 6 else [])
+    assert not comparison.failures
     assert comparison.to_frame()[["conf_low_valid", "conf_high_valid"]].all(axis=None)
     diagnostics = list(comparison.results.values())[-1].diagnostics()
     faults = diagnostics.moments.query("at_fault")["finding"]

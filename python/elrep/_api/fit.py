@@ -27,7 +27,7 @@ def fit(
     method: str = "el",
     corr: str = "exchangeable",
     center: bool = True,
-    contrasts: str = "fixed",
+    contrasts: str = "auto",
     calibration: str = "small_sample",
     missing: str = "available",
     adjusted: bool = False,
@@ -49,7 +49,8 @@ def fit(
         method: "el", "weighted", "lin", or "naive_gee" and "naive_el", which ignore the errors.
         corr: The working correlation: "exchangeable", "independence", "ar1" or "unstructured".
         center: Allow the replicates' means to differ. False is the paper's setting.
-        contrasts: "fixed", or "paper", which differs only with several error-prone columns.
+        contrasts: The moments of "el" that compare replicates. "auto" is "fixed", or "none" where
+            there are few subjects; "paper" differs from "fixed" with several error-prone columns.
         calibration: Of tests and intervals: "small_sample", "chi2" (the paper's) or "bootstrap".
         missing: "available" uses rows with only some readings, "drop" leaves them out, and "raise"
             refuses any missing value. Rows that lack another variable are left out and counted.
@@ -69,7 +70,7 @@ def fit(
         scope = Scope(table, listed, formula)
         prone_terms = error_prone_terms(terms, scope)
         frame = read_frame(terms, scope, subject, time, options)
-        arrays, design = build_design(terms, prone_terms, listed, frame, options.method)
+        arrays, design = build_design(terms, prone_terms, listed, frame)
     del frame  # its copies of the columns would add to the fit's peak memory
     for note in design.notes:
         warn(note)

@@ -30,7 +30,7 @@ def fit_arrays(
     method: str = "el",
     corr: str = "exchangeable",
     center: bool = True,
-    contrasts: str = "fixed",
+    contrasts: str = "auto",
     calibration: str = "small_sample",
     missing: str = "available",
     adjusted: bool = False,

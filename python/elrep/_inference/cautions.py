@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._model.moments import SUBJECTS_PER_MOMENT
 from .._options import Options
 from .._solver.estimate import Estimate
 from ..errors import listing
 from .covariance import efficient_covariance
 
-_FEW_SUBJECTS_PER_MOMENT = 4
 _WEAK_CORRELATION = 0.1
 _WEAK_EVIDENCE = 4  # standard errors between the replicates' correlation and 0
 _WEAK_WALD = 30
@@ -24,7 +24,7 @@ def cautions(estimate: Estimate, options: Options) -> list[str]:
             "The working correlation and the coefficients did not settle on a fixed point; the "
             "result holds for the last correlation tried. Use a simpler corr."
         )
-    if panel.n_subjects < _FEW_SUBJECTS_PER_MOMENT * q:
+    if panel.n_subjects < SUBJECTS_PER_MOMENT * q:
         remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"
         found.append(
             f"There are few subjects per moment ({panel.n_subjects} for {q}), so intervals and "

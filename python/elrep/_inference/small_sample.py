@@ -17,9 +17,21 @@ from ..errors import ConvergenceError
 from .distributions import Reference
 
 # Powers of 1 / (1 - leverage), chosen by simulation; docs/validation.md lists the designs.
-_VARIANCE_POWER = 1.25
+_VARIANCE_POWER, _COMPACT_VARIANCE_POWER = 1.25, 1.85
 _OVERID_POWER = 0.55
 _MOST_LEVERAGE = 0.99
+# Correcting each influence for the subject's share of the Jacobian overshoots, as the jackknife
+# does, by about this many times p / rows. With contrasts, the lower power makes up for that.
+_OVERSHOOT = 0.5
+
+
+def _inflation(estimate: Estimate, leverages: Floats) -> Floats:
+    """What each subject's influence is multiplied by."""
+    if not estimate.equations.compact:
+        return (1 - leverages) ** (-_VARIANCE_POWER / 2)
+    share = 1 - _OVERSHOOT * len(estimate.beta) / estimate.panel.n_rows
+    inflation: Floats = share**0.5 * (1 - leverages) ** (-_COMPACT_VARIANCE_POWER / 2)
+    return inflation
 
 
 class SmallSample:
@@ -35,12 +47,13 @@ class SmallSample:
             self.changes -= self.changes.mean(axis=0)
             self.changes *= ((n - 1) / n) ** 0.5
             self.leverages = np.zeros(n)
+            self._inflation: Floats = np.ones(n)
         else:
             inverse = np.linalg.inv(likelihood.curvature(beta, estimate.multiplier))
             influences = _core.influences(core, beta, estimate.multiplier, inverse, threads)
             self.leverages = np.clip(influences.leverages, 0, _MOST_LEVERAGE)
-            inflation = (1 - self.leverages) ** (-_VARIANCE_POWER / 2)
-            self.changes = influences.changes * inflation[:, None]
+            self._inflation = _inflation(estimate, self.leverages)
+            self.changes = influences.changes * self._inflation[:, None]
         # einsum, unlike BLAS, sums in an order that no thread setting changes.
         self.covariance: Floats = np.einsum("ij,ik->jk", self.changes, self.changes)
         if not np.isfinite(self.covariance).all():
@@ -51,7 +64,7 @@ class SmallSample:
 
     def deletion_changes(self) -> Floats:
         """The estimate less that without each subject, from one Newton step."""
-        return self.changes * ((1 - self.leverages) ** (_VARIANCE_POWER / 2 - 1))[:, None]
+        return self.changes / (self._inflation * (1 - self.leverages))[:, None]
 
     def references(self, rows: Floats, implied: Floats) -> list[Reference]:
         """For statistics that divide by rows @ implied @ rows', one for each k x p matrix.

@@ -23,6 +23,7 @@ class Equations(ABC):
     n_slopes: int  # the leading moments, which identify beta; any others are contrasts
     guess: Floats  # where a search for a root begins
     contrasts_follow_beta = False
+    compact = False  # slope moments alone by design, which are calibrated in their own way
     notes: tuple[str, ...] = ()  # on choices made for the user, which the summary repeats
 
     def __init__(self, correlation: WorkingCorrelation) -> None:

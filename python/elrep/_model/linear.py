@@ -25,7 +25,7 @@ class LinearEquations(Equations):
         self, recipe: Recipe, correlation: WorkingCorrelation, totals_only: bool = False
     ) -> None:
         super().__init__(correlation)
-        self.recipe, self.notes = recipe, recipe.notes
+        self.recipe, self.notes, self.compact = recipe, recipe.notes, recipe.compact
         self.n_slopes = recipe.n_slopes(self.panel)
         self.contrasts_follow_beta = recipe.directions.shape[1] > 1
         self.guess = np.zeros(self.panel.n_exact + self.panel.n_prone)

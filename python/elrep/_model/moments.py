@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.panel import Panel
+from .._limits import MOST_MOMENTS, check_moments
 from .._methods import Instruments
 from .._options import Options
 from .._types import Floats
 from .error_variance import precision_weights, without_exact
 
-# Contrasts come from complete rows. With fewer subjects than this for each, they cost more in
-# stability than they bring in precision.
-_COMPLETE_SUBJECTS_PER_CONTRAST = 5
+# With fewer subjects than this for each moment, the moments cost more in level and stability than
+# they bring in precision. docs/validation.md has the simulations.
+SUBJECTS_PER_MOMENT = 5
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Recipe:
     pair_weights: Floats
     directions: Floats
     first_contrast: int = 0
+    compact: bool = False  # see Equations.compact
     notes: tuple[str, ...] = ()
 
     def n_slopes(self, panel: Panel) -> int:
@@ -36,6 +38,11 @@ class Recipe:
     def n_contrasts(self, panel: Panel) -> int:
         k = panel.n_replicates
         return (panel.n_exact - self.first_contrast) * (k - 1) + panel.n_prone * k * (k - 2)
+
+    def n_independent(self, panel: Panel) -> int:
+        """For generic data, the contrasts have (K - 1)(K - 2) / 2 dependencies."""
+        k = panel.n_replicates
+        return self.n_slopes(panel) + self.n_contrasts(panel) - (k - 1) * (k - 2) // 2
 
 
 def starting_recipe(panel: Panel, options: Options) -> Recipe:
@@ -62,20 +69,46 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     direction = (slopes / size if size > 0 else np.eye(len(slopes))[0])[:, None]
     if method.weighs_replicates:
         return _weighted(panel, start, direction)
+
+    slopes_only = replace(start, instruments=Instruments.EACH)
+    check_moments(slopes_only.n_slopes(panel), panel.n_exact + panel.n_prone, panel.n_replicates)
     follows_beta = options.contrasts == "paper" and panel.n_prone > 1
-    recipe = Recipe(
-        Instruments.EACH,
-        start.center,
-        start.mean_weights,
-        start.pair_weights,
-        np.eye(panel.n_prone) if follows_beta else direction,
-        panel.basis.n_levels if start.center else 0,
+    full = replace(
+        slopes_only,
+        directions=np.eye(panel.n_prone) if follows_beta else direction,
+        first_contrast=panel.basis.n_levels if start.center else 0,
     )
-    needed = min(_COMPLETE_SUBJECTS_PER_CONTRAST * recipe.n_contrasts(panel), panel.n_subjects / 2)
-    if panel.complete_subjects < needed:
+    if options.contrasts == "none":
+        return _compact(panel, slopes_only, direction)
+    if note := _why_auto_drops_contrasts(panel, options, full):
+        return _compact(panel, slopes_only, direction, note)
+    needed = min(SUBJECTS_PER_MOMENT * full.n_contrasts(panel), panel.n_subjects / 2)
+    if panel.complete_subjects < needed:  # contrasts come from complete rows
         note = "Few subjects have a row with every replicate, so the contrasts are not used."
-        return replace(recipe, directions=start.directions, notes=(note,))
-    return recipe
+        return replace(slopes_only, notes=(note,))
+    check_moments(full.n_independent(panel), panel.n_exact + panel.n_prone, panel.n_replicates)
+    return full
+
+
+def _why_auto_drops_contrasts(panel: Panel, options: Options, full: Recipe) -> str:
+    """Empty if it does not. The paper's calibration goes with the paper's moments."""
+    if options.contrasts != "auto" or options.calibration == "chi2" or not full.n_contrasts(panel):
+        return ""
+    # Before Algorithm 1, so that the surplus moments' mean leverage stays near 1/8 for any K.
+    q = full.n_slopes(panel) + full.n_contrasts(panel)
+    if q > MOST_MOMENTS:
+        return f"The contrasts are left out, because they would make up to {q:,} moments."
+    if panel.n_subjects < SUBJECTS_PER_MOMENT * q:
+        return (
+            f"The contrasts are left out, because {panel.n_subjects:,} subjects are too few for "
+            f"the moments that they would make (up to {q}). contrasts='fixed' keeps them."
+        )
+    return ""
+
+
+def _compact(panel: Panel, slopes_only: Recipe, direction: Floats, *notes: str) -> Recipe:
+    """Without contrasts, EL cannot find the better replicates, so it is told their weights."""
+    return replace(_weighted(panel, slopes_only, direction), compact=True, notes=notes)
 
 
 def _weighted(panel: Panel, start: Recipe, direction: Floats) -> Recipe:

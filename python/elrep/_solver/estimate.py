@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from .._data.panel import Panel
-from .._limits import check_model_size
 from .._methods import Instruments
 from .._model.correlation import WorkingCorrelation, working_correlation
 from .._model.equations import Equations
@@ -70,7 +69,6 @@ class Estimate:
 
 def estimate(panel: Panel, options: Options) -> Estimate:
     method = options.estimator
-    check_model_size(panel.n_exact, panel.n_replicates, panel.n_prone, options.method)
     if panel.basis.unusable and method.instruments is not Instruments.MEAN:
         raise ElrepError(panel.basis.unusable)
     correlation = working_correlation(panel, options.corr)
@@ -110,7 +108,7 @@ def _reduce(equations: Equations, beta: Floats) -> Floats:
         raise ElrepError(
             f"The model has up to {reduced.candidates} moments for {n} subjects, and empirical "
             "likelihood needs more subjects than moments. Use method='weighted' or method='lin', "
-            f"which have {len(beta)}, or use fewer replicates or terms."
+            f"which have {len(beta)}, or contrasts='none', or fewer replicates or terms."
         )
     if equations.q < len(beta):
         raise degenerate(equations.panel)

@@ -74,7 +74,7 @@ def read_frame(
     require_rows(len(table.index))
     columns, types = _read_columns(scope, terms.response, factors, programs)
     by_replicate = [list(each) for each in zip(*listed.values(), strict=True)]
-    readings = _read_readings(table, by_replicate, options.method)
+    readings = _read_readings(table, by_replicate)
     for l, name in enumerate(listed):
         columns[name] = mean_of_readings(list(readings[:, :, l].T))
 
@@ -155,9 +155,9 @@ def _read_columns(
     return columns, types
 
 
-def _read_readings(table: column_types.Table, by_replicate: list[list[str]], method: str) -> Floats:
+def _read_readings(table: column_types.Table, by_replicate: list[list[str]]) -> Floats:
     replicates, covariates = len(by_replicate), len(by_replicate[0])
-    check_model_size(0, replicates, covariates, method)
+    check_model_size(0, replicates, covariates)
     readings = np.empty((covariates, replicates, len(table.index))).T
     for k, l in np.ndindex(replicates, covariates):
         readings[:, k, l] = column_types.numbers(table.column(by_replicate[k][l], "in replicates"))

@@ -81,14 +81,13 @@ def build_design(
     prone_terms: Mapping[str, set[str]],
     listed: dict[str, list[str]],
     frame: ModelFrame,
-    method: str,
 ) -> tuple[Data, Design]:
     n_rows, replicates, _ = frame.readings.shape
 
     def check_size(widths: dict[str, int]) -> None:
         total, prone = sum(widths.values()), sum(widths[term] for term in prone_terms)
         try:
-            check_model_size(total - prone, replicates, prone, method)
+            check_model_size(total - prone, replicates, prone)
             if total > _FEW_COLUMNS:
                 check_subjects(len(pd.unique(frame.ids)), total, frame.subject_name)
         except ElrepError as error:
