@@ -96,7 +96,7 @@ def _columns(data: Data) -> Iterator[tuple[Floats, str]]:
 def code_messages(data: Data) -> list[str]:
     """A warning for each column with such a code, in the rows that a fit can use."""
     usable = ~np.isnan(data.response) & ~np.isnan(data.exact).any(axis=1)
-    usable &= ~np.isnan(data.readings).any(axis=2).all(axis=1)
+    usable &= ~np.all(np.isnan(data.readings).any(axis=2), axis=1)
     for column in (data.subject, data.time):
         if column is not None and column.dtype.kind == "f":
             usable &= ~np.isnan(column)
