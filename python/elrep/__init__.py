@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from ._api.el_ratio import ELRatio, el_ratio
     from ._api.fit import fit
     from ._api.fit_arrays import fit_arrays
+    from ._api.read_table import read_table
     from ._config import show_config
-    from ._files.read import read_table
     from ._inference.records import Interval, IntervalEnd, TestResult
     from ._inference.regions import Region
     from ._report.diagnostics import Diagnostics
@@ -68,7 +68,7 @@ _HOMES = {
     "fit": "_api.fit",
     "fit_arrays": "_api.fit_arrays",
     "read_json": "_report.summary",
-    "read_table": "_files.read",
+    "read_table": "_api.read_table",
     "run_study": "_study",
     "show_config": "_config",
 }

@@ -111,7 +111,7 @@ def test_other_formats(table, expected, suffix, tmp_path, capsys):
         ("id,y,y\n1,2,3\n", "2 columns that could be 'y'"),
         ("id,yy\n1,2\n", "Did you mean 'yy'"),
         ("id,y\n1,2\n2,3\nTotal,5\n", "Line 4 .'Total'. looks like a summary"),
-        ("id,y\n1.1,2\n1.10,3\n", "different spellings"),
+        ("id,y\n7,2\n007,3\n", "different spellings"),
         ("id,y\n" + "".join(f"{i},{i}\n" for i in range(20)) + "7,<5\n", "'<5' .first on line 22"),
         ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR and so on", "not text"),
     ],

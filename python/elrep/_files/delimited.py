@@ -1,86 +1,153 @@
-"""Decode delimited text, and split it into cells."""
+"""Read the wanted columns of delimited text with pandas' C parser.
+
+Columns of plain numbers, which are most of a large file, never become Python strings. The others
+are read as text, and `cells` makes sense of them.
+"""
 
 from __future__ import annotations
 
-import codecs
-import csv
 import io
 import re
-from collections import Counter
-from itertools import islice
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import Any, BinaryIO
 
-from ..errors import ElrepError, warn
-from .header import Sheet
+import numpy as np
+import pandas as pd
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# A comma comes late, because it can also be a decimal mark.
-_DELIMITERS = "\t;|, "
+from .._types import AnyArray, Floats
+from ..errors import ElrepError
+from .cells import Column, as_columns, marks_shown, missing_numbers, usual_mark
+from .census import Census
+from .dialect import Dialect, find_dialect
+from .encoding import as_utf8
+from .header import no_rows
+from .request import Request
+
+_EXACT_INTEGERS = 2**53  # floats hold every whole number below it
+# Before 3.1, pandas' usual converter dropped digits.
+_PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
+_EVERY_DIGIT: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+_SPARE_DELIMITER = "\x1f"  # ASCII's unit separator
 
 
-def _decode(content: bytes, encoding: str | None) -> str:
-    known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    start = content[:400]
-    if known is None and start.count(0) > len(start) / 4:
-        known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(known or "utf-8")
-    except LookupError:
-        raise ElrepError(f"There is no encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
-    except UnicodeError as error:
-        if known:
+def read_delimited(file: BinaryIO, request: Request) -> pd.DataFrame:
+    file = as_utf8(file, request.encoding)
+    dialect = find_dialect(file, request)
+    if not dialect.delimiter.isascii():  # the parser splits on single bytes
+        file.seek(0)
+        content = file.read().replace(dialect.delimiter.encode(), _SPARE_DELIMITER.encode())
+        return read_delimited(
+            io.BytesIO(content), replace(request, delimiter=_SPARE_DELIMITER, encoding=None)
+        )
+    file.seek(dialect.start)
+    if not dialect.sample and not file.read(1):
+        raise no_rows()
+    return _Reader(file, dialect, request).read()
+
+
+class _Reader:
+    def __init__(self, file: BinaryIO, dialect: Dialect, request: Request) -> None:
+        self._file, self._dialect, self._request = file, dialect, request
+        self._places = request.places(dialect.header)
+        self._census = Census(file, dialect)
+        self._european = dialect.delimiter == ";"
+        rows = [row for row in dialect.sample if len(row) >= dialect.fewest_cells]
+        self._sample = {name: {row[j] for row in rows} for name, j in self._places.items()}
+
+    def read(self) -> pd.DataFrame:
+        shown = self._marks_in_sample()
+        mark = self._request.decimal or usual_mark(shown, self._european)
+        if mark and (frame := self._read(self._plain_columns(mark), mark, shown)) is not None:
+            return frame
+        return self._typed(self._columns(self._parse([], "."), self._places), set())
+
+    def _read(self, plain: list[str], mark: str, shown: set[str]) -> pd.DataFrame | None:
+        """None if the rest of the file belies the sample."""
+        try:
+            parsed = self._parse(plain, mark)
+        except ValueError:
+            return None
+        numbers = {name: self._numbers(parsed[name], name) for name in plain}
+        columns = self._columns(parsed, [name for name in self._places if name not in numbers])
+        other_mark = not self._request.decimal and marks_shown(columns) - {mark}
+        if other_mark or any(values is None for values in numbers.values()):
+            return None
+        typed = {**self._typed(columns, shown), **numbers}
+        return pd.DataFrame({name: typed[name] for name in self._places}, copy=False)
+
+    def _typed(self, columns: list[Column], shown: set[str]) -> pd.DataFrame:
+        shown = shown | marks_shown(columns)
+        typed = {column.name: column.read(shown, self._european) for column in columns}
+        return pd.DataFrame(typed, copy=False)
+
+    def _columns(self, parsed: dict[str, AnyArray], names: Iterable[str]) -> list[Column]:
+        cells = {name: parsed[name] for name in names}
+        return as_columns(cells, self._request, self._census.line_of)
+
+    def _missing(self, name: str) -> set[str]:
+        return missing_numbers() | self._request.na_values.words(name, holds_ids=False)
+
+    def _all_match(self, name: str, pattern: str) -> bool:
+        cells = self._sample[name] - self._missing(name)
+        return all(map(re.compile(pattern).fullmatch, cells))
+
+    def _marks_in_sample(self) -> set[str]:
+        marked = {
+            name: np.array(list(cells), dtype=object)
+            for name, cells in self._sample.items()
+            if not self._all_match(name, "[^.,]*")
+        }
+        return marks_shown(as_columns(marked, self._request, self._census.line_of))
+
+    def _plain_columns(self, mark: str) -> list[str]:
+        """Those with nothing but ordinary numbers in the sample. The spelling of ids matters."""
+        number = rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)? *"
+        return [
+            name
+            for name in self._places
+            if self._sample[name] - self._missing(name)
+            and not self._request.holds_ids(name)
+            and self._all_match(name, number)
+        ]
+
+    def _numbers(self, values: Floats, name: str) -> Any:
+        """Integers where the file has them; None if only the text can tell what the cells are."""
+        absent = np.isnan(values)
+        if absent.all():
+            return values
+        largest = max(np.fmax.reduce(values), -np.fmin.reduce(values))
+        whole = self._all_match(name, r"[+-]?\d+ *")
+        if largest == np.inf or (whole and largest >= _EXACT_INTEGERS):
+            return None
+        if not whole or not ((np.trunc(values) == values) | absent).all():
+            return values
+        if absent.any():
+            return pd.arrays.IntegerArray(np.where(absent, 0, values).astype(np.int64), absent)
+        return values.astype(np.int64)
+
+    def _parse(self, plain: Collection[str], mark: str) -> dict[str, AnyArray]:
+        """The `plain` columns as floats, and the others as text."""
+        numeric = {self._places[name]: self._missing(name) for name in plain}
+        self._file.seek(self._dialect.start)
+        frame = pd.read_csv(  # type: ignore[call-overload]  # the stubs omit keys by place
+            self._file,
+            engine="c",
+            sep=self._dialect.delimiter,
+            decimal=mark,
+            header=None,
+            usecols=list(set(self._places.values())),
+            dtype={j: float if j in numeric else object for j in self._places.values()},
+            na_values=numeric,
+            keep_default_na=False,
+            skipinitialspace=True,
+            skiprows=set(self._census.blanks) or None,
+            skip_blank_lines=False,
+            **_EVERY_DIGIT,
+        )
+        if len(frame) != self._census.rows:
             raise ElrepError(
-                f"The file is not {known} ({error}). Name its encoding with --encoding (encoding=)."
-            ) from None
-        # Numbers are the same in every code page, and distinct labels stay distinct.
-        text = content.decode("cp1252", "backslashreplace")
-        if "\0" not in text:
-            warn(
-                "The file is not UTF-8, and was read as Windows-1252. If names or labels look "
-                "wrong, name its encoding with --encoding (encoding=)."
+                f"The file has {self._census.rows} rows, of which {len(frame)} could be read. "
+                "Look for stray quotes, or save it again as CSV."
             )
-    if "\0" in text.rstrip("\0"):
-        raise ElrepError("The file is not text, Excel, Parquet, Stata or SAS. Save it as CSV.")
-    return text.replace("\ufeff", "").rstrip("\0\x1a")
-
-
-def _reader(text: str, delimiter: str) -> csv.Reader:  # type: ignore[name-defined]
-    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-
-
-def _detect_delimiter(text: str) -> str:
-    """The first that splits most lines, and with them a header, into as many cells as any does."""
-    shares = {}
-    for delimiter in _DELIMITERS:
-        widths = Counter(len(row) for row in islice(_reader(text[:100_000], delimiter), 200) if row)
-        split = sum(count for width, count in widths.items() if width > 1)
-        shares[delimiter] = split / max(widths.total(), 1)
-    return next((each for each, share in shares.items() if share > 0.6), ",")
-
-
-def read_delimited(content: bytes, encoding: str | None, delimiter: str | None) -> Sheet:
-    text = _decode(content, encoding)
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's hint
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
-    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    if delimiter is not None and len(delimiter) != 1:
-        raise ElrepError(f"The delimiter must be one character, or 'tab', not {delimiter!r}.")
-    sheet = Sheet([], [])
-    try:
-        delimiter = delimiter or _detect_delimiter(text)
-        reader, line = _reader(text, delimiter), 1
-        for row in reader:
-            sheet.rows.append(row)
-            sheet.lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ElrepError(
-            f"The file cannot be split into cells ({error}). Look for a stray quote."
-        ) from None
-    sheet.european = delimiter == ";"
-    return sheet
+        return {name: frame[j].to_numpy() for name, j in self._places.items()}
