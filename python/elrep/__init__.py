@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._api.fit import fit
     from ._api.fit_arrays import fit_arrays
     from ._api.read_table import read_table
+    from ._api.reshape import fill_baseline, readings_to_columns, visits_to_rows
     from ._config import show_config
     from ._inference.records import Interval, IntervalEnd, TestResult
     from ._inference.regions import Region
@@ -42,13 +43,16 @@ __all__ = [
     "compare",
     "datasets",
     "el_ratio",
+    "fill_baseline",
     "fit",
     "fit_arrays",
     "plots",
     "read_json",
     "read_table",
+    "readings_to_columns",
     "run_study",
     "show_config",
+    "visits_to_rows",
 ]
 
 # Everything else is imported on first use, so a call loads only what it needs.
@@ -65,12 +69,15 @@ _HOMES = {
     "TestResult": "_inference.records",
     "compare": "_api.compare",
     "el_ratio": "_api.el_ratio",
+    "fill_baseline": "_api.reshape",
     "fit": "_api.fit",
     "fit_arrays": "_api.fit_arrays",
     "read_json": "_report.summary",
     "read_table": "_api.read_table",
+    "readings_to_columns": "_api.reshape",
     "run_study": "_study",
     "show_config": "_config",
+    "visits_to_rows": "_api.reshape",
 }
 
 

@@ -1,0 +1,98 @@
+"""Bring a study into the layout that `fit` takes. Each function returns a new pandas table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._tables import layouts
+from .._tables.column_types import Table
+from .._tables.file_notes import carry_notes
+from .._tables.visit_names import USUAL_PATTERNS, visit_columns
+from ..errors import ElrepError
+
+
+def readings_to_columns(
+    data: Any,
+    values: str | Sequence[str],
+    subject: str,
+    time: str | None = None,
+    reading: str | None = None,
+) -> pd.DataFrame:
+    """From a row for each reading to a row for each visit: sbp becomes sbp1, sbp2 and so on.
+
+    Every other column must have one value in a visit, which may be given on just one of its rows.
+
+    Args:
+        data: A pandas, polars or Arrow table.
+        values: The column, or columns, of the readings.
+        subject: The column of subject ids.
+        time: The column that tells a subject's visits apart, if there are several.
+        reading: The column that numbers or names a visit's readings. None numbers them in the
+            order of the rows.
+    """
+    listed, keys = _as_list(values, "values"), [subject, *filter(None, [time])]
+    roles = [*listed, *keys, *filter(None, [reading])]
+    if len(set(roles)) < len(roles):
+        raise ElrepError("values, subject, time and reading must be different columns.")
+    table = layouts.side_by_side(_columns(data, roles), listed, keys, reading)
+    return carry_notes(data, table)
+
+
+def visits_to_rows(
+    data: Any,
+    subject: str,
+    patterns: str | Sequence[str] = USUAL_PATTERNS,
+    *,
+    visits: Sequence[int | str] | None = None,
+    time: str = "visit",
+    keep: Sequence[str] = (),
+) -> pd.DataFrame:
+    """From a row for each subject to a row for each visit: sbp_v1_r2 becomes sbp2 at visit 1.
+
+    Other columns are repeated for each visit, as is one that exists at a single visit (age_v1).
+
+    Args:
+        data: A pandas, polars or Arrow table.
+        subject: The column of subject ids.
+        patterns: How the columns are named, with {name}, {visit} and, for readings, {reading}.
+        visits: The visits as the names spell them, in order. None takes any whole number.
+        time: The name of the new column of visits.
+        keep: Columns to repeat as well as to stack, such as the response at baseline.
+    """
+    columns = _columns(data, [subject, *keep])
+    by_visit = visit_columns((name for name in columns if name != subject), patterns, visits)
+    table = layouts.stacked(columns, by_visit, subject, time, keep)
+    return carry_notes(data, table, {column: each.name for column, each in by_visit.items()})
+
+
+def fill_baseline(data: Any, columns: str | Sequence[str], subject: str) -> pd.DataFrame:
+    """Copy values that are given on one of a subject's rows to the others.
+
+    Args:
+        data: A pandas, polars or Arrow table.
+        columns: The baseline covariates. One with two values for a subject is refused.
+        subject: The column of subject ids.
+    """
+    listed = _as_list(columns, "columns")
+    given = _columns(data, [*listed, subject])
+    table = data.copy() if isinstance(data, pd.DataFrame) else pd.DataFrame(given)
+    for name in listed:
+        table[name] = layouts.filled(given[name], given[subject])
+    return table
+
+
+def _as_list(names: str | Sequence[str], argument: str) -> list[str]:
+    listed = [names] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
+    if not listed:
+        raise ElrepError(f"{argument} is empty. Name at least one column.")
+    return listed  # type: ignore[return-value]
+
+
+def _columns(data: Any, needed: Sequence[str]) -> dict[Any, pd.Series[Any]]:
+    table = Table(data)
+    for name in needed:
+        table.column(name, "to reshape by")
+    return {name: table.column(name, "to reshape") for name in table.names}
