@@ -1,6 +1,8 @@
 """The command line, and the files that it reads."""
 
+import io
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -192,3 +194,26 @@ def test_errors_are_one_line(path, capsys):
     assert "No such file" in failure(
         capsys, "fit", path, *MODEL, "-o", path.parent / "no" / "a.csv"
     )
+
+
+@pytest.mark.parametrize("quote", ["", '"', "`"])
+def test_replicates_whose_names_have_commas(table, expected, quote, tmp_path, capsys):
+    names = {f"a{k}": f"Systolic BP, reading {k} (mmHg)" for k in (1, 2, 3)}
+    table.rename(columns=names).to_csv(tmp_path / "data.csv", index=False)
+    listed = "a=" + ",".join(quote + name + quote for name in names.values())
+    flags = [listed if flag.startswith("a=") else flag for flag in MODEL]
+    assert main(["fit", str(tmp_path / "data.csv"), *flags, "--format", "json"]) == 0
+    rows = json.loads(capsys.readouterr().out)["coefficients"]
+    assert [row["estimate"] for row in rows] == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("codes", ["-9 999", "a2=-9 z1=888,999"])
+def test_na_values(table, expected, codes, tmp_path, capsys):
+    table.fillna({"a2": -9, "z1": 999}).to_csv(tmp_path / "data.csv", index=False)
+    found = estimates(tmp_path / "data.csv", capsys, "--na-values", *codes.split())
+    assert found == pytest.approx(expected, rel=1e-12)
+
+
+def test_standard_input(table, expected, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(csv(table).encode())))
+    assert estimates("-", capsys) == pytest.approx(expected, rel=1e-12)

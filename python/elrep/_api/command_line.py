@@ -1,0 +1,43 @@
+"""What the command line needs of the stages below, beyond the public functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._files.na_values import EVERY_COLUMN, NaValues
+from .._files.names import fold
+from .._files.read import read_file
+from .._files.request import Request
+from .._tables.formula import parse
+from .._tables.layout_advice import advice_on_names
+from .._tables.visit_names import USUAL_PATTERNS, visit_columns
+
+__all__ = [
+    "EVERY_COLUMN",
+    "USUAL_PATTERNS",
+    "advice_on_names",
+    "fold",
+    "read_chosen",
+    "variables_of",
+    "visit_columns",
+]
+
+
+def read_chosen(
+    path: Path,
+    landmarks: Sequence[str],
+    choose: Callable[[Sequence[str]], Sequence[str]],
+    na_values: Any,
+    **options: str | None,
+) -> pd.DataFrame:
+    """`read_table` for a caller who picks the columns on seeing the header."""
+    return read_file(path, Request(landmarks, choose, NaValues(na_values), **options))
+
+
+def variables_of(formula: str) -> list[str]:
+    """The columns that a formula names, starting with the response."""
+    return parse(formula).variables()

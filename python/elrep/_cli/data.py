@@ -1,0 +1,166 @@
+"""Read the columns that `elrep fit` needs, and reshape them as its flags ask."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from .._api import reshape
+from .._api.command_line import (
+    EVERY_COLUMN,
+    USUAL_PATTERNS,
+    advice_on_names,
+    fold,
+    read_chosen,
+    variables_of,
+    visit_columns,
+)
+from ..errors import ElrepError, suggestion
+
+Replicates = dict[str, list[str]]
+
+_VISIT = "visit"  # the column that --visits-to-rows makes
+_READING_FLAGS = ("subject", "time", "sheet", "encoding", "delimiter", "decimal")
+
+
+def read_data(
+    arguments: argparse.Namespace, other_columns: Sequence[str] = ()
+) -> tuple[pd.DataFrame, Replicates]:
+    """The table to fit and its replicates. `other_columns` are those that further flags name."""
+    needs = _Needs(arguments, other_columns)
+    options = {flag: getattr(arguments, flag) for flag in _READING_FLAGS}
+    na_values = _na_values(arguments.na_values or [])
+    data = read_chosen(arguments.file, needs.landmarks(), needs.choose, na_values, **options)
+    if arguments.visits_to_rows is not None:
+        data = needs.stack_visits(data)
+    if arguments.fill_baseline:
+        data = reshape.fill_baseline(data, arguments.fill_baseline, arguments.subject)
+    if arguments.readings_to_columns is not None:
+        return needs.spread_readings(data)
+    return data, needs.replicates
+
+
+def _na_values(arguments: Sequence[str]) -> dict[str, list[str]]:
+    codes: dict[str, list[str]] = {}
+    for argument in arguments:
+        column, _, listed = argument.rpartition("=")
+        codes.setdefault(column.strip() or EVERY_COLUMN, []).extend(listed.split(","))
+    return codes
+
+
+def _listed_replicates(arguments: Sequence[str], may_be_bare: bool) -> dict[str, list[str]]:
+    """Each covariate's list of columns, cut at every comma."""
+    listed = {}
+    for argument in arguments:
+        name, _, columns = (part.strip() for part in argument.partition("="))
+        if not name or name in listed or not (columns or may_be_bare):
+            raise ElrepError(
+                f"Write --replicates once for each covariate, like sbp=sbp1,sbp2, not {argument!r}"
+                ". If the file has a row for each reading, give --readings-to-columns."
+            )
+        listed[name] = (columns or name).split(",")
+    return listed
+
+
+def _joined(pieces: Sequence[str]) -> str:
+    name = ",".join(pieces).strip()
+    return name[1:-1] if len(name) > 2 and name[0] == name[-1] and name[0] in '"`' else name
+
+
+def _column_names(pieces: Sequence[str], known: Collection[str]) -> list[str]:
+    """Put together again the names that have commas of their own."""
+    names, start = [], 0
+    while start < len(pieces):
+        stops = range(start + 1, len(pieces) + 1)
+        stop = next((j for j in stops if fold(_joined(pieces[start:j])) in known), start + 1)
+        names.append(_joined(pieces[start:stop]))
+        start = stop
+    return names
+
+
+class _Needs:
+    """The model's columns, and the file's columns that they come from."""
+
+    def __init__(self, arguments: argparse.Namespace, other_columns: Sequence[str]) -> None:
+        self._arguments = arguments
+        self._long = arguments.readings_to_columns is not None
+        self._wide = arguments.visits_to_rows is not None
+        self._patterns = arguments.visits_to_rows or USUAL_PATTERNS
+        if (self._long or self._wide or arguments.fill_baseline) and not arguments.subject:
+            raise ElrepError("Reshaping a file needs its column of ids. Name it with --subject.")
+        if arguments.visits and not self._wide:
+            raise ElrepError("--visits goes with --visits-to-rows. Give both, or neither.")
+        self._pieces = _listed_replicates(arguments.replicates, may_be_bare=self._long)
+        self.replicates: Replicates = {}  # known once the header has been seen
+        self._variables = variables_of(arguments.formula)
+        flagged = [arguments.time, arguments.subject, arguments.readings_to_columns]
+        self._others = [
+            *(name for name in self._variables if name not in self._pieces),
+            *filter(None, flagged),
+            *(arguments.fill_baseline or ()),
+            *other_columns,
+        ]
+
+    def landmarks(self) -> list[str]:
+        pieces = [piece for each in self._pieces.values() for piece in each]
+        return [*self._others, *pieces, *(self._pieces if self._long else ())]
+
+    def choose(self, header: Sequence[str]) -> list[str]:
+        known = set(map(fold, header))
+        self.replicates = {name: _column_names(each, known) for name, each in self._pieces.items()}
+        if self._wide:
+            return self._before_stacking(header)
+        needed = self._needed()
+        absent = [name for name in needed if fold(name) not in known]
+        advice = advice_on_names(header, self._variables, self.replicates) if absent else None
+        if advice and not self._long:
+            raise ElrepError(f"The file has no column {absent[0]!r}. {advice}")
+        return needed
+
+    def _values(self) -> list[str]:
+        """The columns of readings in a file with a row for each."""
+        return [each[0] if len(each) == 1 else name for name, each in self.replicates.items()]
+
+    def _needed(self) -> list[str]:
+        readings = [column for columns in self.replicates.values() for column in columns]
+        return list(dict.fromkeys([*self._others, *(self._values() if self._long else readings)]))
+
+    def _before_stacking(self, header: Sequence[str]) -> list[str]:
+        by_visit = visit_columns(header, self._patterns, self._arguments.visits)
+        made = [_VISIT, *(each.name for each in by_visit.values())]
+        offered = [*dict.fromkeys(made), *header]
+        for name in self._needed():
+            if fold(name) not in map(fold, offered):
+                raise ElrepError(
+                    f"With its visits in rows, the file has no column {name!r}. "
+                    f"{suggestion(name, offered)}"
+                )
+        needed = set(map(fold, self._needed()))
+        stems = {each.stem for each in by_visit.values() if fold(each.name) in needed}
+        chosen = [name for name in self._needed() if fold(name) in map(fold, header)]
+        stacked = [column for column, each in by_visit.items() if each.stem in stems]
+        return chosen + [column for column in stacked if fold(column) not in map(fold, chosen)]
+
+    def stack_visits(self, data: pd.DataFrame) -> pd.DataFrame:
+        needed, arguments = self._needed(), self._arguments
+        keep = [name for name in needed if name in data]
+        data = reshape.visits_to_rows(
+            data, arguments.subject, self._patterns, visits=arguments.visits, keep=keep
+        )
+        spelling = {fold(name): name for name in needed if name not in data}
+        return data.rename(columns=lambda name: spelling.get(fold(name), name))
+
+    def spread_readings(self, data: pd.DataFrame) -> tuple[pd.DataFrame, Replicates]:
+        arguments, values = self._arguments, self._values()
+        time = arguments.time or (_VISIT if self._wide else None)
+        table = reshape.readings_to_columns(
+            data, values, arguments.subject, time, arguments.readings_to_columns or None
+        )
+        made = [str(name) for name in table if name not in data or name in values]
+        count = len(made) // len(values)
+        return table, {
+            name: listed if len(listed) > 1 else made[j * count : (j + 1) * count]
+            for j, (name, listed) in enumerate(self.replicates.items())
+        }

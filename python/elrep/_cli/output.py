@@ -1,0 +1,49 @@
+"""Where a result goes, and in what format."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._options import check_choice
+from ..errors import ElrepError
+
+if TYPE_CHECKING:
+    from .._report.summary import Summary
+
+FORMATS = ("text", "csv", "json")
+
+
+def output_format(arguments: argparse.Namespace) -> str:
+    output: Path | None = arguments.output
+    if output and output.exists() and arguments.file.exists() and output.samefile(arguments.file):
+        raise ElrepError(
+            f"--output would overwrite the input {str(output)!r}. Choose another name."
+        )
+    suffix = output.suffix.lower().lstrip(".") if output else ""
+    if not arguments.format and suffix not in ("", "txt", *FORMATS):
+        raise ElrepError(
+            f"A result cannot be written as .{suffix}. Use .csv, .json or .txt, or give --format."
+        )
+    chosen: str = arguments.format or (suffix if suffix in FORMATS else "text")
+    check_choice("--format", chosen, FORMATS)
+    return chosen
+
+
+def write(summary: Summary, form: str, output: Path | None) -> list[str]:
+    """Returns the notes that the output leaves out."""
+    if form == "text":
+        text = summary.as_text() + "\n"
+        if output:
+            output.write_text(text, encoding="utf-8")
+    else:
+        text = summary.to_csv(output) if form == "csv" else summary.to_json(output)
+    if not output:
+        sys.stdout.write(text)
+    if form == "text" and not output:
+        return []
+    from .._report.layout import usage
+
+    return [f"{name}: {value}" for name, value in usage(summary)] + summary.notes
