@@ -20,6 +20,7 @@ SMOKES = RANDOM.integers(0, 2, 300).astype(float)
     [
         (PRESSURE, [-9] * 2, "-9 in 2 rows"),
         (PRESSURE, [999] * 10, "999 in 10 rows"),
+        (PRESSURE, [568, 999, 999], "999 in 2 rows"),
         (PRESSURE, [999] * 900, "999 in 900 rows"),
         (PRESSURE, [-1, -1, np.nan], "-1 in 2 rows"),
         (PRESSURE, [888, 999, 999], "888 or 999 in 3 rows"),

@@ -15,6 +15,8 @@ _FAR = 2.0
 _FAR_BELOW_ZERO = 0.5
 # It must also dwarf the steps between the other values, so that doses 0, 1, 3 and 9 pass.
 _STEPS = 3.0
+# With more levels than this, the widest step is an outlier's, and the median one is used.
+_FEW_LEVELS = 10
 
 
 def _usual_codes() -> frozenset[float]:
@@ -61,7 +63,9 @@ def _far_at_top(levels: Floats, counts: Ints, sign: int) -> int:
         spread = np.sqrt(np.average(deviations**2, weights=weights))
         far = _FAR_BELOW_ZERO if sign < 0 and others[-1] <= 0 else _FAR
         gap = levels[-depth] - others[-1]
-        if gap > max(far * spread, _STEPS * np.diff(others).max()) and counts[-depth:].sum() > 1:
+        steps = np.diff(others)
+        step = steps.max() if len(others) <= _FEW_LEVELS else np.median(steps)
+        if gap > max(far * spread, _STEPS * step) and counts[-depth:].sum() > 1:
             return depth
     return 0
 
