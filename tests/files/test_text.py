@@ -25,9 +25,10 @@ def rows(count, delimiter=",", last=""):
         '1,2,"see chart\n3,4,\n5,6,"again\n7,8,\n',
         '1,2,"\n3,4,"\n',
         '1,"2,\n3,4,\n5,"6,\n',
+        '1,2,"3\n4,5,\n6,7",8\n',
         '1,2,"see chart\n' + "3,4,\n" * 40_000,
     ],
-    ids=["unclosed", "two", "dittos", "in a number", "long"],
+    ids=["unclosed", "two", "dittos", "in a number", "as if a row name", "long"],
 )
 def test_a_stray_quote_is_refused_with_its_line(read, before, rest):
     with pytest.raises(elrep.ElrepError, match=f"quote .* on line {before + 2} "):

@@ -38,6 +38,7 @@ class Census:
         self._line = dialect.first_line  # the next to be read
         self._anchors = [(0, self._line)]  # rows after blank or long records, with their lines
         self._last: Row = []
+        self._named = sum(map(bool, dialect.header))
 
         delimiter = dialect.delimiter.encode()
         self._other_bytes = bytes(set(range(256)) - set(delimiter + b'"\n'))
@@ -108,7 +109,7 @@ class Census:
         if blank:
             self.blanks.append(self.rows + len(self.blanks))
         else:
-            refuse_swallowed_rows(lines, self._line, dialect.delimiter, dialect.fewest_cells)
+            refuse_swallowed_rows(lines, self._line, dialect.delimiter, self._named)
             if len(row) != len(dialect.header):
                 self._check_width(row, len(lines))
             self.rows += 1
