@@ -13,6 +13,7 @@ from .._tables.linearity import error_prone_terms
 from .._tables.model_frame import read_frame
 from .._tables.model_matrix import ONE_THREAD_IN_PANDAS, build_design
 from .._tables.scope import Scope
+from .._tables.table_checks import TableChecks
 from ..errors import ElrepError, warn
 from ..results import Result
 
@@ -65,12 +66,14 @@ def fit(
     )
     if not isinstance(formula, str):
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
-    with ONE_THREAD_IN_PANDAS:
+    checks = TableChecks(formula, data, replicates, subject, time, options)
+    with ONE_THREAD_IN_PANDAS, checks.advising():
         terms, table, listed = parse(formula), Table(data), _check_replicates(replicates)
         scope = Scope(table, listed, formula)
         prone_terms = error_prone_terms(terms, scope)
         frame = read_frame(terms, scope, subject, time, options)
         arrays, design = build_design(terms, prone_terms, listed, frame)
+        checks.check(arrays)
     del frame  # its copies of the columns would add to the fit's peak memory
     for note in design.notes:
         warn(note)

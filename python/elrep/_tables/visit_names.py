@@ -67,6 +67,9 @@ def visit_columns(
     for column in names:
         matches = filter(None, (each.fullmatch(str(column)) for each in expressions))
         meanings = list(dict.fromkeys(_meaning(match, labels) for match in matches))
+        # In sbp_1_2, the stem that a pattern without {reading} finds has swallowed the visit.
+        shortest = min((len(each.stem) for each in meanings), default=0)
+        meanings = [each for each in meanings if len(each.stem) == shortest]
         if len(meanings) > 1:
             either = " or ".join(f"{each.name!r} at visit {each.visit}" for each in meanings)
             raise ElrepError(

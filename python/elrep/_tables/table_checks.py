@@ -1,0 +1,128 @@
+"""What `fit` checks of a table as a whole: its layout, and numbers that stand for other things."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.rows import Data
+from .._options import Options
+from .._types import Flags
+from ..errors import ElrepError, warn
+from . import layout_advice
+from .column_types import Table, times
+from .file_notes import warn_of_labelled
+from .formula import parse
+from .layouts import codes_of
+
+_COMPACT_DATES = (19000101, 21001231)
+
+
+@dataclass(frozen=True)
+class TableChecks:
+    """The arguments of `fit`. A table that fits with every row used is hardly looked at."""
+
+    formula: str
+    data: Any
+    replicates: Any
+    subject: str | None
+    time: str | None
+    options: Options
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Where the table's layout is behind an error, say how to reshape it."""
+        try:
+            yield
+        except ElrepError as error:
+            message = None
+            with suppress(ElrepError):  # the arguments themselves are at fault
+                message = self._better_message(error)
+            if message is None:
+                raise
+            raise ElrepError(message) from None
+
+    def check(self, arrays: Data) -> None:
+        """Refuse, or warn of, what would otherwise be fitted in silence."""
+        terms, table = parse(self.formula), Table(self.data)
+        warn_of_labelled(self.data, filter(None, (each.column for each in terms.covariates)))
+        if self.options.corr == "ar1" and arrays.time is not None:
+            self._warn_of_compact_dates(table, arrays.time)
+        if self.subject is None or arrays.subject is None:
+            return
+        used = len(arrays.response)
+        if used < len(table.index):
+            # A formula that fills the gaps itself uses more rows than have a value.
+            names = [name for name in terms.variables()[1:] if name in table.names]
+            counts = {name: self._given(table, name).sum() for name in names}
+            costly = [name for name in names if used <= counts[name] < len(table.index)]
+            if advice := self._advice_on_baseline(table, costly):
+                raise ElrepError(advice)
+        if layout_advice.repeats_visits(arrays.response, arrays.exact, arrays.subject):
+            self._report_repeats(arrays)
+
+    def _listed(self) -> dict[str, list[Any]]:
+        given = self.replicates if isinstance(self.replicates, Mapping) else {}
+        return {
+            name: list(labels) if isinstance(labels, list | tuple | pd.Index) else [labels]
+            for name, labels in given.items()
+        }
+
+    def _readings(self) -> list[Any]:
+        return [label for labels in self._listed().values() for label in labels]
+
+    @staticmethod
+    def _given(table: Table, name: Any) -> Flags:
+        column = table.column(name, "in the model")
+        return column.notna().to_numpy() if column.dtype.kind in "fiu" else codes_of(column) >= 0
+
+    def _better_message(self, error: ElrepError) -> str | None:
+        terms, table = parse(self.formula), Table(self.data)
+        if advice := layout_advice.advice_on_names(table.names, terms.variables(), self._listed()):
+            return f"{error} {advice}"
+        for label in self._readings():
+            if advice := layout_advice.advice_on_cells(table.column(label, "in replicates")):
+                return advice
+        plain = dict.fromkeys(each.column or each.category for each in terms.covariates)
+        return self._advice_on_baseline(table, [name for name in plain if name in table.names])
+
+    def _advice_on_baseline(self, table: Table, names: Sequence[Any]) -> str | None:
+        if not names or self.subject is None or self.options.missing == "drop":
+            return None
+        # Filling is no help to rows that lack the response or the readings as well.
+        visits = np.logical_or.reduce([self._given(table, label) for label in self._readings()])
+        for name in parse(self.formula).response.variables():
+            visits = visits & self._given(table, name) if name in table.names else visits
+        ids = table.column(self.subject, "subject")
+        when = None if self.time is None else times(table.column(self.time, "time"), False)
+        found = [
+            name
+            for name in names
+            if layout_advice.given_once(self._given(table, name), visits, ids, when)
+        ]
+        return layout_advice.baseline_advice(found, self.subject) if found else None
+
+    def _report_repeats(self, arrays: Data) -> None:
+        advice = layout_advice.row_for_each_reading(next(iter(self._listed())))
+        seen = f"Nearly every row repeats another's {self.subject!r}, response and covariates"
+        if arrays.time is None:
+            warn(f"{seen}, and each is fitted as a visit of its own. {advice}")
+        elif pd.DataFrame({"id": arrays.subject, "time": arrays.time}).duplicated().any():
+            raise ElrepError(f"{seen}, and a subject has two rows at one {self.time!r}. {advice}")
+
+    def _warn_of_compact_dates(self, table: Table, days: Any) -> None:
+        first, last = _COMPACT_DATES
+        if not first <= days[0] <= last or table.column(self.time, "time").dtype.kind not in "fiu":
+            return
+        text = [f"{day:.12g}" for day in pd.unique(days)]
+        if pd.to_datetime(text, format="%Y%m%d", errors="coerce").notna().all():
+            warn(
+                f"{self.time!r} holds numbers like {text[0]}, whose differences are not days. If "
+                f"they are dates, convert them with pd.to_datetime(data[{self.time!r}], "
+                f"format='%Y%m%d'), or read the file with time={self.time!r}."
+            )
