@@ -53,7 +53,7 @@ def _read_binary(source: Source, request: Request, path: Path) -> pd.DataFrame:
 
 
 def _read_parquet(file: BinaryIO, request: Request) -> pd.DataFrame:
-    from pyarrow import parquet
+    from pyarrow import parquet  # type: ignore[import-untyped]
 
     stored = parquet.ParquetFile(file)
     header = list(stored.schema_arrow.names)
