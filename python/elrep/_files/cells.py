@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import string
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Column:
     ) -> None:
         self.name, self._request, self._line_of = name, request, line_of
         self._holds_ids = request.holds_ids(name)
-        self._codes, distinct = pd.factorize(cells)
+        self._codes, distinct = _distinct(cells)
         declared = request.na_values.words(name, self._holds_ids)
         self._integers = _plain_integers(distinct) if not declared else None
         if self._integers is not None:
@@ -65,10 +66,19 @@ class Column:
         text = pd.Series(list(map(str.strip, distinct)), dtype=str)
         if not "".join(distinct).isascii():
             text = text.str.normalize("NFC")
-        self._text = text[~text.isin(declared)]
-        self._values = _as_plain_digits(self._text[~is_missing(self._text)])
-        self._readable = {mark: self._values.str.fullmatch(_NUMBER[mark]) for mark in _NUMBER}
-        self.marks = [mark for mark, matches in self._readable.items() if matches.all()]
+        self._text = text[~text.isin(declared)] if declared else text
+        self._present = self._text[~is_missing(self._text)]
+        # One cell like P17 spares a column of ids the search for numbers.
+        worded = len(self._present) and self._present.iloc[0][0].isalpha()
+        self.marks = [] if worded else [mark for mark in _NUMBER if self._readable[mark].all()]
+
+    @cached_property
+    def _values(self) -> pd.Series[Any]:
+        return _as_plain_digits(self._present)
+
+    @cached_property
+    def _readable(self) -> dict[str, pd.Series[bool]]:
+        return {mark: self._values.str.fullmatch(_NUMBER[mark]) for mark in _NUMBER}
 
     def read(self, shown: Collection[str], european: bool) -> pd.Series[Any]:
         """`shown` are the file's decimal marks; in a `european` one a point may group digits."""
@@ -79,7 +89,7 @@ class Column:
         if numbers is not None and not self._merges_ids(numbers):
             return self._for_each_row(numbers)
         if self._holds_ids and (self._request.subject or numbers is not None):
-            return self._for_each_row(self._text[self._values.index])
+            return self._for_each_row(self._present)
         if numbers is None and (dates := text_dates(self._values)) is not None:
             return self._for_each_row(dates)
         if self._request.strict and numbers is None:
@@ -93,7 +103,7 @@ class Column:
         places[by_cell.index] = np.arange(len(by_cell))
         if by_cell.dtype.kind == "i" and len(by_cell) < len(places):
             by_cell = by_cell.astype("Int64")
-        return pd.Series(by_cell.array.take(places[self._codes], allow_fill=True))
+        return pd.Series(by_cell.array.take(places[self._codes], allow_fill=True), copy=False)
 
     def _first_line(self, cells: pd.Series[Any]) -> int:
         return self._line_of(int(np.argmax(self._codes == cells.index[0])))
@@ -147,6 +157,13 @@ class Column:
             f"on line {self._first_line(odd)}). Correct those cells or, if they are missing, "
             "declare them with --na-values (na_values=)."
         )
+
+
+def _distinct(cells: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """As `pd.factorize`. Ids and baseline labels come in runs, which need one look-up each."""
+    starts = np.r_[True, cells[1:] != cells[:-1]]
+    codes, distinct = pd.factorize(cells[starts])
+    return codes[np.cumsum(starts) - 1], distinct
 
 
 def _plain_integers(cells: AnyArray) -> AnyArray | None:
