@@ -11,7 +11,7 @@ from .._limits import MOST_MOMENTS, check_moments
 from .._methods import Instruments
 from .._options import Options
 from .._types import Floats
-from .error_variance import precision_weights, without_exact
+from .replicate_weights import precision_weights, without_exact
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
 # they bring in precision. docs/validation.md has the simulations.

@@ -10,7 +10,7 @@ from scipy import stats
 
 from .._data.panel import Columns
 from .._inference.fit import Fit
-from .._model.error_variance import error_variances, without_exact
+from .._model.replicate_weights import error_variances, without_exact
 from .._types import Floats
 
 
