@@ -49,7 +49,11 @@ if(MSVC)
   set(flags_avx2 /arch:AVX2)
   set(flags_avx512 /arch:AVX512)
 else()
-  set(flags_common $<$<CONFIG:Release>:-O2> -Wall -Wextra -ffp-contract=fast -fno-math-errno
+  if(NOT ELREP_SANITIZE)
+    set(optimise_core $<$<CONFIG:Release>:-O2>)
+    set(optimise_bindings $<$<CONFIG:Release>:-O1>) # they only pass arrays along
+  endif()
+  set(flags_common -Wall -Wextra -ffp-contract=fast -fno-math-errno
       # GCC 12 raises these inside its own AVX-512 headers.
       $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
   set(flags_avx2 -mavx2 -mfma)
@@ -60,30 +64,39 @@ file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
 file(GLOB_RECURSE bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 list(FILTER bindings EXCLUDE REGEX "/cpu\\.cpp$")
 foreach(variant IN LISTS ELREP_VARIANTS)
+  # Two units a variant, so that two processors can build it. Each parses Eigen once.
   set(target _core_${variant})
-  pybind11_add_module(${target} NO_EXTRAS ${bindings} ${core_sources})
-  set_target_properties(${target} PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
-  target_include_directories(${target} PRIVATE cpp)
-  target_compile_definitions(${target} PRIVATE
-    ELREP_MODULE=${target} EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY EIGEN_UNROLLING_LIMIT=1000)
-  target_compile_options(${target} PRIVATE ${flags_common} ${flags_${variant}})
-  target_link_libraries(${target} PRIVATE Eigen3::Eigen)
+  add_library(core_${variant} STATIC ${core_sources})
+  set_target_properties(core_${variant} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON UNITY_BUILD_BATCH_SIZE 0)
+  target_include_directories(core_${variant} PUBLIC cpp)
+  target_compile_definitions(core_${variant} PUBLIC
+    EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY EIGEN_UNROLLING_LIMIT=1000)
+  target_compile_options(core_${variant} PUBLIC ${flags_common} ${flags_${variant}}
+    PRIVATE ${optimise_core})
+  target_link_libraries(core_${variant} PUBLIC Eigen3::Eigen)
   if(OpenMP_CXX_FOUND)
-    target_link_libraries(${target} PRIVATE OpenMP::OpenMP_CXX)
+    target_link_libraries(core_${variant} PUBLIC OpenMP::OpenMP_CXX)
   endif()
+
+  pybind11_add_module(${target} NO_EXTRAS ${bindings})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_definitions(${target} PRIVATE ELREP_MODULE=${target})
+  target_compile_options(${target} PRIVATE ${optimise_bindings})
+  target_link_libraries(${target} PRIVATE core_${variant})
   if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
     # The standard library's templates ignore the visibility preset.
     target_link_options(${target} PRIVATE
       "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cpp/bindings/exports.map")
   endif()
   if(ELREP_SANITIZE)
-    target_compile_options(${target} PRIVATE
+    target_compile_options(core_${variant} PUBLIC
       -O0 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all)
-    target_compile_definitions(${target} PRIVATE ELREP_NO_FLATTEN _GLIBCXX_ASSERTIONS)
+    target_compile_definitions(core_${variant} PUBLIC ELREP_NO_FLATTEN _GLIBCXX_ASSERTIONS)
     target_link_options(${target} PRIVATE -fsanitize=address,undefined)
   endif()
   install(TARGETS ${target} LIBRARY DESTINATION elrep)
 endforeach()
 
-pybind11_add_module(_cpu NO_EXTRAS cpp/bindings/cpu.cpp)
+Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
 install(TARGETS _cpu LIBRARY DESTINATION elrep)

@@ -1,5 +1,6 @@
 // Which instruction sets this processor and its operating system can run.
-#include <pybind11/pybind11.h>
+// It uses Python's own interface, as pybind11 would take longer to compile than all the rest of it.
+#include <Python.h>
 
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <intrin.h>
@@ -36,8 +37,17 @@ Support detect() {
 
 }  // namespace
 
-PYBIND11_MODULE(_cpu, module) {
+// NOLINTNEXTLINE(bugprone-reserved-identifier): Python looks for this name
+PyMODINIT_FUNC PyInit__cpu() {
+  static PyModuleDef definition{
+      PyModuleDef_HEAD_INIT, "_cpu", nullptr, -1, nullptr, nullptr, nullptr, nullptr, nullptr};
   const Support support = detect();
-  module.attr("avx2") = support.avx2;
-  module.attr("avx512") = support.avx2 && support.avx512;
+  PyObject* module = PyModule_Create(&definition);
+  if (module == nullptr) return nullptr;
+  if (PyModule_AddIntConstant(module, "avx2", support.avx2 ? 1 : 0) < 0 ||
+      PyModule_AddIntConstant(module, "avx512", support.avx2 && support.avx512 ? 1 : 0) < 0) {
+    Py_DECREF(module);
+    return nullptr;
+  }
+  return module;
 }
