@@ -1,0 +1,195 @@
+"""A survey's design: sampling weights, strata and clusters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._types import AnyArray, Flags, Floats, Ints
+from ..errors import ElrepError, listing
+from .grouping import NO_ORDER, group, in_order
+from .missing import Required
+
+# For each of the fields of `Sampling`, the argument that gives it.
+SAMPLING_ARGUMENTS = {
+    "weights": "sampling_weights",
+    "strata": "strata",
+    "cluster": "cluster",
+    "subpopulation": "subpopulation",
+}
+
+
+class DesignColumn(NamedTuple):
+    name: str
+    values: Floats  # NaN where missing
+    labels: AnyArray | None = None  # if the values are positions in these
+
+    def label(self, value: float) -> Any:
+        return f"{value:g}" if self.labels is None else self.labels[int(value)]
+
+
+def design_ids(name: str, ids: AnyArray, labels: AnyArray | None) -> DesignColumn:
+    if ids.dtype.kind != "f" and len(ids) and np.abs(ids).max() >= 2**53:  # past a float's digits
+        labels, ids = np.unique(ids, return_inverse=True)
+    return DesignColumn(name, ids.astype(float), labels)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The design's columns, on all the rows given: those left out still belong to the design."""
+
+    subject: DesignColumn | None
+    weights: DesignColumn | None = None
+    strata: DesignColumn | None = None
+    cluster: DesignColumn | None = None
+    subpopulation: DesignColumn | None = None  # 1 inside it, 0 outside
+
+    def __post_init__(self) -> None:
+        if self.weights and (negative := self.weights.values < 0).any():
+            raise ElrepError(
+                f"The sampling weight {self.weights.name!r} is negative in {negative.sum()} "
+                f"row(s), first at position {negative.argmax()}. Correct those, or set them to 0."
+            )
+        if self.subpopulation:
+            values = self.subpopulation.values
+            if ((values != 0) & (values != 1) & ~np.isnan(values)).any():
+                raise ElrepError(
+                    f"The subpopulation {self.subpopulation.name!r} must be True or 1 inside it, "
+                    "and False or 0 outside."
+                )
+
+    def required(self) -> list[Required]:
+        columns = (self.subpopulation, self.weights, self.strata, self.cluster)
+        return [Required([each.name], each.values) for each in columns if each]
+
+    def excluded(self) -> dict[str, Flags]:
+        reasons = {"outside the subpopulation": self.subpopulation, "weight 0": self.weights}
+        return {reason: each.values == 0 for reason, each in reasons.items() if each}
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The design of the subjects used. A unit is a cluster, or without clusters a subject."""
+
+    weights: Floats | None  # with mean 1
+    units: Ints  # each subject's
+    strata: Ints  # each unit's, for all units of the design
+    clustered: bool
+    n_units: int  # those with rows in the fit
+    n_strata: int  # likewise
+    names: dict[str, str]  # of the design's columns
+
+    @property
+    def freedom(self) -> int:
+        return self.n_units - self.n_strata
+
+    def deviations(self, values: Floats) -> Floats:
+        """A row for each unit, whose products sum to the design variance of the subjects' total.
+
+        That is the sum over strata of n_h / (n_h - 1) times the scatter of the units' totals.
+        """
+        totals = _core.group_sums(values, self.units, len(self.strata))
+        sizes = np.bincount(self.strata)
+        means = _core.group_sums(totals, self.strata, len(sizes)) / sizes[:, None]
+        totals -= means[self.strata]
+        totals *= np.sqrt(sizes / np.maximum(sizes - 1, 1))[self.strata, None]
+        return totals
+
+
+class _Subjects:
+    """All the subjects given, with or without rows in the fit."""
+
+    def __init__(self, column: DesignColumn | None, threads: int) -> None:
+        self._column = column
+        if column is None:
+            return
+        known = ~np.isnan(column.values)
+        rows = NO_ORDER if known.all() else np.flatnonzero(known)
+        order, self._starts = group(in_order(column.values, rows), threads)
+        self._order = in_order(rows, order) if len(rows) else order
+        self._ids = in_order(column.values, self._order)[self._starts[:-1]]
+
+    def owners(self, rows: Ints) -> Ints:
+        return rows if self._column is None else self._ids.searchsorted(self._column.values[rows])
+
+    def value(self, column: DesignColumn) -> Floats:
+        """Each subject's one value, or NaN."""
+        if self._column is None:
+            return column.values
+        values, starts = in_order(column.values, self._order), self._starts[:-1]
+        first: Floats = values[starts]
+        if (np.repeat(first, np.diff(self._starts)) == values).all():
+            return first
+        least: Floats = np.fmin.reduceat(values, starts)
+        if (varies := least < np.fmax.reduceat(values, starts)).any():
+            who = self._column.label(self._ids[varies.argmax()])
+            raise ElrepError(
+                f"{column.name!r} varies within {varies.sum()} subject(s), such as "
+                f"{self._column.name} {listing([who])}. It must be the same on all of a subject's "
+                "rows; if ids repeat across clusters, make them unique."
+            )
+        return least
+
+
+def survey_of(
+    sampling: Sampling, first_rows: Ints, has_dropout: bool, threads: int
+) -> Survey | None:
+    """`first_rows` has, for each subject used, the place of one of its rows among those given."""
+    subjects = _Subjects(sampling.subject, threads)
+    if sampling.subpopulation and has_dropout:
+        subjects.value(sampling.subpopulation)  # or leaving it would count as dropping out
+    columns = {
+        "sampling_weights": sampling.weights,
+        "strata": sampling.strata,
+        "cluster": sampling.cluster,
+    }
+    values = {role: subjects.value(column) for role, column in columns.items() if column}
+    if not values:
+        return None
+    used, weights = subjects.owners(first_rows), values.get("sampling_weights")
+    if weights is not None:
+        weights = weights[used] / weights[used].max()  # so that their sum cannot overflow
+        weights /= weights.mean()
+
+    count = len(next(iter(values.values())))
+    stratum, cluster = values.get("strata", np.zeros(count)), values.get("cluster")
+    placed = ~np.isnan(stratum if cluster is None else stratum + cluster)
+    stratum_values, strata = np.unique(stratum[placed], return_inverse=True)
+    units = np.arange(len(strata))
+    if cluster is not None:  # whose numbers may repeat across strata
+        numbers = np.unique(cluster[placed], return_inverse=True)[1]
+        pairs, units = np.unique(strata * len(strata) + numbers, return_inverse=True)
+        strata = pairs // len(strata)
+    units = units[np.cumsum(placed)[used] - 1]
+
+    with_rows = np.bincount(strata[np.bincount(units, minlength=len(strata)) > 0])
+    lonely = np.flatnonzero((with_rows > 0) & (np.bincount(strata)[: len(with_rows)] == 1))
+    survey = Survey(
+        weights,
+        units,
+        strata,
+        cluster is not None,
+        int(with_rows.sum()),
+        int(np.count_nonzero(with_rows)),
+        {role: column.name for role, column in columns.items() if column},
+    )
+    _check_units(survey, sampling.strata, stratum_values[lonely])
+    return survey
+
+
+def _check_units(survey: Survey, strata: DesignColumn | None, lonely: Floats) -> None:
+    unit = "cluster" if survey.clustered else "subject"
+    if strata and len(lonely):
+        raise ElrepError(
+            f"The strata {listing(map(strata.label, lonely))} of {strata.name!r} have one {unit} "
+            "each, which gives no variance. Merge each with a similar stratum. If you took rows "
+            "out of the data, put them back and use subpopulation=."
+        )
+    if survey.freedom < 1:
+        raise ElrepError(
+            f"The rows used lie in {survey.n_units} {unit}(s) and {survey.n_strata} stratum or "
+            f"strata, which leaves no degrees of freedom. It needs more {unit}s than strata."
+        )
