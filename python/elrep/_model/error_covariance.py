@@ -1,0 +1,193 @@
+"""The covariance of the errors of one reading: known, or estimated from the repeated ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._data.covariates import Covariates
+from .._data.panel import Panel
+from .._options import Options
+from .._types import Flags, Floats
+from ..errors import ElrepError, suggestion
+
+# Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
+FEWEST_REPEATED = 10
+_SAMPLE = 1000  # rows in which nearly any covariate that changes between visits does so
+
+
+@dataclass(frozen=True)
+class ErrorCovariance:
+    """Arrays are 2 x covariates x covariates: within a visit, then between two of a subject's."""
+
+    names: list[str]
+    own: Floats  # of the error that differs between a visit's readings
+    shared: Floats  # of the error that they share
+    influences: Floats  # each subject's on `own`, flattened; no columns if that is known
+    sources: list[str]  # for each covariate: "known", "reliability", "pooled" or "own"
+    repeated: list[int]  # subjects with a repeated reading of each covariate
+    assumed_apart: bool  # whether errors at different visits are uncorrelated for lack of data
+
+    @property
+    def standard_errors(self) -> Floats:
+        """Of the variances within a visit."""
+        if self.influences.size == 0:
+            return np.zeros(len(self.names))
+        errors: Floats = np.sqrt((self.influences**2).sum(axis=0)).reshape(self.own.shape)[0]
+        return errors.diagonal()
+
+
+class _PairRule(NamedTuple):
+    """Mirrors the core's, in cpp/core/data/differences.hpp."""
+
+    centres: Floats
+    shares: Floats
+    weights: Floats
+
+
+def error_covariance(panel: Panel, options: Options) -> ErrorCovariance:
+    """Covariates whose variance or reliability is not given get an estimate, by default pooled."""
+    assert panel.covariates is not None
+    covariates, given = panel.covariates, options.error_variance
+    names, size = covariates.names, len(covariates.names)
+    rule = given if isinstance(given, str) else "pooled"
+    known, is_known = _matrix("error_variance", {} if isinstance(given, str) else given, names)
+    reliable = _matrix("reliability", options.reliability, names)
+    if (both := is_known & reliable[1]).any():
+        raise ElrepError(
+            f"{names[both.argmax()]!r} has both an error_variance and a reliability. Give one."
+        )
+    estimated = ~(is_known | reliable[1])
+    own: Floats = np.stack([known, 0 * known])
+    influences: Floats = np.zeros((panel.n_subjects, 2, size, size))
+    subjects = np.zeros((2, size, size), dtype=int)
+    if covariates.readings.shape[1] > 1:
+        found, effects, subjects = _from_repeats(panel, covariates, rule, options.center)
+        cells = np.outer(estimated, estimated)
+        own, influences = np.where(cells, found, own), effects * cells
+    needed = options.uses_lone_readings or options.estimator.calibrates
+    _check_repeats(names, estimated & needed, subjects[0].diagonal())
+    for c in np.flatnonzero(reliable[1]):
+        variance, effect = reading_variance(panel, covariates.readings[:, :, c])
+        unreliable = 1 - reliable[0][c, c]
+        own[0, c, c], influences[:, 0, c, c] = unreliable * variance, unreliable * effect
+    _check_positive("error_variance", own[0] * np.outer(~estimated, ~estimated))
+
+    copied = _copied(panel, covariates.readings)
+    both_copied = np.outer(copied, copied)
+    own[1] = np.where(both_copied, own[0], own[1])
+    influences[:, 1] = np.where(both_copied, influences[:, 0], influences[:, 1])
+    shared = _matrix("shared_error", options.shared_error, names)[0]
+    _check_positive("shared_error", shared)
+    kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
+    unseen = ~copied & (~estimated | (subjects[1].diagonal() < FEWEST_REPEATED))
+    return ErrorCovariance(
+        names,
+        own,
+        np.stack([shared, shared * both_copied]),
+        influences.reshape(panel.n_subjects, -1)[:, : 0 if is_known.all() or not needed else None],
+        kinds.tolist(),
+        subjects[0].diagonal().tolist(),
+        bool(needed and panel.n_rows > panel.n_subjects and unseen.any()),
+    )
+
+
+def _matrix(
+    option: str, given: Mapping[str, float] | None, names: list[str]
+) -> tuple[Floats, Flags]:
+    """The values, with 0 for those not given; and which covariates have their own."""
+    matrix, named = np.zeros((len(names), len(names))), np.zeros(len(names), dtype=bool)
+    for key, value in (given or {}).items():
+        parts = [key] if key in names or option == "reliability" else key.split(",", 1)
+        for part in parts:
+            if part.strip() not in names:
+                raise ElrepError(
+                    f"{option} names {part!r}, which is not an error-prone covariate. "
+                    f"{suggestion(part, names)}"
+                )
+        first, last = names.index(parts[0].strip()), names.index(parts[-1].strip())
+        matrix[first, last] = matrix[last, first] = value
+        named[first] |= first == last
+    if matrix[~named].any():
+        raise ElrepError(
+            f"{option} gives a covariance for {names[np.flatnonzero(~named & matrix.any(0))[0]]!r} "
+            "but not its variance. Give both."
+        )
+    return matrix, named
+
+
+def _check_positive(option: str, matrix: Floats) -> None:
+    scale = np.sqrt(np.abs(matrix.diagonal())).clip(1e-150)
+    if np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] < -1e-12:
+        raise ElrepError(
+            f"{option} is not a covariance matrix: no variance may be negative, and no covariance "
+            "larger than the product of the two standard deviations."
+        )
+
+
+def _check_repeats(names: list[str], estimated: Flags, repeated: Floats) -> None:
+    for c in np.flatnonzero(estimated & (repeated < FEWEST_REPEATED)):
+        raise ElrepError(
+            f"{repeated[c]} subject(s) have {names[c]!r} read twice at a visit, and estimating its "
+            f"error variance needs {FEWEST_REPEATED}. Give it from another study, as in "
+            f"error_variance={{{names[c]!r}: 36.0}} or reliability={{{names[c]!r}: 0.7}}."
+        )
+
+
+def _from_repeats(
+    panel: Panel, covariates: Covariates, rule: str, center: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The estimate, each subject's influence on it, and how many subjects inform each entry.
+
+    With D = W_a - W_b, "pooled" is half the covariance of D, and "own" is cov(D, W_a), where a is
+    the replicate that is read alone.
+    """
+    readings, threads = covariates.readings, panel.threads
+    _, k, size = readings.shape
+    pairs, alone = _core.pair_totals(readings, panel.starts, threads)
+    centres = pairs[:, 1:] / np.maximum(pairs[:, :1], 1)
+    if not center:
+        centres[:] = centres.mean(axis=1, keepdims=True)
+    alone = alone if rule == "own" and alone.any() else np.ones(k)
+    weights = np.add.outer(alone, alone)
+    pair_rule = _PairRule(centres, alone[:, None] / np.maximum(weights, 1), weights)
+    sums = _core.difference_products(readings, panel.starts, pair_rule, threads)
+    products, counts = sums.reshape(-1, 2, 2, size, size).transpose(2, 0, 1, 3, 4)
+    subjects = np.count_nonzero(counts, axis=0)
+    products = (products + products.swapaxes(2, 3)) / 2 if size > 1 else products
+    if center:  # the means of the differences take one degree of freedom
+        products[:, 0] *= subjects[0] / np.maximum(subjects[0] - 1, 1)
+    if len(sampling := panel.sampling_weights[:, None, None, None]):
+        products, counts = products * sampling, counts * sampling
+    total = np.where(subjects >= FEWEST_REPEATED, counts.sum(axis=0), np.inf)
+    estimate = products.sum(axis=0) / total
+    return estimate, (products - counts * estimate) / total, subjects
+
+
+def reading_variance(panel: Panel, readings: Floats) -> tuple[float, Floats]:
+    """The variance of one reading, and each subject's influence on it."""
+    present = ~np.isnan(readings)
+    weights = panel.sampling_weights if len(panel.sampling_weights) else 1.0
+    counts = weights * panel.by_subject(present @ np.ones(present.shape[1]))
+    totals = weights * panel.by_subject(np.einsum("ik->i", np.where(present, readings, 0)))
+    deviations = np.where(present, readings - totals.sum() / counts.sum(), 0)
+    squares = weights * panel.by_subject(np.einsum("ik,ik->i", deviations, deviations))
+    variance = float(squares.sum() / counts.sum())
+    return variance, (squares - counts * variance) / counts.sum()
+
+
+def _copied(panel: Panel, readings: Floats) -> Flags:
+    """The covariates whose readings are the same on all of a subject's rows."""
+    within = np.ones(panel.n_rows - 1, dtype=bool)
+    within[panel.starts[1:-1] - 1] = False
+    for rows in (_SAMPLE, panel.n_rows):
+        changes = np.abs(np.diff(readings[:rows], axis=0))[within[: rows - 1]]
+        varies = (changes > 0).any(axis=(0, 1))
+        if varies.all():
+            break
+    copied: Flags = ~varies & (changes == 0).any(axis=(0, 1))
+    return copied
