@@ -1,0 +1,84 @@
+"""GEE's equation, which takes its regressors to be exact: [X, U]' diag(a) S (y - mean) / a = 0."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import _core
+from .._families import FAMILIES
+from .._roots import NoRoot, newton_root
+from .._types import Floats
+from .correlation import WorkingCorrelation
+from .equations import Equations
+from .mixing import Mixing
+from .preliminaries import Preliminaries
+from .replicate_weights import equal_weights
+from .separation import explain_no_fit
+
+_ROUGHLY = 1e-3  # the last step of a fit that only starts another
+
+
+@dataclass(frozen=True)
+class RowRecipe:
+    """Mirrors the core's, in cpp/core/model/instruments.hpp."""
+
+    family: int
+    corrected: bool
+    mean_weights: Floats
+    pair_weights: Floats
+    regression: Floats
+    shifts: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    lone_readings: bool = False
+    shared_error: bool = False
+
+
+class OrdinaryEquations(Equations):
+    """U is the mean reading. The weights a are frozen at the estimate of the last refresh."""
+
+    _base: _core.RowMoments
+    _regressors: Floats | None = None
+
+    def __init__(
+        self, preliminaries: Preliminaries, correlation: WorkingCorrelation, family: str
+    ) -> None:
+        super().__init__(preliminaries, correlation)
+        panel, self._family = self.panel, family
+        self.n_slopes = p = panel.n_exact + panel.n_prone
+        self._frozen: Floats = np.zeros(p)
+        self._rebuild()
+        if self._scores.size:
+            self._combination = Mixing(np.eye(p, p + self._scores.shape[1]), p)
+
+    def fit_from_scratch(self) -> Floats:
+        """Under independence, from the model with an intercept alone."""
+        panel, family = self.panel, FAMILIES[self._family]
+        guess = np.zeros(self.n_slopes)
+        if not family.linear:
+            level = family.link(panel.response_mean) - (
+                panel.offset.mean() if len(panel.offset) else 0
+            )
+            guess[: panel.n_exact] = level * panel.basis.exact_means
+        try:
+            return newton_root(self.totals, guess, _ROUGHLY)
+        except NoRoot as failure:
+            raise explain_no_fit(panel, self._family, failure.heading) from None
+
+    def _rebuild(self) -> None:
+        panel = self.panel
+        weights = equal_weights(panel.n_replicates)
+        recipe = RowRecipe(FAMILIES[self._family].code, False, *weights, panel.basis.regression)
+        self._base = _core.RowMoments(
+            panel.core, recipe, panel.offset, np.empty((0, 0)), panel.threads
+        )
+        self._build_instruments()
+
+    def _update(self, beta: Floats) -> None:
+        self._frozen = beta
+        self._build_instruments()
+
+    def _build_instruments(self) -> None:
+        if self._regressors is not None:
+            self._base.set_regressors(self._regressors, self.panel.threads)
+        self._base.update(self.correlation.core, self._frozen, self.panel.threads)
