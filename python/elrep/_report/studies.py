@@ -1,0 +1,92 @@
+"""Diagnostics of a study's own features: its error variances, its substudy and its dropout."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.panel import Columns, Panel
+from .._inference.fit import Fit
+from .._model.error_covariance import FEWEST_REPEATED
+from .._types import Floats
+
+
+def z_value(panel: Panel, values: Floats) -> float:
+    """For the hypothesis that the total of a value for each row has the mean 0."""
+    sums = panel.by_subject(values)
+    parts = panel.survey.deviations(sums[:, None]) if panel.survey else sums - sums.mean()
+    spread = np.sqrt((parts * parts).sum())
+    return float(sums.sum() / spread) if spread > 0 else 0.0
+
+
+def p_values(z: pd.Series[float]) -> Floats:
+    pvalues: Floats = 2 * special.ndtr(-z.abs().to_numpy(float))
+    return pvalues
+
+
+def error_variance_table(fit: Fit) -> pd.DataFrame:
+    header = [
+        "covariate",
+        "source",
+        "repeated",
+        "variance",
+        "std_error",
+        "between_visits",
+        "shared",
+    ]
+    if (errors := fit.estimate.equations.preliminaries.covariance) is None:
+        return pd.DataFrame(columns=header)
+    within, between, shared = (
+        errors.own[0].diagonal(),
+        errors.own[1].diagonal(),
+        errors.shared[0].diagonal(),
+    )
+    values = (
+        errors.names,
+        errors.sources,
+        errors.repeated,
+        within,
+        errors.standard_errors,
+        between,
+        shared,
+    )
+    return pd.DataFrame(dict(zip(header, values, strict=True)))
+
+
+def substudy_table(fit: Fit, columns: Columns) -> pd.DataFrame:
+    """Whether the rows with repeated readings differ from those with one."""
+    panel, rows = fit.panel, []
+    if min(panel.lone_rows, panel.n_rows - panel.lone_rows) >= FEWEST_REPEATED:
+        present = ~np.isnan(columns.readings[:, :, 0])
+        repeated = present.sum(axis=1) > 1
+        weights = panel.by_row(panel.sampling_weights) if len(panel.sampling_weights) else 1.0
+        inside, outside = weights * repeated, weights * ~repeated
+        first = columns.readings[np.arange(len(present)), present.argmax(axis=1)]
+        names = [panel.names.response, *panel.names.columns]
+        for name, values in zip(names, [columns.response, *columns.exact.T, *first.T], strict=True):
+            if np.ptp(values) > 1e-9 * np.abs(values).max():
+                means = [np.average(values, weights=each) for each in (inside, outside)]
+                centred = values - np.average(values, weights=inside + outside)
+                z = z_value(panel, centred * (inside / inside.sum() - outside / outside.sum()))
+                rows.append((name, *means, z))
+    table = pd.DataFrame(rows, columns=["variable", "repeated", "read_once", "z"])
+    return table.assign(p_value=p_values(table["z"]))
+
+
+def dropout_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The model for coming back, and the weights at each visit."""
+    panel, model = fit.panel, fit.estimate.equations.preliminaries.dropout
+    header = ["time", "attending", "least", "median", "greatest"]
+    if model is None or panel.time is None:
+        return pd.DataFrame(columns=["term", "estimate", "std_error", "p_value"]), pd.DataFrame(
+            columns=header
+        )
+    terms = pd.DataFrame(
+        {"term": model.names, "estimate": model.coefficients, "std_error": model.errors}
+    )
+    weights = pd.Series(model.weights).groupby(panel.time).agg(["size", "min", "median", "max"])
+    return (
+        terms.assign(p_value=p_values(terms["estimate"] / terms["std_error"])),
+        weights.reset_index().set_axis(header, axis=1),
+    )

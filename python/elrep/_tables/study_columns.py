@@ -1,0 +1,72 @@
+"""Read what describes the study, not the regression: its sampling design and its dropout model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.rows import DropoutTerms
+from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
+from .._limits import check_model_size
+from .._options import Options
+from ..errors import ElrepError, warn
+from .column_types import Table, numbers, subject_ids
+from .encoding import encode
+from .formula import Terms, parse
+from .model_frame import read_frame
+from .scope import Scope
+
+_TRUTH_VALUES = {
+    case(word): value
+    for value, word in enumerate(("false", "true"))
+    for case in (str.lower, str.upper, str.title)
+}
+
+
+def read_sampling(table: Table, subject: str | None, names: Mapping[str, Any]) -> Sampling | None:
+    """`names` has the arguments of `fit`."""
+
+    def ids(name: str, role: str) -> DesignColumn:
+        return design_ids(name, *subject_ids(table.column(name, role)))
+
+    columns = {}
+    for field, argument in SAMPLING_ARGUMENTS.items():
+        if (name := names[argument]) is None:
+            continue
+        if field in ("strata", "cluster"):
+            columns[field] = ids(name, argument)
+        else:
+            column = table.column(name, argument)
+            if field == "subpopulation" and column.dtype.kind == "O":  # as text files have them
+                column = column.astype(object).replace(_TRUTH_VALUES)
+            columns[field] = DesignColumn(name, numbers(column))
+    if not columns:
+        return None
+    return Sampling(None if subject is None else ids(subject, "subject"), **columns)
+
+
+def dropout_formula(text: Any) -> Terms:
+    if not isinstance(text, str) or "~" in text.partition("(")[0]:
+        raise ElrepError("dropout must be the right side of a formula, such as 'y + group'.")
+    return parse(f"came_back ~ {text}")
+
+
+def read_dropout(text: Any, model: Terms, scope: Scope, options: Options) -> DropoutTerms:
+    """An error-prone covariate stands for the visit's mean reading."""
+    terms = replace(dropout_formula(text), response=model.response)
+    if "1" not in terms.terms:
+        raise ElrepError("The dropout model always has an intercept. Take out the 0 or the -1.")
+    frame = read_frame(terms, scope, None, None, replace(options, missing="available"))
+    matrix, encoding = encode(
+        terms, frame, lambda widths: check_model_size(sum(widths.values()), 1, 0)
+    )
+    for note in (*terms.notes, *frame.notes):
+        warn(f"In the dropout model: {note}")
+    values = matrix[:, 1:]
+    if (kept := frame.selection.kept) is not None:
+        values = np.full((len(kept), values.shape[1]), np.nan)
+        values[kept] = matrix[:, 1:]
+    return DropoutTerms(values, list(encoding.spec.column_names)[1:], text)
