@@ -40,10 +40,25 @@ class Readings {
     return values_ + (((replicate * panel_.n_prone) + index) * rows_);
   }
 
+  // Shares each row among the replicates that it has, in proportion to weights that sum to 1.
+  ELREP_SHARED_KERNEL void set_shares(const double* weights) {
+    weights_ = weights;
+    const Index rows = rows_, replicates = panel_.n_replicates;
+    for (Index row = 0; panel_.incomplete && row < rows; ++row) {
+      const Lanes* present = panel_.present(tile_, 0) + row;
+      Lanes total = Lanes::Zero();
+      for (Index k = 0; k < replicates; ++k) total += weights[k] * present[k * rows];
+      total = total.max(1e-100).inverse();
+      for (Index k = 0; k < replicates; ++k) {
+        shares_[(k * rows) + row] = weights[k] * present[k * rows] * total;
+      }
+    }
+  }
+
   // Writes each error-prone column's weighted mean of the replicates that a row has; 0 where it
   // has none with any weight. The weights sum to 1.
-  ELREP_KERNEL void average(const double* weights, Lanes* out) {
-    weights_ = weights;
+  ELREP_SHARED_KERNEL void average(const double* weights, Lanes* out) {
+    set_shares(weights);
     const Index rows = rows_, size = panel_.n_prone * rows, replicates = panel_.n_replicates;
     const Lanes* values = values_;
     if (!panel_.incomplete) {
@@ -54,14 +69,7 @@ class Readings {
       }
       return;
     }
-    const Lanes* present = panel_.present(tile_, 0);
     for (Index row = 0; row < rows; ++row) {
-      Lanes total = Lanes::Zero();
-      for (Index k = 0; k < replicates; ++k) total += weights[k] * present[(k * rows) + row];
-      total = total.max(1e-100).inverse();
-      for (Index k = 0; k < replicates; ++k) {
-        shares_[(k * rows) + row] = weights[k] * present[(k * rows) + row] * total;
-      }
       for (Index at = row; at < size; at += rows) {
         Lanes sum = Lanes::Zero();
         for (Index k = 0; k < replicates; ++k) {
@@ -72,7 +80,7 @@ class Readings {
     }
   }
 
-  // out = column times the replicate's share in the last average.
+  // out = column times the replicate's present share.
   ELREP_KERNEL void share_of(Index replicate, const Lanes* column, Lanes* out) const {
     if (panel_.incomplete) {
       multiply(&shares_[replicate * rows_], column, rows_, out);
@@ -81,10 +89,11 @@ class Readings {
     for (Index row = 0; row < rows_; ++row) out[row] = weights_[replicate] * column[row];
   }
 
-  // The rows that have this replicate and another one; null if no reading is missing.
+  // The rows that have this replicate and another one; null if all have.
   const Lanes* paired(Index replicate, Lanes* out) const {
-    if (!panel_.incomplete) return nullptr;
+    if (!panel_.incomplete && panel_.n_replicates > 1) return nullptr;
     set_zero(out, rows_);
+    if (!panel_.incomplete) return out;
     for (Index k = 0; k < panel_.n_replicates; ++k) {
       if (k != replicate) add_scaled(1.0, panel_.present(tile_, k), rows_, out);
     }
@@ -92,6 +101,27 @@ class Readings {
       out[row] = out[row].min(panel_.present(tile_, replicate)[row]);
     }
     return out;
+  }
+
+  // The rows that have no other replicate than this one, or than any one if it is -1.
+  const Lanes* alone(Index replicate, Lanes* out) const {
+    for (Index row = 0; row < rows_; ++row) {
+      out[row] = panel_.real(tile_, row) * (panel_.n_replicates == 1 ? 1 : 0);
+      if (!panel_.incomplete) continue;
+      Lanes count = Lanes::Zero();
+      for (Index k = 0; k < panel_.n_replicates; ++k) count += panel_.present(tile_, k)[row];
+      const Lanes own =
+          replicate < 0 ? Lanes(count.min(1.0)) : panel_.present(tile_, replicate)[row];
+      out[row] = own * (2 - count).max(0.0);
+    }
+    return out;
+  }
+
+  // column -= X regression[:, index]: what is left of a reading given the exact columns.
+  ELREP_KERNEL void residualise(const Matrix& regression, Index index, Lanes* column) const {
+    for (Index j = 0; j < regression.rows(); ++j) {
+      add_scaled(-regression(j, index), panel_.exact(tile_, j), rows_, column);
+    }
   }
 
   // The rows that have every replicate; null if no reading is missing.

@@ -85,4 +85,16 @@ Indices counting_order(const Eigen::Ref<const Indices>& codes, Index range) {
   return order;
 }
 
+RowMatrix group_sums(const Eigen::Ref<const RowMatrix>& values,
+                     const Eigen::Ref<const Indices>& codes, Index range) {
+  if (codes.size() != values.rows() || codes.minCoeff() < 0 || codes.maxCoeff() >= range) {
+    throw std::invalid_argument("the codes do not match the rows");
+  }
+  RowMatrix sums = RowMatrix::Zero(range, values.cols());
+  for (Index row = 0; row < values.rows(); ++row) {
+    for (Index j = 0; j < values.cols(); ++j) sums(codes[row], j) += values(row, j);
+  }
+  return sums;
+}
+
 }  // namespace elrep

@@ -1,4 +1,4 @@
-// A symmetric matrix of inner products, summed over subjects.
+// A matrix of inner products, summed over subjects.
 #pragma once
 
 #include <array>
@@ -10,33 +10,38 @@ namespace elrep {
 // Sums stay in vector form until they are drained, so adding a tile needs no shuffles.
 class Gram {
  public:
-  explicit Gram(Index size)
-      : size_(size),
-        blocks_((size + kSide - 1) / kSide),
-        sums_(blocks_ * (blocks_ + 1) / 2 * kSide * kSide, Packet::Zero()) {}
+  // Symmetric, so that only its lower triangle is computed.
+  explicit Gram(Index size) : Gram(size, size, true) {}
+  Gram(Index height, Index width, bool symmetric = false)
+      : height_(height),
+        width_(width),
+        symmetric_(symmetric),
+        sums_(blocks(height) * (symmetric ? blocks(height) + 1 : 2 * blocks(width)) / 2 * kSide *
+                  kSide,
+              Packet::Zero()) {}
 
-  // Adds left'right, which must be symmetric. Each has `size` columns of `rows` entries.
-  ELREP_KERNEL void add(const Lanes* left, const Lanes* right, Index rows,
-                        Prefetcher* ahead = nullptr) {
+  // Adds left'right. They have `height` and `width` columns, each of `rows` entries.
+  ELREP_SHARED_KERNEL void add(const Lanes* left, const Lanes* right, Index rows,
+                               Prefetcher* ahead = nullptr) {
     Packet* sums = sums_.data();
-    for (Index i = 0; i < blocks_; ++i) {
-      const Columns across = columns(left, i, rows);
-      for (Index j = 0; j <= i; ++j, sums += kSide * kSide) {
+    for (Index i = 0; i < height_; i += kSide) {
+      const Columns across = columns(left, i, height_, rows);
+      for (Index j = 0; j < end_of_row(i); j += kSide, sums += kSide * kSide) {
         if (ahead != nullptr) ahead->advance(kWidth);
-        add_block(across, columns(right, j, rows), rows, sums);
+        add_block(across, columns(right, j, width_, rows), rows, sums);
       }
     }
   }
 
-  // Calls take(i, j, sum) for i >= j, and starts again from zero.
+  // Calls take(i, j, sum) for each entry computed, and starts again from zero.
   template <class Take>
   void drain(Take take) {
     Packet* sum = sums_.data();
-    for (Index i = 0; i < blocks_ * kSide; i += kSide) {
-      for (Index j = 0; j <= i; j += kSide) {
+    for (Index i = 0; i < height_; i += kSide) {
+      for (Index j = 0; j < end_of_row(i); j += kSide) {
         for (Index a = i; a < i + kSide; ++a) {
           for (Index b = j; b < j + kSide; ++b, ++sum) {
-            if (a < size_ && b <= a) take(a, b, sum->sum());
+            if (a < height_ && b < end_of_row(a)) take(a, b, sum->sum());
             sum->setZero();
           }
         }
@@ -44,11 +49,11 @@ class Gram {
     }
   }
 
-  // Adds the sums to both triangles of a matrix whose columns are `stride` apart.
+  // Adds the sums to the whole of a matrix whose columns are `stride` apart.
   void drain_into(double* matrix, Index stride) {
-    drain([=](Index i, Index j, double sum) {
+    drain([this, matrix, stride](Index i, Index j, double sum) {
       matrix[i + (j * stride)] += sum;
-      if (i != j) matrix[j + (i * stride)] += sum;
+      if (symmetric_ && i != j) matrix[j + (i * stride)] += sum;
     });
   }
 
@@ -72,12 +77,15 @@ class Gram {
   }
 
   // A ragged last block repeats the last column; drain() ignores the repeats.
-  [[nodiscard]] Columns columns(const Lanes* base, Index block, Index rows) const {
+  static Columns columns(const Lanes* base, Index first, Index count, Index rows) {
     const auto at = [&](Index offset) {
-      return base[std::min((block * kSide) + offset, size_ - 1) * rows].data();
+      return base[std::min(first + offset, count - 1) * rows].data();
     };
     return {at(0), at(1), at(2)};
   }
+
+  static Index blocks(Index size) { return (size + kSide - 1) / kSide; }
+  [[nodiscard]] Index end_of_row(Index row) const { return symmetric_ ? row + 1 : width_; }
 
   static void add_block(const Columns& left, const Columns& right, Index rows, Packet* sums) {
     Packet s0 = sums[0], s1 = sums[1], s2 = sums[2], s3 = sums[3], s4 = sums[4];
@@ -103,7 +111,8 @@ class Gram {
     sums[5] = s5, sums[6] = s6, sums[7] = s7, sums[8] = s8;
   }
 
-  Index size_, blocks_;
+  Index height_, width_;
+  bool symmetric_;
   std::vector<Packet> sums_;
 };
 

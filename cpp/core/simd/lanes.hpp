@@ -13,8 +13,14 @@
 // Eigen's expressions stay in registers only if all of their small functions are inlined.
 #if defined(__GNUC__) && !defined(ELREP_NO_FLATTEN)
 #define ELREP_KERNEL __attribute__((flatten))
+// A long one that many others call is compiled once.
+#define ELREP_SHARED_KERNEL __attribute__((flatten, noinline))
+// Rare work that a kernel calls.
+#define ELREP_OUT_OF_LINE __attribute__((noinline))
 #else
 #define ELREP_KERNEL
+#define ELREP_SHARED_KERNEL
+#define ELREP_OUT_OF_LINE
 #endif
 
 namespace elrep {
@@ -36,6 +42,10 @@ using Lanes = Eigen::Array<double, kLanes, 1>;
 using Buffer = std::vector<Lanes>;  // not zeroed on construction
 
 inline Index tiles_for(Index subjects) { return (subjects + kLanes - 1) / kLanes; }
+
+inline Eigen::Map<const RowMatrix> as_column(const Eigen::Ref<const Vector>& values) {
+  return {values.data(), values.size(), 1};
+}
 
 inline Packet fold(const Lanes& x) {
   return (x.segment<kWidth>(0) + x.segment<kWidth>(kWidth)) +
@@ -63,6 +73,13 @@ ELREP_KERNEL inline void multiply(const Lanes* left, const Lanes* right, Index r
 
 ELREP_KERNEL inline void set_zero(Lanes* column, Index rows) {
   for (Index row = 0; row < rows; ++row) column[row].setZero();
+}
+
+// Arguments are cut off, so that products of a few results stay within the range of a double.
+ELREP_SHARED_KERNEL inline void exponentiate(Lanes* column, Index rows) {
+  constexpr double kLargest = 100;
+  for (Index row = 0; row < rows; ++row)
+    column[row] = column[row].max(-kLargest).min(kLargest).exp();
 }
 
 // Storage that grows with the data. Without huge pages, faults cost more than filling it does.
