@@ -2,6 +2,7 @@
 // B_i = -dg_i/dbeta. Nothing that uses this interface may assume that B_i is constant.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "core/data/panel.hpp"
@@ -32,9 +33,10 @@ class EquationTile {
   virtual void pull_each(const Lanes* vector, Lanes* out) = 0;
   virtual void push_each(const Lanes* step, Lanes* out) = 0;
 
-  // After pull(), adds the subjects' derivatives, each times its weight, to running sums.
+  // Adds the subjects' derivatives, each times its weight, to running sums. Unless mu is 0, this
+  // must follow pull().
   virtual void add_derivatives(const Lanes& weight) = 0;
-  // Adds those sums to the jacobian and the bend, and starts again.
+  // Adds those sums to the jacobian and the bend, and starts again. The moments are left undefined.
   virtual void drain(Totals& totals) = 0;
   // For what the next tile will read.
   [[nodiscard]] virtual Prefetcher following() const = 0;
@@ -55,5 +57,10 @@ class Equations {
   [[nodiscard]] virtual Totals totals(const Vector& beta, const Vector& mu, const double* weights,
                                       int threads) const;
 };
+
+// What Equations::totals computes, from any tiles with q moments and derivatives in p directions.
+Totals sum_tiles(const Panel& panel, Index q, Index p,
+                 const std::function<std::unique_ptr<EquationTile>(Index)>& make_tile,
+                 const Vector& beta, const Vector& mu, const double* weights, int threads);
 
 }  // namespace elrep
