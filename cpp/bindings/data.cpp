@@ -1,10 +1,12 @@
 #include "bindings/arrays.hpp"
 #include "core/data/panel.hpp"
+#include "core/data/replicate_products.hpp"
 #include "core/data/rows.hpp"
 
 namespace elrep {
 
 void bind_data(py::module_& module) {
+  module.def("group_sums", &group_sums, WithoutGil());
   module.def("all_finite", [](const AnyArray& values, int threads) {
     const Strided strided = view(values);
     const ReleasedGil released;
@@ -27,6 +29,8 @@ void bind_data(py::module_& module) {
         return std::make_shared<Panel>(input, threads);
       }))
       .def("gram", &Panel::gram)
+      .def("extremes", &Panel::extremes)
+      .def("replicate_products", &replicate_products, WithoutGil())
       .def("transform", &Panel::transform, WithoutGil())
       .def("unpack", &Panel::unpack, WithoutGil());
 }

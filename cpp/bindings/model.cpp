@@ -1,22 +1,39 @@
 #include "bindings/arrays.hpp"
 #include "core/model/linear_moments.hpp"
+#include "core/model/mixture.hpp"
 
 namespace elrep {
 namespace {
 
+using VectorView = Eigen::Ref<const Vector>;
+using MatrixView = Eigen::Ref<const RowMatrix>;
+
+template <class Enum>
+Enum as_enum(int value, Enum last) {
+  require(value >= 0 && value <= static_cast<int>(last), "a code is out of range");
+  return static_cast<Enum>(value);
+}
+
 void bind_correlation(py::module_& module) {
   py::class_<Correlation, std::shared_ptr<Correlation>>(module, "Correlation", py::module_local())
-      .def(py::init([](std::shared_ptr<Panel> panel, int structure,
-                       const Eigen::Ref<const Vector>& timing, Indices patterns, int threads) {
-        require(panel && structure >= 0 && structure <= static_cast<int>(Structure::kUnstructured),
-                "no such structure");
+      .def(py::init([](std::shared_ptr<Panel> panel, int structure, const VectorView& timing,
+                       Indices patterns, const VectorView& weights, int threads) {
+        require(panel != nullptr, "a panel is needed");
         const ReleasedGil released;
-        return std::make_shared<Correlation>(std::move(panel), static_cast<Structure>(structure),
-                                             timing, std::move(patterns), threads);
+        return std::make_shared<Correlation>(std::move(panel),
+                                             as_enum(structure, Structure::kUnstructured), timing,
+                                             std::move(patterns), weights, threads);
       }))
       .def("apply_inverse", &Correlation::apply_inverse, WithoutGil())
+      .def("inverse_diagonal", &Correlation::inverse_diagonal, WithoutGil())
       .def("set_rho", &Correlation::set_rho)
       .def("set_inverses", &Correlation::set_inverses);
+  module.def(
+      "estimate_shifts",
+      [](const Correlation& correlation, int threads) {
+        return estimate_centring(correlation, threads).shifts;
+      },
+      WithoutGil());
 }
 
 void bind_equations(py::module_& module) {
@@ -25,31 +42,45 @@ void bind_equations(py::module_& module) {
       .def_readonly("jacobian", &Totals::jacobian);
   py::class_<Equations, std::shared_ptr<Equations>>(module, "Equations", py::module_local())
       .def_property_readonly("q", &Equations::q)
-      .def("totals", [](const Equations& equations, const Vector& beta, int threads) {
-        require(beta.size() == equations.p(), "beta does not match the equations");
+      .def("totals", [](const Equations& equations, const Vector& beta,
+                        const std::optional<Packed>& weights, int threads) {
+        require(beta.size() == equations.p() &&
+                    (!weights || weights->size() == equations.panel().subjects()),
+                "beta or the weights do not match the equations");
+        const double* each = weights ? weights->data() : nullptr;
         const ReleasedGil released;
-        return equations.totals(beta, Vector::Zero(equations.q()), nullptr, threads);
+        return equations.totals(beta, Vector::Zero(equations.q()), each, threads);
       });
+  py::class_<Mixture, Equations, std::shared_ptr<Mixture>>(module, "Mixture", py::module_local())
+      .def(py::init([](std::shared_ptr<Equations> base, const MatrixView& scores) {
+        require(base != nullptr, "equations are needed");
+        return std::make_shared<Mixture>(std::move(base), scores);
+      }))
+      .def("set", &Mixture::set);
 }
 
 void bind_linear_moments(py::module_& module) {
   py::class_<LinearMoments, Equations, std::shared_ptr<LinearMoments>>(module, "LinearMoments",
                                                                        py::module_local())
       .def(py::init([](std::shared_ptr<Correlation> correlation, const py::object& recipe,
-                       bool totals_only) {
-        const auto instruments = field<int>(recipe, "instruments");
-        require(
-            correlation && instruments >= 0 && instruments <= static_cast<int>(Instruments::kEach),
-            "no such instruments");
-        return std::make_shared<LinearMoments>(
-            std::move(correlation),
-            Recipe{static_cast<Instruments>(instruments), field<bool>(recipe, "center"),
-                   field<Vector>(recipe, "mean_weights"), field<Matrix>(recipe, "pair_weights"),
-                   field<Matrix>(recipe, "directions"), field<Index>(recipe, "first_contrast")},
-            totals_only);
+                       const MatrixView& scales, bool totals_only, int threads) {
+        require(correlation != nullptr, "a correlation is needed");
+        Recipe copy;
+        copy.instruments = as_enum(field<int>(recipe, "instruments"), Instruments::kEach);
+        copy.center = field<bool>(recipe, "center");
+        copy.mean_weights = field<Vector>(recipe, "mean_weights");
+        copy.pair_weights = field<Matrix>(recipe, "pair_weights");
+        copy.directions = field<Matrix>(recipe, "directions");
+        copy.first_contrast = field<Index>(recipe, "first_contrast");
+        copy.lone_readings = field<bool>(recipe, "lone_readings");
+        copy.shared_error = field<bool>(recipe, "shared_error");
+        copy.regression = field<Matrix>(recipe, "regression");
+        return std::make_shared<LinearMoments>(std::move(correlation), std::move(copy), scales,
+                                               totals_only, threads);
       }))
       .def("update", &LinearMoments::update, WithoutGil())
       .def("select", &LinearMoments::select)
+      .def("shift_loadings", &LinearMoments::shift_loadings)
       .def("residual_sums", &LinearMoments::residual_sums, WithoutGil());
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <mutex>
 #include <stdexcept>
 
 #include "core/data/rows.hpp"
@@ -19,10 +20,21 @@ void check_shapes(const PanelInput& input, Index columns) {
                      input.starts[subjects] == (ordered ? rows : input.order.size()) &&
                      (ordered || (input.order.minCoeff() >= 0 && input.order.maxCoeff() < rows)) &&
                      input.exact.rows == rows && input.readings.rows == rows &&
-                     input.shifters.rows == rows && input.readings.columns >= 2 &&
+                     input.shifters.rows == rows && input.readings.columns >= 1 &&
                      input.readings.depth >= 1 && input.origin.size() == columns;
   if (!valid) throw std::invalid_argument("the panel's arrays do not match");
 }
+
+struct ColumnTally {
+  ELREP_KERNEL void add(const Lanes* column, Index rows) {
+    for (Index row = 0; row < rows; ++row) {
+      total += column[row];
+      least = least.min(column[row]);
+      greatest = greatest.max(column[row]);
+    }
+  }
+  Lanes total = Lanes::Zero(), least = Lanes::Zero(), greatest = Lanes::Zero();
+};
 
 // Entry j of `out`, whose entries are `stride` apart, becomes values * column j of the map.
 void combine_columns(const Buffer& values, const Matrix& map, Index stride, Lanes* out) {
@@ -49,20 +61,23 @@ Panel::Panel(const PanelInput& input, int threads)
   arrange();
   data_ = large_buffer(first_row_.back() * stored_columns());
   const Index side = n_columns + 1;
+  extremes_.setZero(2, n_columns);
+  std::mutex extremes_lock;
   const auto add = [&](Index first, Index last, double* sums) {
     Gram gram(n_columns);
-    Buffer totals(n_columns, Lanes::Zero());
+    std::vector<ColumnTally> tallies(n_columns);
     for (Index tile = first; tile < last; ++tile) {
       pack(input, tile);
       const Lanes* value = tile_data(tile);
       gram.add(value, value, rows(tile));
-      for (Lanes& total : totals) {
-        for (Index row = 0; row < rows(tile); ++row) total += *value++;
-      }
+      for (Index j = 0; j < n_columns; ++j) tallies[j].add(value + (j * rows(tile)), rows(tile));
     }
     gram.drain_into(sums + side + 1, side);
-    for (Index index = 1; index < side; ++index) {
-      sums[index] = sums[index * side] = totals[index - 1].sum();
+    const std::scoped_lock lock(extremes_lock);
+    for (Index j = 0; j < n_columns; ++j) {
+      sums[j + 1] = sums[(j + 1) * side] = tallies[j].total.sum();
+      extremes_(0, j) = std::min(extremes_(0, j), tallies[j].least.minCoeff());
+      extremes_(1, j) = std::max(extremes_(1, j), tallies[j].greatest.maxCoeff());
     }
   };
   gram_ = sum_over_tiles(tiles(), side * side, work(side + 8), threads, add).reshaped(side, side);
@@ -155,7 +170,7 @@ double Panel::transform(const Matrix& map, int threads) {
       Lanes squares = Lanes::Zero();
       for (Index row = 0; row < height; ++row) {
         Lanes* values = tile_data(tile) + row;
-        old[0] = (visits_[tile] - static_cast<double>(row)).max(0.0).min(1.0);
+        old[0] = real(tile, row);
         for (Index index = 0; index < n_columns; ++index) old[index + 1] = values[index * height];
         combine_columns(old, map, height, values);
         for (Index j = 0; j < n_exact; ++j) squares += values[j * height].square();
@@ -186,17 +201,21 @@ RowMatrix Panel::unpack() const {
   return out;
 }
 
-Buffer Panel::pack_column(const Eigen::Ref<const Vector>& values, int threads) const {
-  if (values.size() != total_rows()) throw std::invalid_argument("one value a row is needed");
-  Buffer out = large_buffer(first_row_.back());
-  for_tiles(tiles(), work(1), threads, [&](Index first, Index last) {
+RowValues::RowValues(const Panel& panel, const Eigen::Ref<const RowMatrix>& values, int threads)
+    : panel_(&panel), width_(values.size() == 0 ? 0 : values.cols()) {
+  if (empty()) return;
+  if (values.rows() != panel.total_rows()) throw std::invalid_argument("the rows do not match");
+  data_ = large_buffer(panel.first_row(panel.tiles()) * width_);
+  for_tiles(panel.tiles(), panel.work(width_), threads, [&](Index first, Index last) {
     for (Index tile = first; tile < last; ++tile) {
-      Lanes* to = &out[first_row_[tile]];
-      set_zero(to, rows(tile));
-      for_cells(tile, [&](Index at, Index row, Index lane) { to[row][lane] = values[at]; });
+      for (Index j = 0; j < width_; ++j) {
+        Lanes* to = &data_[(panel.first_row(tile) * width_) + (j * panel.rows(tile))];
+        set_zero(to, panel.rows(tile));
+        panel.for_cells(tile,
+                        [&](Index at, Index row, Index lane) { to[row][lane] = values(at, j); });
+      }
     }
   });
-  return out;
 }
 
 }  // namespace elrep

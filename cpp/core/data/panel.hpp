@@ -26,13 +26,13 @@ class Panel {
 
   // Inner products of [1, columns - origin], without the 0/1 columns.
   [[nodiscard]] const Matrix& gram() const { return gram_; }
+  // The least and the greatest of each column less its origin; 0 counts as one of its values.
+  [[nodiscard]] const Matrix& extremes() const { return extremes_; }
   // Replaces the columns by [1, columns] * map. Returns the largest sum of squares that one subject
   // then has in the exact columns.
   double transform(const Matrix& map, int threads);
   // The rows, subject by subject, with NaN for missing readings.
   [[nodiscard]] RowMatrix unpack() const;
-  // One value for each row of unpack(), laid out as a column of the panel.
-  [[nodiscard]] Buffer pack_column(const Eigen::Ref<const Vector>& values, int threads) const;
 
   // Calls visit(row of unpack(), row of the tile, lane) for each of a tile's real cells.
   template <class Visit>
@@ -63,6 +63,10 @@ class Panel {
     return by_visits_.size() == 0 ? place : by_visits_[place];
   }
   [[nodiscard]] const Lanes& visits(Index tile) const { return visits_[tile]; }
+  // 1 for the subjects who have this row, and 0 where it is padding.
+  [[nodiscard]] Lanes real(Index tile, Index row) const {
+    return (visits_[tile] - static_cast<double>(row)).max(0.0).min(1.0);
+  }
   // For the next tile's rows.
   [[nodiscard]] Prefetcher following(Index tile) const {
     if (tile + 1 == tiles()) return {};
@@ -108,7 +112,27 @@ class Panel {
   Indices starts_, by_visits_;
   std::vector<Index> first_row_;
   Buffer visits_, data_;
-  Matrix gram_;
+  Matrix gram_, extremes_;
+};
+
+// More columns for a panel's rows, in its layout.
+class RowValues {
+ public:
+  RowValues() = default;
+  // `values` has the rows of unpack(), or none.
+  RowValues(const Panel& panel, const Eigen::Ref<const RowMatrix>& values, int threads);
+
+  [[nodiscard]] Index width() const { return width_; }
+  [[nodiscard]] bool empty() const { return width_ == 0; }
+  // The tile's columns, one after another; null if there are none.
+  [[nodiscard]] const Lanes* at(Index tile) const {
+    return empty() ? nullptr : &data_[panel_->first_row(tile) * width_];
+  }
+
+ private:
+  const Panel* panel_ = nullptr;
+  Index width_ = 0;
+  Buffer data_;
 };
 
 }  // namespace elrep

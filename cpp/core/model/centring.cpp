@@ -1,6 +1,7 @@
 #include "core/model/centring.hpp"
 
 #include "core/data/readings.hpp"
+#include "core/model/precision.hpp"
 #include "core/simd/dense.hpp"
 #include "core/simd/parallel.hpp"
 

@@ -1,4 +1,4 @@
-// The working correlation: its sums of residual products, and products with its inverse S.
+// The working correlation, and the sums of residual products that estimate it.
 #pragma once
 
 #include <memory>
@@ -17,63 +17,61 @@ enum class Structure : std::uint8_t {
 
 class Correlation {
  public:
-  // `timing` has a value for each row, and `patterns` (unstructured only) one for each subject.
+  // `timing` and `weights` have a value for each row, or none; `patterns` (unstructured only) has
+  // one for each subject. See Precision for what the weights do to S.
   Correlation(std::shared_ptr<const Panel> panel, Structure structure,
-              const Eigen::Ref<const Vector>& timing, Indices patterns, int threads);
+              const Eigen::Ref<const Vector>& timing, Indices patterns,
+              const Eigen::Ref<const Vector>& weights, int threads);
 
   // `largest_link` caps the correlation of two AR(1) visits that nearly coincide.
   void set_rho(double rho, double largest_link);
   // Row i is the inverse covariance of pattern i, flattened and padded to the most visits.
   void set_inverses(RowMatrix inverses);
 
-  // The sums that estimate it: squares, then the products of all pairs (exchangeable) or of
-  // neighbours (AR(1)); or the times x times matrix of products (unstructured).
-  [[nodiscard]] Index n_sums() const;
-  void add_sums(Index tile, const Lanes* residual, Lanes* lane_sums, double* sums) const;
-
-  // S times a value for each row.
-  [[nodiscard]] Vector apply_inverse(const Eigen::Ref<const Vector>& values, int threads) const;
+  // S times each column of values, which has a row for each of the panel's.
+  [[nodiscard]] RowMatrix apply_inverse(const Eigen::Ref<const RowMatrix>& values,
+                                        int threads) const;
+  [[nodiscard]] Vector inverse_diagonal(int threads) const;
 
   [[nodiscard]] const Panel& panel() const { return *panel_; }
+  // How many ResidualSums adds up.
+  [[nodiscard]] Index n_sums() const;
 
  private:
   friend class Precision;
-  [[nodiscard]] const Lanes* timing(Index tile) const { return &timing_[panel_->first_row(tile)]; }
+  friend class ResidualSums;
 
   std::shared_ptr<const Panel> panel_;
   Structure structure_;
-  Buffer timing_;
+  RowValues timing_, weights_;
   Indices patterns_;
   Index n_times_ = 0;
   double rho_ = 0, largest_link_ = 1;
   RowMatrix inverses_;
+  Vector rescaling_;  // gives each weighted sum the unweighted one's number of terms
 };
 
-// S for the subjects of one tile, up to a factor that all subjects share. One for each thread.
-class Precision {
+// The sums that estimate a correlation: squares, then the products of all pairs (exchangeable) or
+// of neighbours (AR(1)); or the times x times matrix of products (unstructured). A product has the
+// weight of its later visit. One for each thread.
+class ResidualSums {
  public:
-  // `most_rows` bounds the tiles to come.
-  Precision(const Correlation& correlation, Index most_rows);
-  void prepare(Index tile);
-  // out = S column; they must not overlap. The column must be 0 in padded rows; `out` need not be.
-  void apply(const Lanes* column, Lanes* out) const;
-  // Chooses the rows, by a 0/1 column (null: all), that apply_restricted() treats as the subjects'
-  // only visits. Zeroing the other rows of S instead would let the subject's effect back in.
-  void restrict_to(const Lanes* mask);
-  // As apply(), and 0 in the other rows. Overwrites `column`.
-  void apply_restricted(Lanes* column, Lanes* out) const;
+  ResidualSums(const Correlation& correlation, double* sums)
+      : correlation_(correlation), sums_(sums) {}
+  // The residual must be 0 in padded rows.
+  void add(Index tile, const Lanes* residual) {
+    add_weighted(tile, residual, correlation_.weights_.at(tile));
+  }
+  void finish();
 
  private:
-  void prepare_links(Index tile);
-  void gather_inverses(Index tile);
-  void multiply_by(const Lanes* factors, const Lanes* column, Lanes* out) const;
-  void eliminate_masked_rows();
+  friend class Correlation;
+  void add_weighted(Index tile, const Lanes* residual, const Lanes* weights);
+  void add_by_times(Index tile, const Lanes* residual, const Lanes* weights);
 
+  Lanes squares_ = Lanes::Zero(), products_ = Lanes::Zero();
   const Correlation& correlation_;
-  Index rows_ = 0;
-  Buffer factors_, restricted_;
-  const Lanes* mask_ = nullptr;
-  Index loaded_pattern_ = -1;
+  double* sums_;
 };
 
 }  // namespace elrep

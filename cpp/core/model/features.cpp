@@ -4,7 +4,7 @@
 
 namespace elrep {
 
-FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe)
+FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe, Index n_scales)
     : n_exact(panel.n_exact), p(panel.n_exact + panel.n_prone) {
   const Index replicates = panel.n_replicates, r = panel.n_prone;
   n_directions = recipe.directions.cols();
@@ -12,10 +12,13 @@ FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe)
                      recipe.pair_weights.rows() == replicates &&
                      recipe.pair_weights.cols() == replicates && recipe.directions.rows() == r &&
                      (n_directions <= 1 || n_directions == r) && recipe.first_contrast >= 0 &&
-                     recipe.first_contrast <= n_exact && (!recipe.center || panel.n_shifters > 0);
+                     recipe.first_contrast <= n_exact && (!recipe.center || panel.n_shifters > 0) &&
+                     (recipe.regression.size() == 0 ||
+                      (recipe.regression.rows() == n_exact && recipe.regression.cols() == r));
   if (!valid) throw std::invalid_argument("the recipe does not match the panel");
 
-  n_slopes = n_exact + (recipe.instruments == Instruments::kEach ? replicates * r : r);
+  n_slopes = n_exact + (recipe.instruments == Instruments::kEach ? replicates * r : r) +
+             (recipe.lone_readings ? r : 0);
   n_contrasts = n_directions == 0 ? 0
                                   : ((n_exact - recipe.first_contrast) * (replicates - 1)) +
                                         (r * replicates * (replicates - 2));
@@ -30,22 +33,26 @@ FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe)
   instrumented = symmetric + (factored ? 0 : n_exact * (n_exact + 1) / 2);
   contrasts = instrumented + ((n_slopes - n_exact) * (p + 1));
   shift_scores = contrasts + (n_contrasts * n_directions);
-  size = shift_scores + (n_shifts * r);
+  traces = shift_scores + (n_shifts * r);
+  n_traces = TraceBuilder::count(n_scales);
+  size = traces +
+         (n_traces * ((recipe.shared_error ? replicates : 0) + (recipe.lone_readings ? 1 : 0)));
 }
 
 FeatureBuilder::FeatureBuilder(const Correlation& correlation, const Recipe& recipe,
                                const FeatureLayout& layout, const Centring& centring,
-                               Index most_rows)
+                               const RowValues& scales, Index most_rows)
     : panel_(correlation.panel()),
       recipe_(recipe),
       layout_(layout),
       centring_(centring),
       precision_(correlation, most_rows),
       readings_(panel_, centring.shifts, most_rows),
+      traces_(scales, scales.empty() ? 0 : most_rows),
       exact_gram_(layout.factored ? panel_.n_exact : 0),
       equal_(Vector::Constant(panel_.n_replicates, 1.0 / static_cast<double>(panel_.n_replicates))),
       totals_(recipe.pair_weights.colwise().sum()),
-      others_(recipe.pair_weights * totals_.cwiseInverse().asDiagonal()),
+      others_(recipe.pair_weights * totals_.cwiseMax(1e-300).cwiseInverse().asDiagonal()),
       mean_(panel_.n_prone * most_rows),
       mask_(most_rows),
       column_(most_rows),
@@ -54,6 +61,7 @@ FeatureBuilder::FeatureBuilder(const Correlation& correlation, const Recipe& rec
       weighted_difference_(most_rows),
       difference_levels_(recipe.center ? panel_.n_shifters : 0),
       crossed_(panel_.n_replicates * panel_.n_replicates * panel_.n_prone),
+      trace_columns_(layout.n_traces * most_rows),
       sensitivities_(layout.n_shifts * layout.n_slopes, Lanes::Zero()) {}
 
 void FeatureBuilder::build(Index tile, Lanes* features) {
@@ -65,6 +73,7 @@ void FeatureBuilder::build(Index tile, Lanes* features) {
   readings_.prepare(tile);
   readings_.average(recipe_.mean_weights.data(), mean_.data());
   build_exact();
+  if (recipe_.lone_readings) build_lone_readings();
   build_instrumented();
   for (Index direction = 0; direction < layout_.n_directions; ++direction) {
     build_contrasts(direction);
@@ -122,11 +131,12 @@ void FeatureBuilder::build_instrumented() {
     readings_.average(others_.col(k).data(), mean_.data());
     precision_.restrict_to(readings_.paired(k, mask_.data()));
     for (Index l = 0; l < r; ++l) {
-      if (levelled || panel_.incomplete) {
+      if (levelled || panel_.incomplete || recipe_.regression.size() != 0) {
         std::copy_n(readings_.column(k, l), rows, column_.data());
         for (Index s = 0; levelled && s < panel_.n_shifters; ++s) {
           add_scaled(-centring_.level(s, l), panel_.shifter(tile_, s), rows, column_.data());
         }
+        readings_.residualise(recipe_.regression, l, column_.data());
         precision_.apply_restricted(column_.data(), weighted_.data());
       } else {
         precision_.apply(readings_.column(k, l), weighted_.data());
@@ -134,6 +144,31 @@ void FeatureBuilder::build_instrumented() {
       add_instrument(p0 + (each ? k * r : 0) + l, each ? 1 : totals_[k], each || k == 0,
                      mean_.data());
     }
+    if (recipe_.shared_error) write_traces(k);
+  }
+}
+
+// (W - X regression)'S e on the rows with one reading, which is then the mean. These moments are
+// biased by that reading's error, which their traces make up for.
+void FeatureBuilder::build_lone_readings() {
+  const Index r = panel_.n_prone;
+  precision_.restrict_to(readings_.alone(-1, mask_.data()));
+  for (Index l = 0; l < r; ++l) {
+    std::copy_n(&mean_[l * rows_], rows_, column_.data());
+    readings_.residualise(recipe_.regression, l, column_.data());
+    precision_.apply_restricted(column_.data(), weighted_.data());
+    add_instrument(layout_.n_slopes - r + l, 1, true, mean_.data());
+  }
+  write_traces(recipe_.shared_error ? panel_.n_replicates : 0);
+}
+
+// In a linear model, r' = -1.
+void FeatureBuilder::write_traces(Index block) {
+  traces_.build(precision_, nullptr, tile_, rows_, trace_columns_.data());
+  Lanes* out = features_ + layout_.traces + (block * layout_.n_traces);
+  set_zero(out, layout_.n_traces);
+  for (Index u = 0; u < layout_.n_traces; ++u) {
+    for (Index row = 0; row < rows_; ++row) out[u] -= trace_columns_[(u * rows_) + row];
   }
 }
 

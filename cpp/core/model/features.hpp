@@ -16,6 +16,7 @@
 
 #include "core/data/readings.hpp"
 #include "core/model/centring.hpp"
+#include "core/model/traces.hpp"
 #include "core/simd/gram.hpp"
 
 namespace elrep {
@@ -35,13 +36,19 @@ struct Recipe {
   // error-prone x 1: the contrasts' fixed direction; the identity: they follow beta; empty: none.
   Matrix directions;
   Index first_contrast = 0;  // the exact columns before this one have no contrasts
+  // Whether rows with one reading get moments of their own, with that reading as the instrument;
+  // and whether an error that a visit's readings share is allowed for. Both need traces.
+  bool lone_readings = false, shared_error = false;
+  Matrix regression;  // of the readings on the exact columns, taken off the instruments; or empty
 };
 
 // Where each feature is kept. Slope moments are the exact columns', then the instruments'.
 // Contrasts are, for k > 0, each exact column against replicate k - replicate 0; then each reading
-// against the differences of the other replicates.
+// against the differences of the other replicates. Last come the scores, which are not moments but
+// constants for a Mixture: each subject's part in the equations for the shifts; the traces of each
+// replicate's paired rows, if the error is shared; and those of the rows with one reading.
 struct FeatureLayout {
-  FeatureLayout(const Panel& panel, const Recipe& recipe);
+  FeatureLayout(const Panel& panel, const Recipe& recipe, Index n_scales);
 
   // The coefficient of beta[parameter] in a slope moment; parameter p stands for the constant.
   [[nodiscard]] Index slope(Index moment, Index parameter) const {
@@ -54,20 +61,23 @@ struct FeatureLayout {
     return contrasts + (direction * n_contrasts) + index;
   }
 
+  [[nodiscard]] Index candidates() const { return n_slopes + n_contrasts + size - shift_scores; }
+
   Index n_exact, p, n_slopes, n_contrasts, n_directions;
   // X'SX is left out where the rows of X are the smaller thing to hold; passes then apply X and S.
   bool factored;
-  // Whether the moments depend on the estimated shifts to first order, and need mending for it.
+  // Whether the moments depend on the estimated shifts to first order, so that their scores are
+  // kept.
   bool shift_sensitive;
-  Index n_shifts;
-  Index symmetric, instrumented, contrasts, shift_scores, size;
+  Index n_shifts, n_traces;
+  Index symmetric, instrumented, contrasts, shift_scores, traces, size;
 };
 
 // One for each thread.
 class FeatureBuilder {
  public:
   FeatureBuilder(const Correlation& correlation, const Recipe& recipe, const FeatureLayout& layout,
-                 const Centring& centring, Index most_rows);
+                 const Centring& centring, const RowValues& scales, Index most_rows);
 
   void build(Index tile, Lanes* features);
   // Sums over the tiles built, of X'SX if factored (exact x exact) and of each slope moment's
@@ -77,6 +87,8 @@ class FeatureBuilder {
  private:
   void build_exact();
   void build_instrumented();
+  void build_lone_readings();
+  void write_traces(Index block);
   void add_instrument(Index moment, double weight, bool first, const Lanes* regressors);
   void build_contrasts(Index direction);
   void weigh_difference(Index replicate, Index direction);
@@ -93,6 +105,7 @@ class FeatureBuilder {
   const Centring& centring_;
   Precision precision_;
   Readings readings_;
+  TraceBuilder traces_;
   Gram exact_gram_;
   Vector equal_, totals_;
   Matrix others_;
@@ -104,7 +117,7 @@ class FeatureBuilder {
   Buffer weighted_difference_;  // S (W_b - W_1) v
   Buffer difference_levels_;    // H'S (W_b - W_1) v
   Buffer crossed_;              // see crossed()
-  Buffer sensitivities_;
+  Buffer trace_columns_, sensitivities_;
   Prefetcher ahead_;
   Index tile_ = 0, rows_ = 0;
   Lanes* features_ = nullptr;

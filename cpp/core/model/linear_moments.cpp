@@ -9,17 +9,19 @@
 namespace elrep {
 
 LinearMoments::LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe,
-                             bool totals_only)
+                             const Eigen::Ref<const RowMatrix>& scales, bool totals_only,
+                             int threads)
     : correlation_(std::move(correlation)),
       recipe_(std::move(recipe)),
-      layout_(panel(), recipe_),
+      scales_(panel(), scales, threads),
+      layout_(panel(), recipe_, scales_.width()),
       totals_only_(totals_only) {
-  const Index candidates = layout_.n_slopes + layout_.n_contrasts;
-  select(Indices::LinSpaced(candidates, 0, candidates - 1));
+  select(Indices::LinSpaced(layout_.candidates(), 0, layout_.candidates() - 1));
 }
 
 void LinearMoments::select(const Indices& kept) {
-  const Index p0 = layout_.n_exact, candidates = layout_.n_slopes + layout_.n_contrasts;
+  const Index p0 = layout_.n_exact, candidates = layout_.candidates();
+  const Index first_score = layout_.n_slopes + layout_.n_contrasts;
   for (Index j = 0; j < std::max(kept.size(), p0); ++j) {
     if (j >= kept.size() || (j < p0 ? kept[j] != j : kept[j] < p0 || kept[j] >= candidates)) {
       throw std::invalid_argument("these moments cannot be selected");
@@ -41,6 +43,10 @@ void LinearMoments::select(const Indices& kept) {
       }
       continue;
     }
+    if (kept[j] >= first_score) {
+      add(layout_.shift_scores + kept[j] - first_score, p());
+      continue;
+    }
     for (Index direction = 0; direction < layout_.n_directions; ++direction) {
       add(layout_.contrast(kept[j] - layout_.n_slopes, direction),
           layout_.n_directions == 1 ? p() : p0 + direction);
@@ -55,7 +61,8 @@ void LinearMoments::update(int threads) {
   const Index n_sensitivities = layout_.n_shifts * layout_.n_slopes;
   if (!totals_only_ && features_.empty()) features_ = large_buffer(panel().tiles() * size);
   const auto add = [&](Index first, Index last, double* sums) {
-    FeatureBuilder builder(*correlation_, recipe_, layout_, centring_, panel().rows(first));
+    FeatureBuilder builder(*correlation_, recipe_, layout_, centring_, scales_,
+                           panel().rows(first));
     Buffer scratch(totals_only_ ? size : 0);
     std::vector<Packet> totals(size, Packet::Zero());
     for (Index tile = first; tile < last; ++tile) {
@@ -71,31 +78,11 @@ void LinearMoments::update(int threads) {
   feature_sums_ = sums.head(size);
   exact_products_ = sums.segment(size, side * side).reshaped(side, side);
   gather_totals();
-  if (layout_.shift_sensitive && !totals_only_) {
-    mend_for_shifts(sums.tail(n_sensitivities).reshaped(layout_.n_shifts, layout_.n_slopes),
-                    threads);
+  if (layout_.shift_sensitive) {
+    const Eigen::Map<const Matrix> sensitivities(sums.data() + size + (side * side),
+                                                 layout_.n_shifts, layout_.n_slopes);
+    shift_loadings_ = centring_.shift_solver.transpose().lazyProduct(sensitivities);
   }
-}
-
-// Adds to each subject's moments what it contributes to them through the estimated shifts. The
-// additions sum to 0, so the totals stay, and the spread between subjects becomes the right one.
-void LinearMoments::mend_for_shifts(const Matrix& sensitivities, int threads) {
-  const Matrix loadings = centring_.shift_solver.transpose().lazyProduct(sensitivities);
-  const auto work = static_cast<double>(panel().subjects() * loadings.size() * panel().n_prone);
-  for_tiles(panel().tiles(), work, threads, [&](Index first, Index last) {
-    for (Index tile = first; tile < last; ++tile) {
-      Lanes* features = &features_[tile * layout_.size];
-      for (Index l = 0; l < panel().n_prone; ++l) {
-        const Lanes* scores = features + layout_.shift_scores + (l * layout_.n_shifts);
-        for (Index moment = 0; moment < layout_.n_slopes; ++moment) {
-          Lanes& coefficient = features[layout_.slope(moment, layout_.n_exact + l)];
-          for (Index shift = 0; shift < layout_.n_shifts; ++shift) {
-            coefficient -= loadings(shift, moment) * scores[shift];
-          }
-        }
-      }
-    }
-  });
 }
 
 void LinearMoments::scatter(const Terms& rows, const double* sums, Matrix& out) {
@@ -129,7 +116,8 @@ Vector LinearMoments::residual_sums(const Correlation& correlation, const Vector
   const auto add = [&](Index first, Index last, double* sums) ELREP_KERNEL {
     const Index most = data.rows(first);
     Readings readings(data, centring_.shifts, most);
-    Buffer mean(data.n_prone * most), residual(most), lane_sums(2, Lanes::Zero());
+    Buffer mean(data.n_prone * most), residual(most);
+    ResidualSums products(correlation, sums);
     for (Index tile = first; tile < last; ++tile) {
       const Index rows = data.rows(tile);
       readings.prepare(tile);
@@ -143,11 +131,9 @@ Vector LinearMoments::residual_sums(const Correlation& correlation, const Vector
         }
         residual[row] = value;
       }
-      correlation.add_sums(tile, residual.data(), lane_sums.data(), sums);
+      products.add(tile, residual.data());
     }
-    for (Index index = 0; index < std::min<Index>(2, correlation.n_sums()); ++index) {
-      sums[index] += lane_sums[index].sum();
-    }
+    products.finish();
   };
   return sum_over_tiles(data.tiles(), correlation.n_sums(), data.work(4), threads, add);
 }

@@ -8,8 +8,10 @@ namespace elrep {
 
 class LinearMoments final : public Equations {
  public:
-  // Starts with every candidate moment selected. With `totals_only`, nothing is kept by subject.
-  LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe, bool totals_only);
+  // Starts with every candidate moment selected, and the scores after them. `scales` are those of
+  // traces.hpp. With `totals_only`, nothing is kept by subject.
+  LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe,
+                const Eigen::Ref<const RowMatrix>& scales, bool totals_only, int threads);
 
   // Recomputes the features with the correlation's present values.
   void update(int threads);
@@ -18,6 +20,10 @@ class LinearMoments final : public Equations {
   // The sums that estimate `correlation`, from the residual at the mean replicate.
   [[nodiscard]] Vector residual_sums(const Correlation& correlation, const Vector& beta,
                                      int threads) const;
+
+  // Entry (s, j), times an error-prone slope, is slope moment j's first-order change with that
+  // column's shift score s. Empty if the moments do not react to error in the shifts.
+  [[nodiscard]] const Matrix& shift_loadings() const { return shift_loadings_; }
 
   [[nodiscard]] const Panel& panel() const override { return correlation_->panel(); }
   [[nodiscard]] Index q() const override { return static_cast<Index>(by_moment_.size()); }
@@ -35,19 +41,19 @@ class LinearMoments final : public Equations {
   };
   using Terms = std::vector<std::vector<Term>>;
 
-  void mend_for_shifts(const Matrix& sensitivities, int threads);
   // Adds `sums` of the features to the matrix whose rows they make up.
   static void scatter(const Terms& rows, const double* sums, Matrix& out);
   void gather_totals();
 
   std::shared_ptr<const Correlation> correlation_;
   Recipe recipe_;
+  RowValues scales_;
   FeatureLayout layout_;
   bool totals_only_;
   Centring centring_;
   Buffer features_;
   Vector feature_sums_;
-  Matrix exact_products_;
+  Matrix exact_products_, shift_loadings_;
   Matrix totals_;                          // of [B_i, a_i]
   Terms by_moment_;                        // the rows of [B_i, a_i]
   Terms slopes_by_moment_, by_parameter_;  // the rows and the columns of B_i
