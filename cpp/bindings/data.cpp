@@ -1,11 +1,35 @@
 #include "bindings/arrays.hpp"
+#include "core/data/differences.hpp"
 #include "core/data/panel.hpp"
 #include "core/data/replicate_products.hpp"
 #include "core/data/rows.hpp"
 
 namespace elrep {
 
+namespace {
+
+void bind_differences(py::module_& module) {
+  using IndexView = Eigen::Ref<const Indices>;
+  module.def("pair_totals", [](const AnyArray& values, const IndexView& starts, int threads) {
+    const RepeatedReadings readings{view(values), starts};
+    const ReleasedGil released;
+    PairTotals totals = pair_totals(readings, threads);
+    return std::pair(std::move(totals.pairs), std::move(totals.alone));
+  });
+  module.def("difference_products", [](const AnyArray& values, const IndexView& starts,
+                                       const py::object& rule, int threads) {
+    const RepeatedReadings readings{view(values), starts};
+    const PairRule copy{field<RowMatrix>(rule, "centres"), field<Matrix>(rule, "shares"),
+                        field<Matrix>(rule, "weights")};
+    const ReleasedGil released;
+    return difference_products(readings, copy, threads);
+  });
+}
+
+}  // namespace
+
 void bind_data(py::module_& module) {
+  bind_differences(module);
   module.def("group_sums", &group_sums, WithoutGil());
   module.def("all_finite", [](const AnyArray& values, int threads) {
     const Strided strided = view(values);

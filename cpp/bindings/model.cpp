@@ -1,6 +1,8 @@
 #include "bindings/arrays.hpp"
+#include "core/model/dropout.hpp"
 #include "core/model/linear_moments.hpp"
 #include "core/model/mixture.hpp"
+#include "core/model/row_moments.hpp"
 
 namespace elrep {
 namespace {
@@ -84,12 +86,64 @@ void bind_linear_moments(py::module_& module) {
       .def("residual_sums", &LinearMoments::residual_sums, WithoutGil());
 }
 
+void bind_row_moments(py::module_& module) {
+  py::class_<RowMoments, Equations, std::shared_ptr<RowMoments>>(module, "RowMoments",
+                                                                 py::module_local())
+      .def(py::init([](std::shared_ptr<Panel> panel, const py::object& recipe,
+                       const VectorView& offset, const MatrixView& scales, int threads) {
+        require(panel != nullptr, "a panel is needed");
+        RowRecipe copy;
+        copy.family = as_enum(field<int>(recipe, "family"), Family::kPoisson);
+        copy.corrected = field<bool>(recipe, "corrected");
+        copy.mean_weights = field<Vector>(recipe, "mean_weights");
+        copy.pair_weights = field<Matrix>(recipe, "pair_weights");
+        copy.shifts = field<Matrix>(recipe, "shifts");
+        copy.regression = field<Matrix>(recipe, "regression");
+        copy.lone_readings = field<bool>(recipe, "lone_readings");
+        copy.shared_error = field<bool>(recipe, "shared_error");
+        return std::make_shared<RowMoments>(std::move(panel), std::move(copy), offset, scales,
+                                            threads);
+      }))
+      .def("set_regressors", &RowMoments::set_regressors, WithoutGil())
+      .def("update", &RowMoments::update, WithoutGil())
+      .def("set_deltas", &RowMoments::set_deltas)
+      .def("totals_with_deltas", &RowMoments::totals_with_deltas, WithoutGil())
+      .def("residual_sums", &RowMoments::residual_sums, WithoutGil());
+}
+
+void bind_dropout(py::module_& module) {
+  using IndexView = Eigen::Ref<const Indices>;
+  module.def(
+      "attendance_sums",
+      [](const MatrixView& terms, const IndexView& starts, Index scheduled,
+         const VectorView& sampling, const Vector& coefficients, int threads) {
+        LogisticSums sums =
+            attendance_sums({terms, starts, scheduled, sampling}, coefficients, threads);
+        Totals totals(0, 0);
+        totals.moments = std::move(sums.score);
+        totals.jacobian = std::move(sums.information);
+        return totals;
+      },
+      WithoutGil());
+  module.def(
+      "dropout_weights",
+      [](const MatrixView& terms, const IndexView& starts, Index scheduled,
+         const VectorView& sampling, const Vector& coefficients, int threads) {
+        DropoutWeights found =
+            dropout_weights({terms, starts, scheduled, sampling}, coefficients, threads);
+        return std::pair(std::move(found.weights), std::move(found.scores));
+      },
+      WithoutGil());
+}
+
 }  // namespace
 
 void bind_model(py::module_& module) {
   bind_correlation(module);
   bind_equations(module);
   bind_linear_moments(module);
+  bind_row_moments(module);
+  bind_dropout(module);
 }
 
 }  // namespace elrep

@@ -1,0 +1,134 @@
+#include "core/data/differences.hpp"
+
+#include <cmath>
+#include <stdexcept>
+
+#include "core/simd/parallel.hpp"
+
+namespace elrep {
+namespace {
+
+Index count_subjects(const RepeatedReadings& readings) {
+  const Index n = readings.starts.size() - 1;
+  if (n < 1 || readings.starts[0] != 0 || readings.starts[n] != readings.values.rows) {
+    throw std::invalid_argument("the rows do not match the readings");
+  }
+  return n;
+}
+
+double work_of(const Strided& values) {
+  return 8.0 * static_cast<double>(values.rows * values.columns * values.columns * values.depth);
+}
+
+void add_pairs(const Strided& values, Index row, Index c, double* pairs, double* alone) {
+  Index count = 0, last = 0;
+  for (Index a = 0; a < values.columns; ++a) {
+    if (std::isnan(values(row, a, c))) continue;
+    ++count;
+    last = a;
+    for (Index b = a + 1; b < values.columns; ++b) {
+      if (std::isnan(values(row, b, c))) continue;
+      double* sums = pairs + (3 * ((((a * values.columns) + b) * values.depth) + c));
+      sums[0] += 1;
+      sums[1] += values(row, a, c);
+      sums[2] += values(row, b, c);
+    }
+  }
+  if (count == 1) alone[last] += 1;
+}
+
+// One subject's sums for one pair of replicates.
+class PairSums {
+ public:
+  PairSums(const RepeatedReadings& readings, const PairRule& rule)
+      : readings_(readings),
+        rule_(rule),
+        size_(readings.values.depth),
+        at_(size_, 3),
+        totals_(size_, 3) {}
+
+  void add(Index subject, Index a, Index b, double* out) {
+    totals_.setZero();
+    const double weight = rule_.weights(a, b);
+    const Index cells = size_ * size_;
+    for (Index at = readings_.starts[subject]; at < readings_.starts[subject + 1]; ++at) {
+      if (!load(at, a, b)) continue;
+      for (Index c = 0, cell = 0; c < size_; ++c) {
+        for (Index d = 0; d < size_; ++d, ++cell) {
+          out[cell] += weight * at_(c, kGap) * at_(d, kError);
+          out[cells + cell] += weight * at_(c, kSeen) * at_(d, kSeen);
+          out[(2 * cells) + cell] += weight * with_earlier(c, kGap, d, kError);
+          out[(3 * cells) + cell] += weight * with_earlier(c, kSeen, d, kSeen);
+        }
+      }
+      totals_ += at_;
+    }
+  }
+
+ private:
+  enum Column : std::uint8_t { kGap, kError, kSeen };
+
+  // Says whether any covariate has both readings.
+  bool load(Index row, Index a, Index b) {
+    bool any = false;
+    for (Index c = 0; c < size_; ++c) {
+      const Index pair = (((a * readings_.values.columns) + b) * size_) + c;
+      const double first = readings_.values(row, a, c) - rule_.centres(pair, 0);
+      const double second = readings_.values(row, b, c) - rule_.centres(pair, 1);
+      const bool seen = !std::isnan(first - second);
+      at_(c, kGap) = seen ? first - second : 0;
+      at_(c, kError) = seen ? (rule_.shares(a, b) * (first + second)) - second : 0;
+      at_(c, kSeen) = seen ? 1 : 0;
+      any = any || seen;
+    }
+    return any;
+  }
+
+  [[nodiscard]] double with_earlier(Index c, Column left, Index d, Column right) const {
+    return (at_(c, left) * totals_(d, right)) + (totals_(c, left) * at_(d, right));
+  }
+
+  const RepeatedReadings& readings_;
+  const PairRule& rule_;
+  Index size_;
+  RowMatrix at_, totals_;  // at the present visit, and summed over the earlier ones
+};
+
+}  // namespace
+
+PairTotals pair_totals(const RepeatedReadings& readings, int threads) {
+  const Strided& values = readings.values;
+  const Index n = count_subjects(readings), pairs = values.columns * values.columns * values.depth;
+  const auto add = [&](Index first, Index last, double* sums) {
+    const Index end = readings.starts[std::min(last * kLanes, n)];
+    for (Index at = readings.starts[first * kLanes]; at < end; ++at) {
+      for (Index c = 0; c < values.depth; ++c) {
+        add_pairs(values, at, c, sums, sums + (3 * pairs));
+      }
+    }
+  };
+  const Vector sums =
+      sum_over_tiles(tiles_for(n), (3 * pairs) + values.columns, work_of(values), threads, add);
+  return {Eigen::Map<const RowMatrix>(sums.data(), pairs, 3), sums.tail(values.columns)};
+}
+
+RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule, int threads) {
+  const Index n = count_subjects(readings), replicates = readings.values.columns;
+  const Index size = readings.values.depth;
+  if (rule.centres.rows() != replicates * replicates * size || rule.centres.cols() != 2 ||
+      rule.shares.size() != replicates * replicates || rule.weights.size() != rule.shares.size()) {
+    throw std::invalid_argument("the rule does not match the readings");
+  }
+  RowMatrix out = RowMatrix::Zero(n, 4 * size * size);
+  for_tiles(tiles_for(n), work_of(readings.values), threads, [&](Index first, Index last) {
+    PairSums sums(readings, rule);
+    for (Index subject = first * kLanes; subject < std::min(last * kLanes, n); ++subject) {
+      for (Index a = 0; a < replicates; ++a) {
+        for (Index b = a + 1; b < replicates; ++b) sums.add(subject, a, b, out.row(subject).data());
+      }
+    }
+  });
+  return out;
+}
+
+}  // namespace elrep

@@ -1,0 +1,34 @@
+// Sums over the differences between a visit's readings, from which error covariances are estimated.
+#pragma once
+
+#include "core/simd/lanes.hpp"
+
+namespace elrep {
+
+struct RepeatedReadings {
+  Strided values;                    // rows x replicates x covariates; NaN marks a missing one
+  Eigen::Ref<const Indices> starts;  // subject i owns rows starts[i] to starts[i + 1] - 1
+};
+
+struct PairTotals {
+  // A row for each (a, b, covariate), filled where a < b. Over the visits that have both
+  // replicates: their number, and the sums of W_a and of W_b.
+  RowMatrix pairs;
+  Vector alone;  // how often each replicate is a covariate's only reading
+};
+
+PairTotals pair_totals(const RepeatedReadings& readings, int threads);
+
+// For a pair a < b, let D = W_a - W_b and E = share W_a - (1 - share) W_b, each less its `centres`,
+// which have the rows of PairTotals::pairs. D_c E_d has the mean share Sigma_a + (1 - share)
+// Sigma_b.
+struct PairRule {
+  RowMatrix centres;       // of W_a and W_b
+  Matrix shares, weights;  // K x K
+};
+
+// For each subject and pair of covariates (c, d), weighted sums over the pairs of replicates: of
+// D_c E_d at one visit and of its weight, then of D_c E_d at two visits and of its weight.
+RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule, int threads);
+
+}  // namespace elrep
