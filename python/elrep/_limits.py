@@ -19,21 +19,25 @@ MOST_BRACKETS = 100  # open at once; Python's parser stops at 200
 MOST_NESTING = 250  # of operations in one expression; each takes 3 of Python's 1000 frames
 
 
-def check_model_size(exact: int, replicates: int, prone: int) -> None:
-    """The limits that hold for all methods."""
+def check_model_size(
+    exact: int, replicates: int, prone: int, apart: bool = False, contrasts: bool = False
+) -> None:
+    """`apart` says that each replicate has its own moments, `contrasts` that those may be used."""
     if replicates > MOST_REPLICATES:
         raise ElrepError(
             f"There are {replicates} replicates, and the limit is {MOST_REPLICATES}. "
             "Average them in groups, so that a few remain."
         )
-    check_moments(exact + prone, exact + prone, replicates)
-
-
-def check_moments(moments: int, coefficients: int, replicates: int) -> None:
+    moments, remedy = exact + prone, ""
+    if apart:
+        moments, remedy = exact + prone * replicates, " or replicates, or method='weighted'"
+    if apart and contrasts:
+        moments = exact * replicates + prone * replicates * max(replicates - 1, 1)
+        moments -= (replicates - 1) * (replicates - 2) // 2
+        remedy += " or contrasts='none'"
     if moments > MOST_MOMENTS:
-        remedy = " or replicates, or method='weighted'" if moments > coefficients else ""
         raise ElrepError(
-            f"{coefficients} coefficients and {replicates} replicates make {moments} moments, and "
+            f"{exact + prone} coefficients and {replicates} replicates make {moments} moments, and "
             f"the limit is {MOST_MOMENTS}. Use fewer terms{remedy}."
         )
 

@@ -28,6 +28,7 @@ class Method:
     has_likelihood: bool
     corrects: bool  # for measurement error
     weighs_replicates: bool = False  # by their precision
+    calibrates: bool = False  # puts a prediction of the true covariates in place of the mean
 
     @property
     def over_identified(self) -> bool:
@@ -71,5 +72,13 @@ METHODS = {
         has_likelihood=False,
         corrects=True,
         weighs_replicates=True,
+    ),
+    "rc": Method(
+        "Regression calibration",
+        Instruments.MEAN,
+        Variance.SANDWICH,
+        has_likelihood=False,
+        corrects=True,
+        calibrates=True,
     ),
 }

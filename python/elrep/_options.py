@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -9,15 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from ._families import FAMILIES
+from ._limits import check_model_size
 from ._methods import METHODS, Method
 from .errors import ElrepError, suggestion
 
 NEEDS_TIME = ("ar1", "unstructured")
+ESTIMATED_ERRORS = ("pooled", "own")
 CHOICES = {
     "method": tuple(METHODS),
     "corr": ("exchangeable", "independence", "ar1", "unstructured"),
     "contrasts": ("auto", "fixed", "paper", "none"),
     "calibration": ("small_sample", "chi2", "bootstrap"),
+    "family": tuple(FAMILIES),
     "missing": ("available", "drop", "raise"),
 }
 
@@ -36,6 +41,18 @@ class Options:
     resamples: int = 999
     seed: int = 0
     threads: int | None = None
+    family: str = "gaussian"
+    error_variance: str | Mapping[Any, float] | None = None
+    reliability: Mapping[Any, float] | None = None
+    shared_error: Mapping[Any, float] | None = None
+    dropout_cap: float | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Options:
+        """Those that are among a call's arguments."""
+        return cls(
+            **{name: arguments[name] for name in cls.__dataclass_fields__ if name in arguments}
+        )
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -46,6 +63,46 @@ class Options:
         check_count("resamples", self.resamples, 19)
         check_count("seed", self.seed, 0)
         thread_request(self.threads)
+        self._read_error_options()
+        self._check_pairs()
+
+    def _read_error_options(self) -> None:
+        if isinstance(self.error_variance, str):
+            check_choice("error_variance", self.error_variance, ESTIMATED_ERRORS)
+        else:
+            self._read_by_covariate("error_variance", "{'sbp': 36.0}, or 'pooled' or 'own'")
+        self._read_by_covariate("shared_error", "{'sbp': 20.0}")
+        self._read_by_covariate("reliability", "{'sbp': 0.7}")
+        for name, value in (self.reliability or {}).items():
+            if not 0 < value <= 1:
+                raise ElrepError(f"The reliability of {name!r} must lie in (0, 1], not {value:g}.")
+        cap = self.dropout_cap
+        if cap is not None and not (_is_number(cap) and cap > 1):
+            raise ElrepError(f"dropout_cap must be a number above 1, not {cap!r}.")
+
+    def _read_by_covariate(self, option: str, example: str) -> None:
+        """Take a copy, in which a pair of covariates has the key 'a,b', as in JSON."""
+        given = getattr(self, option)
+        if given is None:
+            return
+        if not (isinstance(given, Mapping) and given and all(map(_is_number, given.values()))):
+            raise ElrepError(
+                f"{option} must give a number for each covariate, like {example}, not {given!r}."
+            )
+        keys = (",".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in given)
+        object.__setattr__(self, option, dict(zip(keys, map(float, given.values()), strict=True)))
+
+    def _check_pairs(self) -> None:
+        if not FAMILIES[self.family].linear and self.contrasts in ("fixed", "paper"):
+            raise ElrepError(
+                f"contrasts={self.contrasts!r} needs a linear model, and family={self.family!r} "
+                "has no contrasts. Leave the option out."
+            )
+        if self.estimator.calibrates and self.error_variance == "own":
+            raise ElrepError(
+                "method='rc' takes the replicates to be equally precise, which error_variance="
+                "'own' does not. Leave the option out, or use method='el'."
+            )
         if not self.estimator.has_likelihood and (self.adjusted or self.calibration == "bootstrap"):
             option = "adjusted=True" if self.adjusted else "calibration='bootstrap'"
             raise ElrepError(
@@ -57,6 +114,21 @@ class Options:
     def estimator(self) -> Method:
         return METHODS[self.method]
 
+    def check_size(self, exact: int, replicates: int, prone: int) -> None:
+        apart = self.estimator.over_identified
+        check_model_size(exact, replicates, prone, apart, self.contrasts != "none")
+
+    @property
+    def uses_lone_readings(self) -> bool:
+        """Whether an error variance is to be used, so that one reading is enough for a row."""
+        return self.error_variance is not None or self.reliability is not None
+
+    @property
+    def models_errors(self) -> bool:
+        """Whether the fit needs the errors' covariance, which the paper's methods do not."""
+        asked = self.uses_lone_readings or self.shared_error is not None
+        return self.estimator.calibrates or (asked and self.estimator.corrects)
+
     @property
     def uses_likelihood(self) -> bool:
         return self.estimator.has_likelihood
@@ -66,10 +138,20 @@ class Options:
         return not self.estimator.corrects
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
 def reject_unknown(unknown: Mapping[str, Any], *others: str) -> None:
     """Refuse keywords that are no options, suggesting the nearest option or one of `others`."""
     for name in unknown:
         known = [field.name for field in fields(Options)]
+        if name in ("weights", "weight"):
+            raise ElrepError(
+                f"There is no option {name!r}. For a survey's weights, use sampling_weights; for "
+                "weights against dropout, use dropout. Frequency and precision weights are not "
+                "offered."
+            )
         if name not in known:
             raise ElrepError(f"There is no option {name!r}. {suggestion(name, [*known, *others])}")
 

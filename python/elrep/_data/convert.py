@@ -45,13 +45,13 @@ def as_times(values: Any, name: str) -> Floats:
     return as_floats(values, name)
 
 
-def as_ids(values: Any) -> tuple[AnyArray, AnyArray | None]:
+def as_ids(values: Any, what: str = "The subject ids") -> tuple[AnyArray, AnyArray | None]:
     """Numeric ids as they are. Others as positions in their labels, with NaN where missing."""
     ids = np.asarray(values)
     if ids.dtype.kind in "iub" and not np.ma.isMaskedArray(values):
         return ids, None
     if ids.dtype.kind == "f":
-        return as_floats(values, "subject"), None
+        return as_floats(values, what), None
     absent = _absent(ids) if ids.dtype.kind in "OT" else ids != ids
     absent = absent | np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else absent
     if ids.dtype.kind == "U":
@@ -59,7 +59,7 @@ def as_ids(values: Any) -> tuple[AnyArray, AnyArray | None]:
     try:
         labels, codes = np.unique(ids[~absent], return_inverse=True)
     except TypeError:
-        raise ElrepError("The subject ids mix numbers and text. Make them all one type.") from None
+        raise ElrepError(f"{what} mix numbers and text. Make them all one type.") from None
     positions = np.full(ids.shape, np.nan)
     positions[~absent] = codes
     return positions, labels

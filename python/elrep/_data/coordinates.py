@@ -1,7 +1,8 @@
 """Working coordinates, in which no covariate's units or origin cost precision.
 
 The exact columns become orthonormal, the error-prone ones are centred and whitened, and the
-response loses its regression on the exact columns. None of this changes the estimator.
+response of a linear model loses its regression on the exact columns. None of this changes the
+estimator.
 """
 
 from __future__ import annotations
@@ -28,12 +29,16 @@ class Basis:
     response_scale: float
     # The leading exact columns that lie in the span of the constant and the multipliers.
     n_levels: int
+    exact_means: Floats  # of the working columns
     # Of two replicates, given the exact columns, in the direction where it is least.
     replicate_correlation: float
+    regression: Floats  # of the mean readings on the exact columns, in working coordinates
     unusable: str  # the message for copied or constant replicates, which only naive methods allow
 
 
-def choose_basis(factors: Factors, names: Names, as_in_paper: bool) -> tuple[Basis, Floats]:
+def choose_basis(
+    factors: Factors, names: Names, as_in_paper: bool, linear: bool
+) -> tuple[Basis, Floats]:
     """The basis, and the matrix that takes the user's columns to the working ones.
 
     `as_in_paper` says that the replicates are complete and will not be centred.
@@ -50,13 +55,25 @@ def choose_basis(factors: Factors, names: Names, as_in_paper: bool) -> tuple[Bas
     to_working[exact, :p0] = inverse[:p0, :p0] @ rotation
     to_working[:p0, p0:] = -to_working[:p0, :n_removed] @ regression[:n_removed]
     to_working[p0:, p0:] = whiten
-    offset[exact] = inverse[:p0, :p0] @ triangle[:p0, p]
-    scale = abs(float(triangle[p, p]))
+    regression[:n_removed] = 0
+    scale = 1.0
+    if linear:
+        offset[exact] = inverse[:p0, :p0] @ triangle[:p0, p]
+        scale = abs(float(triangle[p, p]))
 
     to_user = to_working * scale
     _check_units(to_user, names)
     correlation = _replicate_correlation(factors, whiten)
-    basis = Basis(to_user, offset, scale, n_levels, correlation, factors.unusable)
+    basis = Basis(
+        to_user,
+        offset,
+        scale,
+        n_levels,
+        factors.frame[0, :p0] @ rotation,
+        correlation,
+        regression,
+        factors.unusable,
+    )
     return basis, _column_map(to_working, basis, factors)
 
 
@@ -107,6 +124,8 @@ def _check_units(to_user: Floats, names: Names) -> None:
 def _replicate_correlation(factors: Factors, whiten: Floats) -> float:
     """The whitened mean has variance 1 = v (1 + (K - 1) rho) / K, where a reading has v."""
     _, replicates, r = factors.readings.shape
+    if replicates == 1:
+        return 1.0
     deviations = (factors.readings[1:] - factors.means[1:, None]).reshape(-1, r) @ whiten
     scatter = deviations.T @ deviations / replicates
     variance = 1 + float(scatter[0, 0] if r == 1 else np.linalg.eigvalsh(scatter)[-1])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -44,10 +44,16 @@ def select_rows(
     subject: AnyArray | None,
     missing: str,
     threads: int,
+    excluded: Mapping[str, Flags] = {},
 ) -> Selection:
-    """Apply the `missing` option. `readings` is rows x replicates x error-prone columns."""
+    """Apply the `missing` option. `readings` is rows x replicates x error-prone columns.
+
+    `excluded` has, by their reason, rows that are left out although nothing is missing.
+    """
     require_rows(len(readings))
     rows = _RowFilter(len(readings), missing)
+    for reason, flags in excluded.items():
+        rows.exclude(flags, reason)
     for names, values in required:
         if values.dtype == bool:
             rows.drop(values, names[0])
@@ -90,20 +96,22 @@ class _RowFilter:
         self._missing = missing
 
     def drop(self, absent: Flags, name: str, reason: str | None = None) -> None:
-        if self.kept is not None:
-            absent = absent & self.kept
-        count = int(np.count_nonzero(absent))
-        if count == 0:
-            return
-        if self._missing == "raise":
+        if self._missing == "raise" and (absent := self._among_kept(absent)).any():
             raise ElrepError(
-                f"{name!r} is missing in {count} row(s), first at position {absent.argmax()}. "
-                "Fill them in, or use missing='available' or missing='drop'."
+                f"{name!r} is missing in {absent.sum()} row(s), first at position "
+                f"{absent.argmax()}. Fill them in, or use missing='available' or missing='drop'."
             )
-        reason = reason or f"{name} missing"
-        dropped = self.accounting.rows_dropped
-        dropped[reason] = dropped.get(reason, 0) + count
-        self.kept = ~absent if self.kept is None else self.kept & ~absent
+        self.exclude(absent, reason or f"{name} missing")
+
+    def exclude(self, flags: Flags, reason: str) -> None:
+        flags = self._among_kept(flags)
+        if count := int(np.count_nonzero(flags)):
+            dropped = self.accounting.rows_dropped
+            dropped[reason] = dropped.get(reason, 0) + count
+            self.kept = self._among_kept(~flags)
+
+    def _among_kept(self, flags: Flags) -> Flags:
+        return flags if self.kept is None else flags & self.kept
 
     def drop_for_readings(self, readings: Floats, names: Sequence[Sequence[str]]) -> None:
         lacking = np.zeros(readings.shape[:2], dtype=bool, order="F")

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._types import Floats, Ints
-from .rows import Data
 
 # A gap counts as far beyond this many of the other values' standard deviations,
 _FAR = 2.0
@@ -85,30 +82,3 @@ def code_message(values: Floats, name: str) -> str | None:
         "value, the fit is wrong: set it to NaN, or declare it when reading the file, with "
         f"--na-values={','.join(codes)} (na_values=[{', '.join(codes)}])."
     )
-
-
-def _columns(data: Data) -> Iterator[tuple[Floats, str]]:
-    names = data.names
-    yield data.response, names.response
-    yield from zip(data.exact.T, names.columns, strict=False)
-    for k, l in np.ndindex(data.readings.shape[1:]):
-        yield data.readings[:, k, l], names.readings[k][l]
-    if data.time is not None and names.time not in names.columns:
-        yield data.time, names.time
-
-
-def code_messages(data: Data) -> list[str]:
-    """A warning for each column with such a code, in the rows that a fit can use."""
-    usable = ~np.isnan(data.response) & ~np.isnan(data.exact).any(axis=1)
-    usable &= ~np.all(np.isnan(data.readings).any(axis=2), axis=1)
-    for column in (data.subject, data.time):
-        if column is not None and column.dtype.kind == "f":
-            usable &= ~np.isnan(column)
-    if not usable.any():
-        return []
-    messages = []
-    for column, name in _columns(data):
-        values = column[usable]
-        if suspect(np.fmin.reduce(values), np.fmax.reduce(values)):
-            messages.append(code_message(values, name))
-    return [message for message in messages if message]

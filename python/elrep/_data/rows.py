@@ -10,9 +10,10 @@ from .. import _core
 from .._limits import check_visits
 from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
+from .covariates import Covariates
+from .grouping import NO_ORDER, group, in_order
 from .missing import Accounting, Required, Selection, select_rows
-
-NO_ORDER: Ints = np.empty(0, dtype=np.int64)
+from .survey import Sampling
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,23 @@ class Names:
     readings: list[list[str]]  # [replicate][error-prone column]
     subject: str = "subject"
     time: str = "time"
+    offset: str | None = None
+    event: str | None = None  # the value of a binary response that counts as 1
 
     @property
     def inputs(self) -> list[str]:
         """In the panel's order: the exact columns, the readings, the response."""
         readings = [name for replicate in self.readings for name in replicate]
         return [*self.columns[: -len(self.readings[0])], *readings, self.response]
+
+
+@dataclass(frozen=True)
+class DropoutTerms:
+    """What predicts, at a visit, that the subject comes back for the next."""
+
+    values: Floats  # rows x terms
+    names: list[str]
+    text: str  # as the user wrote them
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,11 @@ class Data:
     subject_labels: AnyArray | None = None  # if `subject` holds positions in these
     time_labels: AnyArray | None = None  # the times as the user gave them, row by row
     selection: Selection | None = None  # if these are the rows that `select_rows` has kept
+    offset: Floats | None = None
+    covariates: Covariates | None = None
+    # These two have all the rows that the user gave, even after a selection.
+    sampling: Sampling | None = None
+    dropout: DropoutTerms | None = None
 
 
 @dataclass(frozen=True)
@@ -57,16 +74,27 @@ class Rows:
     labels: AnyArray
     time: Floats | None  # in the order above
     accounting: Accounting
+    schedule: Floats | None = None  # the times of the visits, if dropout is modelled
 
     def take(self, values: AnyArray) -> AnyArray:
-        return values[self.order] if len(self.order) else values
+        return in_order(values, self.order)
+
+    def copy(self, values: AnyArray) -> AnyArray:
+        """As `take`, but safe to keep when the caller changes the data."""
+        return values[self.order] if len(self.order) else values.copy()
 
 
 def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
     selection, order = data.selection, NO_ORDER
     if selection is None:
         selection = select_rows(
-            _required(data), data.readings, data.names.readings, data.subject, missing, threads
+            _required(data),
+            data.readings,
+            data.names.readings,
+            data.subject,
+            missing,
+            threads,
+            data.sampling.excluded() if data.sampling else {},
         )
         if selection.kept is not None:
             order = np.flatnonzero(selection.kept)
@@ -75,7 +103,7 @@ def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
         starts = np.arange(len(labels) + 1)
     else:
         ids = data.subject[order] if len(order) else data.subject
-        by_subject, starts = _group(ids, threads)
+        by_subject, starts = group(ids, threads)
         if len(by_subject):
             order = order[by_subject] if len(order) else by_subject
         labels = data.subject[order[starts[:-1]] if len(order) else starts[:-1]]
@@ -98,26 +126,9 @@ def _required(data: Data) -> list[Required]:
         required.append(Required([names.subject], data.subject))
     if data.time is not None:
         required.append(Required([names.time], data.time))
-    return required
-
-
-def _group(ids: AnyArray, threads: int) -> tuple[Ints, Ints]:
-    """The stable order that sorts ids (empty if they are sorted), and where each id starts."""
-    if ids.dtype.kind == "f" and np.abs(ids).max() < 2**53 and (ids == np.floor(ids)).all():
-        ids = ids.astype(np.int64)
-    elif not np.can_cast(ids.dtype, np.int64):
-        ids = np.unique(ids, return_inverse=True)[1]
-    codes = np.require(ids, np.int64, ["C", "A"])
-    starts = _core.runs_of_sorted(codes, threads)
-    if len(starts):
-        return NO_ORDER, starts
-    lowest = int(codes.min())
-    span = int(codes.max()) - lowest + 1
-    if span <= 2 * len(codes):
-        order = _core.counting_order(codes - lowest, span)
-    else:
-        order = np.argsort(codes, kind="stable")
-    return order, _core.runs_of_sorted(codes[order], threads)
+    if data.offset is not None:
+        required.append(Required([names.offset or "offset"], data.offset))
+    return required + (data.sampling.required() if data.sampling else [])
 
 
 def _order_by_time(

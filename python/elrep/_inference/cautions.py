@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._model.moments import SUBJECTS_PER_MOMENT
@@ -10,33 +12,50 @@ from .._solver.estimate import Estimate
 from ..errors import listing
 from .covariance import efficient_covariance
 
+_FEW_DESIGN_FREEDOM = 8  # below which a variance is known to no better than half
 _WEAK_CORRELATION = 0.1
 _WEAK_EVIDENCE = 4  # standard errors between the replicates' correlation and 0
 _WEAK_WALD = 30
 _CUTOFF = 3.84
 
 
-def cautions(estimate: Estimate, options: Options) -> list[str]:
-    """Each is given as a warning by the fit, and repeated in its summary and diagnostics."""
-    panel, q, found = estimate.panel, estimate.likelihood.q, []
+class Cautions(NamedTuple):
+    messages: tuple[str, ...]
+    fragile: bool  # whether -2 log R may have several valleys, so that searches must take care
+
+
+def cautions(estimate: Estimate, options: Options) -> Cautions:
+    """Few subjects make valleys only through the surplus moments; all else may do so."""
+    n, q, found = (
+        estimate.panel.n_subjects,
+        estimate.likelihood.q,
+        _instabilities(estimate, options),
+    )
+    fragile = bool(found) or n < SUBJECTS_PER_MOMENT * estimate.n_surplus
+    if n < SUBJECTS_PER_MOMENT * q:
+        remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"
+        found.append(
+            f"There are few subjects per moment ({n} for {q}), so intervals and p-values may miss "
+            f"their level; {remedy}."
+        )
+    return Cautions(tuple(found), fragile)
+
+
+def _instabilities(estimate: Estimate, options: Options) -> list[str]:
+    panel, found = estimate.panel, []
     if not estimate.converged:
         found.append(
             "The working correlation and the coefficients did not settle on a fixed point; the "
             "result holds for the last correlation tried. Use a simpler corr."
         )
-    if panel.n_subjects < SUBJECTS_PER_MOMENT * q:
-        remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"
+    found += (*panel.cautions, *estimate.equations.preliminaries.cautions)
+    if panel.survey and panel.survey.clustered and panel.survey.freedom < _FEW_DESIGN_FREEDOM:
         found.append(
-            f"There are few subjects per moment ({panel.n_subjects} for {q}), so intervals and "
-            f"p-values may miss their level; {remedy}."
-        )
-    if panel.thin_columns:
-        found.append(
-            f"The estimates for {listing(panel.thin_columns)} rest on three subjects or so, and "
-            "their intervals may be far too short. Merge rare categories; check extreme values."
+            f"The design has only {panel.survey.freedom} degrees of freedom (clusters less "
+            "strata), so its variances are rough and intervals may miss their level."
         )
     pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
-    weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / pairs**0.5))
+    weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / max(pairs, 1) ** 0.5))
     if options.estimator.corrects and panel.basis.replicate_correlation < weak:
         found.append(
             f"The replicates of {listing(panel.names.columns[panel.n_exact :])} are weakly "

@@ -20,9 +20,11 @@ from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood
 from .._solver.valleys import lowest_minimum
 from .._types import Flags, Floats
 from ..errors import ConvergenceError
-from .cautions import cautions
+from .cautions import Cautions, cautions
 from .covariance import efficient_covariance, sandwich_covariance
+from .design_variance import DesignVariance
 from .distributions import Distribution, Reference
+from .scaled import Scaled
 from .small_sample import SmallSample
 
 if TYPE_CHECKING:
@@ -57,23 +59,25 @@ class Inference:
 
     estimate: Estimate
     options: Options
-    cautions: tuple[str, ...]
+    cautions: Cautions
 
     @classmethod
     def of(cls, panel: Panel, options: Options) -> Inference:
-        """Fit the model. Any caution is a sign that the likelihood may have several minima."""
+        """Fit the model."""
         with in_words(panel):
             fitted = estimate(panel, options)
             found = cautions(fitted, options)
-            if found and fitted.n_surplus:
+            if found.fragile and fitted.n_surplus and fitted.equations.linear:
                 fitted = lowest_minimum(fitted)
                 found = cautions(fitted, options)
-        return cls(fitted, options, tuple(found))
+        return cls(fitted, options, found)
 
     @cached_property
     @_guarded
     def covariance(self) -> Floats:
         match self.options.estimator.variance:
+            case Variance.EFFICIENT | Variance.SANDWICH if self._design_variance:
+                return self._design_variance.covariance
             case Variance.EFFICIENT:
                 return efficient_covariance(self.estimate)
             case Variance.SANDWICH:
@@ -84,7 +88,19 @@ class Inference:
     @cached_property
     @_guarded
     def small_sample(self) -> SmallSample:
-        return SmallSample(self.estimate, self.options.estimator.variance is Variance.JACKKNIFE)
+        jackknife = self.options.estimator.variance is Variance.JACKKNIFE
+        design = self._design_variance if self.estimate.n_surplus else None
+        return SmallSample(self.estimate, jackknife, design.effect if design else 1.0)
+
+    @cached_property
+    def _design_variance(self) -> DesignVariance | None:
+        survey = self.estimate.panel.survey
+        return DesignVariance(self.estimate, survey) if survey else None
+
+    @property
+    def _scaled(self) -> Scaled | None:
+        """None where the paper's chi-squared distributions hold as they are."""
+        return self._design_variance if self.options.calibration == "chi2" else self.small_sample
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
@@ -94,20 +110,20 @@ class Inference:
 
     @_guarded
     def references(self, rows: Floats, wald: bool) -> list[Distribution]:
-        if self.options.calibration == "chi2":
-            return [Reference(rows.shape[1])] * len(rows)
         if self.options.calibration == "bootstrap" and not wald:
             return [self._bootstrap.profile(hypothesis) for hypothesis in rows]
+        if (wald and self.options.calibration == "chi2") or not (scaled := self._scaled):
+            return [Reference(rows.shape[1])] * len(rows)
         # The variance that the statistic divides by, in effect.
         implied = self.covariance if wald else 2 * self.estimate.point.inverse[0]
-        return list(self.small_sample.references(rows, implied))
+        return list(scaled.references(rows, implied))
 
     @_guarded
     def moment_reference(self, at_estimate: bool) -> Distribution:
         """For -2 log R itself: at the estimate, or at the true beta."""
-        if self.options.calibration == "chi2":
-            return Reference(self.estimate.likelihood.q - at_estimate * len(self.estimate.beta))
-        source = self._bootstrap if self.options.calibration == "bootstrap" else self.small_sample
+        source = self._bootstrap if self.options.calibration == "bootstrap" else self._scaled
+        if source is None:
+            return Reference(self.estimate.n_surplus if at_estimate else self.estimate.likelihood.q)
         return source.overid() if at_estimate else source.all_moments()
 
     @_guarded
@@ -174,7 +190,7 @@ class Inference:
         return float(point.statistic[0])
 
     def _profile(self) -> Profile:
-        return Profile(self.estimate.likelihood, self.estimate.point, bool(self.cautions))
+        return Profile(self.estimate.likelihood, self.estimate.point, self.cautions.fragile)
 
     def _likelihood_at(self, beta: Floats) -> Likelihood:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""

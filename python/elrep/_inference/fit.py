@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -11,6 +12,7 @@ import numpy as np
 
 from .._data.panel import Panel
 from .._data.rows import Names
+from .._families import FAMILIES, Family
 from .._options import Options, check_alpha, check_choice
 from .._solver.estimate import Estimate
 from .._solver.interval_ends import FOUND
@@ -99,6 +101,26 @@ class Fit:
     @property
     def options(self) -> Options:
         return self.inference.options
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.options.family]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Given by the fit, and repeated in its summary and diagnostics."""
+        return [*self.panel.warnings, *self.inference.cautions.messages, *self._unused_options()]
+
+    def _unused_options(self) -> list[str]:
+        options, panel = self.options, self.panel
+        given = options.reliability or isinstance(options.error_variance, Mapping)
+        applies = options.estimator.calibrates or not options.estimator.corrects
+        if not given or applies or panel.lone_rows or panel.n_replicates == 1:
+            return []
+        return [
+            "Every row has repeated readings, so the error variance or reliability given changes "
+            "nothing. For an error that a visit's readings share, use shared_error."
+        ]
 
     @property
     def params(self) -> Floats:

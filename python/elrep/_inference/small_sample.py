@@ -15,6 +15,7 @@ from .._solver.estimate import Estimate
 from .._types import Floats
 from ..errors import ConvergenceError
 from .distributions import Reference
+from .scaled import Scaled
 
 # Powers of 1 / (1 - leverage), chosen by simulation; docs/validation.md lists the designs.
 _VARIANCE_POWER, _COMPACT_VARIANCE_POWER = 1.25, 1.85
@@ -34,28 +35,28 @@ def _inflation(estimate: Estimate, leverages: Floats) -> Floats:
     return inflation
 
 
-class SmallSample:
-    """`changes` has each subject's effect on beta, scaled so that its squares sum to a variance."""
-
-    def __init__(self, estimate: Estimate, jackknife: bool) -> None:
-        likelihood, beta, n = estimate.likelihood, estimate.beta, estimate.panel.n_subjects
-        core, threads = estimate.equations.core, estimate.panel.threads
-        self._estimate = estimate
-        self.leverages: Floats
+class SmallSample(Scaled):
+    def __init__(self, estimate: Estimate, jackknife: bool, design_effect: float = 1.0) -> None:
+        super().__init__(estimate)
+        likelihood, beta, panel = estimate.likelihood, estimate.beta, estimate.panel
+        core, n = estimate.equations.core, panel.n_subjects
+        self._design_effect = design_effect
+        self._leverages: Floats
         if jackknife:
-            self.changes = _core.deletions(core, beta, threads)
-            self.changes -= self.changes.mean(axis=0)
-            self.changes *= ((n - 1) / n) ** 0.5
-            self.leverages = np.zeros(n)
-            self._inflation: Floats = np.ones(n)
+            self._changes = _core.deletions(core, beta, panel.threads)
+            self._leverages = np.zeros(n)
+            scaled = self._changes - np.einsum("ij->j", self._changes) / n
+            scaled *= ((n - 1) / n) ** 0.5
         else:
             inverse = np.linalg.inv(likelihood.curvature(beta, estimate.multiplier))
-            influences = _core.influences(core, beta, estimate.multiplier, inverse, threads)
-            self.leverages = np.clip(influences.leverages, 0, _MOST_LEVERAGE)
-            self._inflation = _inflation(estimate, self.leverages)
-            self.changes = influences.changes * self._inflation[:, None]
+            influences = _core.influences(core, beta, estimate.multiplier, inverse, panel.threads)
+            self._changes = influences.changes
+            self._leverages = np.clip(influences.leverages, 0, _MOST_LEVERAGE)
+            scaled = self._changes * _inflation(estimate, self._leverages)[:, None]
+        # A row for each independent unit, whose squares sum to a variance.
+        self._parts = panel.survey.deviations(scaled) if panel.survey else scaled
         # einsum, unlike BLAS, sums in an order that no thread setting changes.
-        self.covariance: Floats = np.einsum("ij,ik->jk", self.changes, self.changes)
+        self.covariance = np.einsum("ij,ik->jk", self._parts, self._parts)
         if not np.isfinite(self.covariance).all():
             raise ConvergenceError(
                 "Leaving out one subject leaves a coefficient undetermined, so its variance cannot "
@@ -64,45 +65,35 @@ class SmallSample:
 
     def deletion_changes(self) -> Floats:
         """The estimate less that without each subject, from one Newton step."""
-        return self.changes / (self._inflation * (1 - self.leverages))[:, None]
+        return self._changes / (1 - self._leverages)[:, None]
 
-    def references(self, rows: Floats, implied: Floats) -> list[Reference]:
-        """For statistics that divide by rows @ implied @ rows', one for each k x p matrix.
+    def _freedom(self, whitened: Floats) -> list[float]:
+        """Satterthwaite's, which are n for normal influences and fewer for heavy-tailed ones.
 
-        The error degrees of freedom are Satterthwaite's, which are n for normal influences and
-        fewer for heavy-tailed ones; with k > 1 they enter as in Hotelling's distribution.
+        With clusters they are the design's, as in software for surveys.
         """
-        count, k, p = rows.shape
-        across = rows.transpose(0, 2, 1)
-        root = np.linalg.cholesky(rows @ self.covariance @ across)
-        whitened = np.linalg.solve(root, rows)
-        scales = (1 / np.linalg.eigvalsh(whitened @ implied @ whitened.transpose(0, 2, 1))).mean(
-            axis=1
-        )
+        (count, k, p), survey = whitened.shape, self._estimate.panel.survey
+        if survey and survey.clustered:
+            return [float(survey.freedom)] * count
         quartic, flat = np.zeros(count), whitened.reshape(-1, p)
         block = max(1, 65536 // max(count * k, p))  # small products stay in cache, on one thread
-        for first in range(0, len(self.changes), block):
-            shares = flat @ self.changes[first : first + block].T
+        for first in range(0, len(self._parts), block):
+            shares = flat @ self._parts[first : first + block].T
             shares = (shares * shares).reshape(count, k, -1).sum(axis=1)
             quartic += (shares * shares).sum(axis=1)
-        freedom = k * (k + 2) / quartic
-        return [
-            Reference(k, scale * df / (df - k + 1), df - k + 1)
-            for scale, df in zip(scales.tolist(), freedom.tolist(), strict=True)
-        ]
+        freedom: list[float] = np.minimum(
+            k * (k + 2) / quartic, survey.freedom if survey else np.inf
+        ).tolist()
+        return freedom
 
     def overid(self) -> Reference:
-        leverages, df = self.leverages, self._estimate.n_surplus
-        inflated = leverages * (1 - leverages) ** -_OVERID_POWER
-        return Reference(df, float(inflated.sum() / leverages.sum()) if df else 1.0)
-
-    def all_moments(self) -> Reference:
-        """-2 log R at the truth is the over-identification statistic plus that of all of beta."""
-        identity = np.eye(len(self.covariance))[None]
-        joint, rest = (
-            self.references(identity, 2 * self._estimate.point.inverse[0])[0],
-            self.overid(),
+        leverages, df, survey = (
+            self._leverages,
+            self._estimate.n_surplus,
+            self._estimate.panel.survey,
         )
-        q = joint.df + rest.df
-        scale = (joint.df * joint.scale + rest.df * rest.scale) / q
-        return Reference(q, scale, joint.df_error * q / joint.df)
+        if not df:
+            return Reference(0)
+        inflated = leverages * (1 - leverages) ** -_OVERID_POWER
+        scale = self._design_effect * float(inflated.sum() / leverages.sum())
+        return Reference(df, scale, df * survey.freedom if survey and survey.clustered else np.inf)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._data.grouping import NO_ORDER
 from .._data.panel import Panel
-from .._data.rows import NO_ORDER
 from .._limits import MOST_UNSTRUCTURED_CELLS, MOST_UNSTRUCTURED_TIMES
 from .._types import Floats, Ints
 from ..errors import ElrepError
@@ -39,11 +39,17 @@ class WorkingCorrelation:
         return _INDEPENDENCE, _NO_TIMING, NO_ORDER
 
     def _make_core(self) -> _core.Correlation:
-        return _core.Correlation(self.panel.core, *self._layout(), self.panel.threads)
+        panel = self.panel
+        return _core.Correlation(panel.core, *self._layout(), panel.row_weights, panel.threads)
 
     def estimate(self, sums: Floats) -> Any:
         """The moment estimate, from the core's sums of residual products."""
         self.variance = float(sums[0]) / self.panel.n_rows
+
+    def apply_inverse(self, values: Floats) -> Floats:
+        """S times a column, or several, with a value for each row."""
+        columns = values.reshape(len(values), -1)
+        return self.core.apply_inverse(columns, self.panel.threads).reshape(values.shape)
 
     def assign(self, value: Any) -> None:
         """Make `value` current."""
@@ -61,7 +67,8 @@ class WorkingCorrelation:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.core = self._make_core()
-        self.assign(self.value)
+        if self.value is not None:
+            self.assign(self.value)
 
 
 class Exchangeable(WorkingCorrelation):

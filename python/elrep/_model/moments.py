@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.panel import Panel
-from .._limits import MOST_MOMENTS, check_moments
 from .._methods import Instruments
 from .._options import Options
 from .._types import Floats
-from .replicate_weights import precision_weights, without_exact
+from .preliminaries import Preliminaries
+from .replicate_weights import equal_weights, precision_weights, slope_direction
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
 # they bring in precision. docs/validation.md has the simulations.
@@ -27,6 +27,9 @@ class Recipe:
     mean_weights: Floats
     pair_weights: Floats
     directions: Floats
+    regression: Floats
+    lone_readings: bool
+    shared_error: bool
     first_contrast: int = 0
     compact: bool = False  # see Equations.compact
     notes: tuple[str, ...] = ()
@@ -39,23 +42,22 @@ class Recipe:
         k = panel.n_replicates
         return (panel.n_exact - self.first_contrast) * (k - 1) + panel.n_prone * k * (k - 2)
 
-    def n_independent(self, panel: Panel) -> int:
-        """For generic data, the contrasts have (K - 1)(K - 2) / 2 dependencies."""
-        k = panel.n_replicates
-        return self.n_slopes(panel) + self.n_contrasts(panel) - (k - 1) * (k - 2) // 2
 
-
-def starting_recipe(panel: Panel, options: Options) -> Recipe:
+def starting_recipe(preliminaries: Preliminaries, options: Options) -> Recipe:
     """Lin's equation, or for the naive methods the equation of GEE."""
-    k, by_mean = panel.n_replicates, options.estimator.instruments is Instruments.MEAN
+    panel, correction = preliminaries.panel, preliminaries.correction
+    by_mean = options.estimator.instruments is Instruments.MEAN
     # Shifts leave the mean of a complete row unchanged.
-    center = options.center and (not by_mean or panel.accounting.rows_incomplete > 0)
+    can_shift = panel.accounting.rows_incomplete > 0 or not (by_mean or panel.n_replicates == 1)
+    lone = bool(correction and correction.lone_readings)
     return Recipe(
         Instruments.MEAN if by_mean else Instruments.POOLED,
-        bool(center),
-        np.full(k, 1 / k),
-        (1 - np.eye(k)) / (k * (k - 1)),
-        np.empty((panel.n_prone, 0)),
+        bool(options.center and can_shift),
+        *equal_weights(panel.n_replicates),
+        directions=np.empty((panel.n_prone, 0)),
+        regression=panel.basis.regression if lone else np.empty((0, 0)),
+        lone_readings=lone,
+        shared_error=bool(correction and correction.shared_error),
     )
 
 
@@ -64,14 +66,13 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     method = options.estimator
     if not (method.over_identified or method.weighs_replicates):
         return start
-    slopes = beta[panel.n_exact :]
-    size = float(slopes @ slopes) ** 0.5
-    direction = (slopes / size if size > 0 else np.eye(len(slopes))[0])[:, None]
+    direction = slope_direction(panel, beta)
     if method.weighs_replicates:
         return _weighted(panel, start, direction)
 
     slopes_only = replace(start, instruments=Instruments.EACH)
-    check_moments(slopes_only.n_slopes(panel), panel.n_exact + panel.n_prone, panel.n_replicates)
+    if panel.n_replicates == 1:
+        return slopes_only
     follows_beta = options.contrasts == "paper" and panel.n_prone > 1
     full = replace(
         slopes_only,
@@ -86,7 +87,6 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     if panel.complete_subjects < needed:  # contrasts come from complete rows
         note = "Few subjects have a row with every replicate, so the contrasts are not used."
         return replace(slopes_only, notes=(note,))
-    check_moments(full.n_independent(panel), panel.n_exact + panel.n_prone, panel.n_replicates)
     return full
 
 
@@ -96,8 +96,6 @@ def _why_auto_drops_contrasts(panel: Panel, options: Options, full: Recipe) -> s
         return ""
     # Before Algorithm 1, so that the surplus moments' mean leverage stays near 1/8 for any K.
     q = full.n_slopes(panel) + full.n_contrasts(panel)
-    if q > MOST_MOMENTS:
-        return f"The contrasts are left out, because they would make up to {q:,} moments."
     if panel.n_subjects < SUBJECTS_PER_MOMENT * q:
         return (
             f"The contrasts are left out, because {panel.n_subjects:,} subjects are too few for "
@@ -112,11 +110,5 @@ def _compact(panel: Panel, slopes_only: Recipe, direction: Floats, *notes: str) 
 
 
 def _weighted(panel: Panel, start: Recipe, direction: Floats) -> Recipe:
-    """Residuals are weighted by their error along the slopes, instruments by their total error."""
-    readings = without_exact(panel.columns())
-    residuals = instruments = precision_weights(readings)
-    if panel.n_prone > 1:
-        residuals = precision_weights(readings @ direction)
-    pairs = np.outer(residuals / (1 - instruments), instruments)
-    np.fill_diagonal(pairs, 0)
-    return replace(start, mean_weights=residuals, pair_weights=pairs)
+    weights = precision_weights(panel, direction)
+    return replace(start, mean_weights=weights.mean, pair_weights=weights.pairs)

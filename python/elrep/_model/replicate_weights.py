@@ -1,61 +1,80 @@
-"""Each replicate's error variance, from the covariances among replicates."""
+"""Each replicate's error variance, from the covariances among replicates, and weights by it."""
 
 from __future__ import annotations
 
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from .._data.panel import Columns
+from .._data.panel import Panel
 from .._types import Floats
 
-
-def without_exact(columns: Columns) -> Floats:
-    """The readings, less the mean reading's regression on the (orthonormal) exact columns."""
-    readings = columns.readings
-    present = ~np.isnan(readings)
-    mean = np.einsum("ikl->il", np.where(present, readings, 0)) / np.einsum("ikl->il", present + 0)
-    slopes = np.einsum("ij,il->jl", columns.exact, mean) / len(mean)
-    residuals: Floats = readings - (columns.exact @ slopes)[:, None]
-    return residuals
+_FLOOR = 0.05  # of the median error variance, so that no replicate takes all the weight
+_ROUNDING = 1e-14  # of a variance computed from sums of products
 
 
-def error_variances(readings: Floats) -> Floats:
-    """For rows x replicates x columns, the replicates' error variances, summed over columns.
+class ReplicateWeights(NamedTuple):
+    mean: Floats  # of each replicate in a row's mean
+    pairs: Floats  # of each (residual, instrument)
+
+
+def equal_weights(replicates: int) -> ReplicateWeights:
+    pairs = (1 - np.eye(replicates)) / max(replicates * (replicates - 1), 1)
+    return ReplicateWeights(np.full(replicates, 1 / replicates), pairs)
+
+
+def slope_direction(panel: Panel, beta: Floats) -> Floats:
+    """The error-prone slopes as a column of length 1."""
+    slopes = beta[panel.n_exact :]
+    size = float(slopes @ slopes) ** 0.5
+    direction: Floats = slopes / size if size > 0 else np.eye(len(slopes))[0]
+    return direction[:, None]
+
+
+def precision_weights(panel: Panel, direction: Floats) -> ReplicateWeights:
+    """Residual b meets instrument a with the weight omega_b omega_a / (1 - omega_a).
+
+    Residuals are weighted by their error along the slopes, instruments by their total error.
+    """
+    if panel.n_replicates == 1:
+        return equal_weights(1)
+    residuals = instruments = _omega(error_variances(panel, np.eye(panel.n_prone)))
+    if panel.n_prone > 1:
+        residuals = _omega(error_variances(panel, direction))
+    pairs = np.outer(residuals / (1 - instruments), instruments)
+    np.fill_diagonal(pairs, 0)
+    return ReplicateWeights(residuals, pairs)
+
+
+def _omega(variances: Floats) -> Floats:
+    """Weights that sum to 1, inversely proportional to the variances."""
+    floored = np.maximum(variances, max(_FLOOR * float(np.median(np.abs(variances))), 1e-300))
+    precisions = floored.min() / floored
+    weights: Floats = precisions / precisions.sum()
+    return weights
+
+
+def error_variances(panel: Panel, directions: Floats) -> Floats:
+    """The replicates' error variances, summed over directions among the working columns.
 
     For each pair, var(a - b) is the sum of their error variances and cov(a - b, a + b) is the
     difference. These equations are solved by least squares, each weighted by its precision: the
     second kind carries the covariate's own variance, and counts for little unless K = 2.
     """
-    replicates = readings.shape[1]
-    system, totals = np.zeros((replicates, replicates)), np.zeros(replicates)
-    for a, b in combinations(range(replicates), 2):
-        gap, both = readings[:, a] - readings[:, b], readings[:, a] + readings[:, b]
-        seen = ~np.isnan(gap[:, 0])
-        if not seen.all():
-            gap, both = gap[seen], both[seen]
-        if len(gap) < 2:
-            continue
-        gap, both = gap - gap.mean(axis=0), both - both.mean(axis=0)
-        apart, together, cross = (
-            float(np.einsum("il,il", left, right)) / len(gap)
-            for left, right in ((gap, gap), (both, both), (gap, both))
-        )
-        if apart == 0 or together == 0:
-            continue
-        for sign, value, variance in ((1, apart, 2 * apart**2), (-1, cross, apart * together)):
-            equation = np.zeros(replicates)
-            equation[a], equation[b] = 1, sign
-            system += np.outer(equation, equation) * (len(gap) / variance)
-            totals += equation * (value * len(gap) / variance)
+    k = panel.n_replicates
+    own, covariance = np.zeros((k, k)), np.zeros((k, k))  # over the rows that have both a and b
+    for direction in directions.T:
+        sums = panel.core.replicate_products(panel.basis.regression, direction, panel.threads)
+        counts = sums[:k, :k]
+        means = sums[k : 2 * k, :k] / np.maximum(counts, 1)
+        own += sums[2 * k :, :k] / np.maximum(counts, 1) - means * means
+        covariance += sums[k : 2 * k, k : 2 * k] / np.maximum(counts, 1) - means * means.T
+    both = own + own.T
+    apart, together, cross = both - 2 * covariance, both + 2 * covariance, own - own.T
+    usable = (counts >= 2) & (np.minimum(apart, together) > _ROUNDING * both)
+    on_sum = counts / np.where(usable, 2 * apart * apart, np.inf)
+    on_difference = counts / np.where(usable, apart * together, np.inf)
+    system = np.diag((on_sum + on_difference).sum(axis=1)) + on_sum - on_difference
+    totals = (on_sum * apart + on_difference * cross).sum(axis=1)
     variances: Floats = np.linalg.lstsq(system, totals, rcond=None)[0]
     return variances
-
-
-def precision_weights(readings: Floats) -> Floats:
-    """Weights that sum to 1, inversely proportional to the error variances."""
-    variances = error_variances(readings)
-    floored = np.maximum(variances, max(0.05 * float(np.median(np.abs(variances))), 1e-300))
-    precisions = floored.min() / floored
-    weights: Floats = precisions / precisions.sum()
-    return weights

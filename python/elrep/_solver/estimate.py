@@ -10,18 +10,21 @@ from typing import Any
 import numpy as np
 
 from .._data.panel import Panel
+from .._families import FAMILIES
 from .._methods import Instruments
-from .._model.correlation import WorkingCorrelation, working_correlation
+from .._model.correlation import WorkingCorrelation
 from .._model.equations import Equations
+from .._model.error_correction import no_true_variance
+from .._model.preliminaries import estimate_preliminaries
 from .._model.reduction import reduce_moments
-from .._model.start import starting_equations
+from .._model.start import start
 from .._options import Options
+from .._roots import NoRoot
 from .._types import Floats
 from ..errors import ElrepError
 from .descent import descend
-from .failures import degenerate
+from .failures import degenerate, no_root, too_weak
 from .ratio import Likelihood, Points, default_adjustment
-from .roots import find_root
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-7  # standard errors still to go
@@ -68,15 +71,23 @@ class Estimate:
 
 
 def estimate(panel: Panel, options: Options) -> Estimate:
-    method = options.estimator
-    if panel.basis.unusable and method.instruments is not Instruments.MEAN:
+    options.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)  # panels are shared
+    if panel.basis.unusable and options.estimator.instruments is not Instruments.MEAN:
         raise ElrepError(panel.basis.unusable)
-    correlation = working_correlation(panel, options.corr)
-    start = starting_equations(panel, options)
-    beta = find_root(start)
-    correlation.assign(correlation.estimate(start.residual_sums(correlation, beta)))
+    try:
+        fitted = _alternate(*start(estimate_preliminaries(panel, options), options), options)
+    except NoRoot:
+        raise too_weak(panel) if FAMILIES[options.family].linear else no_root(panel) from None
+    if not options.estimator.over_identified:
+        fitted.equations.carry_preliminaries(fitted.beta)
+    _check_true_variance(fitted)
+    return fitted
 
-    equations = start.for_method(options, correlation, beta)
+
+def _alternate(equations: Equations, beta: Floats, options: Options) -> Estimate:
+    """Steps 2 to 4. Only -2 log R depends on the subjects' effects through the preliminaries; a
+    root does not, so other methods take those in at the end."""
+    panel, correlation, method = equations.panel, equations.correlation, options.estimator
     multiplier = _reduce(equations, beta) if method.over_identified else np.empty((1, 0))
     adjustment = default_adjustment(panel.n_subjects) if options.adjusted else 0.0
     likelihood = Likelihood(equations, adjustment)
@@ -87,11 +98,13 @@ def estimate(panel: Panel, options: Options) -> Estimate:
             target = correlation.estimate(equations.residual_sums(correlation, beta))
             correlation.assign(relaxation.towards(correlation.value, target))
             equations.refresh(beta)
+            if method.over_identified:
+                equations.carry_preliminaries(beta)
         if method.over_identified:
             minimum, move = descend(likelihood, beta, multiplier, round_ == _MOST_ROUNDS - 1)
             beta, multiplier = minimum.beta[0], minimum.multiplier
         else:
-            previous, beta = beta, find_root(equations)
+            previous, beta = beta, equations.root(beta)
             move = math.dist(beta, previous) * math.sqrt(panel.n_rows / correlation.variance)
         # The ratio of the last two moves predicts the next, which saves a round.
         predicted = move * move / last_move if round_ > 1 and move < _CLOSE else move
@@ -103,6 +116,7 @@ def estimate(panel: Panel, options: Options) -> Estimate:
 
 def _reduce(equations: Equations, beta: Floats) -> Floats:
     """Apply Algorithm 1, check that what is left can be fitted, and return a first lambda."""
+    equations.carry_preliminaries(beta)
     reduced, n = reduce_moments(equations, beta), equations.panel.n_subjects
     if equations.q >= n:
         raise ElrepError(
@@ -113,6 +127,19 @@ def _reduce(equations: Equations, beta: Floats) -> Floats:
     if equations.q < len(beta):
         raise degenerate(equations.panel)
     return reduced.multiplier
+
+
+def _check_true_variance(fitted: Estimate) -> None:
+    """With an error variance taken off, the Jacobian must keep its sign given the exact columns."""
+    equations, p0, r = fitted.equations, fitted.panel.n_exact, fitted.panel.n_prone
+    if not (equations.preliminaries.correction and equations.preliminaries.covariance):
+        return
+    jacobian = equations.totals(fitted.beta).jacobian
+    blocks = (min(equations.n_slopes, len(jacobian)) - p0) // r
+    prone = jacobian[p0 : p0 + blocks * r].reshape(blocks, r, -1).sum(axis=0)
+    rest = prone[:, p0:] - prone[:, :p0] @ np.linalg.solve(jacobian[:p0, :p0], jacobian[:p0, p0:])
+    if np.linalg.eigvalsh(rest + rest.T)[0] <= 0:
+        raise no_true_variance(equations.preliminaries.covariance)
 
 
 class _Relaxation:

@@ -41,7 +41,10 @@ def _clues(panel: Panel) -> str:
             wild,
             f"There are extreme values in {listing(wild)}: check for codes like 999.",
         ),
-        (paired < few, f"Only {paired} subject(s) have a row with two readings."),
+        (
+            paired < few and panel.n_replicates > 1,
+            f"Only {paired} subject(s) have a row with two readings.",
+        ),
     )
     return "".join(f" {sentence}" for found, sentence in clues if found)
 
@@ -51,6 +54,15 @@ def too_weak(panel: Panel) -> ConvergenceError:
         f"The replicates of {listing(panel.names.columns[panel.n_exact :])} carry too little "
         "information about the true values for a finite estimate. Check that they measure the same "
         "thing and are positively correlated, or use more readings."
+    )
+
+
+def no_root(panel: Panel) -> ConvergenceError:
+    return ConvergenceError(
+        "The equations have no root: the errors of "
+        f"{listing(panel.names.columns[panel.n_exact :])} "
+        f"are too large for so strong an effect, or {panel.names.response!r} has too few events. "
+        f"Use method='rc', corr='independence', or fewer terms.{_clues(panel)}"
     )
 
 

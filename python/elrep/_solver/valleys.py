@@ -2,6 +2,9 @@
 
 The function is not convex. With weak replicates it is nearly flat along the error-prone slopes, and
 can have a valley on either side of infinity; with few subjects, valleys can lie in any direction.
+
+This is for linear moments only. Far from their start, other moments are dominated by a few rows and
+by weights frozen elsewhere, and a valley there means nothing.
 """
 
 from __future__ import annotations

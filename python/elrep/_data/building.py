@@ -1,0 +1,199 @@
+"""Build a panel from a fit's data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._families import FAMILIES
+from .._limits import check_subjects
+from .._options import Options, thread_request
+from .._types import Floats, Ints
+from ..errors import ElrepError, listing
+from .coordinates import choose_basis
+from .covariates import Covariates
+from .dependence import factor
+from .grouping import in_order
+from .leverage import check_leverage
+from .missing_codes import code_message, suspect
+from .outcome import check_outcome
+from .panel import Panel
+from .rows import Data, DropoutTerms, Rows, arrange_rows
+from .schedule import until_first_gap
+from .survey import survey_of
+
+_CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
+
+
+def build_panel(data: Data, options: Options) -> Panel:
+    """Any method can be fitted on it."""
+    threads, linear = thread_request(options.threads), FAMILIES[options.family].linear
+    p0, (_, replicates, r) = data.exact.shape[1], data.readings.shape
+    options.check_size(p0, replicates, r)
+    rows = arrange_rows(data, options.missing, threads)
+    rows = until_first_gap(data, rows) if data.dropout else rows
+    check_subjects(len(rows.labels), p0 + r, data.names.subject)
+    given, cautions = data, []
+    if not linear:
+        cautions = check_outcome(
+            rows.take(data.response), options.family, data.names.response, p0 + r
+        )
+    elif data.offset is not None:
+        data = replace(data, response=data.response - data.offset, offset=None)
+    incomplete = rows.accounting.rows_incomplete > 0
+    complete_subjects, lone_rows = _overlap(data, rows) if incomplete else (len(rows.labels), 0)
+
+    shifters = _shifters(data, rows, options.center or not linear)
+    origin = _origin(data, rows, shifters.shape[1])
+    arrays = data.exact, data.readings, data.response, shifters
+    core = _core.Panel(*arrays, rows.starts, rows.order, origin, incomplete, threads)
+    gram, extremes = core.gram(), core.extremes()
+    factors = factor(gram, origin, lambda: _filled_rows(core, p0, replicates, r), data.names)
+    as_in_paper = linear and not (options.center or incomplete)
+    basis, columns = choose_basis(factors, data.names, as_in_paper, linear)
+    largest_share = (
+        core.transform(np.vstack([origin @ columns, columns]), threads) / rows.starts[-1]
+    )
+
+    y = p0 + replicates * r
+    panel = Panel(
+        core=core,
+        basis=basis,
+        names=data.names,
+        starts=rows.starts,
+        labels=rows.labels,
+        time=rows.time,
+        accounting=rows.accounting,
+        complete_subjects=complete_subjects,
+        lone_rows=lone_rows,
+        n_shifters=shifters.shape[1],
+        threads=threads,
+        response_mean=float(origin[y] + gram[0, y + 1] / gram[0, 0]),
+        looks_binary=_is_binary(extremes[:, y] + origin[y], gram[0, y + 1], gram[y + 1, y + 1]),
+        cautions=tuple(cautions),
+        warnings=tuple(_code_warnings(given, rows, extremes + origin)),
+    )
+    _add_study(panel, data, rows, options)
+    panel.cautions += check_leverage(panel, largest_share)
+    return panel
+
+
+def _origin(data: Data, rows: Rows, n_shifters: int) -> Floats:
+    """The first row's values, so that columns far from 0 cost no digits."""
+    first = rows.order[0] if len(rows.order) else 0
+    reading = data.readings[first]
+    level = np.nanmin(reading, axis=0) if rows.accounting.rows_incomplete else reading[0]
+    parts = data.exact[first], *[level] * len(reading), [data.response[first]], np.zeros(n_shifters)
+    return np.concatenate(parts)
+
+
+def _filled_rows(core: _core.Panel, p0: int, replicates: int, r: int) -> Floats:
+    values = core.unpack()
+    readings = values[:, p0 : p0 + replicates * r].reshape(-1, replicates, r)
+    filled = np.where(np.isnan(readings), np.nanmean(readings, axis=1)[:, None], readings)
+    values[:, p0 : p0 + replicates * r] = filled.reshape(len(values), -1)
+    return values
+
+
+def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> list[str]:
+    """Only a column whose least or greatest value is a usual code is looked at."""
+    names = data.names
+    readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
+    columns, labels = [*data.exact.T, *readings, data.response], names.inputs
+    ranges = extremes.T[: len(columns)].round(_CODE_DECIMALS).tolist()
+    if data.offset is not None:  # which a linear model has taken off the response
+        ranges[-1] = [np.nanmin(data.response), np.nanmax(data.response)]
+    if data.time is not None and rows.time is not None and names.time not in labels:
+        columns, labels = [*columns, data.time], [*labels, names.time]
+        ranges.append([rows.time.min(), rows.time.max()])
+    messages = (
+        code_message(rows.take(column), name)
+        for column, name, ends in zip(columns, labels, ranges, strict=True)
+        if suspect(*ends)
+    )
+    return [message for message in messages if message]
+
+
+def _is_binary(extremes: Floats, total: float, squares: float) -> bool:
+    """Between 0 and 1, only those two values equal their squares; the sums are from either one."""
+    return extremes.tolist() == [0, 1] and abs(total) == squares
+
+
+def _shifters(data: Data, rows: Rows, center: bool) -> Floats:
+    """An orthonormal basis of the constant and the multipliers, in the data's row order."""
+    given = len(data.response)
+    if data.multipliers is None:
+        return np.broadcast_to(1.0, (given, 1)) if center else np.empty((given, 0))
+    used = rows.take(data.multipliers)
+    mean, spread = used.mean(axis=0), used.std(axis=0)
+    varying = spread > 1e-9 * np.abs(mean)
+    shifters = np.ones((given, 1))
+    if not varying.any():
+        return shifters
+    scaled = (data.multipliers[:, varying] - mean[varying]) / spread[varying]
+    used = rows.take(scaled)
+    values, vectors = np.linalg.eigh(used.T @ used / len(used))
+    kept = values > 1e-12
+    return np.hstack([shifters, scaled @ (vectors[:, kept] / np.sqrt(values[kept]))])
+
+
+def _overlap(data: Data, rows: Rows) -> tuple[int, int]:
+    """Count the subjects with a full row, and the rows with one reading.
+
+    Refuse replicates that are never read beside the others.
+    """
+    _, replicates, r = data.readings.shape
+    present = np.ones((int(rows.starts[-1]), replicates), dtype=bool, order="F")
+    for k, l in np.ndindex(replicates, r):
+        present[:, k] &= ~rows.take(np.isnan(data.readings[:, k, l]))
+    counts = present.sum(axis=1, dtype=np.int8)
+    complete = counts == replicates
+    if not complete.any():
+        linked = present.T @ present
+        for _ in range(len(linked).bit_length()):
+            linked = linked @ linked
+        main = linked[linked.sum(axis=1).argmax()]
+        if not main.all():
+            apart = [name for k in np.flatnonzero(~main) for name in data.names.readings[k]]
+            raise ElrepError(
+                f"No row has {listing(apart)} together with the other replicates. Leave it out of "
+                "the replicates; the method needs rows with at least two readings."
+            )
+    subjects = np.logical_or.reduceat(complete, rows.starts[:-1])
+    return int(np.count_nonzero(subjects)), int(np.count_nonzero(counts == 1))
+
+
+def _add_study(panel: Panel, data: Data, rows: Rows, options: Options) -> None:
+    """What a model needs beyond the panel's columns, in the panel's order of rows."""
+    if data.offset is not None:
+        panel.offset = rows.copy(data.offset)
+    if covariates := data.covariates:
+        slopes = covariates.slopes if len(covariates.slopes) == 1 else rows.copy(covariates.slopes)
+        panel.covariates = Covariates(
+            covariates.names, rows.copy(covariates.readings), slopes, covariates.averaged
+        )
+    if options.dropout_cap and not data.dropout:
+        raise ElrepError("dropout_cap limits the weights of a dropout model. Pass dropout= too.")
+    if not (data.sampling or data.dropout):
+        return
+    given = _given_positions(data, rows)
+    if data.dropout:
+        terms, panel.schedule = data.dropout, rows.schedule
+        panel.dropout = DropoutTerms(in_order(terms.values, given), terms.names, terms.text)
+    if data.sampling:
+        first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]
+        panel.survey = survey_of(data.sampling, first_rows, bool(data.dropout), panel.threads)
+    if panel.survey and options.calibration == "bootstrap":
+        raise ElrepError(
+            "calibration='bootstrap' resamples subjects, and would ignore the survey's design. Use "
+            "the default calibration, which takes its variance from the design."
+        )
+
+
+def _given_positions(data: Data, rows: Rows) -> Ints:
+    """Of the panel's rows among those that the user gave; empty if they are the same."""
+    if data.selection is None or data.selection.kept is None:
+        return rows.order
+    return in_order(np.flatnonzero(data.selection.kept), rows.order)
