@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._api.fit_arrays import read_arrays
-from ._data.panel import Panel, build_panel
-from ._options import NEEDS_TIME, Options, check_alpha, check_count, reject_unknown
+from ._api.fit_arrays import Arrays, read_arrays
+from ._data.building import build_panel
+from ._data.panel import Panel
+from ._options import Options, check_alpha, check_count, reject_unknown
 from ._types import Floats
 from .datasets import Sample
 from .errors import ElrepError, collected_warnings, warn
@@ -25,6 +26,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RUNS_PER_TASK = 25
+# What a panel, and the data that it is built from, depend on.
+_PANEL_OPTIONS = (
+    "center",
+    "missing",
+    "threads",
+    "family",
+    "dropout_cap",
+    "models_errors",
+    "uses_lone_readings",
+)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -75,23 +86,24 @@ def _generate(generator: Callable[..., Sample], by_name: bool, seed: int, run: i
     return sample
 
 
-def _fit(sample: Sample, options: Options, panels: dict[Any, Panel]) -> Result:
+def _fit(sample: Sample, plan: Mapping[str, Any], panels: dict[Any, Panel]) -> Result:
     """As `sample.fit`, but methods that can share a panel do."""
-    timed = options.corr in NEEDS_TIME
-    key = (options.center, options.missing, options.threads, timed)
+    arguments = sample.array_arguments(**plan)
+    options, arrays = Options.among(arguments), Arrays.among(arguments)
+    key = (
+        *(getattr(options, name) for name in _PANEL_OPTIONS),
+        options.calibration == "bootstrap",
+        *map(id, arrays),
+    )
     if key not in panels:
-        arrays = sample.y, sample.exact, sample.readings, sample.subject
-        data = read_arrays(
-            *arrays, sample.time if timed else None, sample.names, sample.interacts_with
-        )
-        panels[key] = build_panel(data, options)
+        panels[key] = build_panel(read_arrays(arrays, options), options)
     return Result(panels[key], options)
 
 
 def _run_batch(
     generator: Callable[..., Sample],
     by_name: bool,
-    methods: Mapping[str, Options],
+    methods: Mapping[str, Mapping[str, Any]],
     alpha: float,
     seed: int,
     runs: range,
@@ -114,11 +126,11 @@ def _run_batch(
             raise ElrepError("Every sample must have the same names, and a true value for each.")
         batch.truth[i] = sample.truth
         panels: dict[Any, Panel] = {}
-        for m, (label, options) in enumerate(methods.items()):
+        for m, (label, plan) in enumerate(methods.items()):
             started = time.perf_counter()
             with collected_warnings() as messages:
                 try:
-                    result = _fit(sample, options, panels)
+                    result = _fit(sample, plan, panels)
                     ends = result.conf_int(alpha)
                     if not result.converged or np.isnan(ends).any():
                         raise ElrepError(messages[-1 if result.converged else 0])
@@ -158,7 +170,8 @@ def run_study(
         executor: Any `concurrent.futures` executor, such as a Dask client's `get_executor()`.
             By default, a process for each local core.
         progress: Show a progress bar on standard error.
-        options: Options of the fit that all methods share.
+        options: Options of the fit that all methods share. The family, offset, dropout model and
+            design are the sample's own; `dropout=None` and the like ignore one.
     """
     from tqdm.auto import tqdm
 
@@ -193,7 +206,7 @@ def _local_pool() -> Executor:
     return pool
 
 
-def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, Options]:
+def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     if not isinstance(methods, Mapping):
         methods = {
             name: {"method": name} for name in ([methods] if isinstance(methods, str) else methods)
@@ -202,8 +215,14 @@ def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, Options]:
         raise ElrepError("List the methods to study, as in methods=['lin', 'el'].")
     plans = {str(label): {"threads": 1, **shared, **own} for label, own in methods.items()}
     for plan in plans.values():
-        reject_unknown(plan, "runs", "executor", "progress")
-    return {label: Options(**plan) for label, plan in plans.items()}
+        reject_unknown(
+            {name: plan[name] for name in plan if name not in Arrays._fields},
+            "runs",
+            "executor",
+            "progress",
+        )
+        Options.among(plan)
+    return plans
 
 
 def _mean(name: str, values: Any) -> dict[str, float]:
@@ -225,6 +244,7 @@ def _measures(estimate: Floats, lower: Floats, upper: Floats, truth: Floats) -> 
         **_mean("bias", error),
         "sd": sd,
         "sd_mcse": variance["v_mcse"] / (2 * sd) if sd else 0.0,
+        "median_bias": float(np.median(error)) if len(error) else math.nan,
         **_mean("mse", error**2),
         **_mean("coverage", (lower <= truth) & (truth <= upper)),
         **_mean("length", length[np.isfinite(length)]),

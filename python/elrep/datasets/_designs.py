@@ -1,25 +1,16 @@
-"""Seeded generators of simulated data. None of it is real."""
+"""The paper's designs, with their settings opened up."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ._options import NEEDS_TIME, check_choice, check_count
-from ._types import Floats, Ints
-from .errors import ElrepError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from .results import Result
-
-__all__ = ["Sample", "paper_case", "simulate", "trial"]
-
-Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
+from .._families import FAMILIES
+from .._options import check_choice, check_count
+from .._types import Floats, Ints
+from ..errors import ElrepError
+from ._sample import Sample, Seed
 
 # Each has mean 0. The t(4) errors have variance 2, as in the paper; the others have variance 1.
 _DISTRIBUTIONS = {
@@ -37,69 +28,6 @@ _CASES = {
 }
 
 
-@dataclass(frozen=True)
-class Sample:
-    """A simulated study, as the arrays that `fit_arrays` takes, with the truth behind it.
-
-    `names` and `truth` list the exact columns, then the error-prone ones.
-    """
-
-    y: Floats
-    exact: Floats
-    readings: Floats  # rows x replicates x error-prone covariates
-    subject: Ints
-    time: Floats
-    names: tuple[str, ...]
-    truth: Floats
-    response: str = "y"
-    interacts_with: Floats | None = None
-
-    def fit(self, **options: Any) -> Result:
-        """Fit the generating model from the arrays."""
-        from ._api.fit_arrays import fit_arrays
-
-        timed = options.get("corr") in NEEDS_TIME
-        return fit_arrays(
-            self.y,
-            self.exact,
-            self.readings,
-            subject=self.subject,
-            time=self.time if timed else None,
-            names=self.names,
-            interacts_with=self.interacts_with,
-            **options,
-        )
-
-    @property
-    def formula(self) -> str:
-        """The generating model, for `elrep.fit` on `to_frame()`."""
-        terms = [name for name in self.names if name != "Intercept"]
-        return f"{self.response} ~ {'' if 'Intercept' in self.names else '0 + '}{' + '.join(terms)}"
-
-    @property
-    def replicates(self) -> dict[str, list[str]]:
-        """The `replicates` argument of `elrep.fit` on `to_frame()`."""
-        count = self.readings.shape[1]
-        joint = {name: "_" if name[-1].isdigit() else "" for name in self.names}
-        return {
-            name: [f"{name}{joint[name]}{k + 1}" for k in range(count)]
-            for name in self.names[self.exact.shape[1] :]
-            if ":" not in name
-        }
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each subject and visit, with the columns `id` and `visit`."""
-        import pandas as pd
-
-        columns = {"id": self.subject, "visit": self.time, self.response: self.y}
-        for name, values in zip(self.names, self.exact.T, strict=False):
-            if name != "Intercept" and ":" not in name:
-                columns[name] = values
-        for index, labels in enumerate(self.replicates.values()):
-            columns.update(zip(labels, self.readings[:, :, index].T, strict=True))
-        return pd.DataFrame(columns)
-
-
 def _correlate(noise: Floats, structure: str, rho: float, rng: np.random.Generator) -> Floats:
     """Give unit-variance noise, whose axis 1 runs over visits, a correlation over visits."""
     if structure == "exchangeable":
@@ -109,6 +37,38 @@ def _correlate(noise: Floats, structure: str, rho: float, rng: np.random.Generat
     for visit in range(1, noise.shape[1]):
         noise[:, visit] = rho * noise[:, visit - 1] + (1 - rho**2) ** 0.5 * noise[:, visit]
     return noise
+
+
+def _deal(n: int, clusters: int | None, strata: int | None) -> tuple[Ints | None, Ints | None]:
+    """Each subject's cluster and stratum."""
+    for name, count in (("clusters", clusters), ("strata", strata)):
+        check_count(name, 1 if count is None else count, 1)
+    units = np.arange(n) % (clusters or n)
+    return (None if clusters is None else units), (None if strata is None else units % strata)
+
+
+def _share(noise: Floats, cluster: Ints, share: float, rng: np.random.Generator) -> Floats:
+    """Give each cluster this share of unit-variance noise, whose axes are subjects and visits."""
+    own = rng.standard_normal((cluster.max() + 1, 1, *noise.shape[2:]))
+    mixed: Floats = (1 - share) ** 0.5 * noise + share**0.5 * own[cluster]
+    return mixed
+
+
+def _response(
+    family: str, eta: Floats, noise: Floats, variance: float, overdispersion: float
+) -> Floats:
+    if FAMILIES[family].linear:
+        return eta + float(variance**0.5) * noise
+    from scipy import special, stats
+
+    mean, above = FAMILIES[family].mean(eta), special.ndtr(-noise)
+    if family == "binomial":
+        return np.where(above < mean, 1.0, 0.0)
+    if overdispersion:
+        return np.asarray(
+            stats.nbinom.isf(above, 1 / overdispersion, 1 / (1 + overdispersion * mean))
+        )
+    return np.asarray(stats.poisson.isf(above, mean))
 
 
 def simulate(
@@ -126,12 +86,24 @@ def simulate(
     error_rho: float = 0.0,
     interaction: float | None = None,
     missing: float = 0.0,
+    family: str = "gaussian",
+    intercept: float = 1.0,
+    exact_slope: float = 1.0,
+    trend: float | None = None,
+    overdispersion: float = 0.0,
+    exposure: bool = False,
+    covariate_rho: float = 0.0,
+    shared_error: float = 0.0,
+    clusters: int | None = None,
+    strata: int | None = None,
+    cluster_rho: float = 0.1,
     seed: Seed = 0,
 ) -> Sample:
     """The paper's simulation design, with its settings opened up. The defaults give case C1.
 
-    The error-prone covariates x1, x2, ... have the coefficients `slopes`. The intercept and the
-    `n_exact` exact covariates, which continue the numbering, have coefficient 1.
+    The error-prone covariates x1, x2, ... have the coefficients `slopes`. The `n_exact` exact
+    covariates continue the numbering. A binary or count response is a function of the normal
+    errors that a continuous one would have, which keeps its marginal model exact.
 
     Args:
         n: Subjects.
@@ -148,6 +120,19 @@ def simulate(
         error_rho: AR(1) correlation of each replicate's measurement errors over visits.
         interaction: If given, adds a 0/1 `group` and `x1:group` with this coefficient.
         missing: The chance that a reading is missing, independently of all else.
+        family: "gaussian", "binomial" or "poisson".
+        intercept: Its true value.
+        exact_slope: That of each exact covariate.
+        trend: If given, adds `elapsed`, which runs from 0 to 1 over the visits, with this slope.
+        overdispersion: Counts are negative binomial, with variance mean (1 + overdispersion mean).
+        exposure: Adds an offset: the log of a time at risk between 0.5 and 1.5.
+        covariate_rho: AR(1) correlation of the true error-prone covariates over visits. With
+            `error_rho`, 1 copies the first visit's readings to every row.
+        shared_error: The variance of a normal error that a visit's readings share.
+        clusters: If given, the subjects are dealt into this many.
+        strata: If given, the clusters are dealt into this many.
+        cluster_rho: The share of variance that is a cluster's own, in the response's errors and
+            the error-prone covariates.
         seed: Anything that `numpy.random.default_rng` takes.
     """
     check_count("n", n, 1)
@@ -162,11 +147,25 @@ def simulate(
             f"rho must lie in [{lowest}, 1], error_rho in [-1, 1] and missing in [0, 1), and the "
             "variance must not be negative."
         )
+    check_choice("family", family, FAMILIES)
+    if (
+        min(overdispersion, shared_error, cluster_rho) < 0
+        or max(cluster_rho, abs(covariate_rho)) > 1
+    ):
+        raise ElrepError(
+            "overdispersion and shared_error must not be negative, cluster_rho must lie in [0, 1], "
+            "and covariate_rho in [-1, 1]."
+        )
+    cluster, stratum = _deal(n, clusters, strata)
     if shifts is not None and len(shifts) != len(errors):
         raise ElrepError(f"Give one shift for each of the {len(errors)} replicates.")
 
     rng, r, rows = np.random.default_rng(seed), len(slopes), n * visits
     true = _DISTRIBUTIONS[covariates](rng, (rows, r))
+    if covariate_rho:
+        true = _correlate(true.reshape(n, visits, r), "ar1", covariate_rho, rng).reshape(rows, r)
+    if cluster is not None:
+        true = _share(true.reshape(n, visits, r), cluster, cluster_rho, rng).reshape(rows, r)
     exact = np.ones((rows, 1 + n_exact))
     exact[:, 1:] = _DISTRIBUTIONS[covariates](rng, (rows, n_exact))
     readings = np.empty((rows, len(errors), r))
@@ -175,6 +174,8 @@ def simulate(
         if error_rho:
             noise = _correlate(noise, "ar1", error_rho, rng)
         readings[:, k] = true + scale * noise.reshape(rows, r)
+    if shared_error:
+        readings += shared_error**0.5 * rng.standard_normal((rows, 1, r))
     if shifts is not None:
         readings += (np.asarray(shifts) - np.mean(shifts))[:, None]
     if missing:
@@ -182,18 +183,27 @@ def simulate(
 
     exact_names = ["Intercept", *(f"x{r + j + 1}" for j in range(n_exact))]
     prone_names, coefficients = [f"x{j + 1}" for j in range(r)], list(slopes)
-    group = None
+    exact_coefficients, group = [intercept] + [exact_slope] * n_exact, None
+    if trend is not None:
+        exact = np.column_stack([exact, np.tile(np.linspace(0, 1, visits), n)])
+        exact_names.append("elapsed")
+        exact_coefficients.append(trend)
     if interaction is not None:
         group = np.repeat(np.arange(n) % 2, visits).astype(float)[:, None]
         exact, true = np.hstack([exact, group]), np.hstack([true, true[:, :1] * group])
         readings = np.concatenate([readings, readings[:, :, :1] * group[:, None]], axis=2)
         exact_names.append("group")
+        exact_coefficients.append(exact_slope)
         prone_names.append("x1:group")
         coefficients.append(interaction)
     noise = _correlate(rng.standard_normal((n, visits)), corr, rho, rng)
-    truth = np.array([1.0] * len(exact_names) + coefficients)
+    if cluster is not None:
+        noise = _share(noise, cluster, cluster_rho, rng)
+    truth = np.array(exact_coefficients + coefficients, dtype=float)
+    offset = np.log(rng.uniform(0.5, 1.5, rows)) if exposure else None
+    eta = np.hstack([exact, true]) @ truth + (0 if offset is None else offset)
     return Sample(
-        np.hstack([exact, true]) @ truth + variance**0.5 * noise.ravel(),
+        _response(family, eta, noise.ravel(), variance, overdispersion),
         exact,
         readings,
         np.repeat(np.arange(n), visits),
@@ -201,6 +211,10 @@ def simulate(
         (*exact_names, *prone_names),
         truth,
         interacts_with=group,
+        family=family,
+        offset=offset,
+        strata=None if stratum is None else stratum.repeat(visits),
+        cluster=None if cluster is None else cluster.repeat(visits),
     )
 
 
