@@ -34,10 +34,33 @@ def fit_frame(data, formula="y ~ z1 + a", replicates=A3, subject="id", **options
     return elrep.fit(formula, data, replicates, subject, **options)
 
 
+def fit_table(sample, formula=None, data=None, **options):
+    """The sample's generating model, through a formula."""
+    data = sample.to_frame() if data is None else data
+    return elrep.fit(
+        formula or sample.formula, data, sample.replicates, "id", **sample.options | options
+    )
+
+
+def glm_sample(family, n, **settings):
+    """With about a third of the outcomes events, or counts of mean 1."""
+    intercept = {"binomial": -0.8, "poisson": 0, "gaussian": 1}[family]
+    defaults = {"visits": 3, "slopes": (0.5,), "exact_slope": 0.3, "intercept": intercept}
+    return elrep.datasets.simulate(n, family=family, **defaults | settings)
+
+
+def words(shown):
+    return " ".join(str(shown).split())
+
+
+def assert_near_truth(result, sample, standard_errors=4):
+    """The tests make about a thousand such comparisons, of which one would pass 3.5 by chance."""
+    np.testing.assert_allclose((result.params - sample.truth) / result.bse, 0, atol=standard_errors)
+
+
 def take_rows(sample, rows):
-    fields = ("y", "exact", "readings", "subject", "time", "interacts_with")
-    present = [name for name in fields if getattr(sample, name) is not None]
-    return replace(sample, **{name: getattr(sample, name)[rows] for name in present})
+    arrays = {name: x for name, x in vars(sample).items() if isinstance(x, np.ndarray)}
+    return replace(sample, **{name: x[rows] for name, x in arrays.items() if name != "truth"})
 
 
 def assert_same_fit(first, second, tolerance=1e-6):

@@ -12,7 +12,7 @@ from ._data.panel import Panel
 from ._inference.fit import Fit, Model
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
-from ._options import Options
+from ._options import Options, check_choice
 from ._types import AnyArray, Floats
 from .errors import ElrepError, suggestion, warn
 
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 class _Design(Model, Protocol):
     """The model of `fit`, which can also be applied to another table."""
 
-    def new_rows(self, data: Any) -> tuple[Floats, Any]: ...
+    def new_rows(self, data: Any) -> tuple[Floats, Floats | float, Any]:
+        """The matrix, the offset and the table's index."""
 
 
 class Result:
@@ -40,7 +41,7 @@ class Result:
     def __init__(self, panel: Panel, options: Options, design: _Design | None = None) -> None:
         self._fit, self._design = Fit.of(panel, options, design), design
         self.options, self.names = options, list(self._fit.names)
-        for caution in self._fit.inference.cautions:
+        for caution in self._fit.warnings:
             warn(caution)
 
     def __repr__(self) -> str:
@@ -179,29 +180,36 @@ class Result:
 
         return Region(self._fit, coefficients, alpha, kind)
 
-    def predict(self, data: Any, error_prone: Any = None) -> Any:
+    def predict(
+        self, data: Any, error_prone: Any = None, *, offset: Any = None, which: str = "mean"
+    ) -> Any:
         """The mean response of new rows; NaN for those with a missing value.
 
         After `fit`, `data` is a table with each error-prone covariate, or else its replicates,
         which are averaged. After `fit_arrays` it is the (rows, p) design, or the exact columns with
-        `error_prone` (rows, r) beside them.
+        `error_prone` (rows, r) beside them, and any `offset` is given here; after `fit` it is taken
+        from the table. `which="linear"` gives the linear predictor.
         """
-        matrix, index = self._new_rows(data, error_prone)
+        check_choice("which", which, ("mean", "linear"))
+        matrix, offsets, index = self._new_rows(data, error_prone, offset)
+        values: Floats = matrix @ self._fit.params + offsets
+        values = self._fit.family.mean(values) if which == "mean" else values
         if self._design is None:
-            return matrix @ self._fit.params
+            return values
         import pandas as pd
 
-        return pd.Series(matrix @ self._fit.params, index, name=self._fit.panel.names.response)
+        return pd.Series(values, index, name=self._fit.panel.names.response)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The table to read, print, export or store."""
+    def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
+        """The table to read, print, export or store. `exponentiate` shows odds or rate ratios."""
         from ._report.collect import summarize
 
-        return summarize(self._fit, alpha)
+        summary = summarize(self._fit, alpha)
+        return summary.exponentiate() if exponentiate else summary
 
-    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def to_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """A tidy table with a row for each coefficient."""
-        return self.summary(alpha).to_frame()
+        return self.summary(alpha, exponentiate=exponentiate).to_frame()
 
     def to_json(self, path: Any = None, alpha: float = 0.05) -> str:
         """The summary as versioned JSON, written to `path` if given. See `elrep.read_json`."""
@@ -222,10 +230,14 @@ class Result:
             return pd.Series(values, self.names)
         return pd.DataFrame(values, self.names, columns)
 
-    def _new_rows(self, data: Any, error_prone: Any) -> tuple[Floats, Any]:
+    def _new_rows(
+        self, data: Any, error_prone: Any, offset: Any
+    ) -> tuple[Floats, Floats | float, Any]:
         if self._design is not None:
-            if error_prone is not None:
-                raise ElrepError("After fit(), give the error-prone covariates in the table.")
+            if error_prone is not None or offset is not None:
+                raise ElrepError(
+                    "After fit(), give the error-prone covariates and any offset in the table."
+                )
             return self._design.new_rows(data)
         matrix = np.atleast_2d(as_floats(data, "data"))
         if error_prone is not None:
@@ -238,7 +250,12 @@ class Result:
                 f"New rows need {len(self.names)} columns, the exact ones and then one for each "
                 f"error-prone covariate, but have shape {matrix.shape}."
             )
-        return matrix, None
+        if offset is None and self._fit.panel.names.offset:
+            raise ElrepError("The model has an offset. Give the new rows', or offset=0 for none.")
+        offsets = as_floats(0.0 if offset is None else offset, "offset")
+        if offsets.shape not in ((), (len(matrix),)):
+            raise ElrepError(f"offset must be a number, or have shape ({len(matrix)},).")
+        return matrix, offsets, None
 
 
 def fit_of(result: Result) -> Fit:

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from elrep._api.fit_arrays import read_arrays
-from elrep._data.missing_codes import code_message, code_messages, suspect
+import elrep
+from elrep._data.missing_codes import code_message, suspect
+from elrep.errors import collected_warnings
 from helpers import STUDIES, run_python, study_path
 
 RANDOM = np.random.default_rng(0)
@@ -68,9 +69,16 @@ def test_every_column_is_searched_in_the_rows_used():
     y, age, readings = BMI.copy(), AGE.copy(), np.c_[PRESSURE, PRESSURE + 1]
     y[:3], readings[5:7, 1] = 999.9, -9
     age[10:13], y[10:13] = 999, np.nan
-    data = read_arrays(y, age, readings, None, None, ["age", "sbp"], None)
-    found = [message.split(" in ")[0] for message in code_messages(data)]
-    assert found == ["'y' is 999.9", "'sbp[1]' is -9"]
+    with collected_warnings() as messages:
+        elrep.fit_arrays(
+            y,
+            age,
+            readings + np.arange(2 * len(y)).reshape(-1, 2) % 3 * (readings > 0),
+            names=["age", "sbp"],
+            method="naive_gee",
+        )
+    found = [message.split(" in ")[0] for message in messages if "code" in message]
+    assert found == ["'sbp[1]' is -9", "'y' is 999.9"]
 
 
 def test_no_column_of_a_real_study_is_flagged():

@@ -7,11 +7,7 @@ import elrep
 import numpy_el
 from elrep.datasets import simulate
 from elrep.errors import collected_warnings
-from helpers import C4, NORMAL, assert_same_fit
-
-
-def words(result):
-    return " ".join(str(result.summary()).split())
+from helpers import C4, NORMAL, assert_same_fit, words
 
 
 def test_none_is_el_on_the_weighted_slope_moments():
@@ -33,7 +29,7 @@ def test_auto_needs_five_subjects_for_each_moment(n, same_as):
     sample = simulate(n, visits=3, errors=[*C4, NORMAL])  # 6 slope moments and 11 contrasts
     result = sample.fit()
     assert_same_fit(result, sample.fit(contrasts=same_as), 1e-12)
-    assert ("contrasts are left out" in words(result)) == (same_as == "none")
+    assert ("contrasts are left out" in words(result.summary())) == (same_as == "none")
 
 
 def test_the_papers_calibration_keeps_the_papers_moments():
@@ -42,11 +38,11 @@ def test_the_papers_calibration_keeps_the_papers_moments():
         assert sample.fit(calibration="chi2").n_moments == 14
 
 
-def test_auto_fits_past_the_limit_on_moments():
+def test_none_fits_past_the_limit_on_moments():
     sample = simulate(400, visits=1, errors=[NORMAL] * 32, slopes=(1, 1))
-    assert sample.fit().n_moments == 66
-    with pytest.raises(elrep.ElrepError, match="limit is 1000"):
-        sample.fit(contrasts="fixed")
+    assert sample.fit(contrasts="none").n_moments == 66
+    with pytest.raises(elrep.ElrepError, match="limit is 1000.*contrasts='none'"):
+        sample.fit()
 
 
 def test_level_with_few_subjects():

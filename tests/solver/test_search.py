@@ -14,9 +14,11 @@ from elrep._solver.hull import enter_hull
 from elrep._solver.interval_ends import FOUND, _bracket
 from elrep._solver.minimize import minimize
 from elrep._solver.profile import Profile
-from elrep.datasets import paper_case, simulate
+from elrep.datasets import paper_case, simulate, with_dropout, with_substudy
 from elrep.errors import collected_warnings
-from helpers import C4, PAPER, fit_frame
+from helpers import C4, NORMAL, PAPER, fit_frame, glm_sample
+
+CORRECTED = {"error_variance": "pooled", "shared_error": {"x1": 0.1}, "adjusted": True}
 
 
 @pytest.mark.parametrize("resampled", [False, True])
@@ -28,6 +30,19 @@ from helpers import C4, PAPER, fit_frame
         (simulate(200, errors=C4, slopes=(1, 0.5)), {"contrasts": "paper", "center": False}),
         (simulate(300, visits=3, n_exact=13), {"corr": "ar1"}),
         (simulate(200, errors=C4, missing=0.2), {}),
+        (glm_sample("binomial", 300, errors=[NORMAL] * 3, missing=0.2), {}),
+        (glm_sample("poisson", 300, exposure=True, interaction=0.2), {"adjusted": True}),
+        (glm_sample("binomial", 300), {"method": "naive_el"}),
+        (glm_sample("poisson", 300), {"method": "naive_el", "adjusted": True}),
+        *(
+            (
+                with_substudy(
+                    with_dropout(glm_sample(family, 500, interaction=0.2), 0.3, 0.3), 0.5
+                ),
+                CORRECTED,
+            )
+            for family in ("gaussian", "binomial", "poisson")
+        ),
     ],
 )
 def test_derivatives_match_finite_differences(sample, options, resampled):

@@ -11,7 +11,7 @@ from formula_helpers import READINGS, assert_fits_column, fit, make_study
 
 import elrep
 from elrep._limits import MOST_NESTING, MOST_TERMS
-from elrep._tables import model_matrix
+from elrep._options import Options
 from elrep._tables.formula import parse
 
 STUDY = make_study(subjects=5000)
@@ -83,7 +83,7 @@ FACTORS = ["age", "site", "grade", "C(visit)", "old", "poly(dose, 2)", "bs(bmi, 
 def test_generated_formulas_are_counted_exactly_before_they_are_built(monkeypatch):
     counted = []
     monkeypatch.setattr(
-        model_matrix, "check_model_size", lambda exact, _, prone, __: counted.append(exact + prone)
+        Options, "check_size", lambda _, exact, __, prone: counted.append(exact + prone)
     )
     rng, study = random.Random(3), STUDY[:2000]
     for _ in range(25):
@@ -91,7 +91,8 @@ def test_generated_formulas_are_counted_exactly_before_they_are_built(monkeypatc
         formula = f"y ~ {rng.choice('01')} + sbp + {' + '.join(dict.fromkeys(terms))}"
         with elrep.errors.collected_warnings():
             result = fit(formula, study)
-        assert counted.pop() == len(result.names), formula
+        assert set(counted) == {len(result.names)}, formula
+        counted.clear()
 
 
 def test_generated_formulas_that_are_too_large():

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from .._data.panel import build_panel
+from .._data.building import build_panel
 from .._options import Options, reject_unknown
 from .._tables.column_types import Table
 from .._tables.formula import parse
 from .._tables.linearity import error_prone_terms
 from .._tables.model_frame import read_frame
 from .._tables.model_matrix import ONE_THREAD_IN_PANDAS, build_design
+from .._tables.offsets import with_offsets
 from .._tables.scope import Scope
+from .._tables.study_columns import read_dropout, read_sampling
 from .._tables.table_checks import TableChecks
-from ..errors import ElrepError, warn
+from ..errors import ElrepError, collected_warnings, warn
 from ..results import Result
 
 
@@ -35,9 +38,21 @@ def fit(
     resamples: int = 999,
     seed: int = 0,
     threads: int | None = None,
+    family: str = "gaussian",
+    event: Any = None,
+    offset: str | None = None,
+    error_variance: str | Mapping[Any, float] | None = None,
+    reliability: Mapping[str, float] | None = None,
+    shared_error: Mapping[Any, float] | None = None,
+    dropout: str | None = None,
+    dropout_cap: float | None = None,
+    sampling_weights: str | None = None,
+    strata: str | None = None,
+    cluster: str | None = None,
+    subpopulation: str | None = None,
     **unknown: Any,
 ) -> Result:
-    """Fit a linear model whose error-prone covariates were read two or more times at each visit.
+    """Fit a regression whose error-prone covariates were read two or more times at a visit.
 
     Args:
         formula: Such as "chol ~ sbp + age + C(smoke)". It must be linear in the error-prone
@@ -46,8 +61,9 @@ def fit(
         replicates: For each error-prone covariate, its name in the formula and the columns of its
             readings: {"sbp": ["sbp1", "sbp2"]}.
         subject: The column of subject ids. None makes every row its own subject.
-        time: The column of visit times; needed for "ar1" and "unstructured".
-        method: "el", "weighted", "lin", or "naive_gee" and "naive_el", which ignore the errors.
+        time: The column of visit times; needed for "ar1", "unstructured" and `dropout`.
+        method: "el", "weighted", "lin", "rc" (regression calibration), or "naive_gee" and
+            "naive_el", which ignore the errors.
         corr: The working correlation: "exchangeable", "independence", "ar1" or "unstructured".
         center: Allow the replicates' means to differ. False is the paper's setting.
         contrasts: The moments of "el" that compare replicates. "auto" is "fixed", or "none" where
@@ -59,28 +75,46 @@ def fit(
         resamples: How many the bootstrap draws.
         seed: Of the bootstrap.
         threads: None follows OpenMP's setting. Results do not depend on it.
+        family: "gaussian", "binomial" (logit link) or "poisson" (log link).
+        event: The value of a binary response that is the event; by default 1, True or the later
+            of two labels.
+        offset: A column, or an expression, with the coefficient 1; or offset() in the formula.
+        error_variance: Uses rows with one reading. "pooled" and "own" estimate the variance from
+            the repeated ones; {"sbp": 36.0} gives it, and {("sbp", "dbp"): 12.0} a covariance.
+        reliability: In place of a known variance, the true share of a reading's: {"sbp": 0.7}.
+        shared_error: The assumed variance of an error that a visit's readings share: {"sbp": 20.0}.
+        dropout: Terms at a visit that predict coming back for the next, such as "y + group".
+        dropout_cap: The largest weight against dropout to allow.
+        sampling_weights: The column of a survey's weights.
+        strata: The column of its strata.
+        cluster: The column of its sampling units, or of the subjects' clinics or families.
+        subpopulation: A column that is true for the rows to analyse. The others stay in the design.
     """
-    reject_unknown(unknown, "replicates", "subject", "time")
-    options = Options(
-        method, corr, center, contrasts, calibration, missing, adjusted, resamples, seed, threads
-    )
+    given = dict(locals())
+    reject_unknown(unknown, *given)
+    options = Options.among(given)
     if not isinstance(formula, str):
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
     checks = TableChecks(formula, data, replicates, subject, time, options)
-    with ONE_THREAD_IN_PANDAS, checks.advising():
-        terms, table, listed = parse(formula), Table(data), _check_replicates(replicates)
+    with ONE_THREAD_IN_PANDAS, checks.advising(), collected_warnings() as about_the_table:
+        terms, table, listed = parse(formula), Table(data), _check_replicates(replicates, options)
         scope = Scope(table, listed, formula)
+        terms = with_offsets(terms, scope, offset)
         prone_terms = error_prone_terms(terms, scope)
-        frame = read_frame(terms, scope, subject, time, options)
-        arrays, design = build_design(terms, prone_terms, listed, frame)
+        sampling = read_sampling(table, subject, given)
+        frame = read_frame(terms, scope, subject, time, options, sampling)
+        arrays, design = build_design(terms, prone_terms, listed, frame, options, event)
         checks.check(arrays)
+        leaving = None if dropout is None else read_dropout(dropout, terms, scope, options)
+        arrays = replace(arrays, sampling=sampling, dropout=leaving)
     del frame  # its copies of the columns would add to the fit's peak memory
+    design.notes += about_the_table
     for note in design.notes:
         warn(note)
     return Result(build_panel(arrays, options), options, design)
 
 
-def _check_replicates(replicates: Any) -> dict[str, list[str]]:
+def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]:
     example = "as in replicates={'sbp': ['sbp1', 'sbp2']}"
     if not isinstance(replicates, Mapping) or not replicates:
         raise ElrepError(
@@ -92,16 +126,18 @@ def _check_replicates(replicates: Any) -> dict[str, list[str]]:
         listed[name] = [labels] if single else list(labels)
         if isinstance(labels, set | frozenset):
             raise ElrepError(f"The replicates of {name!r} need an order. Give a list, {example}.")
-        if len(listed[name]) < 2:
+        if len(listed[name]) < 2 - options.uses_lone_readings:
             raise ElrepError(
                 f"{name!r} has {len(listed[name])} replicate, and one reading cannot reveal its "
-                f"own error. List at least two columns, {example}, or treat it as exact."
+                f"own error. List at least two columns, {example}; give its variance, "
+                f"as in error_variance={{{name!r}: 36.0}}; or treat it as exact."
             )
     counts = {name: len(labels) for name, labels in listed.items()}
-    if len(set(counts.values())) > 1:
+    if len(set(counts.values())) > 1 and not options.uses_lone_readings:
         raise ElrepError(
             f"The covariates have different numbers of replicates: {counts}. "
-            f"List {min(counts.values())} for each, taken on the same occasions."
+            f"List {min(counts.values())} for each, taken on the same occasions, or pass "
+            "error_variance='pooled' to use them all."
         )
     labels = [label for each in listed.values() for label in each]
     for label in labels:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._data.building import build_panel
 from .._data.convert import as_floats, as_ids, as_times
-from .._data.panel import build_panel
-from .._data.rows import Data, Names
+from .._data.covariates import are_uneven, average_readings, covariates_of_columns
+from .._data.outcome import as_events, check_event
+from .._data.rows import Data, DropoutTerms, Names
+from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
 from .._limits import check_model_size
 from .._options import Options, reject_unknown
 from .._types import AnyArray, Floats
@@ -39,57 +43,169 @@ def fit_arrays(
     threads: int | None = None,
     names: Sequence[str] | None = None,
     interacts_with: ArrayLike | None = None,
+    family: str = "gaussian",
+    event: Any = None,
+    offset: ArrayLike | None = None,
+    error_variance: str | Mapping[Any, float] | None = None,
+    reliability: Mapping[str, float] | None = None,
+    shared_error: Mapping[Any, float] | None = None,
+    dropout: ArrayLike | None = None,
+    dropout_cap: float | None = None,
+    sampling_weights: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+    subpopulation: ArrayLike | None = None,
     **unknown: Any,
 ) -> Result:
-    """Fit a linear model with replicated error-prone covariates, from arrays.
+    """Fit a regression with replicated error-prone covariates, from arrays.
 
-    The options are those of `elrep.fit`. NaN marks a missing value.
+    The options are those of `elrep.fit`, with an array, (rows,), for each column's name. NaN marks
+    a missing value. `error_variance` and the like go by the names of the error-prone columns.
 
     Args:
         y: The response, (rows,).
         exact: The covariates without error, (rows, p0). No intercept is added. None for none.
-        replicates: The readings, (rows, K), or (rows, K, r) for r error-prone columns.
+        replicates: The readings, (rows, K), or (rows, K, r) for r error-prone columns. A column
+            with fewer readings than the others is filled out with NaN.
         subject: Each row's subject. None makes every row its own subject.
-        time: Each row's time, as numbers or dates; needed for "ar1" and "unstructured".
+        time: Each row's time, as numbers or dates; needed for "ar1", "unstructured" and `dropout`.
         names: Of the coefficients: the exact columns, then the error-prone ones.
         interacts_with: If some error-prone columns are products of a covariate and exact
             variables, those variables, (rows, h). Centring needs them.
+        dropout: The terms that predict coming back after a visit, (rows, m). An intercept is added.
     """
-    reject_unknown(unknown, "subject", "time", "names", "interacts_with")
-    options = Options(
-        method, corr, center, contrasts, calibration, missing, adjusted, resamples, seed, threads
+    given = dict(locals())
+    reject_unknown(unknown, *Arrays._fields)
+    options = Options.among(given)
+    return Result(build_panel(read_arrays(Arrays.among(given), options), options), options)
+
+
+class Arrays(NamedTuple):
+    """The arguments of `fit_arrays` that hold data, as the caller gave them."""
+
+    y: Any
+    exact: Any
+    replicates: Any
+    subject: Any = None
+    time: Any = None
+    names: Any = None
+    interacts_with: Any = None
+    event: Any = None
+    offset: Any = None
+    dropout: Any = None
+    sampling_weights: Any = None
+    strata: Any = None
+    cluster: Any = None
+    subpopulation: Any = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Arrays:
+        return cls(**{name: arguments.get(name) for name in cls._fields})
+
+
+def read_arrays(arrays: Arrays, options: Options) -> Data:
+    """Check their shapes and types."""
+    response, event = _response(arrays, options)
+    rows = len(response)
+    exact = np.empty((rows, 0)) if arrays.exact is None else _matrix(arrays.exact, "exact", rows)
+    readings = _readings(arrays.replicates, rows, options)
+    check_model_size(exact.shape[1], *readings.shape[1:])
+    ids, labels = (None, None) if arrays.subject is None else as_ids(arrays.subject)
+    times = None if arrays.time is None else as_times(arrays.time, "time")
+    offset = None if arrays.offset is None else as_floats(arrays.offset, "offset")
+    for name, values in (("subject", ids), ("time", times), ("offset", offset)):
+        if values is not None:
+            _check_rows(values, name, rows, (1,))
+    given = arrays.interacts_with
+    multipliers = None if given is None else _matrix(given, "interacts_with", rows)
+    names = _names(arrays.names, exact.shape[1], *readings.shape[1:])
+    data = Data(
+        response,
+        exact,
+        readings,
+        ids,
+        times,
+        multipliers,
+        replace(names, event=event, offset=None if offset is None else "offset"),
+        labels,
+        offset=offset,
+        sampling=_sampling(arrays, rows, ids, labels),
+        dropout=None if arrays.dropout is None else _dropout(arrays.dropout, rows),
     )
-    data = read_arrays(y, exact, replicates, subject, time, names, interacts_with)
-    return Result(build_panel(data, options), options)
+    return (
+        _with_covariates(data, options)
+        if options.models_errors or options.uses_lone_readings
+        else data
+    )
 
 
-def read_arrays(
-    y: Any, exact: Any, replicates: Any, subject: Any, time: Any, names: Any, interacts_with: Any
-) -> Data:
-    """Check the shapes and types of the arguments of `fit_arrays`."""
-    response = as_floats(y, "y")
+def _response(arrays: Arrays, options: Options) -> tuple[Floats, str | None]:
+    binary, labels = options.family == "binomial", None
+    check_event(arrays.event, options.family)
+    if binary and _holds_labels(arrays.y):
+        response, labels = as_ids(np.asarray(arrays.y), "The labels of y")
+        order = getattr(getattr(arrays.y, "dtype", None), "categories", None)
+        if arrays.event is None and order is not None and labels is not None:
+            arrays = arrays._replace(event=[each for each in order if each in labels][-1])
+    else:
+        response = as_floats(arrays.y, "y")
     if response.ndim == 2 and response.shape[1] == 1:
         response = response[:, 0]
     if response.ndim != 1:
         raise ElrepError(f"y must have one value for each row, but its shape is {response.shape}.")
-    rows = len(response)
-    columns = np.empty((rows, 0)) if exact is None else _matrix(exact, "exact", rows)
-    readings = _readings(replicates, rows)
-    check_model_size(columns.shape[1], *readings.shape[1:])
-    ids, labels = (None, None) if subject is None else as_ids(subject)
-    times = None if time is None else as_times(time, "time")
-    for name, values in (("subject", ids), ("time", times)):
-        if values is not None:
-            _check_rows(values, name, rows, (1,))
-    return Data(
-        response,
-        columns,
-        readings,
-        ids,
-        times,
-        None if interacts_with is None else _matrix(interacts_with, "interacts_with", rows),
-        _names(names, columns.shape[1], *readings.shape[1:]),
-        labels,
+    return as_events(response, labels, arrays.event, "y") if binary else (response, None)
+
+
+def _holds_labels(values: Any) -> bool:
+    array = np.asarray(values)
+    return array.dtype.kind in "UST" or (
+        array.dtype.kind == "O" and any(isinstance(x, str) for x in array.flat)
+    )
+
+
+def _sampling(
+    arrays: Arrays, rows: int, ids: AnyArray | None, labels: AnyArray | None
+) -> Sampling | None:
+    columns = {}
+    for role, name in SAMPLING_ARGUMENTS.items():
+        if (values := getattr(arrays, name)) is not None:
+            if role in ("strata", "cluster"):
+                columns[role] = design_ids(name, *as_ids(values, f"The labels of {name}"))
+            else:
+                columns[role] = DesignColumn(name, as_floats(values, name))
+            _check_rows(columns[role].values, name, rows, (1,))
+    if not columns:
+        return None
+    return Sampling(None if ids is None else design_ids("subject", ids, labels), **columns)
+
+
+def _dropout(terms: Any, rows: int) -> DropoutTerms:
+    if isinstance(terms, str):
+        raise ElrepError("fit_arrays takes the dropout model's terms as an array, not as text.")
+    values = _matrix(terms, "dropout", rows)
+    names = [f"dropout[{j}]" for j in range(values.shape[1])]
+    return DropoutTerms(values, names, f"{len(names)} column(s)")
+
+
+def _with_covariates(data: Data, options: Options) -> Data:
+    names, readings = data.names, data.readings
+    prone = names.columns[data.exact.shape[1] :]
+    covariates = covariates_of_columns(prone, readings, data.exact, data.multipliers)
+    if not (options.uses_lone_readings and are_uneven(readings)):
+        return replace(data, covariates=covariates)
+    if len(covariates.names) < len(prone):
+        raise ElrepError(
+            "With interactions, fit_arrays needs the same number of readings of each covariate. "
+            "Use fit, whose formula says how the columns are made."
+        )
+    means = average_readings(readings, options.center)
+    if options.missing != "available":
+        means[np.isnan(readings[:, ~np.isnan(readings).all(axis=0)]).any(axis=1)] = np.nan
+    return replace(
+        data,
+        readings=means[:, None],
+        names=replace(names, readings=[prone]),
+        covariates=replace(covariates, averaged=True),
     )
 
 
@@ -107,12 +223,19 @@ def _matrix(values: Any, name: str, rows: int) -> Floats:
     return matrix[:, None] if matrix.ndim == 1 else matrix
 
 
-def _readings(values: Any, rows: int) -> Floats:
+def _readings(values: Any, rows: int, options: Options) -> Floats:
     readings = as_floats(values, "replicates")
-    if readings.ndim < 2 or readings.shape[1] < 2 or 0 in readings.shape[2:]:
+    if options.uses_lone_readings and readings.ndim == 1:
+        readings = readings[:, None]
+    if (
+        readings.ndim < 2
+        or readings.shape[1] < 2 - options.uses_lone_readings
+        or 0 in readings.shape[2:]
+    ):
         raise ElrepError(
             f"replicates has shape {readings.shape}, but needs at least two readings of a "
-            "covariate: (rows, K) or (rows, K, r) with K >= 2. One cannot reveal its own error."
+            "covariate: (rows, K) or (rows, K, r) with K >= 2. One cannot reveal its own error, "
+            "unless error_variance or reliability gives it."
         )
     _check_rows(readings, "replicates", rows, (2, 3))
     return readings[:, :, None] if readings.ndim == 2 else readings

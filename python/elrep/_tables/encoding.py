@@ -42,7 +42,7 @@ class Encoding:
         for expression, data in values.items():
             check_defined(expression, data)
             if expression in self.levels:
-                data = _with_levels(_as_categories(data), self.levels[expression], expression)
+                data = _with_levels(as_categories(data), self.levels[expression], expression)
             coded[expression] = data
         return _materialize(self.spec, coded, n_rows)[0]
 
@@ -77,7 +77,7 @@ def _coded(factor: Factor, frame: ModelFrame) -> Any:
     check_defined(name, data)
     if is_categorical(data):
         with explained(name):
-            data, empty = _learn_levels(factor, _as_categories(data))
+            data, empty = _learn_levels(factor, as_categories(data))
         if len(empty) and any(called(part) == "cut" for part in factor.parts()):
             frame.notes.append(
                 f"No row used is in {listing(empty)} of {name!r}, so it is left out."
@@ -105,7 +105,7 @@ def is_categorical(data: Any) -> bool:
     )
 
 
-def _as_categories(data: Any) -> Categories:
+def as_categories(data: Any) -> Categories:
     return data if isinstance(data, Categories) else Categories(pd.Series(data), None, None, True)
 
 

@@ -30,6 +30,7 @@ class Terms:
     response: Factor
     terms: dict[str, list[Factor]]  # the intercept is "1"
     notes: tuple[str, ...]  # on what was typed to no effect
+    offsets: tuple[Factor, ...] = ()  # once they have been told from the terms
 
     @property
     def covariates(self) -> list[Factor]:

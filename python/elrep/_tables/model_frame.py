@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._data.covariates import are_uneven, average_readings
 from .._data.missing import Required, Selection, missing_values, require_rows, select_rows
+from .._data.survey import Sampling
 from .._limits import check_model_size
 from .._options import Options, thread_request
 from .._types import AnyArray, Floats
@@ -39,6 +42,7 @@ class ModelFrame:
     selection: Selection
     subject_name: str
     time_name: str
+    each_reading: Floats | None  # where `readings` holds only the covariates' means
 
     @property
     def notes(self) -> list[str]:
@@ -66,15 +70,26 @@ class ModelFrame:
 
 
 def read_frame(
-    terms: Terms, scope: Scope, subject: str | None, time: str | None, options: Options
+    terms: Terms,
+    scope: Scope,
+    subject: str | None,
+    time: str | None,
+    options: Options,
+    sampling: Sampling | None = None,
 ) -> ModelFrame:
     table, listed = scope.table, scope.listed
-    factors = {factor.expression: factor for factor in (terms.response, *terms.covariates)}
+    factors = {
+        factor.expression: factor for factor in (terms.response, *terms.covariates, *terms.offsets)
+    }
     programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
     require_rows(len(table.index))
-    columns, types = _read_columns(scope, terms.response, factors, programs)
-    by_replicate = [list(each) for each in zip(*listed.values(), strict=True)]
-    readings = _read_readings(table, by_replicate)
+    columns, types = _read_columns(
+        scope, terms.response, factors, programs, options.family == "binomial"
+    )
+    by_replicate = [list(each) for each in zip_longest(*listed.values())]
+    readings, each_reading = _read_readings(table, by_replicate), None
+    if options.uses_lone_readings and are_uneven(readings):
+        each_reading, readings = readings, average_readings(readings, options.center)[:, None]
     for l, name in enumerate(listed):
         columns[name] = mean_of_readings(list(readings[:, :, l].T))
 
@@ -85,6 +100,15 @@ def read_frame(
         for name, program in programs.items()
         for reason in _reasons(program, results[name][0], columns, listed)
     ]
+
+    if each_reading is not None:
+        if options.missing != "available":
+            required += [
+                Required(labels, each_reading[:, : len(labels), l])
+                for l, labels in enumerate(listed.values())
+            ]
+        by_replicate = [list(listed)]
+    required += sampling.required() if sampling else []
 
     labels: AnyArray | None
     if subject is None:
@@ -99,7 +123,15 @@ def read_frame(
         times, time_labels = column_types.times(column, options.corr == "ar1"), column.to_numpy()
         required.append(Required([time], times))
     threads = thread_request(options.threads)
-    selection = select_rows(required, readings, by_replicate, ids, options.missing, threads)
+    selection = select_rows(
+        required,
+        readings,
+        by_replicate,
+        ids,
+        options.missing,
+        threads,
+        sampling.excluded() if sampling else {},
+    )
 
     evaluator.use(selection.kept)
     if subject is not None:
@@ -119,11 +151,16 @@ def read_frame(
         selection,
         str(subject or "row"),
         str(time),
+        None if each_reading is None else each_reading[kept],
     )
 
 
 def _read_columns(
-    scope: Scope, response: Factor, factors: Mapping[str, Factor], programs: Mapping[str, Program]
+    scope: Scope,
+    response: Factor,
+    factors: Mapping[str, Factor],
+    programs: Mapping[str, Program],
+    binary: bool,
 ) -> tuple[dict[str, RowValues], dict[str, Any]]:
     """The exact columns that the factors use, and the type that each was given."""
     users: dict[str, list[Factor]] = {}
@@ -144,7 +181,7 @@ def _read_columns(
         if all(factor.only_groups_by(name) for factor in uses):
             columns[name], types[name] = without_missing(column.reset_index(drop=True)), None
             continue
-        if name == response.column:
+        if name == response.column and not binary:
             values = column_types.numbers(column)
         else:
             values = column_types.covariate(column, all(each.category == name for each in uses))
@@ -160,7 +197,10 @@ def _read_readings(table: column_types.Table, by_replicate: list[list[str]]) -> 
     check_model_size(0, replicates, covariates)
     readings = np.empty((covariates, replicates, len(table.index))).T
     for k, l in np.ndindex(replicates, covariates):
-        readings[:, k, l] = column_types.numbers(table.column(by_replicate[k][l], "in replicates"))
+        label = by_replicate[k][l]  # None where a covariate has fewer readings than another
+        readings[:, k, l] = (
+            np.nan if label is None else column_types.numbers(table.column(label, "in replicates"))
+        )
     return readings
 
 

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._data.covariates import Covariates
+from .._data.outcome import as_events, check_event
 from .._data.rows import Data, Names
-from .._limits import check_model_size, check_subjects
+from .._limits import check_subjects
+from .._options import Options
 from .._types import Floats, Ints
 from ..errors import ElrepError
 from .column_types import Table, as_levels, covariate, numbers
-from .encoding import Encoding, encode, is_categorical, not_finite
+from .encoding import Encoding, as_categories, encode, is_categorical, not_finite
 from .evaluation import Evaluator, Program
 from .formula import Terms
 from .model_frame import ModelFrame, mean_of_readings
@@ -39,9 +42,11 @@ class Design:
     programs: list[Program]
     types: dict[str, Any]
     encoding: Encoding
+    offsets: list[str]  # the expressions of the programs that are offsets
+    covariates: list[str]  # and of those that are in terms
 
-    def new_rows(self, data: Any) -> tuple[Floats, pd.Index[Any]]:
-        """NaN in the rows that lack a value."""
+    def new_rows(self, data: Any) -> tuple[Floats, Floats, pd.Index[Any]]:
+        """The matrix, the offset and the index. The matrix is NaN in rows that lack a value."""
         with ONE_THREAD_IN_PANDAS:
             table = Table(data)
             names = dict.fromkeys(name for program in self.programs for name in program.columns)
@@ -51,16 +56,19 @@ class Design:
             known = common_rows(result.present for result in results)
             count = len(table.index) if known is None else int(np.count_nonzero(known))
             matrix = np.full((len(table.index), len(self.order)), np.nan)
+            offset = np.zeros(len(matrix))
             if count:
                 evaluator.use(known)
                 values = {}
                 for program, result in zip(self.programs, results, strict=True):
                     result = evaluator.run(program)[0] if result.data is None else result
                     values[program.expression] = result.used(known, program.expression)
-                matrix[slice(None) if known is None else known] = self.encoding.matrix(
-                    values, count
+                rows = slice(None) if known is None else known
+                matrix[rows] = self.encoding.matrix(
+                    {name: values[name] for name in self.covariates}, count
                 )
-            return matrix, table.index
+                offset[rows] = _offset(self.offsets, values)
+            return matrix, offset, table.index
 
     def _new_column(self, table: Table, name: str) -> RowValues:
         if name in self.replicates:
@@ -81,13 +89,15 @@ def build_design(
     prone_terms: Mapping[str, set[str]],
     listed: dict[str, list[str]],
     frame: ModelFrame,
+    options: Options,
+    event: Any,
 ) -> tuple[Data, Design]:
     n_rows, replicates, _ = frame.readings.shape
 
     def check_size(widths: dict[str, int]) -> None:
         total, prone = sum(widths.values()), sum(widths[term] for term in prone_terms)
         try:
-            check_model_size(total - prone, replicates, prone)
+            options.check_size(total - prone, replicates, prone)
             if total > _FEW_COLUMNS:
                 check_subjects(len(pd.unique(frame.ids)), total, frame.subject_name)
         except ElrepError as error:
@@ -95,7 +105,10 @@ def build_design(
             raise ElrepError(f"{error} The widest is {widest!r} ({widths[widest]}).") from None
 
     matrix, encoding = encode(terms, frame, check_size)
-    y = _response(terms.response.expression, frame.values[terms.response.expression])
+    y, event = _response(
+        terms.response.expression, frame.values[terms.response.expression], options, event
+    )
+    offsets = [factor.expression for factor in terms.offsets]
     values = {factor.expression: frame.values[factor.expression] for factor in terms.covariates}
     names = list(encoding.spec.column_names)
     if not np.isfinite(matrix).all():
@@ -107,28 +120,22 @@ def build_design(
     places = dict(zip(terms.terms, encoding.spec.term_indices.values(), strict=True))
     prone = {j: term for term in prone_terms for j in places[term]}
     exact = [j for j in range(len(names)) if j not in prone]
-    readings = np.empty((len(prone), replicates, n_rows)).T
-    readings[:] = matrix[:, None, list(prone)]
-    multipliers, interacting = [], set()
-    for l, name in enumerate(listed):
-        given, slopes = frame.readings[:, :, l], None
-        for c, (j, term) in enumerate(prone.items()):
-            if term == name:
-                readings[:, :, c] = given
-            elif name in prone_terms[term]:
-                if slopes is None:
-                    means = frame.mean_readings(name)
-                    # A linear term's change over one step gives what multiplies the covariate.
-                    step = float(np.abs(means).max()) or 1.0
-                    slopes = encoding.matrix(values | frame.values_if_moved(name, step), n_rows)
-                slope = (slopes[:, j] - matrix[:, j]) / step
-                readings[:, :, c] += slope[:, None] * (given - means[:, None])
-                if np.ptp(slope) > 1e-9 * np.abs(slope).max():
-                    multipliers.append(slope)
-                    interacting.add(c)
+    readings, slopes = _error_prone_columns(
+        matrix,
+        prone,
+        prone_terms,
+        list(listed),
+        frame,
+        lambda moved: encoding.matrix(values | moved, n_rows),
+    )
+    varying = {cell: slope for cell, slope in slopes.items() if len(slope) > 1}
+    covariates = None
+    if options.models_errors:
+        covariates = _covariates(list(listed), frame, slopes, len(prone))
 
+    sources = listed if frame.each_reading is None else {name: [name] for name in listed}
     reading_names = [
-        [_reading_name(names[j], term, prone_terms[term], listed, k) for j, term in prone.items()]
+        [_reading_name(names[j], term, prone_terms[term], sources, k) for j, term in prone.items()]
         for k in range(replicates)
     ]
     data = Data(
@@ -137,17 +144,21 @@ def build_design(
         readings,
         frame.ids,
         frame.time,
-        np.column_stack(multipliers) if multipliers else None,
+        np.column_stack(list(varying.values())) if varying else None,
         Names(
             terms.response.expression,
             [names[j] for j in [*exact, *prone]],
             reading_names,
             frame.subject_name,
             frame.time_name,
+            " + ".join(offsets) or None,
+            event,
         ),
         frame.labels,
         frame.time_labels,
         frame.selection,
+        offset=np.asarray(_offset(offsets, frame.values)) if offsets else None,
+        covariates=covariates,
     )
     design = Design(
         terms.text,
@@ -157,20 +168,85 @@ def build_design(
             for term, at in places.items()
         },
         np.argsort([*exact, *prone]),
-        [c for c in range(len(prone)) if c not in interacting],
+        [c for c in range(len(prone)) if all(c != column for column, _ in varying)],
         list(dict.fromkeys([*terms.notes, *frame.notes])),
-        [frame.programs[expression] for expression in values],
+        [frame.programs[expression] for expression in dict.fromkeys([*values, *offsets])],
         frame.types,
         encoding,
+        offsets,
+        list(values),
     )
     return data, design
 
 
-def _response(expression: str, values: Any) -> Floats:
+def _error_prone_columns(
+    matrix: Floats,
+    prone: Mapping[int, str],
+    prone_terms: Mapping[str, set[str]],
+    covariates: list[str],
+    frame: ModelFrame,
+    matrix_at: Callable[[dict[str, Any]], Floats],
+) -> tuple[Floats, dict[tuple[int, int], Floats]]:
+    """Each replicate's columns; and by (column, covariate), what multiplies the covariate there.
+
+    `matrix` is at the mean readings. A multiplier has one entry if all rows' are alike.
+    """
+    n_rows, replicates, _ = frame.readings.shape
+    readings = np.empty((len(prone), replicates, n_rows)).T
+    readings[:] = matrix[:, None, list(prone)]
+    slopes: dict[tuple[int, int], Floats] = {}
+    for l, name in enumerate(covariates):
+        given, moved = frame.readings[:, :, l], None
+        for c, (j, term) in enumerate(prone.items()):
+            if term == name:
+                readings[:, :, c], slopes[c, l] = given, np.ones(1)
+            elif name in prone_terms[term]:
+                if moved is None:
+                    means = frame.mean_readings(name)
+                    # A linear term's change over one step gives what multiplies the covariate.
+                    step = float(np.abs(means).max()) or 1.0
+                    moved = matrix_at(frame.values_if_moved(name, step))
+                slope = (moved[:, j] - matrix[:, j]) / step
+                readings[:, :, c] += slope[:, None] * (given - means[:, None])
+                slopes[c, l] = slope if np.ptp(slope) > 1e-9 * np.abs(slope).max() else slope[:1]
+    return readings, slopes
+
+
+def _covariates(
+    names: list[str], frame: ModelFrame, slopes: Mapping[tuple[int, int], Floats], columns: int
+) -> Covariates:
+    dense = np.zeros((max(map(len, slopes.values())), columns, len(names)))
+    for (c, l), slope in slopes.items():
+        dense[:, c, l] = slope
+    if frame.each_reading is None:
+        return Covariates(names, frame.readings, dense)
+    return Covariates(names, frame.each_reading, dense, averaged=True)
+
+
+def _response(
+    expression: str, values: Any, options: Options, event: Any
+) -> tuple[Floats, str | None]:
+    """And, if it is binary, the value that counts as the event."""
+    check_event(event, options.family)
+    if options.family != "binomial":
+        return _one_column("response", expression, values), None
+    if not is_categorical(values):
+        return as_events(_one_column("response", expression, values), None, event, expression)
+    labelled = pd.Categorical(as_categories(values).data)
+    return as_events(
+        labelled.codes.astype(float), np.asarray(labelled.categories), event, expression
+    )
+
+
+def _offset(expressions: list[str], values: Mapping[str, Any]) -> Floats | float:
+    return sum((_one_column("offset", each, values[each]) for each in expressions), 0.0)
+
+
+def _one_column(role: str, expression: str, values: Any) -> Floats:
     arrays = [np.asarray(array) for array in arrays_in(values)]
     is_numeric = not is_categorical(values) and all(each.dtype.kind in "fiub" for each in arrays)
     if not is_numeric or len(arrays) != 1 or arrays[0].size != len(arrays[0]):
-        raise ElrepError(f"The response {expression!r} must be one numeric column.")
+        raise ElrepError(f"The {role} {expression!r} must be one numeric column.")
     y = np.asarray(arrays[0], dtype=float).reshape(-1)
     if not np.isfinite(y).all():
         raise not_finite(expression)

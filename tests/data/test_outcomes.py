@@ -1,0 +1,149 @@
+"""Responses, events and offsets as users give them, and what is refused."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+import elrep
+from elrep.errors import collected_warnings
+from helpers import assert_same_fit, fit_table, glm_sample, words
+
+BINARY, COUNTS = glm_sample("binomial", 200), glm_sample("poisson", 200, exposure=True)
+
+
+@pytest.mark.parametrize(
+    ("recode", "event", "shown"),
+    [
+        (lambda y: y == 1, None, "1"),
+        (lambda y: y.map({0: "no", 1: "yes"}), None, "yes"),
+        (lambda y: y.map({0: "control", 1: "case"}), "case", "case"),
+        (lambda y: pd.Categorical(y.map({0: "well", 1: "ill"}), ["well", "ill"]), None, "ill"),
+        (lambda y: 2 - y, 1, "1"),
+        (lambda y: y == 0, False, "0"),
+    ],
+)
+def test_two_labels(recode, event, shown):
+    data = BINARY.to_frame()
+    data["y"] = recode(data["y"])
+    arrays = replace(BINARY, y=data["y"]).fit(event=event)
+    for result in (fit_table(BINARY, data=data, event=event), arrays):
+        assert_same_fit(BINARY.fit(), result)
+        assert f"logistic; the event is y = {shown} " in words(result.summary())
+
+
+def test_a_missing_label_is_counted():
+    data = BINARY.to_frame()
+    data["y"] = data["y"].map({0: "no", 1: "yes"}).mask(data.index < 4)
+    assert fit_table(BINARY, data=data).dropped == {"y missing": 4}
+    assert replace(BINARY, y=data["y"]).fit().dropped == {"y missing": 4}
+
+
+@pytest.mark.parametrize(
+    ("sample", "response", "options", "message"),
+    [
+        (BINARY, lambda d: d["y"] + 1, {}, "must be 0 or 1, but 'y' is 2.*event="),
+        (BINARY, lambda d: d["y"] / 2, {}, "must be 0 or 1, but 'y' is 0.5"),
+        (BINARY, lambda d: 0, {}, "no events"),
+        (BINARY, lambda d: 1, {}, "only events"),
+        (BINARY, lambda d: d["visit"].map({1: "a", 2: "b", 3: "c"}), {}, "needs two values"),
+        (BINARY, lambda d: d["y"], {"event": "dead"}, "no value of 'y'"),
+        (BINARY, lambda d: d["y"], {"contrasts": "paper"}, "has no contrasts"),
+        (BINARY, lambda d: d["x2"] > 0.3, {}, "separation: 'x2' predicts"),
+        (COUNTS, lambda d: d["y"] - 1, {}, "must be 0 or more"),
+        (COUNTS, lambda d: 0, {}, "no events"),
+        (COUNTS, lambda d: d["y"], {"event": 1}, "family='binomial'"),
+        (COUNTS, lambda d: d["y"], {"family": "logistic"}, "is not known"),
+        (COUNTS, lambda d: d["y"], {"offset": "x1"}, "error-prone"),
+        (COUNTS, lambda d: d["y"], {"offset": "yeers"}, "no column 'yeers'"),
+    ],
+)
+def test_refusals(sample, response, options, message):
+    with pytest.raises(elrep.ElrepError, match=message):
+        fit_table(sample, data=sample.to_frame().assign(y=response), **options)
+
+
+@pytest.mark.parametrize("sample", [BINARY, COUNTS])
+@pytest.mark.parametrize("method", ["el", "naive_gee", "rc"])
+def test_a_category_without_events_is_named(sample, method):
+    data = sample.to_frame().assign(site=lambda d: d["id"] % 8)
+    data.loc[data["site"] == 5, "y"] = 0
+    with pytest.raises(elrep.ConvergenceError, match=r"separation: 'C\(site\)\[T.5\]' predicts"):
+        fit_table(sample, "y ~ x1 + x2 + C(site)", data, method=method)
+
+
+def test_equations_without_a_root():
+    sample = glm_sample("binomial", 120, visits=1, slopes=[4], errors=[("normal", 1.5)] * 2)
+    with pytest.raises(elrep.ConvergenceError, match="no root.*method='rc'"), collected_warnings():
+        sample.fit(method="lin")
+
+
+def test_few_events_draw_a_warning():
+    with pytest.warns(elrep.ElrepWarning, match="few events for each coefficient"):
+        result = glm_sample("binomial", 400, visits=1, intercept=-3.2).fit()
+    assert "few events" in words(result.summary())
+
+
+def test_poisson_takes_any_response_from_zero_up():
+    scaled = replace(COUNTS, y=COUNTS.y * 0.37).fit()
+    np.testing.assert_allclose(scaled.params - COUNTS.fit().params, [np.log(0.37), 0, 0], atol=1e-6)
+
+
+def test_a_binary_response_in_the_linear_model_is_noted():
+    assert 'family="binomial"' in words(BINARY.fit(family="gaussian").summary())
+    assert "binomial" not in words(
+        replace(BINARY, y=BINARY.y * (BINARY.time - 1) / 2).fit(family="gaussian").summary()
+    )
+
+
+def test_an_offset_may_be_written_three_ways():
+    data = COUNTS.to_frame().assign(years=lambda d: np.exp(d["offset"]))
+    expected = fit_table(COUNTS)
+    for formula, offset in (
+        ("y ~ x2 + x1 + offset(np.log(years))", None),
+        ("y ~ x2 + x1", "np.log(years)"),
+    ):
+        result = fit_table(COUNTS, formula, data, offset=offset)
+        assert_same_fit(expected, result)
+        assert "Offset: np.log(years)" in words(result.summary())
+        np.testing.assert_allclose(result.predict(data), expected.predict(data))
+    with pytest.raises(elrep.ElrepError, match="stands alone"):
+        fit_table(COUNTS, "y ~ x1 + x2:offset(years)", data)
+    with pytest.raises(elrep.ElrepError, match="Give it once"):
+        fit_table(COUNTS, "y ~ x1 + offset(offset)", data)
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_a_linear_models_offset_comes_off_the_response(method):
+    sample = glm_sample("gaussian", 100, exposure=True)
+    by_hand = replace(sample, y=sample.y - sample.offset, offset=None)
+    assert_same_fit(by_hand.fit(method=method), fit_table(sample, method=method))
+
+
+@pytest.mark.parametrize(("sample", "mean"), [(BINARY, special.expit), (COUNTS, np.exp)])
+def test_predict(sample, mean):
+    design, arrays = np.hstack([sample.exact, sample.readings.mean(axis=1)]), sample.fit()
+    eta = design @ arrays.params + (0 if sample.offset is None else sample.offset)
+    table = fit_table(sample)
+    np.testing.assert_allclose(table.predict(sample.to_frame(), which="linear"), eta, atol=1e-6)
+    np.testing.assert_allclose(table.predict(sample.to_frame()), mean(eta), rtol=1e-6)
+    np.testing.assert_allclose(arrays.predict(design, offset=sample.offset), mean(eta))
+
+
+def test_new_rows_need_their_offset():
+    with pytest.raises(elrep.ElrepError, match="offset=0"):
+        COUNTS.fit().predict([[1, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    "sample", [glm_sample("gaussian", 100), glm_sample("poisson", 100, exposure=True)]
+)
+def test_any_fit_warns_of_a_code_for_missing_values(sample):
+    readings = 120 + 15 * sample.readings
+    readings[[5, 50, 150], 1] = -9
+    for fit in (fit_table, lambda each, **options: each.fit(**options)):
+        with pytest.warns(elrep.ElrepWarning, match="is -9 in 3 rows"):
+            result = fit(replace(sample, readings=readings), method="naive_gee")
+        assert "is -9 in 3 rows" in words(result.summary())
