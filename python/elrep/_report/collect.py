@@ -1,4 +1,4 @@
-"""Collect a fit's numbers and notes into a Summary."""
+"""Collect a fit's numbers into a Summary."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from .._inference.fit import UNDERCUT_TEST, Fit
+from .._inference.fit import Fit
 from .._inference.records import Interval
+from .._model.dropout import attending
 from .._version import __version__
-from .record import Coefficient
+from .notes import notes
+from .record import Coefficient, DropoutRecord, ErrorModel, SurveyRecord
 from .summary import Summary
-
-OVERID_LEVEL = 0.05
 
 
 def summarize(fit: Fit, alpha: float) -> Summary:
@@ -46,12 +46,14 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         subjects_dropped=accounting.subjects_given - panel.n_subjects,
         rows_dropped=dict(accounting.rows_dropped),
         rows_incomplete=accounting.rows_incomplete,
-        notes=[
-            *fit.model.notes,
-            *fit.inference.cautions,
-            *_on_tests(fit, intervals),
-            *_on_the_model(fit),
-        ],
+        notes=notes(fit, intervals),
+        event=panel.names.event,
+        offset=panel.names.offset,
+        error_model=_error_model(fit),
+        dropout=_dropout(fit),
+        survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata)
+        if (survey := panel.survey)
+        else None,
     )
 
 
@@ -68,37 +70,24 @@ def _coefficient(interval: Interval, error: float, pvalue: float) -> Coefficient
     )
 
 
-def _on_tests(fit: Fit, intervals: list[Interval]) -> list[str]:
-    notes = []
-    if fit.overid.df and fit.overid.pvalue < OVERID_LEVEL:
-        notes.append(
-            "The over-identification test rejects: the replicates do not behave as the method "
-            "assumes. diagnostics() shows where, and what to try."
-        )
-    if fit.pvalues.undercut:
-        notes.append(UNDERCUT_TEST)
-    for interval, pvalue in zip(intervals, fit.pvalues.values, strict=True):
-        for side, end in (("lower", interval.lower), ("upper", interval.upper)):
-            if not end.valid:
-                notes.append(f"{interval.name}, {side} limit: {end.reason}.")
-        if np.isnan(pvalue):
-            notes.append(f"{interval.name}: the test did not converge.")
-    if fit.options.calibration == "bootstrap":
-        failed = max(interval.failed_resamples for interval in intervals)
-        notes.append(f"Bootstrap: at most {failed} of {fit.options.resamples} resamples failed.")
-    return notes
+def _error_model(fit: Fit) -> ErrorModel | None:
+    if (covariance := fit.estimate.equations.preliminaries.covariance) is None:
+        return None
+    within, between = covariance.own.tolist()
+    return ErrorModel(
+        covariance.names, covariance.sources, within, between, covariance.shared[0].tolist()
+    )
 
 
-def _on_the_model(fit: Fit) -> list[str]:
-    correlation, notes = fit.estimate.correlation, []
-    if correlation.bounded:
-        notes.append("The working correlation was moved to the edge of its allowed range.")
-    notes += fit.estimate.equations.notes
-    if not fit.options.estimator.corrects:
-        notes.append("This method ignores measurement error, which biases its estimates.")
-    if correlation.n_parameters:
-        notes.append(
-            "A working correlation assumes that each visit's error is unrelated to the covariates "
-            "at every visit; corr='independence' does not."
-        )
-    return notes
+def _dropout(fit: Fit) -> DropoutRecord | None:
+    panel, model = fit.panel, fit.estimate.equations.preliminaries.dropout
+    if panel.dropout is None or panel.schedule is None:
+        return None
+    return DropoutRecord(
+        terms=panel.dropout.text,
+        times=panel.schedule.tolist(),
+        attending=attending(panel).tolist(),
+        least_weight=float(model.weights.min()) if model else 1.0,
+        greatest_weight=float(model.weights.max()) if model else 1.0,
+        rows_capped=model.capped if model else 0,
+    )

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.covariates import mean_shifts
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._model.correlation import working_correlation
 from .._options import CHOICES
-from ..errors import ElrepError
-from .collect import OVERID_LEVEL
+from ..errors import ElrepError, listing
 from .layout import p_text
+from .notes import OVERID_LEVEL
 from .overidentification import ADVICE, moment_tests
-from .reliability import mean_shifts, replicate_table
+from .reliability import replicate_table
 from .render import Displayed, Grid, Page
+from .studies import dropout_tables, error_variance_table, substudy_table
 
 _LOW_RELIABILITY = 0.3
 _HIGH_INFLUENCE = 1.0  # standard errors
@@ -36,6 +38,10 @@ class Diagnostics(Displayed):
             that it moves most.
         dfbetas: The same for every coefficient, with a row for each subject.
         correlations: A Gaussian pseudo-likelihood BIC for each structure; lower is better.
+        error_variance: The variance of one reading's error, if the fit used it.
+        substudy: The means in rows with repeated readings and in rows with one, if there are both.
+        dropout: The logistic model for coming back after a visit, if the fit has one.
+        dropout_weights: The range of its weights at each visit.
     """
 
     replicates: pd.DataFrame
@@ -46,9 +52,20 @@ class Diagnostics(Displayed):
     correlations: pd.DataFrame
     warnings: list[str]
     advice: list[str]
+    error_variance: pd.DataFrame
+    substudy: pd.DataFrame
+    dropout: pd.DataFrame
+    dropout_weights: pd.DataFrame
 
     def _page(self) -> Page:
-        grids = [_grid(self.replicates.drop(columns=["covariate", "skew_z"]), "Replicates")]
+        tables = [
+            (self.replicates.drop(columns=["covariate", "skew_z"]), "Replicates", 1),
+            (self.error_variance, "Error variance of one reading", 2),
+            (self.substudy, "Means in rows with repeated readings, and with one", 1),
+            (self.dropout, "Log odds of coming back after a visit", 1),
+            (self.dropout_weights, "Weights against dropout", 1),
+        ]
+        grids = [_grid(*each) for each in tables if len(each[0])]
         faults = self.moments[self.moments["at_fault"]]
         if len(faults):
             caption = f"Moments at fault ({min(len(faults), _SHOWN)} of {len(faults)} shown)"
@@ -82,7 +99,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
     moments = moment_tests(fit, columns, rejected)
     influence, dfbetas = _influence(fit)
-    found = list(fit.inference.cautions)
+    found = fit.warnings
     for name, group in replicates.groupby("covariate", sort=False):
         if group["reliability"].max() < _LOW_RELIABILITY:
             found.append(
@@ -96,6 +113,14 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"{count} subject(s) each move a coefficient by more than a standard error. Check "
             "their data, and refit without them."
         )
+    substudy = substudy_table(fit, columns)
+    differing = substudy.loc[substudy["p_value"] * len(substudy) < OVERID_LEVEL, "variable"]
+    if len(differing):
+        found.append(
+            f"The rows with repeated readings differ from the rest in {listing(differing)}. If "
+            "readings were repeated because of the first one's value, or the error's variance "
+            "depends on these, the correction is biased."
+        )
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
     correlations = _correlations(fit)
     current = correlations[correlations["corr"] == fit.options.corr]
@@ -104,7 +129,19 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"corr={correlations['corr'].iloc[0]!r} describes the residuals better, and may give "
             "shorter intervals. The present choice is still valid."
         )
-    return Diagnostics(replicates, overid, moments, influence, dfbetas, correlations, found, advice)
+    return Diagnostics(
+        replicates,
+        overid,
+        moments,
+        influence,
+        dfbetas,
+        correlations,
+        found,
+        advice,
+        error_variance_table(fit),
+        substudy,
+        *dropout_tables(fit),
+    )
 
 
 def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -129,7 +166,8 @@ def _correlations(fit: Fit) -> pd.DataFrame:
     if fit.options.center:
         readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
     mean = np.nanmean(readings, axis=1)
-    residual = response - np.hstack([exact, mean]) @ estimate.beta
+    eta = np.hstack([exact, mean]) @ estimate.beta + (panel.offset if len(panel.offset) else 0)
+    residual = (response - fit.family.mean(eta)) / np.sqrt(fit.family.variance(eta) + 1e-300)
     rows = {}
     for name in CHOICES["corr"]:
         try:

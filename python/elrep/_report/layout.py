@@ -10,6 +10,13 @@ from .record import Record
 from .render import Grid, Page
 
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
+_SOURCES = {
+    "known": "given",
+    "reliability": "from the reliability given",
+    "pooled": "estimated, pooled",
+    "own": "estimated, own",
+}
+_LONG_RATIO = 1e6
 
 
 def aligned(values: Sequence[float], error: float, digits: int = 4) -> list[str]:
@@ -39,15 +46,94 @@ def usage(summary: Record) -> list[tuple[str, str]]:
     return facts
 
 
+def outcome(summary: Record) -> list[tuple[str, str]]:
+    """The model, and what a reader needs to interpret its coefficients."""
+    facts = [("Model", summary.formula or f"{summary.response}, from arrays")]
+    if not summary.family.linear:
+        event = f"; the event is {summary.response} = {summary.event}" if summary.event else ""
+        facts.append(("Family", summary.family.model + event))
+    if summary.offset:
+        facts.append(("Offset", summary.offset))
+    return facts
+
+
+def study(summary: Record) -> list[tuple[str, str]]:
+    """How the subjects were sampled, and how many left."""
+    facts = []
+    if survey := summary.survey:
+        columns = ", ".join(
+            f"{role.replace('_', ' ')} {name}" for role, name in survey.columns.items()
+        )
+        units = "clusters" if "cluster" in survey.columns else "subjects"
+        strata = f" in {survey.n_strata:,} strata" if "strata" in survey.columns else ""
+        freedom = survey.n_units - survey.n_strata
+        facts.append(("Design", f"{columns}; {survey.n_units:,} {units}{strata}, {freedom:,} df"))
+    if dropout := summary.dropout:
+        first, last = dropout.attending[0], dropout.attending[-1]
+        text = "nobody left, so there are no weights"
+        if last < first:
+            capped = f", {dropout.rows_capped:,} capped" if dropout.rows_capped else ""
+            text = (
+                f"{first - last:,} of {first:,} subjects left "
+                f"({', '.join(f'{count:,}' for count in dropout.attending)} attended); weights "
+                f"{dropout.least_weight:.3g} to {dropout.greatest_weight:.3g}{capped}, "
+                f"from {dropout.terms}"
+            )
+        facts.append(("Dropout", text))
+    return facts
+
+
+def _errors(summary: Record) -> list[tuple[str, str]]:
+    if (model := summary.error_model) is None:
+        return []
+    parts = []
+    for c, (name, source) in enumerate(zip(model.covariates, model.sources, strict=True)):
+        own = [f"{model.within_visit[c][c]:.4g} ({_SOURCES[source]})"]
+        shared = (
+            [f"{model.shared[c][c]:.4g} shared by a visit's readings"] if model.shared[c][c] else []
+        )
+        parts.append(f"{name}: {' and '.join(own + shared)}")
+    return [("Error variance", "; ".join(parts))]
+
+
+def ratio_texts(ratios: Sequence[float], error: float, digits: int = 4) -> list[str]:
+    """A ratio's standard error is about the ratio times that of its logarithm."""
+    if all(not _LONG_RATIO < ratio < math.inf for ratio in ratios):
+        return aligned(ratios, ratios[0] * min(error, 1), digits)
+    return [f"{ratio:.{digits}g}" for ratio in ratios]
+
+
+def _coefficients(summary: Record) -> Grid:
+    rows = []
+    for row in summary.coefficients:
+        if summary.exponentiated:
+            cells = ratio_texts(row.ratios(), row.std_error, 3)
+        else:
+            cells = aligned(
+                [row.estimate, row.std_error, row.conf_low, row.conf_high], row.std_error
+            )
+        cells[-2] += "" if row.conf_low_valid else "!"
+        cells[-1] += "" if row.conf_high_valid else "!"
+        rows.append([row.term, *cells, p_text(row.p_value)])
+    level = f"{100 * (1 - summary.alpha):g}%"
+    values = [str(summary.family.ratio)] if summary.exponentiated else ["estimate", "std. error"]
+    return Grid(["", *values, f"{level} lower", f"{level} upper", "p-value"], rows)
+
+
 def summary_page(summary: Record) -> Page:
     options, overid = summary.options, summary.overid
+    method = METHODS[options["method"]]
     readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in summary.replicates.items())
+    # The naive methods take the plain mean of a row's readings, but in a linear model.
+    centred = options["center"] and (method.corrects or summary.family.linear)
     kind = "Wald" if summary.interval_kind == "wald" else "profile EL"
     warning = "" if summary.converged else ", NOT CONVERGED"
     facts = [
-        ("Model", summary.formula or f"{summary.response}, from arrays"),
-        ("Replicates", readings + (" (centred)" if options["center"] else " (not centred)")),
+        *outcome(summary),
+        ("Replicates", readings + (" (centred)" if centred else " (not centred)")),
+        *_errors(summary),
         *usage(summary),
+        *study(summary),
         ("Correlation", summary.correlation),
         (
             "Inference",
@@ -59,12 +145,4 @@ def summary_page(summary: Record) -> Page:
         pvalue = p_text(overid.pvalue)
         relation = f"< {pvalue[1:]}" if pvalue[0] == "<" else f"= {pvalue}"
         facts.append(("Over-id. test", f"{overid.statistic:.2f} on {overid.df} df, p {relation}"))
-    level = f"{100 * (1 - summary.alpha):g}%"
-    rows = []
-    for row in summary.coefficients:
-        cells = aligned([row.estimate, row.std_error, row.conf_low, row.conf_high], row.std_error)
-        cells[2] += "" if row.conf_low_valid else "!"
-        cells[3] += "" if row.conf_high_valid else "!"
-        rows.append([row.term, *cells, p_text(row.p_value)])
-    header = ["", "estimate", "std. error", f"{level} lower", f"{level} upper", "p-value"]
-    return Page(METHODS[options["method"]].title, facts, [Grid(header, rows)], summary.notes)
+    return Page(method.title, facts, [_coefficients(summary)], summary.notes)

@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._types import Floats
-from .collect import OVERID_LEVEL
+from .notes import OVERID_LEVEL
 from .reliability import main_columns
+from .studies import p_values, z_value
 
 ADVICE = {
     "mean": "The replicates' means differ. Fit with center=True.",
@@ -42,17 +42,11 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
         np.ptp(columns.exact, axis=0) > 1e-9 * np.abs(columns.exact).max(axis=0)
     )
     shared = [("covariate", names.columns[j], columns.exact[:, j]) for j in varying]
-    shared.append(("response", names.response, columns.response - columns.exact @ beta[:p0]))
+    explained = columns.exact @ beta[:p0] if fit.family.linear else 0
+    shared.append(("response", names.response, columns.response - explained))
 
     def times_precision(values: Floats, mask: Floats) -> Floats:
-        return (
-            estimate.correlation.core.apply_inverse(np.where(mask, values, 0), panel.threads) * mask
-        )
-
-    def z_value(products: Floats) -> float:
-        sums = np.add.reduceat(products, panel.starts[:-1])
-        spread = sums.std() * len(sums) ** 0.5
-        return float(sums.sum() / spread) if spread > 0 else 0.0
+        return estimate.correlation.apply_inverse(np.where(mask, values, 0)) * mask
 
     rows = []
     for l in main_columns(fit):
@@ -72,7 +66,7 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
                         pair,
                         "",
                         f"{pair} does not average 0",
-                        z_value(times_precision(gap, seen)),
+                        z_value(panel, times_precision(gap, seen)),
                     )
                 )
             for kind, name, values in shared + others:
@@ -82,15 +76,15 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
                 ones, weighted = times_precision(mask, mask), times_precision(gap, mask)
                 weighted -= ones * (weighted.sum() / ones.sum())
                 values = np.where(mask, values, 0)
-                z = z_value((values - (ones * values).sum() / ones.sum()) * weighted)
+                z = z_value(panel, (values - (ones * values).sum() / ones.sum()) * weighted)
                 rows.append(
                     (kind, pair, name, f"{pair} {'rises' if z > 0 else 'falls'} with {name}", z)
                 )
     table = pd.DataFrame(rows, columns=["kind", "difference", "against", "finding", "z"])
     table = table.sort_values("z", key=np.abs, ascending=False, ignore_index=True)
-    table["p_value"] = 2 * special.ndtr(-table["z"].abs().to_numpy())
+    table["p_value"] = p_values(table["z"])
     # Bonferroni's bound; if none passes it, the largest is still the place to look.
     table["at_fault"] = rejected & (
-        (table["p_value"] < OVERID_LEVEL / len(table)) | (table.index == 0)
+        (table["p_value"] < OVERID_LEVEL / max(len(table), 1)) | (table.index == 0)
     )
     return table

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from .._families import FAMILIES, Family, as_ratios
 from .._inference.records import TestResult
+
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,39 @@ class Coefficient:
     conf_high: float
     conf_low_valid: bool
     conf_high_valid: bool
+
+    def ratios(self) -> list[float]:
+        """exp of the estimate and of its limits."""
+        ratios: list[float] = as_ratios([self.estimate, self.conf_low, self.conf_high]).tolist()
+        return ratios
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """The covariances of one reading's errors, in the order of `covariates`."""
+
+    covariates: list[str]
+    sources: list[str]
+    within_visit: list[list[float]]
+    between_visits: list[list[float]]
+    shared: list[list[float]]
+
+
+@dataclass(frozen=True)
+class DropoutRecord:
+    terms: str
+    times: list[float]
+    attending: list[int]
+    least_weight: float
+    greatest_weight: float
+    rows_capped: int
+
+
+@dataclass(frozen=True)
+class SurveyRecord:
+    columns: dict[str, str]
+    n_units: int  # clusters, or else subjects
+    n_strata: int
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,3 +79,15 @@ class Record:
     rows_dropped: dict[str, int]
     rows_incomplete: int
     notes: list[str]
+    # Format version 1 ends here.
+    format_version: int = FORMAT_VERSION
+    event: str | None = None
+    offset: str | None = None
+    exponentiated: bool = False  # whether it is shown with odds or rate ratios
+    error_model: ErrorModel | None = None
+    dropout: DropoutRecord | None = None
+    survey: SurveyRecord | None = None
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.options.get("family", "gaussian")]

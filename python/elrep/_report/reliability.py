@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._data.covariates import mean_shifts
 from .._data.panel import Columns
 from .._inference.fit import Fit
-from .._model.replicate_weights import error_variances, without_exact
+from .._model.replicate_weights import error_variances
 from .._types import Floats
 
 
@@ -28,16 +29,6 @@ def centred_replicates(readings: Floats) -> Floats:
     return centred
 
 
-def mean_shifts(readings: Floats) -> Floats:
-    """From differences within rows, so that missing readings do not distort them."""
-    present = ~np.isnan(readings)
-    shares = present / present.sum(axis=1)[:, None]
-    deviations = np.nansum(readings - np.nanmean(readings, axis=1)[:, None], axis=0)
-    system = np.diag(present.sum(axis=0)) - present.T @ shares
-    shifts: Floats = np.linalg.lstsq(system, deviations, rcond=1e-10)[0]
-    return shifts
-
-
 def _skewness(values: Floats) -> tuple[float, float, float]:
     values = values[~np.isnan(values)]
     if len(values) < 8 or np.ptp(values) == 0:
@@ -50,10 +41,11 @@ def _skewness(values: Floats) -> tuple[float, float, float]:
 
 def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
     panel, rows = fit.panel, []
-    adjusted = without_exact(panel.columns()._replace(readings=columns.readings))
-    for l in main_columns(fit):
+    p0, basis = panel.n_exact, panel.basis
+    to_columns = np.linalg.inv(basis.to_user[p0:, p0:] / basis.response_scale)
+    for l in main_columns(fit) if panel.n_replicates > 1 else []:
         readings = columns.readings[:, :, l]
-        variances = np.maximum(error_variances(adjusted[:, :, [l]]), 0)
+        variances = np.maximum(error_variances(panel, to_columns[:, [l]]), 0)
         shifts, centred = mean_shifts(readings), centred_replicates(readings)
         for k, values in enumerate(readings.T):
             values = values[~np.isnan(values)]

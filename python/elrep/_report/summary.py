@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._families import ratio_name
 from .._inference.records import TestResult
 from ..errors import ElrepError
 from .layout import summary_page
-from .record import Coefficient, Record
+from .record import FORMAT_VERSION, Coefficient, DropoutRecord, ErrorModel, Record, SurveyRecord
 from .render import Displayed, Page, as_csv
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "elrep-result"
-FORMAT_VERSION = 1
+_PARTS = {"error_model": ErrorModel, "dropout": DropoutRecord, "survey": SurveyRecord}
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,11 +30,20 @@ class Summary(Record, Displayed):
     def _page(self) -> Page:
         return summary_page(self)
 
+    def exponentiate(self) -> Summary:
+        """The same, shown with odds or rate ratios. The stored numbers stay on the log scale."""
+        ratio_name(self.family)  # refuses a linear model
+        return replace(self, exponentiated=True)
+
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with a row for each coefficient."""
         import pandas as pd
 
-        return pd.DataFrame([asdict(coefficient) for coefficient in self.coefficients])
+        frame = pd.DataFrame([asdict(coefficient) for coefficient in self.coefficients])
+        if self.exponentiated:
+            ratios = [row.ratios() for row in self.coefficients]
+            frame[["ratio", "ratio_low", "ratio_high"]] = ratios
+        return frame
 
     def to_csv(self, path: Any = None) -> str:
         """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
@@ -40,7 +51,10 @@ class Summary(Record, Displayed):
 
     def to_json(self, path: Any = None) -> str:
         """The form to keep; written to `path` if given. Later releases will read it."""
-        record = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
+        fields = asdict(self)
+        if self.format_version == 1:  # it is written as it was read
+            fields = dict(takewhile(lambda item: item[0] != "format_version", fields.items()))
+        record = {"format": FORMAT, "format_version": self.format_version, **fields}
         text = json.dumps(_encode(record), indent=1, allow_nan=False) + "\n"
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
@@ -71,8 +85,10 @@ def read_json(source: Any) -> Summary:
     name = "The text" if is_text else repr(str(source))
     try:
         record = json.loads(source if is_text else Path(source).read_bytes())
-        version = record.pop("format_version") if record.pop("format") == FORMAT else None
-        if version == FORMAT_VERSION:
+        version = record["format_version"] if record.pop("format") == FORMAT else None
+        if version in range(1, FORMAT_VERSION + 1):
+            for key, part in _PARTS.items():
+                record[key] = record.get(key) and part(**record[key])
             record["overid"] = TestResult(**_decode(record["overid"], ("name", "reference")))
             rows = record["coefficients"]
             record["coefficients"] = [Coefficient(**_decode(row, ("term",))) for row in rows]
