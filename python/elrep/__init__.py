@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._api.fit_arrays import fit_arrays
     from ._api.read_table import read_table
     from ._api.reshape import fill_baseline, readings_to_columns, visits_to_rows
+    from ._api.sensitivity import Sensitivity, sensitivity
     from ._config import show_config
     from ._inference.records import Interval, IntervalEnd, TestResult
     from ._inference.regions import Region
@@ -37,6 +38,7 @@ __all__ = [
     "IntervalEnd",
     "Region",
     "Result",
+    "Sensitivity",
     "Study",
     "Summary",
     "TestResult",
@@ -51,6 +53,7 @@ __all__ = [
     "read_table",
     "readings_to_columns",
     "run_study",
+    "sensitivity",
     "show_config",
     "visits_to_rows",
 ]
@@ -64,6 +67,8 @@ _HOMES = {
     "IntervalEnd": "_inference.records",
     "Region": "_inference.regions",
     "Result": "results",
+    "Sensitivity": "_api.sensitivity",
+    "sensitivity": "_api.sensitivity",
     "Study": "_study",
     "Summary": "_report.summary",
     "TestResult": "_inference.records",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._families import as_ratios, ratio_name
 from ._inference.hypotheses import position
 from .errors import ElrepError
 from .results import Result, fit_of
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ._api.compare import Comparison
+    from ._api.sensitivity import Sensitivity
 
-__all__ = ["forest", "profile", "region", "replicates", "weights"]
+__all__ = ["forest", "profile", "region", "replicates", "sensitivity", "weights"]
 
 # Told apart in greyscale print as well as by colour.
 _LINES = ("-", "--", "-.", ":")
@@ -87,13 +89,50 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     return ax
 
 
+def _label_ratios(ax: Axes) -> None:
+    """A log scale, with plain numbers where matplotlib would write powers of ten."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    ax.xaxis.set_major_locator(
+        ticker.MaxNLocator(6) if high < 5 * low else ticker.LogLocator(subs=steps)
+    )
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def sensitivity(table: Sensitivity, term: str | None = None, ax: Axes | None = None) -> Axes:
+    """A coefficient and its interval against the assumption; by default the covariate's own."""
+    frame = table.to_frame()
+    names = list(dict.fromkeys(frame["term"]))
+    default = table.covariate if table.covariate in names else table.terms[0]
+    name = names[position(default if term is None else term, names)]
+    rows, ax = frame[frame["term"] == name].sort_values(table.assumption), _axes(ax)
+    level = 100 * (1 - next(iter(table.summaries.values())).alpha)
+    ax.plot(rows[table.assumption], rows["estimate"], "o-", markersize=4, label="estimate")
+    limits = rows["conf_low"], rows["conf_high"]
+    ax.fill_between(rows[table.assumption], *limits, alpha=0.2, label=f"{level:g}% interval")
+    assumed = table.assumption.replace("_", " ")
+    ax.set(xlabel=f"assumed {assumed} of {_plain(table.covariate)}", ylabel=_plain(name))
+    ax.legend(frameon=False)
+    return ax
+
+
 def forest(
     results: Comparison | Mapping[str, Result] | Result,
     terms: Sequence[str] | str | None = None,
     alpha: float | None = None,
     ax: Axes | None = None,
+    *,
+    exponentiate: bool | None = None,
 ) -> Axes:
-    """Each method's estimate and interval for `terms`, by default the error-prone ones."""
+    """Each method's estimate and interval for `terms`, by default the error-prone ones.
+
+    `exponentiate` draws odds or rate ratios on a log scale; by default, as a comparison shows them.
+    """
+    exponentiate = getattr(results, "exponentiate", False) if exponentiate is None else exponentiate
     alpha = getattr(results, "alpha", 0.05) if alpha is None else alpha
     if isinstance(results, Result):
         results = {results.options.method: results}
@@ -103,6 +142,9 @@ def forest(
     first = fit_of(next(iter(fits.values()))).panel
     terms = first.names.columns[first.n_exact :] if terms is None else terms
     terms = [terms] if isinstance(terms, str) else list(terms)
+    quantity, shown = "estimate", as_ratios if exponentiate else np.asarray
+    if exponentiate:
+        quantity = " or ".join({ratio_name(fit_of(each).family): None for each in fits.values()})
     ax, open_ends = _axes(ax), []
     for m, (label, result) in enumerate(fits.items()):
         every = list(result.intervals(alpha).values())
@@ -113,18 +155,20 @@ def forest(
             "marker": _MARKERS[m % len(_MARKERS)],
             "linestyle": "",
         }
-        ax.plot([each.estimate for each in chosen], heights, label=_plain(label), **style)
+        ax.plot(shown([each.estimate for each in chosen]), heights, label=_plain(label), **style)
         for height, each in zip(heights, chosen, strict=True):
             for end in (each.lower.value, each.upper.value):
                 if np.isfinite(end):
-                    ax.plot([each.estimate, end], [height, height], color=f"C{m}")
+                    ax.plot(shown([each.estimate, end]), [height, height], color=f"C{m}")
                 elif np.isinf(end):
-                    open_ends.append((each.estimate, end > 0, height, f"C{m}"))
-    ax.axvline(0, color="0.7", linewidth=0.8, zorder=0)
+                    open_ends.append((float(shown(each.estimate)), end > 0, height, f"C{m}"))
+    ax.axvline(1 if exponentiate else 0, color="0.7", linewidth=0.8, zorder=0)
+    if exponentiate:
+        _label_ratios(ax)
     for estimate, upper, height, colour in open_ends:
         arrow = {"arrowstyle": "->", "color": colour, "shrinkA": 0}
         ax.annotate("", (ax.get_xlim()[int(upper)], height), (estimate, height), arrowprops=arrow)
-    xlabel = f"estimate and {100 * (1 - alpha):g}% interval"
+    xlabel = f"{quantity} and {100 * (1 - alpha):g}% interval"
     if len(terms) == 1:
         ax.set_yticks(range(len(fits)), [_plain(label) for label in fits])
         xlabel = f"{_plain(str(terms[0]))}: {xlabel}"

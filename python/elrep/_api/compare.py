@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from .._methods import METHODS
 from .._options import CHOICES, check_choice
-from .._report.layout import aligned, usage
+from .._report.layout import aligned, outcome, ratio_texts, study, usage
 from .._report.render import Displayed, Grid, Page, as_csv
 from ..errors import ElrepError
 from ..results import Result
@@ -20,9 +21,19 @@ PAPER_METHODS = ("naive_gee", "naive_el", "lin", "el")
 class Comparison(Displayed):
     """Made by `elrep.compare`. `results` has the methods' fits, and `failures` the errors."""
 
-    def __init__(self, results: dict[str, Result], failures: dict[str, str], alpha: float) -> None:
+    def __init__(
+        self,
+        results: dict[str, Result],
+        failures: dict[str, str],
+        alpha: float,
+        exponentiate: bool = False,
+    ) -> None:
         self.results, self.failures, self.alpha = results, failures, alpha
-        self._summaries = {method: result.summary(alpha) for method, result in results.items()}
+        self.exponentiate = exponentiate
+        self._summaries = {
+            method: result.summary(alpha, exponentiate=exponentiate)
+            for method, result in results.items()
+        }
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with a row for each method and coefficient."""
@@ -41,14 +52,25 @@ class Comparison(Displayed):
             error, cells = min(each.std_error for each in across), [across[0].term]
             for each in across:
                 length = each.conf_high - each.conf_low
-                numbers = aligned([each.estimate, each.conf_low, each.conf_high, length], error, 2)
+                if self.exponentiate:
+                    numbers = ratio_texts(each.ratios(), error, 2)
+                else:
+                    numbers = aligned(
+                        [each.estimate, each.conf_low, each.conf_high, length], error, 2
+                    )
                 cells += [numbers[0] + ("*" if each.p_value <= self.alpha else " "), *numbers[1:]]
             rows.append(cells)
+        header = (
+            ["ratio ", "lower", "upper"]
+            if self.exponentiate
+            else ["coef ", "lower", "upper", "length"]
+        )
+        ratios = f"{summaries[0].family.ratio}s with ".capitalize() if self.exponentiate else ""
         grid = Grid(
-            ["", *["coef ", "lower", "upper", "length"] * len(summaries)],
+            ["", *header * len(summaries)],
             rows,
-            f"{100 * (1 - self.alpha):g}% intervals; a star marks p <= {self.alpha:g}",
-            groups=[("", 1), *((method, 4) for method in self._summaries)],
+            f"{ratios}{100 * (1 - self.alpha):g}% intervals; a star marks p <= {self.alpha:g}",
+            groups=[("", 1), *((method, len(header)) for method in self._summaries)],
         )
         sources: dict[str, list[str]] = {}
         for method, summary in self._summaries.items():
@@ -56,7 +78,7 @@ class Comparison(Displayed):
                 sources.setdefault(note, []).append(method)
         notes = [f"{method} failed: {why}" for method, why in self.failures.items()]
         notes += [f"{', '.join(methods)}: {note}" for note, methods in sources.items()]
-        facts = [("Model", summaries[0].formula or ""), *usage(summaries[0])]
+        facts = [*outcome(summaries[0]), *usage(summaries[0]), *study(summaries[0])]
         return Page("Comparison of methods", facts, [grid], notes)
 
 
@@ -69,12 +91,14 @@ def compare(
     *,
     methods: Sequence[str] = PAPER_METHODS,
     alpha: float = 0.05,
+    exponentiate: bool = False,
     **options: Any,
 ) -> Comparison:
     """Fit one model by several methods. The other arguments are those of `elrep.fit`.
 
-    `adjusted` and the bootstrap apply to the EL methods only. A method that fails is reported in
-    the table's notes, unless all do.
+    `adjusted` and the bootstrap apply to the EL methods only, and "rc" pools its error variance
+    where the others use their "own". A method that fails is reported in the table's notes, unless
+    all do. `exponentiate` shows odds or rate ratios.
     """
     methods = [methods] if isinstance(methods, str) else list(methods)
     if "method" in options or not methods:
@@ -84,10 +108,12 @@ def compare(
     results, failures = {}, {}
     for method in methods:
         own: dict[str, Any] = dict(options, method=method)
-        if not method.endswith("el"):
+        if not METHODS[method].has_likelihood:
             own.pop("adjusted", None)
             if own.get("calibration") == "bootstrap":
                 del own["calibration"]
+        if METHODS[method].calibrates and own.get("error_variance") == "own":
+            own["error_variance"] = "pooled"
         try:
             result = fit(formula, data, replicates, subject, time, **own)
             result.summary(alpha)
@@ -97,4 +123,6 @@ def compare(
             results[method] = result
     if not results:
         raise failures[methods[0]]
-    return Comparison(results, {method: str(error) for method, error in failures.items()}, alpha)
+    return Comparison(
+        results, {method: str(error) for method, error in failures.items()}, alpha, exponentiate
+    )
