@@ -8,12 +8,10 @@ import os
 import sys
 import textwrap
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 
 import elrep
 
-from .._options import Options
 from ..errors import ElrepError, collected_warnings
 from .arguments import parser
 from .output import output_format, write
@@ -21,15 +19,15 @@ from .output import output_format, write
 
 def _fit(arguments: argparse.Namespace) -> list[str]:
     from .data import read_data  # so that --help does not wait for pandas
+    from .model import further_columns, model_keywords
 
-    options = {field.name: getattr(arguments, field.name) for field in fields(Options)}
-    Options(**options)
+    options = model_keywords(arguments)
     form = output_format(arguments)
-    data, replicates = read_data(arguments)
+    data, replicates = read_data(arguments, further_columns(arguments))
     result = elrep.fit(
         arguments.formula, data, replicates, arguments.subject, arguments.time, **options
     )
-    summary = result.summary(arguments.alpha)
+    summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
     notes = write(summary, form, arguments.output)
     if arguments.diagnostics:
         taken = form != "text" and not arguments.output
@@ -58,7 +56,9 @@ def _run(argv: Sequence[str] | None) -> list[str]:
     if arguments.command == "fit":
         return _fit(arguments)
     if arguments.command == "show":
-        return write(elrep.read_json(arguments.file), output_format(arguments), arguments.output)
+        stored = elrep.read_json(arguments.file)
+        stored = stored.exponentiate() if arguments.exponentiate else stored
+        return write(stored, output_format(arguments), arguments.output)
     if arguments.command == "example":
         _example(arguments.save)
     else:

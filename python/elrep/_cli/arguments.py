@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import re
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import elrep
 
@@ -15,15 +16,46 @@ from .output import FORMATS
 _HELP = {
     "method": "the estimator",
     "corr": "the working correlation",
-    "contrasts": "matters only with several error-prone columns",
+    "contrasts": "the moments of el that compare replicates",
     "calibration": "of tests and intervals",
     "missing": "what to do with rows that lack some readings",
+    "family": "the kind of response",
 }
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if re.search(r"unrecognized arguments:.* --weights?\b", message):
+            message += "; for a survey's weights, use --sampling-weights"
         raise ElrepError(f"{message}. See '{self.prog} --help'.")
+
+
+def _add_study(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("binary and count outcomes")
+    group.add_argument("--event", help="the value of a binary response that is the event")
+    group.add_argument("--offset", help="a column, or an expression such as 'np.log(years)'")
+
+    group = fit.add_argument_group("rows with one reading, and errors that readings share")
+    by_covariate: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME=VALUE"}
+    group.add_argument(
+        "--error-variance",
+        help="pooled or own, to estimate it; or known values: sbp=36 dbp=20 sbp,dbp=12",
+        **by_covariate,
+    )
+    group.add_argument(
+        "--reliability", help="in place of a known variance: sbp=0.7", **by_covariate
+    )
+    group.add_argument("--shared-error", help="its assumed variance: sbp=20", **by_covariate)
+
+    group = fit.add_argument_group("dropout and survey samples")
+    group.add_argument("--dropout", metavar="TERMS", help="that predict coming back: 'y + group'")
+    group.add_argument("--dropout-cap", type=float, help="the largest weight against dropout")
+    group.add_argument("--sampling-weights", metavar="COLUMN", help="a survey's weights")
+    group.add_argument("--strata", metavar="COLUMN", help="its strata")
+    group.add_argument(
+        "--cluster", metavar="COLUMN", help="its sampling units; or clinics, families"
+    )
+    group.add_argument("--subpopulation", metavar="COLUMN", help="true for the rows to analyse")
 
 
 def _add_reading(fit: argparse.ArgumentParser) -> None:
@@ -112,12 +144,14 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument("--threads", type=int, help="(default: OpenMP's setting)")
     fit.add_argument("--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals")
     fit.add_argument("--diagnostics", action="store_true", help="print the diagnostics as well")
+    _add_study(fit)
     _add_reading(fit)
     _add_reshaping(fit)
 
     show = commands.add_parser("show", help="print or convert a result stored as JSON")
     show.add_argument("file", type=Path)
     for command in (fit, show):
+        command.add_argument("--exponentiate", action="store_true", help="show odds or rate ratios")
         command.add_argument("-o", "--output", type=Path, help="write the result to this file")
         command.add_argument(
             "--format",

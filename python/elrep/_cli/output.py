@@ -44,6 +44,7 @@ def write(summary: Summary, form: str, output: Path | None) -> list[str]:
         sys.stdout.write(text)
     if form == "text" and not output:
         return []
-    from .._report.layout import usage
+    from .._report.layout import outcome, study, usage
 
-    return [f"{name}: {value}" for name, value in usage(summary)] + summary.notes
+    facts = [*outcome(summary)[1:], *usage(summary), *study(summary)]
+    return [f"{name}: {value}" for name, value in facts] + summary.notes
