@@ -6,8 +6,6 @@ Coverage is in %, lengths are times 100, and lists follow the order of the coeff
 
 from __future__ import annotations
 
-import argparse
-import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -19,12 +17,11 @@ import pandas as pd
 import elrep
 from elrep.datasets import Sample, paper_case, simulate, trial
 from elrep.errors import collected_warnings
+from levels import SEED, Designs, run_parts, study
 from tables import header, row
 
-SEED = 2026
 NORMAL, HEAVY, SKEWED = ("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)
 C4 = (NORMAL, HEAVY, SKEWED)
-Designs = dict[str, Callable[..., Sample]]
 
 FEW_SUBJECTS: Designs = {
     **{
@@ -120,13 +117,6 @@ def missing_by_covariate(seed: Any) -> Sample:
     chance = np.outer(np.where(sample.exact[:, 1] > 0, 1.6, 0.4), [0.05, 0.15, 0.4])
     sample.readings[seed.random(chance.shape) < chance] = np.nan
     return sample
-
-
-def study(
-    design: Callable[..., Sample], methods: Any, runs: int, **options: Any
-) -> dict[str, pd.DataFrame]:
-    table = elrep.run_study(design, methods, runs=runs, seed=SEED, progress=False, **options).table
-    return {str(method): rows.reset_index() for method, rows in table.groupby("method", sort=False)}
 
 
 def percents(values: Iterable[float]) -> str:
@@ -254,10 +244,6 @@ def bootstrap(runs: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*")
-    parser.add_argument("--runs", type=int, default=4000)
-    arguments = parser.parse_args()
     parts = {
         "few_subjects": partial(with_weighted, FEW_SUBJECTS),
         "untuned": partial(with_weighted, UNTUNED),
@@ -268,10 +254,7 @@ def main() -> None:
         "bootstrap": bootstrap,
         "valleys": valleys,
     }
-    warnings.simplefilter("ignore", elrep.ElrepWarning)  # the tables count the failures
-    for name in arguments.parts or parts:
-        print(f"\n{name}")
-        parts[name](arguments.runs)
+    run_parts(__doc__, parts, 4000)
 
 
 if __name__ == "__main__":
