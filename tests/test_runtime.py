@@ -64,6 +64,40 @@ print(os.wait()[1])
 
 
 @posix
+@pytest.mark.skipif(not elrep._core.openmp, reason="needs OpenMP")
+def test_first_import_in_a_child_of_a_parent_that_used_openmp():
+    code = """
+import ctypes, multiprocessing, signal
+def fit():
+    signal.alarm(60)
+    import elrep
+    print(elrep.datasets.paper_case("C4", 20000).fit(threads=2).n_moments, flush=True)
+nothing = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL("libgomp.so.1").GOMP_parallel(nothing, None, 2, 0)
+child = multiprocessing.get_context("fork").Process(target=fit)
+child.start()
+child.join()
+"""
+    assert run_python(code) == "9"
+
+
+@pytest.mark.parametrize("subjects", [300, 50_000])
+def test_a_daemon_thread_may_be_fitting_at_exit(subjects):
+    code = f"""
+import threading, time, elrep
+sample = elrep.datasets.paper_case("C4", {subjects})
+def fit():
+    while True:
+        sample.fit(calibration="chi2", threads=2).conf_int()
+for _ in range(3):
+    threading.Thread(target=fit, daemon=True).start()
+time.sleep(0.3)
+print("done")
+"""
+    assert [run_python(code) for _ in range(3)] == ["done"] * 3
+
+
+@posix
 def test_a_signal_is_handled_inside_a_core_call():
     # Left alone, this one call would outlast the subprocess timeout.
     code = """

@@ -8,6 +8,7 @@
 
 #include <stdexcept>
 
+#include "bindings/gil.hpp"
 #include "core/simd/lanes.hpp"
 
 namespace elrep {
@@ -16,7 +17,6 @@ namespace py = pybind11;
 
 using AnyArray = py::array_t<double, 0>;
 using Packed = py::array_t<double, py::array::c_style | py::array::forcecast>;
-using ReleasedGil = py::gil_scoped_release;
 using WithoutGil = py::call_guard<ReleasedGil>;
 
 inline void require(bool condition, const char* message) {

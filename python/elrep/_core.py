@@ -6,6 +6,19 @@ import os
 from importlib import import_module
 from importlib.util import find_spec
 
+_FORKED_WITHOUT_EXEC = 0x40  # among Linux's flags of a process
+
+
+def _inherited_openmp() -> bool:
+    """Whether this process is a fork of one that had loaded libgomp, whose threads it now lacks."""
+    try:
+        with open("/proc/self/stat", "rb") as stat, open("/proc/self/maps", "rb") as maps:
+            flags = int(stat.read().rpartition(b")")[2].split()[6])
+            return bool(flags & _FORKED_WITHOUT_EXEC) and b"libgomp" in maps.read()
+    except OSError:
+        return False
+
+
 _cpu = import_module("elrep._cpu")
 
 available = [
@@ -20,8 +33,8 @@ if variant not in available:
         f"Unset it, or choose from: {', '.join(available)}."
     )
 
-globals().update(
-    (name, value)
-    for name, value in vars(import_module(f"elrep._core_{variant}")).items()
-    if not name.startswith("_")
-)
+_is_late = _inherited_openmp()  # asked before the core loads the library itself
+_module = import_module(f"elrep._core_{variant}")
+if _is_late:
+    _module.note_fork()
+globals().update((name, value) for name, value in vars(_module).items() if not name.startswith("_"))

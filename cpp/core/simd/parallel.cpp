@@ -25,10 +25,10 @@ void poll_interrupt() {
   interrupt_check();
 }
 
-#ifdef _OPENMP
 std::atomic<bool> forked{false};
+
+#ifdef _OPENMP
 #ifndef _WIN32
-void note_fork() noexcept { forked = true; }
 [[maybe_unused]] const int fork_handler = pthread_atfork(nullptr, nullptr, note_fork);
 #endif
 
@@ -50,6 +50,8 @@ void run_team(int tasks, int team, const std::function<void(Index)>& task) {
 #endif
 
 }  // namespace
+
+void note_fork() noexcept { forked = true; }
 
 void set_interrupt_check(void (*check)()) { interrupt_check = check; }
 

@@ -10,6 +10,8 @@ namespace elrep {
 // Threads that a request yields. 0 asks for OpenMP's setting, within the CPUs the process may use.
 // A forked child gets one: libgomp hangs there once the parent has run a team.
 int thread_count(int requested);
+// Says that this process was forked before the core was loaded, which the core cannot see itself.
+void note_fork() noexcept;
 
 // Called every so often on the thread that started a loop. It throws to stop the work.
 void set_interrupt_check(void (*check)());
