@@ -3,6 +3,7 @@
 #include "core/data/panel.hpp"
 #include "core/data/replicate_products.hpp"
 #include "core/data/rows.hpp"
+#include "core/simd/dense.hpp"
 
 namespace elrep {
 
@@ -30,6 +31,11 @@ void bind_differences(py::module_& module) {
 
 void bind_data(py::module_& module) {
   bind_differences(module);
+  module.def("pivoted_root",
+             [](const Matrix& products, double tolerance, std::vector<Index> tiers) {
+               PivotedRoot found = pivoted_root(products, tolerance, std::move(tiers));
+               return std::pair(std::move(found.root), std::move(found.taken));
+             });
   module.def("group_sums", &group_sums, WithoutGil());
   module.def("all_finite", [](const AnyArray& values, int threads) {
     const Strided strided = view(values);

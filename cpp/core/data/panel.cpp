@@ -37,7 +37,8 @@ struct ColumnTally {
 };
 
 // Entry j of `out`, whose entries are `stride` apart, becomes values * column j of the map.
-void combine_columns(const Buffer& values, const Matrix& map, Index stride, Lanes* out) {
+ELREP_SHARED_KERNEL void combine_columns(const Buffer& values, const Matrix& map, Index stride,
+                                         Lanes* out) {
   for (Index j = 0; j < map.cols(); ++j) {
     Lanes sum = Lanes::Zero();
     for (Index from = 0; from < map.rows(); ++from) {
@@ -181,23 +182,32 @@ double Panel::transform(const Matrix& map, int threads) {
   return largest.maxCoeff();
 }
 
-RowMatrix Panel::unpack() const {
-  RowMatrix out(total_rows(), n_columns);
-  for (Index tile = 0; tile < tiles(); ++tile) {
-    const Lanes* values = column(tile, 0);
-    const Index height = rows(tile);
-    for_cells(tile, [&](Index at, Index row, Index lane) {
-      double* to = out.row(at).data();
-      for (Index index = 0; index < n_columns; ++index) {
-        to[index] = values[(index * height) + row][lane];
-      }
-      for (Index k = 0; incomplete && k < n_replicates; ++k) {
-        if (present(tile, k)[row][lane] > 0) continue;
-        std::fill_n(to + n_exact + (k * n_prone), n_prone,
-                    std::numeric_limits<double>::quiet_NaN());
-      }
-    });
+Matrix Panel::unpack(const Matrix& map, int threads) const {
+  if (map.rows() != n_columns || map.cols() != n_columns) {
+    throw std::invalid_argument("the map does not match the panel");
   }
+  Matrix out(total_rows(), n_columns);
+  prefer_huge_pages(out.data(), out.size() * sizeof(double));
+  for_tiles(tiles(), work(n_columns), threads, [&](Index first, Index last) {
+    Buffer old(n_columns), mapped(n_columns * rows(first));
+    for (Index tile = first; tile < last; ++tile) {
+      const Index height = rows(tile);
+      for (Index row = 0; row < height; ++row) {
+        for (Index j = 0; j < n_columns; ++j) old[j] = column(tile, j)[row];
+        combine_columns(old, map, height, &mapped[row]);
+        for (Index j = 0; incomplete && j < n_replicates * n_prone; ++j) {
+          Lanes& value = mapped[((n_exact + j) * height) + row];
+          value = (present(tile, j / n_prone)[row] > 0)
+                      .select(value, std::numeric_limits<double>::quiet_NaN());
+        }
+      }
+      for (Index j = 0; j < n_columns; ++j) {
+        const Lanes* values = &mapped[j * height];
+        double* to = out.col(j).data();
+        for_cells(tile, [&](Index at, Index row, Index lane) { to[at] = values[row][lane]; });
+      }
+    }
+  });
   return out;
 }
 

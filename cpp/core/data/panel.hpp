@@ -31,8 +31,9 @@ class Panel {
   // Replaces the columns by [1, columns] * map. Returns the largest sum of squares that one subject
   // then has in the exact columns.
   double transform(const Matrix& map, int threads);
-  // The rows, subject by subject, with NaN for missing readings.
-  [[nodiscard]] RowMatrix unpack() const;
+  // The rows, subject by subject, times `map`, which keeps each column's place and meaning. Missing
+  // readings are NaN.
+  [[nodiscard]] Matrix unpack(const Matrix& map, int threads) const;
 
   // Calls visit(row of unpack(), row of the tile, lane) for each of a tile's real cells.
   template <class Visit>

@@ -15,9 +15,8 @@ class Accumulator {
   Accumulator(Index q, Index size, bool curvature)
       : q_(q),
         size_(size),
-        depth_(size > kMostUnstaged ? 4 : 1),
         scores_(size + 1),
-        staged_(curvature ? (size + 1) * depth_ : 0),
+        staged_(curvature ? (size + 1) * kDepth : 0),
         gradient_(size, Packet::Zero()),
         gram_(curvature ? size + 1 : 0) {}
 
@@ -49,9 +48,12 @@ class Accumulator {
     if (point.curvature) {
       // The last column of the Gram matrix is then the gradient.
       Lanes* staged = &staged_[filled_];
-      for (Index j = 0; j < size_; ++j) staged[j * depth_] = scores[j] * scale;
-      staged[size_ * depth_] = scores[size_];
-      if (++filled_ == depth_) add_staged(&ahead);
+      for (Index j = 0; j < size_; ++j) {
+        staged[j * kDepth] = scores[j] * scale;
+        ahead.advance(kWidth);
+      }
+      staged[size_ * kDepth] = scores[size_];
+      if (++filled_ == kDepth) add_staged(&ahead);
     } else {
       for (Index j = 0; j < size_; ++j) {
         gradient_[j] += fold(scores[j] * scale);
@@ -87,14 +89,11 @@ class Accumulator {
   }
 
  private:
-  // Past this size the Gram sums leave the level-1 cache, and are visited once for several tiles.
-  static constexpr Index kMostUnstaged = 24;
+  // The Gram sums are loaded and stored once for this many tiles.
+  static constexpr Index kDepth = 4;
 
   void add_staged(Prefetcher* ahead) {
-    for (Index j = 0; filled_ < depth_ && j <= size_; ++j) {
-      set_zero(&staged_[(j * depth_) + filled_], depth_ - filled_);
-    }
-    gram_.add(staged_.data(), staged_.data(), depth_, ahead);
+    gram_.add(staged_.data(), staged_.data(), filled_, kDepth, ahead);
     filled_ = 0;
   }
 
@@ -106,7 +105,7 @@ class Accumulator {
 
   Lanes lowest_ = Lanes::Ones(), highest_ = Lanes::Ones(), product_ = Lanes::Ones();
   Lanes logarithms_ = Lanes::Zero(), weight_ = Lanes::Zero();
-  Index q_, size_, depth_, filled_ = 0;
+  Index q_, size_, filled_ = 0;
   int factors_ = 0;
   Buffer scores_, staged_;
   std::vector<Packet> gradient_;

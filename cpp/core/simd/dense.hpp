@@ -1,4 +1,4 @@
-// Eigen's factorisations of small matrices. They are slow to compile, so they are compiled once.
+// Factorisations of small matrices. Eigen's are slow to compile, so they are compiled once.
 #pragma once
 
 #include "core/simd/lanes.hpp"
@@ -7,5 +7,18 @@ namespace elrep {
 
 // Not finite if the matrix is singular.
 Matrix inverse_of(const Matrix& matrix);
+
+struct PivotedRoot {
+  RowMatrix root;  // R'R is the matrix; it has a non-zero row for each column taken
+  std::vector<Index> taken;
+};
+
+// A rank-revealing root of a matrix of sums of squares and products. Each step takes the column
+// that those taken so far explain least, as a share of its own sum of squares, until that share is
+// at most `tolerance`. The columns before each of `tiers` are exhausted before any later one.
+//
+// An eigendecomposition would do as well, but past about 25 rows OpenBLAS wakes threads for it,
+// which then spin for a tenth of a second and take a core from the passes.
+PivotedRoot pivoted_root(const Matrix& products, double tolerance, std::vector<Index> tiers);
 
 }  // namespace elrep

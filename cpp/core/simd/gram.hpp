@@ -21,14 +21,18 @@ class Gram {
               Packet::Zero()) {}
 
   // Adds left'right. They have `height` and `width` columns, each of `rows` entries.
-  ELREP_SHARED_KERNEL void add(const Lanes* left, const Lanes* right, Index rows,
-                               Prefetcher* ahead = nullptr) {
+  void add(const Lanes* left, const Lanes* right, Index rows) {
+    add(left, right, rows, rows, nullptr);
+  }
+  // The same for the first `rows` entries of columns that are `stride` apart.
+  ELREP_SHARED_KERNEL void add(const Lanes* left, const Lanes* right, Index rows, Index stride,
+                               Prefetcher* ahead) {
     Packet* sums = sums_.data();
     for (Index i = 0; i < height_; i += kSide) {
-      const Columns across = columns(left, i, height_, rows);
+      const Columns across = columns(left, i, height_, stride);
       for (Index j = 0; j < end_of_row(i); j += kSide, sums += kSide * kSide) {
         if (ahead != nullptr) ahead->advance(kWidth);
-        add_block(across, columns(right, j, width_, rows), rows, sums);
+        add_block(across, columns(right, j, width_, stride), rows, sums);
       }
     }
   }

@@ -82,18 +82,20 @@ ELREP_SHARED_KERNEL inline void exponentiate(Lanes* column, Index rows) {
     column[row] = column[row].max(-kLargest).min(kLargest).exp();
 }
 
-// Storage that grows with the data. Without huge pages, faults cost more than filling it does.
-inline Buffer large_buffer(Index size) {
-  Buffer buffer(size);
+// For storage that grows with the data. Without huge pages, faults cost more than filling it does.
+inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t kPage = 4096;
   constexpr std::size_t kWorthwhile = std::size_t{4} << 20;
-  const std::size_t bytes = buffer.size() * sizeof(Lanes);
-  if (bytes >= kWorthwhile) {
-    const std::size_t skip = kPage - (reinterpret_cast<std::uintptr_t>(buffer.data()) % kPage);
-    madvise(reinterpret_cast<char*>(buffer.data()) + skip, bytes - skip, MADV_HUGEPAGE);
-  }
+  if (bytes < kWorthwhile) return;
+  const std::size_t skip = kPage - (reinterpret_cast<std::uintptr_t>(data) % kPage);
+  madvise(static_cast<char*>(data) + skip, bytes - skip, MADV_HUGEPAGE);
 #endif
+}
+
+inline Buffer large_buffer(Index size) {
+  Buffer buffer(size);
+  prefer_huge_pages(buffer.data(), buffer.size() * sizeof(Lanes));
   return buffer;
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,10 +53,9 @@ def build_panel(data: Data, options: Options) -> Panel:
     gram, extremes = core.gram(), core.extremes()
     factors = factor(gram, origin, lambda: _filled_rows(core, p0, replicates, r), data.names)
     as_in_paper = linear and not (options.center or incomplete)
-    basis, columns = choose_basis(factors, data.names, as_in_paper, linear)
-    largest_share = (
-        core.transform(np.vstack([origin @ columns, columns]), threads) / rows.starts[-1]
-    )
+    basis = choose_basis(factors, data.names, as_in_paper, linear)
+    mapping = np.concatenate([origin[None] @ basis.to_working, basis.to_working])
+    largest_share = core.transform(mapping, threads) / rows.starts[-1]
 
     y = p0 + replicates * r
     panel = Panel(
@@ -90,7 +90,7 @@ def _origin(data: Data, rows: Rows, n_shifters: int) -> Floats:
 
 
 def _filled_rows(core: _core.Panel, p0: int, replicates: int, r: int) -> Floats:
-    values = core.unpack()
+    values = core.unpack(np.eye(len(core.gram()) - 1), 1)
     readings = values[:, p0 : p0 + replicates * r].reshape(-1, replicates, r)
     filled = np.where(np.isnan(readings), np.nanmean(readings, axis=1)[:, None], readings)
     values[:, p0 : p0 + replicates * r] = filled.reshape(len(values), -1)
@@ -99,20 +99,18 @@ def _filled_rows(core: _core.Panel, p0: int, replicates: int, r: int) -> Floats:
 
 def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> list[str]:
     """Only a column whose least or greatest value is a usual code is looked at."""
-    names = data.names
-    readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
-    columns, labels = [*data.exact.T, *readings, data.response], names.inputs
-    ranges = extremes.T[: len(columns)].round(_CODE_DECIMALS).tolist()
+    names, labels = data.names, data.names.inputs
+    ranges = extremes.T[: len(labels)].round(_CODE_DECIMALS).tolist()
     if data.offset is not None:  # which a linear model has taken off the response
         ranges[-1] = [np.nanmin(data.response), np.nanmax(data.response)]
-    if data.time is not None and rows.time is not None and names.time not in labels:
-        columns, labels = [*columns, data.time], [*labels, names.time]
+    if rows.time is not None and names.time not in labels:
+        labels.append(names.time)
         ranges.append([rows.time.min(), rows.time.max()])
-    messages = (
-        code_message(rows.take(column), name)
-        for column, name, ends in zip(columns, labels, ranges, strict=True)
-        if suspect(*ends)
-    )
+    if not (suspects := [j for j, ends in enumerate(ranges) if suspect(*ends)]):
+        return []
+    readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
+    columns: list[Any] = [*data.exact.T, *readings, data.response, data.time]
+    messages = (code_message(rows.take(columns[j]), labels[j]) for j in suspects)
     return [message for message in messages if message]
 
 

@@ -27,6 +27,7 @@ class Basis:
     to_user: Floats
     offset: Floats
     response_scale: float
+    to_working: Floats  # takes the panel's columns from the user's units
     # The leading exact columns that lie in the span of the constant and the multipliers.
     n_levels: int
     exact_means: Floats  # of the working columns
@@ -36,13 +37,8 @@ class Basis:
     unusable: str  # the message for copied or constant replicates, which only naive methods allow
 
 
-def choose_basis(
-    factors: Factors, names: Names, as_in_paper: bool, linear: bool
-) -> tuple[Basis, Floats]:
-    """The basis, and the matrix that takes the user's columns to the working ones.
-
-    `as_in_paper` says that the replicates are complete and will not be centred.
-    """
+def choose_basis(factors: Factors, names: Names, as_in_paper: bool, linear: bool) -> Basis:
+    """`as_in_paper` says that the replicates are complete and will not be centred."""
     p, triangle = len(names.columns), factors.triangle
     p0 = p - len(names.readings[0])
     exact, inverse = factors.order[:p0], np.linalg.inv(triangle[:p, :p])
@@ -63,18 +59,17 @@ def choose_basis(
 
     to_user = to_working * scale
     _check_units(to_user, names)
-    correlation = _replicate_correlation(factors, whiten)
-    basis = Basis(
-        to_user,
-        offset,
-        scale,
-        n_levels,
-        factors.frame[0, :p0] @ rotation,
-        correlation,
-        regression,
-        factors.unusable,
+    return Basis(
+        to_user=to_user,
+        offset=offset,
+        response_scale=scale,
+        to_working=_column_map(to_working, offset, scale, factors),
+        n_levels=n_levels,
+        exact_means=factors.frame[0, :p0] @ rotation,
+        replicate_correlation=_replicate_correlation(factors, whiten),
+        regression=regression,
+        unusable=factors.unusable,
     )
-    return basis, _column_map(to_working, basis, factors)
 
 
 def _keeps_its_origin(factors: Factors, p0: int) -> bool:
@@ -132,7 +127,7 @@ def _replicate_correlation(factors: Factors, whiten: Floats) -> float:
     return (replicates - variance) / ((replicates - 1) * variance)
 
 
-def _column_map(to_working: Floats, basis: Basis, factors: Factors) -> Floats:
+def _column_map(to_working: Floats, offset: Floats, scale: float, factors: Factors) -> Floats:
     """Each replicate is mapped as the mean is, and the shifters stay."""
     _, replicates, r = factors.readings.shape
     p0 = len(to_working) - r
@@ -142,6 +137,6 @@ def _column_map(to_working: Floats, basis: Basis, factors: Factors) -> Floats:
     for first in range(p0, y, r):
         columns[:p0, first : first + r] = to_working[:p0, p0:]
         columns[first : first + r, first : first + r] = to_working[p0:, p0:]
-    columns[:p0, y] = basis.offset[:p0] / -basis.response_scale
-    columns[y, y] = 1 / basis.response_scale
+    columns[:p0, y] = offset[:p0] / -scale
+    columns[y, y] = 1 / scale
     return columns

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._linalg import pivoted_root
+from .. import _core
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .rows import Names
@@ -94,7 +94,7 @@ def _root_of_gram(gram: Floats, origin: Floats, n_inputs: int) -> _Root:
     scaled = gram / gram[0, 0]
     root, means = np.empty((len(gram), len(gram) - 1)), scaled[0, 1:]
     root[0] = means + origin
-    root[1:] = pivoted_root(scaled[1:, 1:] - means[:, None] * means, _ROUNDING)[0]
+    root[1:] = _core.pivoted_root(scaled[1:, 1:] - means[:, None] * means, _ROUNDING, ())[0]
     rank, varying = (np.count_nonzero(root[1:, :n_inputs].any(axis=axis)) for axis in (1, 0))
     return _Root(root, _GRAM_TOLERANCE, known_full_rank=bool(rank >= varying))
 

@@ -78,20 +78,17 @@ class Panel:
 
     def columns(self) -> Columns:
         """In working coordinates."""
-        rows, p0 = self.core.unpack(), self.n_exact
+        return self._unpack(np.eye(len(self.basis.to_working)))
+
+    def user_columns(self) -> Columns:
+        """In the user's units, to rounding. A linear model's response is less any offset."""
+        return self._unpack(np.linalg.inv(self.basis.to_working))
+
+    def _unpack(self, mapping: Floats) -> Columns:
+        rows, p0 = self.core.unpack(mapping, self.threads), self.n_exact
         y = p0 + self.n_replicates * self.n_prone
         readings = rows[:, p0:y].reshape(len(rows), self.n_replicates, self.n_prone)
         return Columns(rows[:, :p0], readings, rows[:, y], rows[:, y + 1 :])
-
-    def user_columns(self) -> Columns:
-        """In the user's units, to rounding."""
-        exact, readings, response, shifters = self.columns()
-        p0, basis = self.n_exact, self.basis
-        back = np.linalg.inv(basis.to_user / basis.response_scale)
-        readings = readings @ back[p0:, p0:] + (exact @ back[:p0, p0:])[:, None]
-        exact = exact @ back[:p0, :p0]
-        response = response * basis.response_scale + exact @ basis.offset[:p0]
-        return Columns(exact, readings, response, shifters)
 
     # The core's layout depends on the processor, so a pickle holds plain rows.
     def __getstate__(self) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import _core
 from .._data.panel import Panel
-from .._linalg import pivoted_root
 from .._types import Floats, Ints
 from ..errors import ConvergenceError, ElrepError
 from .mixing import Mixing
@@ -60,7 +59,7 @@ def fit_dropout(panel: Panel, cap: float | None) -> DropoutModel | None:
     terms, level = _terms(panel, len(present))
     attendance = terms, panel.starts, len(present), panel.sampling_weights
     start = _core.attendance_sums(*attendance, np.zeros(terms.shape[1]), panel.threads)
-    root, taken = pivoted_root(start.jacobian, _DEPENDENT, (1,))
+    root, taken = _core.pivoted_root(start.jacobian, _DEPENDENT, (1,))
     whiten = np.zeros((terms.shape[1], len(taken)))
     whiten[taken] = np.linalg.inv(root[: len(taken), taken])
 

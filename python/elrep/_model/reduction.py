@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._linalg import pivoted_root
 from .._types import Floats
 from .equations import Equations
 
@@ -33,7 +32,7 @@ def reduce_moments(equations: Equations, beta: Floats) -> Reduced:
     squares = products.diagonal()
     real = squares > _ZERO * squares.max()
     tiers = (panel.n_exact, equations.n_slopes)
-    taken = pivoted_root(products * real * real[:, None], _DEPENDENT, tiers)[1]
+    taken = _core.pivoted_root(products * real * real[:, None], _DEPENDENT, tiers)[1]
     kept = np.array(sorted({*range(panel.n_exact), *taken}), dtype=np.int64)
     equations.keep(kept)
     if len(kept) >= panel.n_subjects:
