@@ -13,7 +13,6 @@ from elrep._solver import estimate
 from elrep._solver.hull import enter_hull
 from elrep._solver.interval_ends import FOUND, _bracket
 from elrep._solver.minimize import minimize
-from elrep._solver.profile import Profile
 from elrep.datasets import paper_case, simulate, with_dropout, with_substudy
 from elrep.errors import collected_warnings
 from helpers import C4, NORMAL, PAPER, fit_frame, glm_sample
@@ -82,9 +81,7 @@ def test_profile_test_is_a_general_optimisers_minimum(result):
 def test_slow_search_finds_the_fast_ones_end(result):
     fit = result._fit.estimate
     ray, interval = result._fit.to_user[None, [2]], result.intervals()["a"]
-    distance, outcome = _bracket(
-        Profile(fit.likelihood, fit.point), ray, interval.cutoff, fit.point
-    )
+    distance, outcome = _bracket(result._fit.inference._profile(), ray, interval.cutoff, fit.point)
     assert outcome == FOUND
     assert interval.estimate + distance == pytest.approx(interval.upper.value, abs=1e-7)
 
@@ -168,10 +165,18 @@ def test_fifty_standard_errors_away(result, sign):
     assert 0 <= far.pvalue < 1e-10
 
 
-def test_far_pvalues_equal_the_full_tests():
-    result = paper_case("C1", 3000).fit()
-    full = [result.test({j: 0}).pvalue for j in range(3)]
-    np.testing.assert_allclose(result.pvalues, full, rtol=1e-5)
+@pytest.mark.parametrize("n", [50, 100, 400, 3000])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_pvalues_equal_the_full_tests_unless_both_are_negligible(n, family):
+    for seed in range(4):
+        sample = glm_sample(
+            family, n, visits=5, errors=[NORMAL] * 3, covariates="exponential", seed=seed
+        )
+        result = sample.fit()
+        full = [result.test({j: 0}).pvalue for j in range(3)]
+        np.testing.assert_allclose(
+            np.maximum(result.pvalues, 1e-15), np.maximum(full, 1e-15), rtol=1e-5
+        )
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -7,58 +7,79 @@ exactly at the estimate in the population that is resampled. S and the shifts st
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._solver.estimate import Estimate
 from .._solver.hull import enter_hull
-from .._solver.minimize import minimize
+from .._solver.minimize import minimize, quick_minima
 from .._solver.profile import null_spaces
-from .._solver.ratio import OUTSIDE_HULL, SINGULAR, Points
+from .._solver.ratio import OUTSIDE_HULL, ROUGHLY, SINGULAR, Points
 from .._types import Floats
 from ..errors import warn
 from .distributions import Resampled
+
+_BATCH_NUMBERS = 4_000_000  # in a batch's counts and curvatures
+_MOST_KEPT_BATCHES = 4  # with more, the resamples are drawn again whenever they are needed
+
+
+class _Batch(NamedTuple):
+    counts: Floats  # a row for each resample
+    start: Points  # each one's likelihood at the estimate
 
 
 class Bootstrap:
     def __init__(self, estimate: Estimate, resamples: int, seed: int) -> None:
         self._estimate, self._resamples, self._seed = estimate, resamples, seed
         self._identity = np.eye(len(estimate.beta))
-        self._minima = np.concatenate([self._minimize(self._identity, c) for c in self._counts()])
+        likelihood = estimate.likelihood
+        self._size = max(1, _BATCH_NUMBERS // (likelihood.n_subjects + 8 * likelihood.q**2))
+        self._kept = list(self._draw()) if resamples <= _MOST_KEPT_BATCHES * self._size else None
         self._known: dict[bytes, Floats] = {}
+        self._minima = self._constrained(self._identity)
 
-    def _counts(self) -> Iterator[Floats]:
-        """The same resamples on every call, in batches of bounded size."""
-        likelihood = self._estimate.likelihood
+    def _draw(self) -> Iterator[_Batch]:
+        """The same resamples on every call."""
+        likelihood, beta = self._estimate.likelihood, self._estimate.beta
         weights = likelihood.weights(self._estimate.point)
         rng = np.random.default_rng(self._seed)
-        batch = max(1, 4_000_000 // (len(weights) + 8 * likelihood.q**2))
-        for first in range(0, self._resamples, batch):
-            size = min(batch, self._resamples - first)
-            yield rng.multinomial(len(weights), weights / weights.sum(), size).astype(float)
+        for first in range(0, self._resamples, self._size):
+            size = min(self._size, self._resamples - first)
+            counts = rng.multinomial(len(weights), weights / weights.sum(), size).astype(float)
+            start = likelihood.evaluate(np.tile(beta, (size, 1)), None, ROUGHLY, counts=counts)
+            yield _Batch(counts, start)
 
-    def _minimize(self, directions: Floats, counts: Floats) -> Floats:
+    def _minimize(self, directions: Floats, batch: _Batch) -> Floats:
         """Each resample's least statistic on the estimate plus the span of `directions`.
 
         It is +inf where that subspace misses the convex hull, and NaN where the search failed.
         """
         likelihood = self._estimate.likelihood
-        free = np.tile(directions, (len(counts), 1, 1))
-        points: Points = likelihood.evaluate(
-            np.tile(self._estimate.beta, (len(counts), 1)), counts=counts
+        minima = quick_minima(likelihood, batch.start, directions, batch.counts)
+        if not (awkward := np.isnan(minima)).any():
+            return minima
+        counts, beta = batch.counts[awkward], batch.start.beta[awkward]
+        free, points = (
+            np.tile(directions, (len(counts), 1, 1)),
+            likelihood.evaluate(beta, counts=counts),
         )
         outside = np.flatnonzero(np.isinf(points.statistic) & (points.status != SINGULAR))
         points.put(
             outside, enter_hull(likelihood, points.beta[outside], free[outside], counts[outside])
         )
         points, converged = minimize(likelihood, points, free, counts)
-        return np.where(converged | (points.status == OUTSIDE_HULL), points.statistic, np.nan)
+        minima[awkward] = np.where(
+            converged | (points.status == OUTSIDE_HULL), points.statistic, np.nan
+        )
+        return minima
 
     def _constrained(self, directions: Floats) -> Floats:
         key = directions.tobytes()
         if key not in self._known:
+            batches = self._kept or self._draw()
             self._known[key] = np.concatenate(
-                [self._minimize(directions, counts) for counts in self._counts()]
+                [self._minimize(directions, each) for each in batches]
             )
         return self._known[key]
 

@@ -11,7 +11,7 @@ from .._data.survey import Survey
 from .._solver.estimate import Estimate
 from .._types import Floats
 from .distributions import Reference
-from .scaled import Scaled
+from .scaled import Scaled, column_products
 
 
 class DesignVariance(Scaled):
@@ -24,8 +24,8 @@ class DesignVariance(Scaled):
         super().__init__(estimate)
         core, beta = estimate.equations.core, estimate.beta
         deviations = survey.deviations(_core.subject_moments(core, beta, estimate.panel.threads))
-        design = np.einsum("ij,ik->jk", deviations, deviations)
-        _, jacobian, products = estimate.likelihood.expansion(beta)
+        design = column_products(deviations, estimate.panel.threads)
+        _, jacobian, products = estimate.expansion
         self.effect = 1.0  # the surplus moments' mean design effect
         if estimate.n_surplus:
             weighted = np.linalg.solve(products, jacobian)

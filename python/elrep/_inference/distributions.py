@@ -11,6 +11,8 @@ import numpy as np
 from .._types import Floats
 from ..errors import ElrepError
 
+_NEGLIGIBLE = 1e-15  # a p-value below this need not be exact
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -20,6 +22,11 @@ class Reference:
     scale: float = 1.0
     df_error: float = math.inf
     failed = 0
+
+    @property
+    def negligible(self) -> float:
+        """A statistic past which the p-value's size is of no interest."""
+        return self.cutoff(_NEGLIGIBLE)
 
     def cutoff(self, alpha: float) -> float:
         if self.df == 1 and self.df_error == math.inf:  # the common case needs no SciPy
@@ -55,6 +62,10 @@ class Resampled:
     df: int
     statistics: Floats
     failed: int
+
+    @property
+    def negligible(self) -> float:
+        return float(self.statistics.max(initial=0))
 
     def cutoff(self, alpha: float) -> float:
         rank = math.floor(alpha * (len(self.statistics) + 1) + 1e-9)

@@ -14,11 +14,12 @@ from .._methods import Variance
 from .._options import Options
 from .._solver.estimate import Estimate, estimate
 from .._solver.failures import in_words
+from .._solver.far_tests import far_statistics
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
 from .._solver.profile import Profile, null_spaces
 from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood
 from .._solver.valleys import lowest_minimum
-from .._types import Flags, Floats
+from .._types import Floats
 from ..errors import ConvergenceError
 from .cautions import Cautions, cautions
 from .covariance import efficient_covariance, sandwich_covariance
@@ -32,9 +33,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 P = ParamSpec("P")
-
-# A test this many standard errors out has p < 1e-308, given at least so many subjects.
-_UNDERFLOW_Z, _UNDERFLOW_SUBJECTS = 45, 2000
 
 
 def _guarded(
@@ -140,25 +138,22 @@ class Inference:
             statistics = profile.statistics(rows, values)
         return Tested(statistics, profile.undercut)
 
-    def pvalues(self, rows: Floats, values: Floats, wald: bool) -> Tested:
-        """As `statistics`, but a hypothesis is not followed far past where p underflows to 0."""
-        pvalues = np.full(len(rows), np.nan)
-
-        def test(which: Flags, targets: Floats) -> bool:
-            if not which.any():
-                return False
-            statistics, undercut = self.statistics(rows[which], targets[which], wald)
-            pairs = zip(self.references(rows[which], wald), statistics.tolist(), strict=True)
-            pvalues[which] = [reference.pvalue(statistic) for reference, statistic in pairs]
-            return undercut
-
-        undercut = False
-        if not wald and self.estimate.panel.n_subjects > _UNDERFLOW_SUBJECTS:
-            fitted = rows @ self.estimate.beta
-            z = np.sqrt(self.statistics(rows, values, True).values)
-            share = _UNDERFLOW_Z / np.maximum(z, _UNDERFLOW_Z)
-            undercut = test(share < 1, fitted + share[:, None] * (values - fitted))
-        return Tested(pvalues, test(pvalues != 0, values) or undercut)
+    @_guarded
+    def pvalues(
+        self, rows: Floats, values: Floats, references: list[Distribution], wald: bool
+    ) -> Tested:
+        """For hypotheses of one row each. Negligible ones are extrapolated."""
+        if wald or self.estimate.equations.contrasts_follow_beta:
+            statistics, undercut = self.statistics(rows, values, wald)
+        else:
+            profile, negligible = (
+                self._profile(),
+                np.array([each.negligible for each in references]),
+            )
+            statistics = far_statistics(profile, rows, values, negligible)
+            undercut = profile.undercut
+        pairs = zip(references, statistics.tolist(), strict=True)
+        return Tested(np.array([reference.pvalue(each) for reference, each in pairs]), undercut)
 
     @_guarded
     def crossings(
@@ -190,7 +185,10 @@ class Inference:
         return float(point.statistic[0])
 
     def _profile(self) -> Profile:
-        return Profile(self.estimate.likelihood, self.estimate.point, self.cautions.fragile)
+        fitted = self.estimate
+        return Profile(
+            fitted.likelihood, fitted.point, lambda: fitted.curvature, self.cautions.fragile
+        )
 
     def _likelihood_at(self, beta: Floats) -> Likelihood:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""
@@ -206,5 +204,6 @@ class Inference:
             likelihood = self._likelihood_at(np.linalg.lstsq(rows, values, rcond=None)[0])
             if likelihood is not profile.likelihood:
                 # A limit that no beta attains is no estimate, however low it lies.
-                profile = Profile(likelihood, likelihood.evaluate(profile.best.beta))
+                best = likelihood.evaluate(profile.best.beta)
+                profile = replace(profile, likelihood=likelihood, best=best, fragile=False)
         return float(profile.statistics(rows[None], values[None])[0])

@@ -161,11 +161,17 @@ class Fit:
     def pvalues(self) -> Tested:
         """For each coefficient being 0."""
         rows, sizes = _unit_rows(self.to_user)
-        tested = self.inference.pvalues(rows, (-self.offset / sizes)[:, None], self.is_wald(None))
+        values, wald = (-self.offset / sizes)[:, None], self.is_wald(None)
+        tested = self.inference.pvalues(rows, values, self._coefficient_references, wald)
         for j in np.isnan(tested.values).nonzero()[0]:
             warn(f"The test of {self.names[j]!r} did not converge, so its p-value is NaN.")
         _warn_if_undercut(tested)
         return tested
+
+    @cached_property
+    def _coefficient_references(self) -> list[Distribution]:
+        """They serve both the intervals and the p-values."""
+        return self.inference.references(_unit_rows(self.to_user)[0], self.is_wald(None))
 
     def is_wald(self, kind: str | None) -> bool:
         has_likelihood = self.options.estimator.has_likelihood
@@ -212,11 +218,18 @@ class Fit:
         check_alpha(alpha)
         key = (alpha, self.is_wald(kind))
         if key not in self._known:
-            self._known[key] = self.intervals(np.eye(len(self.names)), 0.0, self.names, *key)
+            known = self._coefficient_references if key[1] == self.is_wald(None) else None
+            self._known[key] = self.intervals(np.eye(len(self.names)), 0.0, self.names, *key, known)
         return self._known[key]
 
     def intervals(
-        self, weights: Floats, constant: float, names: list[str], alpha: float, wald: bool
+        self,
+        weights: Floats,
+        constant: float,
+        names: list[str],
+        alpha: float,
+        wald: bool,
+        references: list[Distribution] | None = None,
     ) -> list[Interval]:
         """For each entry of weights @ params + constant."""
         check_alpha(alpha)
@@ -224,7 +237,7 @@ class Fit:
         rows, sizes = _unit_rows(weights @ self.to_user)
         below_zero = (weights @ self.offset + constant) / sizes
         rays, nulls = np.concatenate([-rows, rows]), np.concatenate([below_zero, -below_zero])
-        references = self.inference.references(rows, wald)
+        references = references or self.inference.references(rows, wald)
         cutoffs = [reference.cutoff(alpha) for reference in references]
         distances, outcomes = self.inference.crossings(rays, np.array(cutoffs * 2), wald, nulls)
 

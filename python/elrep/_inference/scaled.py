@@ -7,10 +7,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from .. import _core
 from .._solver.estimate import Estimate
 from .._types import Floats
 from ..errors import ElrepError
 from .distributions import Reference
+
+
+def column_products(values: Floats, threads: int) -> Floats:
+    """values'values. The core, unlike BLAS, sums in an order that no thread setting changes."""
+    return _core.matrix_sums(values, np.zeros(values.shape[1]), threads).curvature
 
 
 class Scaled(ABC):

@@ -15,7 +15,7 @@ from .._solver.estimate import Estimate
 from .._types import Floats
 from ..errors import ConvergenceError
 from .distributions import Reference
-from .scaled import Scaled
+from .scaled import Scaled, column_products
 
 # Powers of 1 / (1 - leverage), chosen by simulation; docs/validation.md lists the designs.
 _VARIANCE_POWER, _COMPACT_VARIANCE_POWER = 1.25, 1.85
@@ -38,7 +38,7 @@ def _inflation(estimate: Estimate, leverages: Floats) -> Floats:
 class SmallSample(Scaled):
     def __init__(self, estimate: Estimate, jackknife: bool, design_effect: float = 1.0) -> None:
         super().__init__(estimate)
-        likelihood, beta, panel = estimate.likelihood, estimate.beta, estimate.panel
+        beta, panel = estimate.beta, estimate.panel
         core, n = estimate.equations.core, panel.n_subjects
         self._design_effect = design_effect
         self._leverages: Floats
@@ -48,15 +48,14 @@ class SmallSample(Scaled):
             scaled = self._changes - np.einsum("ij->j", self._changes) / n
             scaled *= ((n - 1) / n) ** 0.5
         else:
-            inverse = np.linalg.inv(likelihood.curvature(beta, estimate.multiplier))
+            inverse = np.linalg.inv(estimate.curvature)
             influences = _core.influences(core, beta, estimate.multiplier, inverse, panel.threads)
             self._changes = influences.changes
             self._leverages = np.clip(influences.leverages, 0, _MOST_LEVERAGE)
             scaled = self._changes * _inflation(estimate, self._leverages)[:, None]
         # A row for each independent unit, whose squares sum to a variance.
         self._parts = panel.survey.deviations(scaled) if panel.survey else scaled
-        # einsum, unlike BLAS, sums in an order that no thread setting changes.
-        self.covariance = np.einsum("ij,ik->jk", self._parts, self._parts)
+        self.covariance = column_products(self._parts, panel.threads)
         if not np.isfinite(self.covariance).all():
             raise ConvergenceError(
                 "Leaving out one subject leaves a coefficient undetermined, so its variance cannot "
@@ -79,8 +78,9 @@ class SmallSample(Scaled):
         block = max(1, 65536 // max(count * k, p))  # small products stay in cache, on one thread
         for first in range(0, len(self._parts), block):
             shares = flat @ self._parts[first : first + block].T
-            shares = (shares * shares).reshape(count, k, -1).sum(axis=1)
-            quartic += (shares * shares).sum(axis=1)
+            shares *= shares
+            shares = shares.reshape(count, k, -1).sum(axis=1) if k > 1 else shares
+            quartic += np.einsum("ij,ij->i", shares, shares)
         freedom: list[float] = np.minimum(
             k * (k + 2) / quartic, survey.freedom if survey else np.inf
         ).tolist()

@@ -24,7 +24,7 @@ from .._types import Floats
 from ..errors import ElrepError
 from .descent import descend
 from .failures import degenerate, no_root, too_weak
-from .ratio import Likelihood, Points, default_adjustment
+from .ratio import Expansion, Likelihood, Points, default_adjustment
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-7  # standard errors still to go
@@ -60,6 +60,14 @@ class Estimate:
     @property
     def multiplier(self) -> Floats:
         return self.minimum.multiplier[0] if self.minimum else np.zeros(self.likelihood.q)
+
+    @cached_property
+    def curvature(self) -> Floats:
+        return self.likelihood.curvature(self.beta, self.multiplier)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return self.likelihood.expansion(self.beta)
 
     @cached_property
     def point(self) -> Points:

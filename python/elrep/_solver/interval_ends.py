@@ -13,7 +13,7 @@ import numpy as np
 
 from .._types import Flags, Floats, Ints
 from .profile import Profile, tangents
-from .ratio import Points
+from .ratio import ROUGHLY, Points
 
 FOUND = "the statistic equals the cut-off"
 UNBOUNDED = "the statistic never reaches the cut-off"
@@ -23,7 +23,6 @@ UNDERCUT = "the search met a better fit than the estimate, so the likelihood has
 
 _NEWTON_STEPS = 12
 _BORROWING_STEPS = 6  # after which a ray that is still going needs its own curvature
-_ROUGHLY = 0.2  # the decrement at which lambda is good enough to steer a step
 _ARRIVED = 1e-4  # standard errors from the solution, in lambda, the nuisances and the distance
 # Newton steps are believed only between these multiples of the Wald interval's reach.
 _SHORTEST, _LONGEST = 0.2, 4
@@ -33,7 +32,7 @@ _BORROW_FROM_SUBJECTS_PER_MOMENT, _BORROW_FROM_PRODUCTS = 50, 1e6
 _STIFFENING = 100  # times the fit's curvature along the constrained rows
 
 _BRACKET_STEPS = 80
-_FARTHEST = 1e6  # standard errors
+_FARTHEST = 1e6  # standard errors, or working units if those are smaller
 _RESOLUTION = 1e-7  # relative, of the bracketing search's statistic and distance
 
 
@@ -66,7 +65,7 @@ def find_crossings(
     return distances, outcomes
 
 
-class _Walkers(NamedTuple):
+class Walkers(NamedTuple):
     """The rays whose crossings are still sought, and where each search stands."""
 
     place: Ints  # among all the rays
@@ -76,15 +75,22 @@ class _Walkers(NamedTuple):
     beta: Floats
     multiplier: Floats
 
-    def keep(self, which: Flags) -> _Walkers:
+    def reach(self, best: Points) -> Floats:
+        """How far the last row's value has moved from its estimate."""
+        moved: Floats = ((self.beta - best.beta) * self.rays[:, -1]).sum(axis=1)
+        return moved
+
+    def keep(self, which: Flags) -> Walkers:
         kept: list[Any] = [values[which] for values in self]
-        return _Walkers(*kept)
+        return Walkers(*kept)
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     change: Floats  # in beta
     remaining: Floats  # the squared distance to the solution before it, in standard errors
     usable: Flags
+    excess: Floats  # the profile statistic before it, as the curvature predicts
+    remaining_fall: Floats  # how far the statistic lay above that
 
 
 def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
@@ -92,19 +98,16 @@ def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
 
     A ray is done only when a pass finds it close to all three solutions.
     """
-    likelihood, best = profile.likelihood, profile.best
-    walkers, borrowed = _at_wald_ends(best, rays, cutoffs), _borrowed_curvature(profile)
+    best = profile.best
+    walkers = at_wald_ends(best, rays, cutoffs)
     distances = np.full(len(rays), np.nan)
     for iteration in range(_NEWTON_STEPS):
-        curvature = borrowed if iteration < _BORROWING_STEPS else None
-        points = likelihood.evaluate(
-            walkers.beta, walkers.multiplier, _ROUGHLY, curvature=curvature
-        )
-        step = _newton_step(points, walkers, best)
+        points = evaluate(profile, walkers, borrowing=iteration < _BORROWING_STEPS)
+        step = newton_step(points, walkers, best)
         walkers = walkers._replace(
             beta=points.beta + step.change, multiplier=points.multiplier_after(step.change)
         )
-        reach = ((walkers.beta - best.beta) * walkers.rays[:, -1]).sum(axis=1)
+        reach = walkers.reach(best)
         over_wald = reach / (np.sqrt(walkers.cutoff) * walkers.error)
         usable = step.usable & (over_wald > _SHORTEST) & (over_wald < _LONGEST)
         done = usable & (step.remaining < _ARRIVED**2)
@@ -117,23 +120,29 @@ def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
     return distances
 
 
-def _at_wald_ends(best: Points, rays: Floats, cutoffs: Floats) -> _Walkers:
+def at_wald_ends(
+    best: Points, rays: Floats, cutoffs: Floats, farthest: Floats | float = np.inf
+) -> Walkers:
     tangent = tangents(best.inverse, rays)[:, :, -1]
     errors = np.sqrt(2 / ((tangent @ best.hessian[0]) * tangent).sum(axis=1))
-    step = tangent * (np.sqrt(cutoffs) * errors)[:, None]
-    return _Walkers(
+    step = tangent * np.minimum(np.sqrt(cutoffs) * errors, farthest)[:, None]
+    return Walkers(
         np.arange(len(rays)), rays, cutoffs, errors, best.beta + step, best.multiplier_after(step)
     )
 
 
-def _borrowed_curvature(profile: Profile) -> Floats | None:
-    n, q, best = profile.likelihood.n_subjects, profile.likelihood.q, profile.best
-    if n <= _BORROW_FROM_SUBJECTS_PER_MOMENT * q or n * q * q <= _BORROW_FROM_PRODUCTS:
-        return None
-    return profile.likelihood.curvature(best.beta[0], best.multiplier[0])
+def evaluate(profile: Profile, walkers: Walkers, borrowing: bool) -> Points:
+    n, q = profile.likelihood.n_subjects, profile.likelihood.q
+    many = n > _BORROW_FROM_SUBJECTS_PER_MOMENT * q and n * q * q > _BORROW_FROM_PRODUCTS
+    curvature = profile.curvature() if borrowing and many else None
+    return profile.likelihood.evaluate(
+        walkers.beta, walkers.multiplier, ROUGHLY, curvature=curvature
+    )
 
 
-def _newton_step(points: Points, walkers: _Walkers, best: Points) -> _Step:
+def newton_step(
+    points: Points, walkers: Walkers, best: Points, farthest: Floats | None = None
+) -> Step:
     """Down to the profile, and along it to where sqrt(statistic), nearly a line, meets its goal."""
     rays, cutoffs, gradient = walkers.rays, walkers.cutoff, points.gradient
     inverse = points.inverse if points.convex.all() else _stiffened_inverse(points, rays, best)
@@ -146,8 +155,10 @@ def _newton_step(points: Points, walkers: _Walkers, best: Points) -> _Step:
         excess, slope = np.where(usable, excess, cutoffs), np.where(usable, slope, 1)
     root = np.sqrt(excess)
     advance = 2 * root * (np.sqrt(cutoffs) - root) / slope
+    if farthest is not None:
+        advance = np.minimum(advance, farthest)
     remaining = fall + (advance / walkers.error) ** 2 + points.decrement**2
-    return _Step(nuisance + tangent * advance[:, None], remaining, usable)
+    return Step(nuisance + tangent * advance[:, None], remaining, usable, excess, fall)
 
 
 def _stiffened_inverse(points: Points, rays: Floats, best: Points) -> Floats:
@@ -190,7 +201,7 @@ def _bracket(
                 if beyond < math.inf and trial >= beyond / error:
                     return math.nan, FAILED
                 high = beyond / error
-            if low > _FARTHEST:
+            if low * max(error, 1) > _FARTHEST:
                 return math.inf, UNBOUNDED
         elif trial - low < _RESOLUTION * (1 + low):
             return (math.nan, FAILED) if doubtful and excess < math.inf else (low * error, JUMP)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Flags, Floats, Ints
-from .ratio import Likelihood, Points
+from .ratio import ROUGHLY, Likelihood, Points
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 30
 CONVERGED = 1e-8  # twice the fall that a Newton step promises
+_MOST_QUICK_STEPS = 8
+_QUICKLY_CONVERGED = 1e-5  # the same; as the fall is then taken off, it leaves an error near 1e-8
 
 
 def minimize(
@@ -68,6 +70,38 @@ def minimize(
         if iteration % 8 == 7 and likelihood.equations.linear:
             _cross_infinity(likelihood, points, start.beta, active, counts)
     return points, converged
+
+
+def quick_minima(likelihood: Likelihood, start: Points, free: Floats, counts: Floats) -> Floats:
+    """The least statistics along the columns of one `free` matrix, where they are easy to find.
+
+    These are plain Newton steps in lambda and beta together, mostly at one pass each. A problem
+    that is not convex on the way, or does not settle, gets NaN, and is one for `minimize`.
+    """
+    minima, active, points = np.full(len(counts), np.nan), np.arange(len(counts)), start
+    ceiling = np.full(len(counts), np.inf)
+    for _ in range(_MOST_QUICK_STEPS):
+        usable = points.convex & (points.statistic < ceiling)
+        hessian = np.where(
+            usable[:, None, None], free.T @ points.hessian @ free, np.eye(free.shape[1])
+        )
+        gradient = points.gradient @ free
+        step = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
+        promise = -(gradient * step).sum(axis=1)
+        done = usable & (promise + points.decrement**2 < _QUICKLY_CONVERGED)
+        minima[active[done]] = np.maximum(points.statistic - promise / 2, 0)[done]
+        if not (going := usable & ~done).any():
+            break
+        move, active = step @ free.T, active[going]
+        beta, multiplier = (points.beta + move)[going], points.multiplier_after(move)[going]
+        ceiling = points.statistic[going] + ROUGHLY**2
+        points = likelihood.evaluate(
+            beta,
+            multiplier,
+            ROUGHLY,
+            counts=counts if len(active) == len(counts) else counts[active],
+        )
+    return minima
 
 
 def _cross_infinity(

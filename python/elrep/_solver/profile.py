@@ -5,6 +5,7 @@ That is W2 of Theorem 5, or W1 of Theorem 4 where the constraints fix all of bet
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,7 @@ class Profile:
 
     likelihood: Likelihood
     best: Points  # the fit, as a batch of one
+    curvature: Callable[[], Floats]  # there; see Likelihood.curvature
     # With weak or few data the function has several valleys, and searches take more care.
     fragile: bool = False
     undercut: bool = False

@@ -20,6 +20,7 @@ from .._types import AnyArray, Flags, Floats
 
 # The core's outcomes of a solve for lambda. The statistic is +inf for all but the first.
 SOLVED, OUTSIDE_HULL, ABOVE_CEILING, SINGULAR, STALLED = range(5)
+ROUGHLY = 0.2  # the decrement at which lambda is good enough to steer a Newton step in beta
 
 
 def default_adjustment(n: int) -> float:

@@ -1,0 +1,87 @@
+"""Profile statistics for hypotheses that may lie very far from the estimate.
+
+A direct search for those starts outside the convex hull, or near its edge, and is slow. Here the
+profile is followed out from the estimate by single Newton steps, and only until the statistic is so
+large that the p-value is negligible. From there on the statistic is extrapolated as a parabola.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._types import Floats
+from .interval_ends import at_wald_ends, evaluate, newton_step
+from .profile import Profile
+from .ratio import Points
+
+_NEAR = 4  # standard errors, within which a direct search does well
+_MOST_STEPS = 40
+_ON_THE_PROFILE = 0.03  # what the nuisances could still gain, as a share of the statistic
+_MARGIN = 1.15  # over the negligible statistic, which the last step aims for
+_SHORTEST_STRIDE = 0.02
+
+
+def far_statistics(profile: Profile, rows: Floats, values: Floats, negligible: Floats) -> Floats:
+    """As `Profile.statistics` for hypotheses of one row, but rough above `negligible`."""
+    best = profile.best
+    gaps = values[:, 0] - rows[:, 0] @ best.beta[0]
+    errors = np.sqrt(2 * ((rows[:, 0] @ best.inverse[0]) * rows[:, 0]).sum(axis=1))
+    statistics = np.full(len(rows), np.nan)
+    far = np.flatnonzero((np.abs(gaps) > _NEAR * errors) & np.isfinite(negligible))
+    if len(far) and not profile.fragile:
+        rays = rows[far] * np.sign(gaps[far, None, None])
+        statistics[far], arrivals = _walk(profile, rays, np.abs(gaps[far]), negligible[far])
+        for place, near in arrivals.items():
+            point, converged = profile.constrained(rows[far[[place]]], values[far[[place]]], near)
+            statistics[far[place]] = profile.excess(point)[0] if converged[0] else np.nan
+    if (rest := np.isnan(statistics)).any():
+        statistics[rest] = profile.statistics(rows[rest], values[rest])
+    return statistics
+
+
+def _walk(
+    profile: Profile, rays: Floats, distances: Floats, negligible: Floats
+) -> tuple[Floats, dict[int, Points]]:
+    """The extrapolated statistics, NaN for the other rays; and for those that reached their
+    hypothesis first, a point close to its minimum."""
+    best, likelihood = profile.best, profile.likelihood
+    statistics = np.full(len(rays), np.nan)
+    arrivals: dict[int, Points] = {}
+    # How far the statistic's root is trusted to rise in a step. It halves where a step fails.
+    stride = np.full(len(rays), 1 + math.sqrt(likelihood.n_subjects / likelihood.q) / 2)
+    goal = np.sqrt(_MARGIN * negligible)
+    walkers = at_wald_ends(best, rays, np.minimum(stride, goal) ** 2, distances)
+    safe = walkers._replace(
+        beta=best.beta + 0 * walkers.beta, multiplier=best.multiplier + 0 * walkers.multiplier
+    )
+    for _ in range(_MOST_STEPS):
+        place = walkers.place
+        points = evaluate(profile, walkers, borrowing=False)
+        reach = walkers.reach(best)
+        walkers = walkers._replace(
+            cutoff=np.minimum(np.sqrt(profile.excess(points)) + stride[place], goal[place]) ** 2
+        )
+        step = newton_step(points, walkers, best, distances[place] - reach)
+        settled = step.usable & (step.remaining_fall < _ON_THE_PROFILE * step.excess)
+        beyond = settled & (step.excess > negligible[place])
+        arrived = settled & ~beyond & (reach > (1 - 1e-9) * distances[place])
+        statistics[place[beyond]] = (step.excess * (distances[place] / reach) ** 2)[beyond]
+        arrivals |= {int(place[i]): points.take([i]) for i in np.flatnonzero(arrived)}
+
+        good = step.usable[:, None]
+        stride[place] *= np.where(step.usable, 1, 0.5)
+        safe = safe._replace(
+            beta=np.where(good, points.beta, safe.beta),
+            multiplier=np.where(good, points.multiplier, safe.multiplier),
+        )
+        walkers = walkers._replace(
+            beta=np.where(good, points.beta + step.change, (points.beta + safe.beta) / 2),
+            multiplier=np.where(good, points.multiplier_after(step.change), safe.multiplier),
+        )
+        going = ~beyond & ~arrived & (stride[place] > _SHORTEST_STRIDE)
+        if not going.any():
+            break
+        walkers, safe = walkers.keep(going), safe.keep(going)
+    return statistics, arrivals
