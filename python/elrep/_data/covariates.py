@@ -40,6 +40,10 @@ def mean_shifts(readings: Floats) -> Floats:
     """Of rows x replicates. They sum to 0, and come from differences within rows, so that missing
     readings do not distort them."""
     present = ~np.isnan(readings)
+    if present.all():
+        means: Floats = np.array([each.mean() for each in readings.T])
+        means -= means.mean()
+        return means
     shares = present / np.maximum(present @ np.ones(present.shape[1]), 1)[:, None]
     values = np.where(present, readings, 0)
     deviations = values.sum(axis=0) - np.einsum("ik,ik->i", shares, values) @ present
@@ -50,6 +54,10 @@ def mean_shifts(readings: Floats) -> Floats:
 
 def mean_where(values: Floats, present: Flags) -> Floats:
     """Over axis 1, the replicates; NaN where there are none."""
+    if present.all():
+        whole: Floats = sum((values[:, k] for k in range(1, values.shape[1])), values[:, 0])
+        mean: Floats = whole / values.shape[1]
+        return mean
     total = sum(np.where(present[:, k], values[:, k], 0) for k in range(values.shape[1]))
     count = sum(present[:, k].astype(float) for k in range(values.shape[1]))
     means: Floats = total / np.where(count, count, np.nan)

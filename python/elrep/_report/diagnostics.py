@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.covariates import mean_shifts
+from .._data.covariates import mean_shifts, mean_where
+from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._model.correlation import working_correlation
 from .._options import CHOICES
+from .._types import Floats
 from ..errors import ElrepError, listing
 from .layout import p_text
 from .notes import OVERID_LEVEL
@@ -122,7 +124,7 @@ def diagnose(fit: Fit) -> Diagnostics:
             "depends on these, the correction is biased."
         )
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
-    correlations = _correlations(fit)
+    correlations = _correlations(fit, columns)
     current = correlations[correlations["corr"] == fit.options.corr]
     if (current["bic_above_best"] > 10).any():
         advice.append(
@@ -145,29 +147,43 @@ def diagnose(fit: Fit) -> Diagnostics:
 
 
 def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-    changes = fit.inference.small_sample.deletion_changes() @ fit.to_user.T
-    changes /= fit.errors
+    changes = fit.inference.small_sample.deletion_changes() @ (fit.to_user.T / fit.errors)
+    sizes = np.abs(changes)
+    most = sizes.argmax(axis=1)
     subjects = pd.Index(fit.panel.labels, name=fit.panel.names.subject)
     influence = pd.DataFrame(
         {
             "subject": subjects,
             "weight": fit.weights,
-            "term": np.array(fit.names)[np.abs(changes).argmax(axis=1)],
-            "largest_change": np.abs(changes).max(axis=1),
+            "term": pd.Index(fit.names).take(most),
+            "largest_change": sizes[np.arange(len(most)), most],
         }
     )
     return influence, pd.DataFrame(changes, subjects, fit.names)
 
 
-def _correlations(fit: Fit) -> pd.DataFrame:
+def _pearson_residual(fit: Fit, columns: Columns) -> Floats:
+    """At the mean reading, in working units."""
+    panel, readings = fit.panel, columns.readings
+    beta, present = (
+        panel.basis.offset + panel.basis.to_user @ fit.estimate.beta,
+        ~np.isnan(readings),
+    )
+    if fit.options.center and not present.all():  # shifts leave the mean of a complete row
+        readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
+    eta = np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact])
+    eta += np.einsum("ij,j->i", mean_where(readings, present), beta[panel.n_exact :])
+    eta += panel.offset if len(panel.offset) else 0
+    residual: Floats = (columns.response - fit.family.mean(eta)) / panel.basis.response_scale
+    if not fit.family.linear:
+        residual /= np.sqrt(fit.family.variance(eta) + 1e-300)
+    return residual
+
+
+def _correlations(fit: Fit, columns: Columns) -> pd.DataFrame:
     """All structures are judged on the fit's own residuals, so their criteria are comparable."""
     panel, estimate = fit.panel, fit.estimate
-    exact, readings, response, _ = panel.columns()
-    if fit.options.center:
-        readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
-    mean = np.nanmean(readings, axis=1)
-    eta = np.hstack([exact, mean]) @ estimate.beta + (panel.offset if len(panel.offset) else 0)
-    residual = (response - fit.family.mean(eta)) / np.sqrt(fit.family.variance(eta) + 1e-300)
+    residual = _pearson_residual(fit, columns)
     rows = {}
     for name in CHOICES["corr"]:
         try:

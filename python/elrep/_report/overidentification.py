@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from .._data.panel import Columns
 from .._inference.fit import Fit
-from .._types import Floats
+from .._types import Flags, Floats
 from .notes import OVERID_LEVEL
 from .reliability import main_columns
 from .studies import p_values, z_value
@@ -32,54 +33,73 @@ ADVICE = {
 }
 
 
+class _Difference:
+    """Of two replicates, on the rows that have both and whatever it is to be tested against."""
+
+    def __init__(self, fit: Fit, gap: Floats, known: Flags) -> None:
+        self._panel, self._known = fit.panel, None if known.all() else known
+        apply = fit.estimate.correlation.apply_inverse
+        self._ones = self._masked(apply(known + 0.0))
+        self._weighted = self._masked(apply(self._masked(gap)))
+        self._total = self._ones.sum()
+
+    def _masked(self, values: Floats) -> Floats:
+        return values if self._known is None else np.where(self._known, values, 0)
+
+    def z_of_mean(self) -> float:
+        return z_value(self._panel, self._weighted)
+
+    def z_against(self, values: Floats) -> float:
+        values = self._masked(values)
+        products = values - np.einsum("i,i", self._ones, values) / self._total
+        products *= self._centred
+        return z_value(self._panel, products)
+
+    @cached_property
+    def _centred(self) -> Floats:
+        return self._weighted - self._ones * float(self._weighted.sum() / self._total)
+
+
 def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
     """The over-identifying moments say that a difference of replicates is unrelated to the exact
     columns, to the other replicates, and to the response. Each is tested on its own."""
-    panel, estimate = fit.panel, fit.estimate
-    names, p0 = panel.names, panel.n_exact
-    beta = panel.basis.offset + panel.basis.to_user @ estimate.beta
-    varying = np.flatnonzero(
-        np.ptp(columns.exact, axis=0) > 1e-9 * np.abs(columns.exact).max(axis=0)
+    panel, names = fit.panel, fit.panel.names
+    shared = [
+        ("covariate", name, values)
+        for name, values in zip(names.columns, columns.exact.T, strict=False)
+        if (high := values.max()) - values.min() > 1e-9 * abs(high)
+    ]
+    beta = panel.basis.offset + panel.basis.to_user @ fit.estimate.beta
+    explained = (
+        np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact]) if fit.family.linear else 0
     )
-    shared = [("covariate", names.columns[j], columns.exact[:, j]) for j in varying]
-    explained = columns.exact @ beta[:p0] if fit.family.linear else 0
     shared.append(("response", names.response, columns.response - explained))
-
-    def times_precision(values: Floats, mask: Floats) -> Floats:
-        return estimate.correlation.apply_inverse(np.where(mask, values, 0)) * mask
 
     rows = []
     for l in main_columns(fit):
         readings, labels = columns.readings[:, :, l], [each[l] for each in names.readings]
+        present = ~np.isnan(readings)
         for a, b in combinations(range(panel.n_replicates), 2):
             gap, pair = readings[:, b] - readings[:, a], f"{labels[b]} - {labels[a]}"
-            others = [
-                ("replicate", labels[c], readings[:, c])
-                for c in range(len(labels))
-                if c not in (a, b)
-            ]
-            seen = ~np.isnan(gap) + 0.0
+            if not (both := present[:, a] & present[:, b]).any():
+                continue
+            difference = _Difference(fit, gap, both)
             if not fit.options.center:
                 rows.append(
-                    (
-                        "mean",
-                        pair,
-                        "",
-                        f"{pair} does not average 0",
-                        z_value(panel, times_precision(gap, seen)),
+                    ("mean", pair, "", f"{pair} does not average 0", difference.z_of_mean())
+                )
+            found = [(kind, name, difference.z_against(values)) for kind, name, values in shared]
+            for c in sorted(set(range(len(labels))) - {a, b}):
+                if (three := both & present[:, c]).any():
+                    same = np.array_equal(three, both)
+                    z = (difference if same else _Difference(fit, gap, three)).z_against(
+                        readings[:, c]
                     )
-                )
-            for kind, name, values in shared + others:
-                mask = seen * ~np.isnan(values)
-                if not mask.any():
-                    continue
-                ones, weighted = times_precision(mask, mask), times_precision(gap, mask)
-                weighted -= ones * (weighted.sum() / ones.sum())
-                values = np.where(mask, values, 0)
-                z = z_value(panel, (values - (ones * values).sum() / ones.sum()) * weighted)
-                rows.append(
-                    (kind, pair, name, f"{pair} {'rises' if z > 0 else 'falls'} with {name}", z)
-                )
+                    found.append(("replicate", labels[c], z))
+            rows += [
+                (kind, pair, name, f"{pair} {'rises' if z > 0 else 'falls'} with {name}", z)
+                for kind, name, z in found
+            ]
     table = pd.DataFrame(rows, columns=["kind", "difference", "against", "finding", "z"])
     table = table.sort_values("z", key=np.abs, ascending=False, ignore_index=True)
     table["p_value"] = p_values(table["z"])

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
+import math
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from .._data.covariates import mean_shifts
+from .._data.covariates import mean_shifts, mean_where
 from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._model.replicate_weights import error_variances
 from .._types import Floats
+
+_ENOUGH_COMPLETE_ROWS = 20
+_FEWEST_FOR_SKEWNESS = 8  # that D'Agostino's approximation allows
 
 
 def main_columns(fit: Fit) -> list[int]:
@@ -22,21 +24,35 @@ def main_columns(fit: Fit) -> list[int]:
 
 def centred_replicates(readings: Floats) -> Floats:
     """Each reading less its row's mean, from complete rows if there are enough; NaN if absent."""
-    counts = (~np.isnan(readings)).sum(axis=1)
-    enough = np.count_nonzero(counts == readings.shape[1]) >= 20
-    rows = readings[counts >= (readings.shape[1] if enough else 2)]
-    centred: Floats = rows - np.nanmean(rows, axis=1)[:, None]
-    return centred
+    present = ~np.isnan(readings)
+    centred: Floats = readings - mean_where(readings, present)[:, None]
+    if present.all():
+        return centred
+    counts = present.sum(axis=1)
+    enough = np.count_nonzero(counts == readings.shape[1]) >= _ENOUGH_COMPLETE_ROWS
+    chosen: Floats = centred[counts >= (readings.shape[1] if enough else 2)]
+    return chosen
+
+
+def _known(values: Floats) -> Floats:
+    absent = np.isnan(values)
+    return values[~absent] if absent.any() else values
 
 
 def _skewness(values: Floats) -> tuple[float, float, float]:
-    values = values[~np.isnan(values)]
-    if len(values) < 8 or np.ptp(values) == 0:
+    """The skewness, and D'Agostino's (1970) z and p-value. SciPy's take ten times as long."""
+    n, deviations = len(values), values - values.mean() if len(values) else values
+    squares = deviations * deviations
+    if n < _FEWEST_FOR_SKEWNESS or not squares.any():
         return np.nan, np.nan, np.nan
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # for readings that are nearly identical
-        test = stats.skewtest(values)
-        return float(stats.skew(values)), float(test.statistic), float(test.pvalue)
+    skewness = float(np.einsum("i,i", squares, deviations) / n / squares.mean() ** 1.5)
+    standardised = skewness * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    kurtosis = (
+        3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    )
+    w2 = math.sqrt(2 * (kurtosis - 1)) - 1
+    z = math.asinh(standardised * math.sqrt((w2 - 1) / 2)) / math.sqrt(math.log(w2) / 2)
+    return skewness, z, math.erfc(abs(z) / math.sqrt(2))
 
 
 def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
@@ -48,7 +64,7 @@ def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
         variances = np.maximum(error_variances(panel, to_columns[:, [l]]), 0)
         shifts, centred = mean_shifts(readings), centred_replicates(readings)
         for k, values in enumerate(readings.T):
-            values = values[~np.isnan(values)]
+            values = _known(values)
             total = values.var() if len(values) else 0.0
             reliability = max(1 - variances[k] / total, 0.0) if total else 0.0
             names = panel.names.columns[panel.n_exact + l], panel.names.readings[k][l]
@@ -59,7 +75,7 @@ def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
                     shifts[k],
                     variances[k],
                     reliability,
-                    *_skewness(centred[:, k]),
+                    *_skewness(_known(centred[:, k])),
                 )
             )
     header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]
