@@ -144,7 +144,7 @@ def with_weighted(designs: Designs, runs: int) -> None:
         "failed",
     )
     for name, design in designs.items():
-        tables = study(design, ("el", "weighted", "lin"), runs)
+        tables = study(design, ("el", "weighted", "lin"), runs, contrasts="fixed")
         el, weighted, lin = tables.values()
         excess = (weighted["sd"] / np.minimum(el["sd"], lin["sd"])).max() - 1
         failed = sum(table["failures"][0] for table in tables.values())
@@ -184,7 +184,7 @@ def valleys(runs: int) -> None:
     pool = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     for name, design in WEAK.items():
         found = list(
-            pool.map(partial(meets_a_lower_point, design), range(runs // 10), chunksize=20)
+            pool.map(partial(meets_a_lower_point, design), range(runs // 20), chunksize=20)
         )
         row(name, len(found), found.count("refused"), found.count("met"))
 

@@ -32,7 +32,9 @@ class DesignColumn(NamedTuple):
 
 
 def design_ids(name: str, ids: AnyArray, labels: AnyArray | None) -> DesignColumn:
-    if ids.dtype.kind != "f" and len(ids) and np.abs(ids).max() >= 2**53:  # past a float's digits
+    if (
+        ids.dtype.kind != "f" and len(ids) and max(int(ids.max()), -int(ids.min())) >= 2**53
+    ):  # past a float
         labels, ids = np.unique(ids, return_inverse=True)
     return DesignColumn(name, ids.astype(float), labels)
 

@@ -63,24 +63,24 @@ def error_covariance(panel: Panel, options: Options) -> ErrorCovariance:
         )
     estimated = ~(is_known | reliable[1])
     own: Floats = np.stack([known, 0 * known])
-    influences: Floats = np.zeros((panel.n_subjects, 2, size, size))
+    influences: Floats = np.zeros((2, size, size, panel.n_subjects))
     subjects = np.zeros((2, size, size), dtype=int)
     if covariates.readings.shape[1] > 1:
         found, effects, subjects = _from_repeats(panel, covariates, rule, options.center)
         cells = np.outer(estimated, estimated)
-        own, influences = np.where(cells, found, own), effects * cells
+        own, influences = np.where(cells, found, own), effects * cells[..., None]
     needed = options.uses_lone_readings or options.estimator.calibrates
     _check_repeats(names, estimated & needed, subjects[0].diagonal())
     for c in np.flatnonzero(reliable[1]):
         variance, effect = reading_variance(panel, covariates.readings[:, :, c])
         unreliable = 1 - reliable[0][c, c]
-        own[0, c, c], influences[:, 0, c, c] = unreliable * variance, unreliable * effect
+        own[0, c, c], influences[0, c, c] = unreliable * variance, unreliable * effect
     _check_positive("error_variance", own[0] * np.outer(~estimated, ~estimated))
 
     copied = _copied(panel, covariates.readings)
     both_copied = np.outer(copied, copied)
     own[1] = np.where(both_copied, own[0], own[1])
-    influences[:, 1] = np.where(both_copied, influences[:, 0], influences[:, 1])
+    influences[1, both_copied] = influences[0, both_copied]
     shared = _matrix("shared_error", options.shared_error, names)[0]
     _check_positive("shared_error", shared)
     kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
@@ -89,7 +89,7 @@ def error_covariance(panel: Panel, options: Options) -> ErrorCovariance:
         names,
         own,
         np.stack([shared, shared * both_copied]),
-        influences.reshape(panel.n_subjects, -1)[:, : 0 if is_known.all() or not needed else None],
+        influences.reshape(-1, panel.n_subjects)[: 0 if is_known.all() or not needed else None].T,
         kinds.tolist(),
         subjects[0].diagonal().tolist(),
         bool(needed and panel.n_rows > panel.n_subjects and unseen.any()),
@@ -141,7 +141,7 @@ def _check_repeats(names: list[str], estimated: Flags, repeated: Floats) -> None
 def _from_repeats(
     panel: Panel, covariates: Covariates, rule: str, center: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """The estimate, each subject's influence on it, and how many subjects inform each entry.
+    """The estimate; each subject's influence, on the last axis; and each entry's subjects.
 
     With D = W_a - W_b, "pooled" is half the covariance of D, and "own" is cov(D, W_a), where a is
     the replicate that is read alone.
@@ -156,16 +156,17 @@ def _from_repeats(
     weights = np.add.outer(alone, alone)
     pair_rule = _PairRule(centres, alone[:, None] / np.maximum(weights, 1), weights)
     sums = _core.difference_products(readings, panel.starts, pair_rule, threads)
-    products, counts = sums.reshape(-1, 2, 2, size, size).transpose(2, 0, 1, 3, 4)
-    subjects = np.count_nonzero(counts, axis=0)
-    products = (products + products.swapaxes(2, 3)) / 2 if size > 1 else products
+    # With the subjects last, sums over them run along memory.
+    products, counts = np.ascontiguousarray(sums.T).reshape(2, 2, size, size, -1).swapaxes(0, 1)
+    subjects = np.count_nonzero(counts, axis=-1)
+    products = (products + products.swapaxes(1, 2)) / 2 if size > 1 else products
     if center:  # the means of the differences take one degree of freedom
-        products[:, 0] *= subjects[0] / np.maximum(subjects[0] - 1, 1)
-    if len(sampling := panel.sampling_weights[:, None, None, None]):
+        products[0] *= (subjects[0] / np.maximum(subjects[0] - 1, 1))[..., None]
+    if len(sampling := panel.sampling_weights):
         products, counts = products * sampling, counts * sampling
-    total = np.where(subjects >= FEWEST_REPEATED, counts.sum(axis=0), np.inf)
-    estimate = products.sum(axis=0) / total
-    return estimate, (products - counts * estimate) / total, subjects
+    total = np.where(subjects >= FEWEST_REPEATED, counts.sum(axis=-1), np.inf)
+    estimate = products.sum(axis=-1) / total
+    return estimate, (products - counts * estimate[..., None]) / total[..., None], subjects
 
 
 def reading_variance(panel: Panel, readings: Floats) -> tuple[float, Floats]:
