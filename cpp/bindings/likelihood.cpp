@@ -1,6 +1,7 @@
 #include "bindings/arrays.hpp"
 #include "core/likelihood/influence.hpp"
 #include "core/likelihood/multiplier.hpp"
+#include "core/likelihood/profile_step.hpp"
 
 namespace elrep {
 namespace {
@@ -59,6 +60,54 @@ Sums sums_at(const Source& source, const Vector& beta, const Vector& lambda) {
   return std::move(source.evaluate({{beta.data(), lambda.data()}})[0]);
 }
 
+// The fields of a batch of solutions that make each one's Quadratic.
+class Quadratics {
+ public:
+  explicit Quadratics(const py::object& points)
+      : statistic_(field<Packed>(points, "statistic")),
+        gradient_(field<Packed>(points, "gradient")),
+        hessian_(field<Packed>(points, "hessian")),
+        inverse_(field<Packed>(points, "inverse")) {}
+
+  [[nodiscard]] Quadratic at(Index index, Index p) const {
+    const Index end = index + 1;
+    require(statistic_.size() >= end && gradient_.size() >= end * p &&
+                hessian_.size() >= end * p * p && inverse_.size() >= end * p * p,
+            "the points do not match the rays");
+    return {statistic_.data()[index],
+            {gradient_.data() + (index * p), p},
+            {hessian_.data() + (index * p * p), p, p},
+            {inverse_.data() + (index * p * p), p, p}};
+  }
+
+ private:
+  Packed statistic_, gradient_, hessian_, inverse_;
+};
+
+py::dict profile_steps(const py::object& points, const py::object& best, const Packed& rays,
+                       const Packed& cutoffs, const std::optional<Packed>& farthest) {
+  const Index count = cutoffs.size();
+  require(rays.ndim() == 3 && rays.shape(0) == count && rays.size() >= count &&
+              (!farthest || farthest->size() == count),
+          "the rays do not match the cut-offs");
+  const Index k = rays.shape(1), p = rays.shape(2);
+  const Quadratics here(points), fit(best);
+  Packed change({count, p}), excess(count), fall(count), advance(count);
+  py::array_t<bool> usable(count);
+  for (Index i = 0; i < count; ++i) {
+    const ProfileStep step = profile_step(
+        here.at(i, p), fit.at(0, p), Eigen::Map<const RowMatrix>(rays.data() + (i * k * p), k, p),
+        cutoffs.data()[i], farthest ? farthest->data()[i] : HUGE_VAL);
+    std::copy_n(step.change.data(), p, change.mutable_data() + (i * p));
+    excess.mutable_data()[i] = step.excess;
+    fall.mutable_data()[i] = step.fall;
+    advance.mutable_data()[i] = step.advance;
+    usable.mutable_data()[i] = step.usable;
+  }
+  return py::dict(py::arg("change") = change, py::arg("excess") = excess, py::arg("fall") = fall,
+                  py::arg("advance") = advance, py::arg("usable") = usable);
+}
+
 Strided matrix_view(const AnyArray& array) {
   require(array.ndim() == 2 && array.size() > 0, "the moments must be a matrix");
   return view(array);
@@ -86,6 +135,7 @@ void bind_likelihood(py::module_& module) {
       .def_readonly("leverages", &Influences::leverages);
 
   module.def("solve", &solve_model);
+  module.def("profile_steps", &profile_steps);
   module.def(
       "log_sums",
       [](const Equations& equations, const Vector& beta, const Vector& lambda, double adjustment,

@@ -1,7 +1,7 @@
 # The headers under cpp/core/ state the contracts. Arguments are positional; threads=0: the default.
 from typing import Any, TypedDict
 
-from ._types import AnyArray, Floats, Ints
+from ._types import AnyArray, Flags, Floats, Ints
 
 available: list[str]
 variant: str
@@ -135,6 +135,13 @@ class _Solutions(TypedDict):
     slope: Floats
     status: AnyArray
 
+class _Steps(TypedDict):
+    change: Floats
+    excess: Floats
+    fall: Floats
+    advance: Floats
+    usable: Flags
+
 class _MatrixSolution(_Solutions):
     weights: Floats
 
@@ -150,6 +157,9 @@ def solve(
     threads: int,
     /,
 ) -> _Solutions: ...
+def profile_steps(
+    points: Any, best: Any, rays: Floats, cutoffs: Floats, farthest: Floats | None, /
+) -> _Steps: ...
 def log_sums(
     equations: Equations, beta: Floats, multiplier: Floats, adjustment: float, threads: int, /
 ) -> Sums: ...

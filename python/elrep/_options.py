@@ -50,9 +50,8 @@ class Options:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Options:
         """Those that are among a call's arguments."""
-        return cls(
-            **{name: arguments[name] for name in cls.__dataclass_fields__ if name in arguments}
-        )
+        names = cls.__dataclass_fields__.keys() & arguments.keys()
+        return cls(**{name: arguments[name] for name in names})
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

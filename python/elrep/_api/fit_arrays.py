@@ -100,7 +100,7 @@ class Arrays(NamedTuple):
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Arrays:
-        return cls(**{name: arguments.get(name) for name in cls._fields})
+        return cls(*map(arguments.get, cls._fields))
 
 
 def read_arrays(arrays: Arrays, options: Options) -> Data:
@@ -118,7 +118,7 @@ def read_arrays(arrays: Arrays, options: Options) -> Data:
             _check_rows(values, name, rows, (1,))
     given = arrays.interacts_with
     multipliers = None if given is None else _matrix(given, "interacts_with", rows)
-    names = _names(arrays.names, exact.shape[1], *readings.shape[1:])
+    columns, by_replicate = _names(arrays.names, exact.shape[1], *readings.shape[1:])
     data = Data(
         response,
         exact,
@@ -126,7 +126,7 @@ def read_arrays(arrays: Arrays, options: Options) -> Data:
         ids,
         times,
         multipliers,
-        replace(names, event=event, offset=None if offset is None else "offset"),
+        Names("y", columns, by_replicate, event=event, offset=None if offset is None else "offset"),
         labels,
         offset=offset,
         sampling=_sampling(arrays, rows, ids, labels),
@@ -241,7 +241,10 @@ def _readings(values: Any, rows: int, options: Options) -> Floats:
     return readings[:, :, None] if readings.ndim == 2 else readings
 
 
-def _names(given: Sequence[str] | None, p0: int, replicates: int, r: int) -> Names:
+def _names(
+    given: Sequence[str] | None, p0: int, replicates: int, r: int
+) -> tuple[list[str], list[list[str]]]:
+    """Of the coefficients, and of each replicate's readings."""
     if given is None:
         columns = [f"x{j}" for j in range(p0)] + [f"w{j}" for j in range(r)]
     else:
@@ -249,4 +252,4 @@ def _names(given: Sequence[str] | None, p0: int, replicates: int, r: int) -> Nam
         if len(columns) != p0 + r or len(set(columns)) != p0 + r:
             raise ElrepError(f"names must hold {p0 + r} different names, one for each coefficient.")
     readings = [[f"{name}[{k}]" for name in columns[p0:]] for k in range(replicates)]
-    return Names("y", columns, readings)
+    return columns, readings

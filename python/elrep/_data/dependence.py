@@ -26,7 +26,7 @@ class _Root:
 
     matrix: Floats
     tolerance: float
-    known_full_rank: bool
+    well_apart: bool  # whether the readings and the response clearly vary, and depend on nothing
 
 
 class Factors:
@@ -47,7 +47,9 @@ class Factors:
         self.order = self._constants_first(p0)
         self.frame, self.triangle = np.linalg.qr(design[:, self.order])
         # Copied or constant replicates, which only methods that average them allow.
-        self.unusable = _unusable_replicates(self.readings, self._floor[p0:p], names)
+        self.unusable = ""
+        if not root.well_apart:
+            self.unusable = _unusable_replicates(self.readings, self._floor[p0:p], names)
 
     def _constants_first(self, p0: int) -> Ints:
         """And columns far from 0 last, so that their offsets meet the intercept."""
@@ -64,7 +66,7 @@ class Factors:
         if dependent.any():
             labels = [[*names.columns, names.response][j] for j in order]
             return _describe(self.triangle, int(dependent.argmax()), labels, self.spread[order])
-        return "" if self._root.known_full_rank else self._fitted_by_single_readings()
+        return "" if self._root.well_apart else self._fitted_by_single_readings()
 
     def _fitted_by_single_readings(self) -> str:
         others, response = np.split(self._root.matrix[:, : self._response + 1], [-1], axis=1)
@@ -82,7 +84,7 @@ def factor(gram: Floats, origin: Floats, rows: Callable[[], Floats], names: Name
         labels = names.inputs
         worst = int(np.isfinite(gram.diagonal()[1 : len(labels) + 1]).argmin())
         raise ElrepError(f"{labels[worst]!r} has values too large to square. Rescale it.")
-    factors = Factors(_root_of_gram(gram, origin, len(names.inputs)), names)
+    factors = Factors(_root_of_gram(gram, origin, names), names)
     if factors.unusable or factors.dependence():
         factors = Factors(_root_of_rows(rows(), origin), names)
         if finding := factors.dependence():
@@ -90,13 +92,16 @@ def factor(gram: Floats, origin: Floats, rows: Callable[[], Floats], names: Name
     return factors
 
 
-def _root_of_gram(gram: Floats, origin: Floats, n_inputs: int) -> _Root:
+def _root_of_gram(gram: Floats, origin: Floats, names: Names) -> _Root:
     scaled = gram / gram[0, 0]
     root, means = np.empty((len(gram), len(gram) - 1)), scaled[0, 1:]
     root[0] = means + origin
-    root[1:] = _core.pivoted_root(scaled[1:, 1:] - means[:, None] * means, _ROUNDING, ())[0]
-    rank, varying = (np.count_nonzero(root[1:, :n_inputs].any(axis=axis)) for axis in (1, 0))
-    return _Root(root, _GRAM_TOLERANCE, known_full_rank=bool(rank >= varying))
+    covariance = scaled[1:, 1:] - means[:, None] * means
+    root[1:] = _core.pivoted_root(covariance, _ROUNDING, ())[0]
+    # Against a column's size, not its spread, so that a constant's rounding does not count.
+    p0, end = len(names.columns) - len(names.readings[0]), len(names.inputs)
+    apart = _core.pivoted_root(scaled[: end + 1, : end + 1], _GRAM_TOLERANCE**2, (1, p0 + 1))[1]
+    return _Root(root, _GRAM_TOLERANCE, well_apart=set(apart) >= set(range(p0 + 1, end + 1)))
 
 
 def _root_of_rows(rows: Floats, origin: Floats) -> _Root:
@@ -105,7 +110,7 @@ def _root_of_rows(rows: Floats, origin: Floats) -> _Root:
     root[0] = means + origin
     triangle = np.linalg.qr(rows - means, mode="r") / np.sqrt(len(rows))
     root[1 : len(triangle) + 1] = triangle
-    return _Root(root, _ROWS_TOLERANCE, known_full_rank=False)
+    return _Root(root, _ROWS_TOLERANCE, well_apart=False)
 
 
 def _no_residual(response: str, fitted_by: list[str]) -> str:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import _core
@@ -91,7 +89,7 @@ class LinearEquations(Equations):
 
     def at_zero_slopes(self, beta: Floats) -> Equations:
         slopes = beta[self.panel.n_exact :, None]
-        fixed = replace(self.recipe, directions=slopes / np.linalg.norm(slopes))
+        fixed = self.recipe._replace(directions=slopes / np.linalg.norm(slopes))
         limit = LinearEquations(self.preliminaries, self.correlation, fixed)
         limit.carry_preliminaries(beta)
         if self._kept is not None:

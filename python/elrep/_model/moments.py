@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from .replicate_weights import equal_weights, precision_weights, slope_direction
 SUBJECTS_PER_MOMENT = 5
 
 
-@dataclass(frozen=True)
-class Recipe:
+class Recipe(NamedTuple):
     """Mirrors the core's Recipe, in cpp/core/model/features.hpp."""
 
     instruments: Instruments
@@ -70,12 +69,11 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     if method.weighs_replicates:
         return _weighted(panel, start, direction)
 
-    slopes_only = replace(start, instruments=Instruments.EACH)
+    slopes_only = start._replace(instruments=Instruments.EACH)
     if panel.n_replicates == 1:
         return slopes_only
     follows_beta = options.contrasts == "paper" and panel.n_prone > 1
-    full = replace(
-        slopes_only,
+    full = slopes_only._replace(
         directions=np.eye(panel.n_prone) if follows_beta else direction,
         first_contrast=panel.basis.n_levels if start.center else 0,
     )
@@ -86,7 +84,7 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     needed = min(SUBJECTS_PER_MOMENT * full.n_contrasts(panel), panel.n_subjects / 2)
     if panel.complete_subjects < needed:  # contrasts come from complete rows
         note = "Few subjects have a row with every replicate, so the contrasts are not used."
-        return replace(slopes_only, notes=(note,))
+        return slopes_only._replace(notes=(note,))
     return full
 
 
@@ -106,9 +104,9 @@ def _why_auto_drops_contrasts(panel: Panel, options: Options, full: Recipe) -> s
 
 def _compact(panel: Panel, slopes_only: Recipe, direction: Floats, *notes: str) -> Recipe:
     """Without contrasts, EL cannot find the better replicates, so it is told their weights."""
-    return replace(_weighted(panel, slopes_only, direction), compact=True, notes=notes)
+    return _weighted(panel, slopes_only, direction)._replace(compact=True, notes=notes)
 
 
 def _weighted(panel: Panel, start: Recipe, direction: Floats) -> Recipe:
     weights = precision_weights(panel, direction)
-    return replace(start, mean_weights=weights.mean, pair_weights=weights.pairs)
+    return start._replace(mean_weights=weights.mean, pair_weights=weights.pairs)

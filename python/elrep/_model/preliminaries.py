@@ -65,6 +65,8 @@ class Preliminaries:
 
 def estimate_preliminaries(panel: Panel, options: Options) -> Preliminaries:
     scores: list[Floats] = [np.empty((panel.n_subjects, 0))]
+    if not (options.models_errors or panel.dropout or panel.survey):
+        return Preliminaries(panel, scores[0])
     covariance = error_covariance(panel, options) if options.models_errors else None
     correction = None
     if covariance and not options.estimator.calibrates:

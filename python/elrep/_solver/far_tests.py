@@ -64,7 +64,7 @@ def _walk(
             cutoff=np.minimum(np.sqrt(profile.excess(points)) + stride[place], goal[place]) ** 2
         )
         step = newton_step(points, walkers, best, distances[place] - reach)
-        settled = step.usable & (step.remaining_fall < _ON_THE_PROFILE * step.excess)
+        settled = step.usable & (step.fall < _ON_THE_PROFILE * step.excess)
         beyond = settled & (step.excess > negligible[place])
         arrived = settled & ~beyond & (reach > (1 - 1e-9) * distances[place])
         statistics[place[beyond]] = (step.excess * (distances[place] / reach) ** 2)[beyond]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._types import Flags, Floats, Ints
 from .profile import Profile, tangents
 from .ratio import ROUGHLY, Points
@@ -29,7 +30,6 @@ _SHORTEST, _LONGEST = 0.2, 4
 # With many subjects the curvature hardly changes across an interval, and passes without it are
 # several times cheaper; with few, the extra steps would cost more than that saves.
 _BORROW_FROM_SUBJECTS_PER_MOMENT, _BORROW_FROM_PRODUCTS = 50, 1e6
-_STIFFENING = 100  # times the fit's curvature along the constrained rows
 
 _BRACKET_STEPS = 80
 _FARTHEST = 1e6  # standard errors, or working units if those are smaller
@@ -86,11 +86,13 @@ class Walkers(NamedTuple):
 
 
 class Step(NamedTuple):
-    change: Floats  # in beta
-    remaining: Floats  # the squared distance to the solution before it, in standard errors
+    """Mirrors the core's ProfileStep, in cpp/core/likelihood/profile_step.hpp."""
+
+    change: Floats
+    excess: Floats
+    fall: Floats
+    advance: Floats
     usable: Flags
-    excess: Floats  # the profile statistic before it, as the curvature predicts
-    remaining_fall: Floats  # how far the statistic lay above that
 
 
 def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
@@ -110,7 +112,8 @@ def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
         reach = walkers.reach(best)
         over_wald = reach / (np.sqrt(walkers.cutoff) * walkers.error)
         usable = step.usable & (over_wald > _SHORTEST) & (over_wald < _LONGEST)
-        done = usable & (step.remaining < _ARRIVED**2)
+        remaining = step.fall + (step.advance / walkers.error) ** 2 + points.decrement**2
+        done = usable & (remaining < _ARRIVED**2)
         going = usable ^ done
         if not going.all():
             distances[walkers.place[done]] = reach[done]
@@ -143,36 +146,7 @@ def evaluate(profile: Profile, walkers: Walkers, borrowing: bool) -> Points:
 def newton_step(
     points: Points, walkers: Walkers, best: Points, farthest: Floats | None = None
 ) -> Step:
-    """Down to the profile, and along it to where sqrt(statistic), nearly a line, meets its goal."""
-    rays, cutoffs, gradient = walkers.rays, walkers.cutoff, points.gradient
-    inverse = points.inverse if points.convex.all() else _stiffened_inverse(points, rays, best)
-    moves, descent = tangents(inverse, rays), inverse @ gradient[..., None]
-    nuisance, tangent = (moves @ (rays @ descent) - descent)[..., 0], moves[:, :, -1]
-    fall = (gradient * nuisance).sum(axis=1) / -2
-    excess, slope = points.statistic - fall - best.statistic[0], (gradient * tangent).sum(axis=1)
-    usable = (slope > 0) & (excess > 0) & (excess < np.inf) & (fall < cutoffs)
-    if not usable.all():
-        excess, slope = np.where(usable, excess, cutoffs), np.where(usable, slope, 1)
-    root = np.sqrt(excess)
-    advance = 2 * root * (np.sqrt(cutoffs) - root) / slope
-    if farthest is not None:
-        advance = np.minimum(advance, farthest)
-    remaining = fall + (advance / walkers.error) ** 2 + points.decrement**2
-    return Step(nuisance + tangent * advance[:, None], remaining, usable, excess, fall)
-
-
-def _stiffened_inverse(points: Points, rays: Floats, best: Points) -> Floats:
-    """Invert Hessians that are indefinite only because the profile is concave.
-
-    Curvature added along the constrained rows leaves the constrained step unchanged. Points that
-    stay indefinite get a zero gradient, which marks them unusable.
-    """
-    stiffness = np.linalg.inv(rays @ best.inverse @ rays.transpose(0, 2, 1))
-    hessian = points.hessian + _STIFFENING * rays.transpose(0, 2, 1) @ stiffness @ rays
-    hopeless = (np.linalg.eigvalsh(hessian)[:, 0] <= 0) | np.isinf(points.statistic)
-    hessian[hopeless] = best.hessian[0]
-    points.gradient[hopeless] = 0
-    return np.linalg.inv(hessian)
+    return Step(**_core.profile_steps(points, best, walkers.rays, walkers.cutoff, farthest))
 
 
 def _bracket(
