@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 import elrep
 from elrep.errors import collected_warnings
 
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=120)
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 
 
 @st.composite
@@ -36,15 +36,35 @@ def problems(draw):
     if draw(st.booleans()):
         readings, exact = readings.round(), exact.round()
     readings[rng.random(readings.shape) < draw(st.sampled_from([0, 0, 0.1, 0.5]))] = np.nan
+    family = draw(st.sampled_from(["gaussian", "gaussian", "binomial", "poisson"]))
+    y = {
+        "gaussian": y,
+        "binomial": y + 2 * rng.logistic(size=rows) > 1,
+        "poisson": rng.poisson(np.exp(y / 4)),
+    }[family]
     order = rng.permutation(rows)
     options = {
-        "method": draw(st.sampled_from(["el", "el", "lin", "naive_gee", "naive_el", "weighted"])),
+        "method": draw(
+            st.sampled_from(["el", "el", "lin", "naive_gee", "naive_el", "weighted", "rc"])
+        ),
         "corr": draw(st.sampled_from(["exchangeable", "independence", "ar1", "unstructured"])),
         "center": draw(st.booleans()),
-        "contrasts": draw(st.sampled_from(["fixed", "fixed", "paper"])),
+        "family": family,
+        "contrasts": draw(st.sampled_from(["auto", "fixed", "paper", "none"]))
+        if family == "gaussian"
+        else "auto",
         "missing": draw(st.sampled_from(["available", "drop"])),
         "interacts_with": exact[order, -1:] if p0 and draw(st.booleans()) else None,
     }
+    study = {
+        "error_variance": draw(st.sampled_from(["pooled", "own", {"w0": 0.2}])),
+        "shared_error": {"w0": 0.1},
+        "dropout": y[order],
+        "sampling_weights": subject[order] % 4,
+        "cluster": subject[order] // 3,
+        "offset": time[order] / 5,
+    }
+    options |= {name: value for name, value in study.items() if draw(st.integers(0, 3)) == 3}
     if options["method"].endswith("el") and draw(st.integers(0, 9)) == 0 and 60 < n < 200:
         options |= {"calibration": "bootstrap", "resamples": 19, "adjusted": draw(st.booleans())}
     return [each[order] for each in (y, exact, readings, subject, time**1.5)], options
