@@ -3,9 +3,10 @@ project(elrep LANGUAGES CXX)
 
 option(ELREP_OPENMP "Use OpenMP where the compiler has it" ON)
 option(ELREP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
-set(ELREP_VARIANTS "" CACHE STRING "Instruction sets to build (default: all for this processor family)")
+set(ELREP_VARIANTS "" CACHE STRING 
+  "Instruction sets to build, or native for this machine's best (default: all of its family)")
 
-# Parsing Eigen once a module more than halves the build. Turn it off for quick rebuilds.
+# Parsing Eigen once for many files more than halves the build. Turn it off for quick rebuilds.
 option(CMAKE_UNITY_BUILD "Compile many files as one" ON)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -37,12 +38,16 @@ check_cxx_source_compiles("
 #error
 #endif
 int main() {}" ELREP_X86_64)
-if(NOT ELREP_VARIANTS)
+if(ELREP_VARIANTS STREQUAL "native" AND ELREP_X86_64)
+  try_run(best compiled "${CMAKE_BINARY_DIR}/native" "${CMAKE_SOURCE_DIR}/cpp/bindings/cpu.cpp"
+    COMPILE_DEFINITIONS -DELREP_PRINT_VARIANT RUN_OUTPUT_VARIABLE ELREP_VARIANTS)
+elseif(NOT ELREP_VARIANTS OR ELREP_VARIANTS STREQUAL "native")
   set(ELREP_VARIANTS baseline) # SSE2 on x86-64, NEON on 64-bit ARM
   if(ELREP_X86_64)
     list(APPEND ELREP_VARIANTS avx2 avx512)
   endif()
 endif()
+message(STATUS "elrep: building ${ELREP_VARIANTS}")
 
 if(MSVC)
   set(flags_common /bigobj)
@@ -61,14 +66,17 @@ else()
 endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
+# The core is two units and the bindings a third, so that processors can share one variant.
+file(GLOB_RECURSE model_sources cpp/core/model/*.cpp)
+set_source_files_properties(${core_sources} PROPERTIES UNITY_GROUP rest)
+set_source_files_properties(${model_sources} PROPERTIES UNITY_GROUP model)
 file(GLOB_RECURSE bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 list(FILTER bindings EXCLUDE REGEX "/cpu\\.cpp$")
 foreach(variant IN LISTS ELREP_VARIANTS)
-  # Two units a variant, so that two processors can build it. Each parses Eigen once.
   set(target _core_${variant})
   add_library(core_${variant} STATIC ${core_sources})
   set_target_properties(core_${variant} PROPERTIES
-    POSITION_INDEPENDENT_CODE ON UNITY_BUILD_BATCH_SIZE 0)
+    POSITION_INDEPENDENT_CODE ON UNITY_BUILD_MODE GROUP)
   target_include_directories(core_${variant} PUBLIC cpp)
   target_compile_definitions(core_${variant} PUBLIC
     EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY EIGEN_UNROLLING_LIMIT=1000)

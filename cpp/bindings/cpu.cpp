@@ -1,6 +1,10 @@
 // Which instruction sets this processor and its operating system can run.
 // It uses Python's own interface, as pybind11 would take longer to compile than all the rest of it.
+#ifdef ELREP_PRINT_VARIANT
+#include <cstdio>
+#else
 #include <Python.h>
+#endif
 
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <intrin.h>
@@ -37,6 +41,13 @@ Support detect() {
 
 }  // namespace
 
+#ifdef ELREP_PRINT_VARIANT
+// CMake runs this, to build for one machine alone.
+int main() {
+  const Support support = detect();
+  std::fputs(!support.avx2 ? "baseline" : support.avx512 ? "avx512" : "avx2", stdout);
+}
+#else
 // NOLINTNEXTLINE(bugprone-reserved-identifier): Python looks for this name
 PyMODINIT_FUNC PyInit__cpu() {
   static PyModuleDef definition{
@@ -51,3 +62,4 @@ PyMODINIT_FUNC PyInit__cpu() {
   }
   return module;
 }
+#endif
