@@ -11,6 +11,8 @@ from .._inference.fit import Fit
 from .._model.error_covariance import FEWEST_REPEATED
 from .._types import Floats
 
+ROUNDING = 1e-9  # of a column's size: a smaller mean or difference is shown as 0
+
 
 def z_value(panel: Panel, values: Floats) -> float:
     """For the hypothesis that the total of a value for each row has the mean 0."""
@@ -65,11 +67,12 @@ def substudy_table(fit: Fit, columns: Columns) -> pd.DataFrame:
         first = columns.readings[np.arange(len(present)), present.argmax(axis=1)]
         names = [panel.names.response, *panel.names.columns]
         for name, values in zip(names, [columns.response, *columns.exact.T, *first.T], strict=True):
-            if np.ptp(values) > 1e-9 * np.abs(values).max():
-                means = [np.average(values, weights=each) for each in (inside, outside)]
+            if np.ptp(values) > (noise := ROUNDING * np.abs(values).max()):
+                means = np.array([np.average(values, weights=each) for each in (inside, outside)])
+                means[np.abs(means) < noise] = 0.0
                 centred = values - np.average(values, weights=inside + outside)
                 z = z_value(panel, centred * (inside / inside.sum() - outside / outside.sum()))
-                rows.append((name, *means, z))
+                rows.append((name, *means, z if np.ptp(means) > noise else 0.0))
     table = pd.DataFrame(rows, columns=["variable", "repeated", "read_once", "z"])
     return table.assign(p_value=p_values(table["z"]))
 
