@@ -21,7 +21,7 @@ build_package() {
   mkdir -p "$work/package"
   cp -r python/elrep "$work/package" && rm -f "$work"/package/elrep/*.so
   for module in "$work"/build/*.so; do # without the tag of the building machine's Python
-    cp "$module" "$work/package/elrep/$(basename "${module%%.cpython*}").so"
+    cp "$module" "$work/package/elrep/$(basename "$module" | cut -d . -f 1).so"
   done
 }
 
