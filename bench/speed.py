@@ -2,7 +2,8 @@
 
 "The job" is a fit plus all profile intervals, from arrays: case C4, exchangeable, center=False,
 calibration="chi2". Each ratio is of medians taken in turn in this one run, after the two sides'
-results have been checked equal. It needs the test extra, and Rscript with gmm for one row.
+results have been checked equal. It needs the test extra, Rscript with gmm for one row, and
+for another the NHANES file in the folder that ELREP_STUDIES names.
 """
 
 from __future__ import annotations
@@ -10,9 +11,7 @@ from __future__ import annotations
 import argparse
 import shutil
 import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -25,8 +24,10 @@ from threadpoolctl import threadpool_limits
 
 import elrep
 import numpy_el
+import speed_of_calls
 from elrep.datasets import Sample, paper_case, simulate, trial
 from tables import header, row
+from timing import extra_memory, finely, medians, ratio_header, ratio_row, show
 
 PAPER: dict[str, Any] = {"center": False, "calibration": "chi2"}
 C4_ERRORS = [("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)]
@@ -48,31 +49,9 @@ def check_equal(ours: tuple[Any, ...], theirs: tuple[Any, ...], standard_errors:
     assert (standard_errors * error >= np.abs(ours[1] - theirs[1]).T).all(), (ours, theirs)
 
 
-def medians(*works: Callable[[], Any], rounds: int = 5, seconds: float = 0.25) -> list[float]:
-    """Each round gives each work a turn, so that a change in the machine's speed hits them all."""
-    times: list[list[float]] = [[] for _ in works]
-    for _ in range(rounds):
-        for work, taken in zip(works, times, strict=True):
-            time.sleep(0.6 * seconds)  # until the last turn's idle threads stop spinning
-            until = time.perf_counter() + seconds
-            while (started := time.perf_counter()) < until or not taken:
-                work()
-                taken.append(time.perf_counter() - started)
-    return [float(np.median(taken)) for taken in times]
-
-
-def finely(*works: Callable[[], Any]) -> list[float]:
-    """For ratios near 1, which the drift of a shared machine would swamp over long turns."""
-    return medians(*works, rounds=25, seconds=0.03)
-
-
-def show(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
-
-
 def against_r(sample: Sample) -> None:
     if not shutil.which("Rscript"):
-        row("the job, n = 500", "", "R `gmm::gel`", "not run: no Rscript", "", "1,500× faster")
+        row("the job, n = 500", "", "R `gmm::gel`", "not run: no Rscript", "")
         return
     fit = numpy_el.Fit(sample.y, sample.exact, sample.readings, sample.subject, center=False)
     table = np.hstack([fit.constant, *fit.jacobian.transpose(2, 0, 1)])
@@ -90,14 +69,7 @@ def against_r(sample: Sample) -> None:
             theirs.append(numbers[0])
             ours += medians(lambda: job(sample), rounds=2)
     mine, other = np.median(ours), np.median(theirs)
-    row(
-        "the job, n = 500",
-        show(mine),
-        "R `gmm::gel` and `confint`",
-        show(other),
-        f"{other / mine:,.0f}× faster",
-        "1,500×",
-    )
+    ratio_row("the job, n = 500", mine, "R `gmm::gel` and `confint`", other, 0)
 
 
 def against_statsmodels(sample: Sample) -> None:
@@ -119,29 +91,14 @@ def against_statsmodels(sample: Sample) -> None:
         ours(method="naive_gee"), (gee().params.to_numpy(), gee().conf_int().to_numpy()), 0.01
     )
     mine, other = medians(ours, gee)
-    row(
-        "the same, from a formula",
-        show(mine),
-        "statsmodels' GEE fit",
-        show(other),
-        f"{other / mine:.1f}× faster",
-        "5×",
-    )
+    ratio_row("the same, from a formula", mine, "statsmodels' GEE fit", other)
 
 
 def against_numpy(n: int) -> None:
     sample = paper_case("C4", n)
     check_equal(job(sample), numpy_job(sample), 1e-4)
     mine, other = medians(lambda: job(sample), lambda: numpy_job(sample))
-    target = "15×" if n == 100_000 else ""
-    row(
-        f"the job, n = {n:,}",
-        show(mine),
-        "`bench/numpy_el.py`",
-        show(other),
-        f"{other / mine:.1f}× faster",
-        target,
-    )
+    ratio_row(f"the job, n = {n:,}", mine, "`bench/numpy_el.py`", other)
 
 
 def against_gram() -> None:
@@ -149,44 +106,14 @@ def against_gram() -> None:
     assert abs(elrep.el_ratio(g).statistic - numpy_el.solve_multiplier(g)[0]) < 1e-8
     with threadpool_limits(1):
         mine, other = medians(lambda: elrep.el_ratio(g, threads=1), lambda: g.T @ g)
-    row(
-        "`el_ratio`, 100,000 × 11, one thread",
-        show(mine),
-        "one `G.T @ G`",
-        show(other),
-        f"{mine / other:.1f}× its time",
-        "at most 4×",
-    )
+    ratio_row("`el_ratio`, 100,000 × 11, one thread", mine, "one `G.T @ G`", other)
 
 
-MEMORY_SCRIPT = """
-import sys, numpy as np, elrep
-def peak():
-    return int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
-arrays = list(np.load(sys.argv[1]).values())
-elrep.datasets.paper_case("C4").fit(calibration="chi2").conf_int()
-before = peak()
-elrep.fit_arrays(*arrays, center=False, calibration="chi2").conf_int()
-print(1024 * (peak() - before), sum(array.nbytes for array in arrays))
-"""
-
-
-def extra_memory(sample: Sample) -> tuple[float, float]:
-    """The job's peak above its inputs in a new process, and their size, in MB (Linux only)."""
-    if sys.platform != "linux":
-        return np.nan, np.nan
-    with tempfile.TemporaryDirectory() as folder:
-        path = str(Path(folder, "arrays.npz"))
-        np.savez(path, sample.y, sample.exact, sample.readings, sample.subject)
-        extra, inputs = subprocess.check_output([sys.executable, "-c", MEMORY_SCRIPT, path]).split()
-    return int(extra) / 1e6, int(inputs) / 1e6
-
-
-def targets() -> None:
-    header("work", "elrep", "baseline", "its time", "ratio", "target")
+def baselines() -> None:
+    ratio_header()
     against_r(paper_case("C4", 500))
     against_statsmodels(paper_case("C4", 500))
-    for n in (50, 500, 100_000):
+    for n in (50, 100_000):
         against_numpy(n)
     against_gram()
     large, huge = paper_case("C4", 100_000), paper_case("C4", 1_000_000)
@@ -196,30 +123,15 @@ def targets() -> None:
         lambda: job(large, threads=1),
         lambda: job(huge, threads=2),
     )
-    row(
-        "the job, n = 100,000, two threads",
-        show(two),
-        "one thread",
-        show(one),
-        f"{one / two:.2f}× faster",
-        "1.7×",
-    )
-    row(
-        "the job, n = 1,000,000",
-        show(million),
-        "n = 100,000",
-        show(two),
-        f"{million / two:.1f}× the time",
-        "at most 12×",
-    )
-    extra, inputs = extra_memory(huge)
+    ratio_row("the job, n = 100,000, two threads", two, "one thread", one, 2)
+    ratio_row("the job, n = 1,000,000", million, "n = 100,000", two)
+    extra, inputs = extra_memory(huge, **PAPER)
     row(
         "its extra peak memory",
         f"{extra:.0f} MB",
         "the input arrays",
         f"{inputs:.0f} MB",
         f"{extra / inputs:.2f}×",
-        "at most 2×",
     )
 
 
@@ -280,7 +192,7 @@ def shapes() -> None:
         small, large = make(n), make(4 * n)
         times = medians(*(lambda s=s, c=corr: job(s, corr=c) for s in (small, large)), rounds=3)
         memory = (
-            "{:.0f} / {:.0f} MB".format(*extra_memory(small))
+            "{:.0f} / {:.0f} MB".format(*extra_memory(small, **PAPER))
             if corr == "exchangeable" and n > 1000
             else ""
         )
@@ -311,7 +223,8 @@ def roofline() -> None:
     square, long, sizes = np.ones((1200, 1200)), np.ones(40_000_000), (192, 3840, 999_996)
     with threadpool_limits(1):
         product, scan, *passes = medians(lambda: square @ square, long.max, *map(one_pass, sizes))
-    row("arithmetic limit (a large matrix product)", f"{2 * 1200**3 / product / 1e9:.1f} GFLOP/s")
+    peak = 2 * 1200**3 / product / 1e9
+    row("arithmetic limit (a large matrix product)", f"{peak:.1f} GFLOP/s")
     row("memory limit (one long scan)", f"{long.nbytes / scan / 1e9:.1f} GB/s")
     # For each subject at q = 11, p = 3: 25 stored numbers; 120 multiply-adds for the curvature, 41
     # for g and the score, 11 for z, 19 for the Jacobian; and 14 multiplications.
@@ -320,20 +233,24 @@ def roofline() -> None:
         each = 1e9 * (seconds - passes[0]) / (n - sizes[0])  # without the call's own cost
         row(
             f"main pass, {place}",
-            f"{each:.0f} ns a subject: {flops / each:.1f} GFLOP/s, {size / each:.1f} GB/s",
+            f"{each:.0f} ns a subject: {flops / each:.1f} GFLOP/s ({flops / each / peak:.0%}), "
+            f"{size / each:.1f} GB/s",
         )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help="targets, scaling, shapes or roofline (default: all)"
+        "parts", nargs="*", help="baselines, calls, families, studies, scaling, shapes or roofline"
     )
     parser.add_argument("--plot", type=Path, help="save the scaling plot here")
     arguments = parser.parse_args()
     elrep.show_config()
     parts = {
-        "targets": targets,
+        "baselines": baselines,
+        "calls": speed_of_calls.calls,
+        "families": speed_of_calls.families,
+        "studies": speed_of_calls.studies,
         "scaling": lambda: scaling(arguments.plot),
         "shapes": shapes,
         "roofline": roofline,
