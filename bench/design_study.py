@@ -103,22 +103,35 @@ def completers(sample: Sample, seed: Any) -> Sample:
     return replace(sample, y=np.where(stayed, sample.y, np.nan), dropout=None)
 
 
+def with_intercept(sample: Sample, seed: Any) -> Sample:
+    """The trial has none, and it is where the bias of completers shows most."""
+    return replace(
+        sample,
+        exact=np.insert(sample.exact, 0, 1, axis=1),
+        names=("Intercept", *sample.names),
+        truth=np.insert(sample.truth, 0, 0),
+    )
+
+
 def dropout(runs: int) -> None:
+    lean = chain(partial(trial, 197), with_intercept, partial(with_dropout, strength=0.7))
     lose = partial(with_dropout, lost=0.36, strength=0.7)
-    designs = {
-        "like LEAN: 197 × 3, 38% lost": (
-            chain(partial(trial, 197), partial(with_dropout, strength=0.7)),
-            "t2",
-        ),
-        "linear, 450 × 4, 36% lost": (
-            chain(partial(linear, 450, visits=4, trend=0.5, slopes=[0.5], exact_slope=0.5), lose),
+    shape = {"visits": 4, "trend": 0.5, "slopes": [0.5]}
+    continuous = partial(linear, 450, exact_slope=0.5, **shape)
+    binary = chain(partial(logistic, 450, **shape), lose)
+    designs = [
+        ("like LEAN: 197 × 3, 38% lost", lean, "t2", "exchangeable"),
+        ("the same, fitted by independence", lean, "t2", "independence"),
+        ("linear, 450 × 4, 36% lost", chain(continuous, lose), "elapsed", "exchangeable"),
+        (
+            "the same, with AR(1) errors",
+            chain(partial(continuous, corr="ar1", rho=0.7), lose),
             "elapsed",
+            "exchangeable",
         ),
-        "logistic, 450 × 4, 36% lost": (
-            chain(partial(logistic, 450, visits=4, trend=0.5, slopes=[0.5]), lose),
-            "elapsed",
-        ),
-    }
+        ("logistic, 450 × 4, 36% lost", binary, "elapsed", "exchangeable"),
+        ("the same, fitted by independence", binary, "elapsed", "independence"),
+    ]
     header(
         "design",
         "completers: coverage",
@@ -127,9 +140,10 @@ def dropout(runs: int) -> None:
         "with `dropout`",
         *ALL_TERMS,
     )
-    for name, (design, term) in designs.items():
-        stayed = study(chain(design, completers), "el", runs)["el"]
-        plain, weighted = study(design, {"off": {"dropout": None}, "on": {}}, runs).values()
+    for name, design, term, corr in designs:
+        stayed = study(chain(design, completers), "el", runs, corr=corr)["el"]
+        methods = {"off": {"dropout": None}, "on": {}}
+        plain, weighted = study(design, methods, runs, corr=corr).values()
         coverages = (of_all_terms(table)[1] for table in (stayed, plain))
         row(
             name, *coverages, of_term(plain, term), of_term(weighted, term), *of_all_terms(weighted)
