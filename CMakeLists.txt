@@ -3,7 +3,7 @@ project(elrep LANGUAGES CXX)
 
 option(ELREP_OPENMP "Use OpenMP where the compiler has it" ON)
 option(ELREP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
-set(ELREP_VARIANTS "" CACHE STRING 
+set(ELREP_VARIANTS "" CACHE STRING
   "Instruction sets to build, or native for this machine's best (default: all of its family)")
 
 # Parsing Eigen once for many files more than halves the build. Turn it off for quick rebuilds.
@@ -18,6 +18,7 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF) # spares pybind11 its probes
 find_package(pybind11 CONFIG REQUIRED)
 # Eigen is the build requirement cmeel-eigen. System folders are skipped, so that a system Eigen
 # cannot hide a broken lookup; packagers can set Eigen3_DIR.
