@@ -38,7 +38,7 @@ void bind_correlation(py::module_& module) {
       WithoutGil());
 }
 
-void bind_equations(py::module_& module) {
+void bind_equations(const py::module_& module) {
   py::class_<Totals>(module, "Totals", py::module_local())
       .def_readonly("moments", &Totals::moments)
       .def_readonly("jacobian", &Totals::jacobian);
@@ -61,7 +61,7 @@ void bind_equations(py::module_& module) {
       .def("set", &Mixture::set);
 }
 
-void bind_linear_moments(py::module_& module) {
+void bind_linear_moments(const py::module_& module) {
   py::class_<LinearMoments, Equations, std::shared_ptr<LinearMoments>>(module, "LinearMoments",
                                                                        py::module_local())
       .def(py::init([](std::shared_ptr<Correlation> correlation, const py::object& recipe,
@@ -86,7 +86,7 @@ void bind_linear_moments(py::module_& module) {
       .def("residual_sums", &LinearMoments::residual_sums, WithoutGil());
 }
 
-void bind_row_moments(py::module_& module) {
+void bind_row_moments(const py::module_& module) {
   py::class_<RowMoments, Equations, std::shared_ptr<RowMoments>>(module, "RowMoments",
                                                                  py::module_local())
       .def(py::init([](std::shared_ptr<Panel> panel, const py::object& recipe,

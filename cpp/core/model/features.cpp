@@ -74,7 +74,11 @@ void FeatureBuilder::build(Index tile, Lanes* features) {
   readings_.average(recipe_.mean_weights.data(), mean_.data());
   build_exact();
   if (recipe_.lone_readings) build_lone_readings();
-  build_instrumented();
+  if (recipe_.instruments == Instruments::kMean) {
+    build_naive();
+  } else {
+    build_instrumented();
+  }
   for (Index direction = 0; direction < layout_.n_directions; ++direction) {
     build_contrasts(direction);
   }
@@ -115,16 +119,17 @@ ELREP_KERNEL void FeatureBuilder::build_exact() {
   if (layout_.factored) exact_gram_.add(panel_.exact(tile_, 0), weighted_exact_.data(), rows);
 }
 
-// W_a'S e_(-a) for each replicate a, kept apart or summed; or for the naive methods, mean'S e.
+// mean'S e, which takes the mean reading for exact.
+void FeatureBuilder::build_naive() {
+  for (Index l = 0; l < panel_.n_prone; ++l) {
+    precision_.apply(&mean_[l * rows_], weighted_.data());
+    add_instrument(panel_.n_exact + l, 1, true, mean_.data());
+  }
+}
+
+// W_a'S e_(-a) for each replicate a, kept apart or summed.
 void FeatureBuilder::build_instrumented() {
   const Index p0 = panel_.n_exact, r = panel_.n_prone, rows = rows_;
-  if (recipe_.instruments == Instruments::kMean) {
-    for (Index l = 0; l < r; ++l) {
-      precision_.apply(&mean_[l * rows], weighted_.data());
-      add_instrument(p0 + l, 1, true, mean_.data());
-    }
-    return;
-  }
   const bool each = recipe_.instruments == Instruments::kEach;
   const bool levelled = each && recipe_.center;
   for (Index k = 0; k < panel_.n_replicates; ++k) {

@@ -86,6 +86,7 @@ class FeatureBuilder {
 
  private:
   void build_exact();
+  void build_naive();
   void build_instrumented();
   void build_lone_readings();
   void write_traces(Index block);

@@ -8,13 +8,12 @@ namespace elrep {
 TermLayout::TermLayout(const Panel& panel, const RowRecipe& recipe, Index n_scales)
     : n_terms(recipe.corrected ? panel.n_replicates : 1),
       n_regressors(panel.n_prone),
-      n_instruments(panel.n_exact + panel.n_prone),
-      n_traces(0) {
+      n_instruments(panel.n_exact + panel.n_prone) {
   const Index replicates = panel.n_replicates, r = panel.n_prone;
   const bool valid =
       recipe.mean_weights.size() == replicates && recipe.pair_weights.rows() == replicates &&
       recipe.pair_weights.cols() == replicates && recipe.regression.rows() == panel.n_exact &&
-      recipe.regression.cols() == r && !(recipe.corrected && recipe.family == Family::kGaussian) &&
+      recipe.regression.cols() == r && (!recipe.corrected || recipe.family != Family::kGaussian) &&
       (recipe.shifts.size() == 0 ||
        (recipe.shifts.rows() == replicates * panel.n_shifters && recipe.shifts.cols() == r));
   if (!valid) throw std::invalid_argument("the recipe does not match the panel");

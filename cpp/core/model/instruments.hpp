@@ -38,7 +38,7 @@ struct TermLayout {
   [[nodiscard]] Index moments() const { return n_instruments + n_traces; }
   [[nodiscard]] Index columns() const { return n_regressors + moments(); }
 
-  Index n_terms, n_regressors, n_instruments, n_traces;
+  Index n_terms, n_regressors, n_instruments, n_traces = 0;
 };
 
 // Columns from outside the panel. Any may be empty.

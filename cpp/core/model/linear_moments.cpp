@@ -7,6 +7,17 @@
 #include "core/simd/parallel.hpp"
 
 namespace elrep {
+namespace {
+
+void check_selection(const Indices& kept, Index p0, Index candidates) {
+  for (Index j = 0; j < std::max(kept.size(), p0); ++j) {
+    if (j >= kept.size() || (j < p0 ? kept[j] != j : kept[j] < p0 || kept[j] >= candidates)) {
+      throw std::invalid_argument("these moments cannot be selected");
+    }
+  }
+}
+
+}  // namespace
 
 LinearMoments::LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe,
                              const Eigen::Ref<const RowMatrix>& scales, bool totals_only,
@@ -20,13 +31,8 @@ LinearMoments::LinearMoments(std::shared_ptr<const Correlation> correlation, Rec
 }
 
 void LinearMoments::select(const Indices& kept) {
-  const Index p0 = layout_.n_exact, candidates = layout_.candidates();
-  const Index first_score = layout_.n_slopes + layout_.n_contrasts;
-  for (Index j = 0; j < std::max(kept.size(), p0); ++j) {
-    if (j >= kept.size() || (j < p0 ? kept[j] != j : kept[j] < p0 || kept[j] >= candidates)) {
-      throw std::invalid_argument("these moments cannot be selected");
-    }
-  }
+  const Index p0 = layout_.n_exact, first_score = layout_.n_slopes + layout_.n_contrasts;
+  check_selection(kept, p0, layout_.candidates());
   by_moment_.assign(kept.size(), {});
   slopes_by_moment_.assign(kept.size(), {});
   by_parameter_.assign(p(), {});
