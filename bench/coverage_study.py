@@ -216,7 +216,7 @@ def missing(runs: int) -> None:
 def covers(design: Callable[..., Sample], run: int) -> list[bool]:
     sample, covered = design(seed=[SEED, run]), []
     for calibration in ("small_sample", "chi2"):
-        result = sample.fit(calibration=calibration, threads=1)
+        result = sample.fit(contrasts="fixed", calibration=calibration, threads=1)
         covered += [sample.truth in result.region(kind=kind) for kind in ("I1", "I2")]
         covered.append(sample.truth[-2:] in result.region([-2, -1]))
     return covered

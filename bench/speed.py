@@ -12,6 +12,7 @@ import argparse
 import shutil
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -245,6 +246,7 @@ def main() -> None:
     )
     parser.add_argument("--plot", type=Path, help="save the scaling plot here")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "There are few subjects")  # at n = 50
     elrep.show_config()
     parts = {
         "baselines": baselines,
