@@ -41,6 +41,7 @@ def words(text):
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")  # comparisons fit the terminal
     namespace = {}
 
     def check(match):
