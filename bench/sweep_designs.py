@@ -1,0 +1,237 @@
+"""Random combinations of elrep's options, each with a study that meets their assumptions.
+
+A new option gets a field in `Design`, a line in `draw`, and its data in sweep_data.py.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+FAMILIES = ("gaussian", "binomial", "poisson")
+CORRECTED = ("el", "lin", "weighted", "rc")
+METHODS = (*CORRECTED, "naive_gee", "naive_el")
+CORRELATIONS = ("independence", "exchangeable", "ar1", "unstructured")
+_BY_VISIT = ("baseline", "some visits")
+
+Choose = Callable[[Sequence[Any]], Any]  # picks one; a value listed twice is twice as likely
+
+
+@dataclass(frozen=True, repr=False)
+class Design:
+    """The model is y ~ x + t + g + u, where u is read with error and g is a subject's group."""
+
+    # Passed to the fit as they are.
+    family: str = "gaussian"
+    method: str = "el"
+    corr: str = "independence"
+    center: bool = True
+    contrasts: str = "auto"
+    calibration: str = "small_sample"
+    adjusted: bool = False
+    missing: str = "available"
+    threads: int | None = None
+
+    visits: int = 3
+    interaction: str | None = None  # of u with "g" or "t"
+    second: str | None = None  # another such covariate, v: read "like u", or "once"
+    skewed: bool = False  # the true covariates
+    offset: bool = False
+    event: bool = False  # whether a binary response is held as labels
+
+    replicates: int = 2
+    # Who is read again: "all", "at random" by reading, a "substudy" of the subjects, or everybody
+    # at "baseline" or at "some visits".
+    repeats: str = "all"
+    baseline_only: bool = False  # the first visit's readings stand on all of a subject's rows
+    shifted: bool = False  # the replicates' means differ
+    unequal: bool = False  # and so do their variances
+    persistent: bool = False  # a replicate's errors are correlated over visits
+    error_variance: str | None = None  # "pooled", "own", "known" or "reliability"
+    shared_error: bool = False
+
+    dropout: str | None = None  # its terms
+    dropout_cap: bool = False  # one that no weight reaches, since a cap that binds is a bias
+    sampling_weights: bool = False
+    strata: bool = False
+    cluster: bool = False
+    subpopulation: bool = False
+
+    def __repr__(self) -> str:
+        changed = (each.name for each in fields(self) if getattr(self, each.name) != each.default)
+        return f"Design({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+
+    @property
+    def corrects(self) -> bool:
+        return self.method in CORRECTED
+
+    @property
+    def complete(self) -> bool:
+        """Whether every row has every reading."""
+        return self.repeats == "all" and self.second != "once"
+
+    @property
+    def repeated_at_one_visit(self) -> bool:
+        return self.repeats == "baseline" or (self.repeats == "some visits" and self.visits < 3)
+
+    @property
+    def averages(self) -> bool:
+        """Whether a correction is made to each row's mean reading, and not to each replicate."""
+        return self.method == "rc" or self.second == "once"
+
+
+def draw(choose: Choose) -> Design:
+    def sometimes() -> bool:
+        return choose((False, False, True))
+
+    return sound(
+        Design(
+            family=choose(FAMILIES),
+            method=choose(("el", *CORRECTED, *METHODS)),
+            corr=choose(CORRELATIONS),
+            center=not sometimes(),
+            contrasts=choose(("auto", "fixed", "paper", "none")),
+            calibration=choose(("small_sample", "small_sample", "chi2", "bootstrap")),
+            adjusted=sometimes(),
+            missing=choose(("available", "available", "available", "drop", "raise")),
+            threads=choose((None, 1, 3)),
+            visits=choose((3, 1, 2, 4)),
+            interaction=choose((None, None, "g", "t")),
+            second=choose((None, None, None, "like u", "once")),
+            skewed=sometimes(),
+            offset=sometimes(),
+            event=sometimes(),
+            replicates=choose((2, 2, 2, 3, 3, 1)),
+            repeats=choose(("all", "at random", "substudy", "baseline", "some visits")),
+            baseline_only=choose((False, False, False, True)),
+            shifted=sometimes(),
+            unequal=sometimes(),
+            persistent=sometimes(),
+            error_variance=choose((None, None, "pooled", "own", "known", "reliability")),
+            shared_error=choose((False, False, False, True)),
+            dropout=choose((None, None, None, "y", "y + u")),
+            dropout_cap=sometimes(),
+            sampling_weights=sometimes(),
+            strata=sometimes(),
+            cluster=sometimes(),
+            subpopulation=sometimes(),
+        )
+    )
+
+
+def sound(design: Design) -> Design:
+    """The nearest design that the manual allows. Each rule stands for one of its sentences."""
+    for applies, changes in _RULES:
+        if applies(design):
+            design = replace(design, **changes)
+    return design
+
+
+def _has_one_variance(d: Design) -> bool:
+    return d.method == "rc" or d.error_variance in ("pooled", "known", "reliability")
+
+
+def _sees_persistence(d: Design) -> bool:
+    """The covariance between visits is taken as 0, unless repeats at two visits estimate it."""
+    given = d.error_variance in ("known", "reliability") or d.second == "once"
+    return not given and not (d.repeated_at_one_visit and (d.error_variance or d.method == "rc"))
+
+
+_RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
+    # What has no meaning.
+    (lambda d: d.visits == 1, {"dropout": None, "baseline_only": False}),
+    (lambda d: d.visits == 1 and d.interaction == "t", {"interaction": "g"}),
+    (lambda d: d.visits == 1 or d.baseline_only, {"persistent": False}),
+    (
+        lambda d: (d.visits == 1 or d.baseline_only) and d.repeats in _BY_VISIT,
+        {"repeats": "substudy"},
+    ),
+    (lambda d: d.replicates == 1, {"repeats": "all", "shifted": False, "unequal": False}),
+    (lambda d: d.replicates == 1 and d.second, {"second": "like u"}),
+    (lambda d: not d.dropout, {"dropout_cap": False}),
+    (lambda d: d.family != "binomial", {"event": False}),
+    # What is refused.
+    (lambda d: d.family != "gaussian" and d.contrasts != "none", {"contrasts": "auto"}),
+    (lambda d: not d.method.endswith("el"), {"adjusted": False}),
+    (
+        lambda d: (
+            d.calibration == "bootstrap"
+            and (d.sampling_weights or d.strata or d.cluster or not d.method.endswith("el"))
+        ),
+        {"calibration": "small_sample"},
+    ),
+    (lambda d: d.method == "rc" and d.error_variance == "own", {"error_variance": "pooled"}),
+    (
+        lambda d: d.replicates == 1 and d.error_variance != "reliability",
+        {"error_variance": "known"},
+    ),
+    (
+        lambda d: d.second == "once" and d.error_variance in (None, "own"),
+        {"error_variance": "pooled"},
+    ),
+    (
+        lambda d: d.interaction == "t" and d.repeated_at_one_visit and not d.error_variance,
+        {"error_variance": "pooled"},
+    ),
+    (lambda d: d.missing == "raise" and d.repeats != "all", {"missing": "available"}),
+    # What breaks an assumption.
+    (
+        lambda d: d.missing == "drop" and (d.dropout or d.repeats in _BY_VISIT),
+        {"missing": "available"},
+    ),
+    (lambda d: not d.center, {"shifted": False}),
+    (lambda d: not d.corrects, {"shared_error": False}),
+    (lambda d: not d.corrects and d.family != "gaussian", {"shifted": False}),
+    (lambda d: d.method == "rc" and d.family != "gaussian", {"skewed": False}),
+    (_has_one_variance, {"unequal": False}),
+    (lambda d: not _sees_persistence(d), {"persistent": False}),
+]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One that elrep is known to have. The tests expect its example to fail, until it is mended."""
+
+    what: str
+    may_show_in: Callable[[Design], Any]
+    example: Design
+
+
+KNOWN_FAULTS = [
+    Fault(
+        "rc is biased by an interaction under a working correlation",
+        lambda d: d.method == "rc" and d.corr != "independence" and d.interaction,
+        Design(method="rc", corr="exchangeable", visits=4, interaction="t"),
+    ),
+    Fault(
+        "rc is biased under a working correlation if visits differ in their readings",
+        lambda d: d.method == "rc" and d.corr != "independence" and d.repeats in _BY_VISIT,
+        Design(method="rc", corr="exchangeable", center=False, visits=4, repeats="some visits"),
+    ),
+    Fault(
+        "a shared error is counted twice beside a reliability",
+        lambda d: d.error_variance == "reliability" and d.shared_error,
+        Design(replicates=1, error_variance="reliability", shared_error=True),
+    ),
+    Fault(
+        "a reliability is applied to the variance of those who stay",
+        lambda d: d.error_variance == "reliability" and d.dropout,
+        Design(replicates=1, skewed=True, error_variance="reliability", dropout="y + u"),
+    ),
+    Fault(
+        "a reliability is applied to a variance that holds the replicates' shifts",
+        lambda d: d.error_variance == "reliability" and d.shifted,
+        Design(repeats="at random", shifted=True, error_variance="reliability"),
+    ),
+    Fault(
+        "a mean of shifted readings gives the intercept another meaning, if some are missing",
+        lambda d: d.averages and d.shifted and not d.complete,
+        Design(method="rc", repeats="substudy", shifted=True),
+    ),
+    Fault(
+        "repeats at baseline only are refused with an interaction in time",
+        lambda d: d.interaction == "t" and d.repeated_at_one_visit,
+        Design(interaction="t", repeats="baseline", error_variance="pooled"),
+    ),
+]
