@@ -1,0 +1,116 @@
+"""Each subject's influence, from which every standard error is made, against refitting.
+
+The match is exact for a linear equation under independence. Elsewhere it is to first order, since a
+fit leaves out effects whose mean is 0: those through the working correlation, the frozen weights of
+binary and count outcomes, the replicates' precision, and EL's weighting of its surplus moments. And
+against dropout it takes a covariance with the scores in place of a derivative.
+"""
+
+import numpy as np
+import pytest
+
+import oracle
+from sweep_data import simulate
+from sweep_designs import CORRECTED, FAMILIES, METHODS, Design, sound
+
+SUBSTUDY = {"repeats": "substudy", "error_variance": "pooled"}
+BEFOREHAND = {
+    "nothing": {},
+    "correlation": {"corr": "exchangeable", "visits": 3},
+    "shifts": {"shifted": True, "repeats": "baseline"},
+    "shifts by group": {
+        "shifted": True,
+        "repeats": "at random",
+        "interaction": "g",
+        "unequal": True,
+    },
+    "pooled": SUBSTUDY,
+    "own": SUBSTUDY | {"error_variance": "own", "unequal": True},
+    "reliability": {"replicates": 1, "error_variance": "reliability"},
+    "shared": {"shared_error": True},
+    "uneven": {"second": "once", "error_variance": "pooled"},
+    "dropout": {"dropout": "y + u", "baseline_only": True},
+    "all": SUBSTUDY
+    | {"corr": "exchangeable", "visits": 3, "shifted": True, "persistent": True, "offset": True}
+    | {"shared_error": True, "dropout": "y + u", "interaction": "g"},
+}
+FOR_NAIVE = ("nothing", "correlation", "shifts", "dropout", "all")  # they ignore the errors
+FEW, MANY = 500, 16_000
+
+
+def study(method, family, beforehand, n, weights=True, seed=0):
+    settings = {"visits": 2, "sampling_weights": weights} | BEFOREHAND[beforehand]
+    return simulate(sound(Design(family, method, **settings)), n, seed)
+
+
+def known_fault(method, family, beforehand, weights):
+    if method == "rc" and beforehand in ("shifts", "shifts by group", "all"):
+        return "rc's shifts have no influence"
+    if method == "rc" and beforehand == "dropout":
+        return "rc's predictions do not follow the dropout model"
+    if method in ("lin", "weighted") and beforehand == "own" and weights:
+        return "the error variance's centres ignore sampling weights"
+    return None
+
+
+def cases():
+    """All under sampling weights, and without them in one family after another."""
+    for m, method in enumerate(METHODS):
+        for b, beforehand in enumerate(BEFOREHAND if method in CORRECTED else FOR_NAIVE):
+            for family, weights in [*((f, True) for f in FAMILIES), (FAMILIES[(m + b) % 3], False)]:
+                case = method, family, beforehand, weights
+                reason = known_fault(*case)
+                yield pytest.param(
+                    *case, marks=[pytest.mark.xfail(reason=reason)] if reason else []
+                )
+
+
+@pytest.mark.parametrize(("method", "family", "beforehand", "weights"), list(cases()))
+def test_influences_match_refits_to_first_order(method, family, beforehand, weights):
+    simulated = study(method, family, beforehand, MANY, weights)
+    result = simulated.fit()
+    # EL's second-order term is the size of its over-identification statistic over the root of n.
+    bound = 0.2 if result.overid.df else 0.05
+    assert oracle.gap(simulated, result, oracle.nudged, 2) < bound
+    assert oracle.gap(simulated, result, oracle.halved, 1) < bound
+    # The jackknife of `weighted` differs from the sum of squares by the subjects' leverage.
+    tolerance = 50 / MANY if method == "weighted" else 1e-6
+    derived = oracle.standard_errors(result, simulated.data, simulated.options)
+    np.testing.assert_allclose(result.bse, derived, tolerance)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("method", METHODS)
+def test_the_gap_shrinks_with_n(method, family):
+    def gap(n, seed):
+        simulated = study(method, family, "all", n, seed=seed)
+        return oracle.gap(simulated, simulated.fit(), oracle.nudged, 2)
+
+    # The root of n would make it 0.18 of what it was.
+    assert gap(MANY, 0) < 0.5 * np.mean([gap(FEW, seed) for seed in range(4)])
+
+
+EXACT = [
+    *(("lin", "gaussian", each) for each in ("nothing", "reliability", "shared", "uneven")),
+    *((method, "gaussian", "reliability") for method in ("el", "weighted", "rc")),
+    ("rc", "gaussian", "shared"),
+    *((method, family, "nothing") for method in ("naive_gee", "naive_el") for family in FAMILIES),
+]
+
+
+@pytest.mark.parametrize("weights", [False, True])
+@pytest.mark.parametrize(("method", "family", "beforehand"), EXACT)
+def test_single_influences_are_exact(method, family, beforehand, weights):
+    simulated = study(method, family, beforehand, 150, weights)
+    result = simulated.fit()
+    derived = oracle.influences(result)
+    for subject in (0, *np.abs(derived).argmax(axis=0)):
+        measured = oracle.nudged(simulated, result, np.arange(len(derived)) == subject)
+        np.testing.assert_allclose(measured / result.bse, derived[subject] / result.bse, atol=3e-4)
+
+
+@pytest.mark.parametrize("method", ["el", "weighted", "rc"])
+def test_the_diagnostics_show_these_influences(method):
+    result = study(method, "binomial", "all", 4000).fit()
+    shown, derived = result.diagnostics().dfbetas, oracle.influences(result) / result.bse.to_numpy()
+    assert np.linalg.norm(shown - derived, axis=0).max() < 0.15
