@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 import elrep
+import oracle
+from elrep.errors import collected_warnings
 
 ROOT = Path(__file__).parents[1]
 STUDIES = Path(os.environ.get("ELREP_STUDIES", ROOT.parent / "shared" / "data"))
@@ -53,9 +55,22 @@ def words(shown):
     return " ".join(str(shown).split())
 
 
-def assert_near_truth(result, sample, standard_errors=4):
-    """The tests make about a thousand such comparisons, of which one would pass 3.5 by chance."""
-    np.testing.assert_allclose((result.params - sample.truth) / result.bse, 0, atol=standard_errors)
+def _halved(sample, result, signs):
+    signs = signs[np.searchsorted(result.subjects, sample.subject).clip(max=len(signs) - 1)]
+    with collected_warnings():
+        halves = [take_rows(sample, signs == s).fit(**vars(result.options)) for s in (1, -1)]
+    return (halves[0].params - halves[1].params) / 2
+
+
+def assert_near_truth(result, sample, terms=slice(None)):
+    """Within four standard errors, once refits of half samples have shown those not to be inflated.
+
+    The tests make about a thousand such comparisons, of which one would pass 3.5 by chance.
+    """
+    derived = oracle.standard_errors(result, sample.to_frame(), sample.options)
+    np.testing.assert_allclose(result.bse, derived, rtol=0.03)
+    assert oracle.gap(sample, result, _halved, patterns=1) < 0.4
+    np.testing.assert_allclose(((result.params - sample.truth) / result.bse)[terms], 0, atol=4)
 
 
 def take_rows(sample, rows):

@@ -108,7 +108,7 @@ def test_one_column_with_its_variance_or_reliability(family, method, copied):
     sample = one_reading(glm_sample(family, 5000, covariate_rho=copied, error_rho=copied))
     for options in ({"error_variance": {"x1": 0.36}}, {"reliability": {"x1": 1 / 1.36}}):
         result = sample.fit(method=method, **options)
-        assert result.params[2] == pytest.approx(0.5, abs=4 * result.bse[2])
+        assert_near_truth(result, sample, 2)
         assert result.n_moments == 3
 
 
@@ -118,7 +118,7 @@ def test_a_shared_error(family, method):
     sample = with_substudy(glm_sample(family, 8000, shared_error=0.3), 0.7)
     options = {"method": method, "error_variance": "pooled"}
     result = sample.fit(shared_error={"x1": 0.3}, **options)
-    assert result.params[2] == pytest.approx(0.5, abs=4 * result.bse[2])
+    assert_near_truth(result, sample, 2)
     assert sample.fit(**options).params[2] < 0.5 - 4 * result.bse[2]
     assert "0.3 shared by a visit's readings" in words(result.summary())
 
@@ -137,8 +137,9 @@ def test_covariates_with_different_numbers_of_readings(family, method):
     options = {"method": method, "error_variance": {"x2": 0.36}, **sample.options}
     replicates = sample.replicates | {"x2": ["x2_1"]}
     result = elrep.fit("y ~ x3 + x1 + x2", sample.to_frame(), replicates, "id", **options)
-    np.testing.assert_allclose((result.params - sample.truth)[1:] / result.bse[1:], 0, atol=4)
-    assert_same_fit(result, sample.fit(**options))
+    from_arrays = sample.fit(method=method, error_variance={"x2": 0.36})
+    assert_near_truth(from_arrays, sample, slice(1, None))
+    assert_same_fit(result, from_arrays)
     assert "x1: 0.3" in words(result.summary())
     assert result.nobs == 15_000
 

@@ -70,10 +70,28 @@ def problems(draw):
     return [each[order] for each in (y, exact, readings, subject, time**1.5)], options
 
 
-@SEEDED
-@given(problems())
-def test_a_fit_is_sound_or_refused(problem):
-    inputs, options = problem
+def must_fit(inputs, options):
+    """Whether there are subjects and readings to spare, and nothing asked for is ever refused."""
+    _, exact, readings, subject, _ = inputs
+    plenty = len(np.unique(subject)) >= 40 * (exact.shape[1] + readings.shape[2])
+    spread = np.nanstd(readings[:, 0] - readings[:, 1]) if plenty else 0
+    awkward = {"dropout", "shared_error", "error_variance", "calibration"} & set(options)
+    return 0.1 < spread < 1 and np.isnan(readings).mean() < 0.2 and not awkward
+
+
+def test_a_fit_is_sound_or_refused():
+    fitted = []
+
+    @SEEDED
+    @given(problems())
+    def check(problem):
+        fitted.append(is_sound(*problem))
+
+    check()
+    assert np.mean(fitted) > 0.3  # many are far too small, on purpose
+
+
+def is_sound(inputs, options):
     with collected_warnings() as messages:
         try:
             result = elrep.fit_arrays(*inputs, **options)
@@ -82,7 +100,8 @@ def test_a_fit_is_sound_or_refused(problem):
             result.diagnostics()
         except elrep.ElrepError as error:
             assert len(str(error)) > 30
-            return
+            assert not must_fit(inputs, options)
+            return False
     assert np.isfinite(result.params).all()
     assert (errors > 0).all()
     assert weights.min() > 0
@@ -93,6 +112,7 @@ def test_a_fit_is_sound_or_refused(problem):
     np.testing.assert_allclose(
         copy.el_statistic(result.params), result.overid.statistic, 1e-5, 1e-5
     )
+    return True
 
 
 @SEEDED
