@@ -13,18 +13,18 @@ from .errors import ConvergenceError, ElrepError, ElrepWarning
 if TYPE_CHECKING:
     from . import datasets, plots
     from ._api.compare import Comparison, compare
+    from ._api.config import show_config
     from ._api.el_ratio import ELRatio, el_ratio
     from ._api.fit import fit
     from ._api.fit_arrays import fit_arrays
     from ._api.read_table import read_table
     from ._api.reshape import fill_baseline, readings_to_columns, visits_to_rows
     from ._api.sensitivity import Sensitivity, sensitivity
-    from ._config import show_config
     from ._inference.records import Interval, IntervalEnd, TestResult
     from ._inference.regions import Region
     from ._report.diagnostics import Diagnostics
     from ._report.summary import Summary, read_json
-    from ._study import Study, run_study
+    from .datasets._monte_carlo import Study, run_study
     from .results import Result
 
 __all__ = [
@@ -69,7 +69,7 @@ _HOMES = {
     "Result": "results",
     "Sensitivity": "_api.sensitivity",
     "sensitivity": "_api.sensitivity",
-    "Study": "_study",
+    "Study": "datasets._monte_carlo",
     "Summary": "_report.summary",
     "TestResult": "_inference.records",
     "compare": "_api.compare",
@@ -80,8 +80,8 @@ _HOMES = {
     "read_json": "_report.summary",
     "read_table": "_api.read_table",
     "readings_to_columns": "_api.reshape",
-    "run_study": "_study",
-    "show_config": "_config",
+    "run_study": "datasets._monte_carlo",
+    "show_config": "_api.config",
     "visits_to_rows": "_api.reshape",
 }
 

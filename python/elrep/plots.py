@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._families import as_ratios, ratio_name
 from ._inference.hypotheses import position
+from ._settings.families import as_ratios, ratio_name
 from .errors import ElrepError
 from .results import Result, fit_of
 

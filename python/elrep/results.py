@@ -12,7 +12,7 @@ from ._data.panel import Panel
 from ._inference.fit import Fit, Model
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
-from ._options import Options, check_choice
+from ._settings.options import Options, check_choice
 from ._types import AnyArray, Floats
 from .errors import ElrepError, suggestion, warn
 

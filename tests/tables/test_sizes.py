@@ -10,8 +10,8 @@ import pytest
 from formula_helpers import READINGS, assert_fits_column, fit, make_study
 
 import elrep
-from elrep._limits import MOST_NESTING, MOST_TERMS
-from elrep._options import Options
+from elrep._settings.limits import MOST_NESTING, MOST_TERMS
+from elrep._settings.options import Options
 from elrep._tables.formula import parse
 
 STUDY = make_study(subjects=5000)

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._methods import METHODS
-from .._options import CHOICES, check_choice
 from .._report.layout import aligned, outcome, ratio_texts, study, usage
 from .._report.render import Displayed, Grid, Page, as_csv
+from .._settings.methods import METHODS
+from .._settings.options import CHOICES, check_choice
 from ..errors import ElrepError
 from ..results import Result
 from .fit import fit

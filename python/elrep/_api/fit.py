@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._data.building import build_panel
-from .._options import Options, reject_unknown
+from .._settings.options import Options, reject_unknown
 from .._tables.column_types import Table
 from .._tables.formula import parse
 from .._tables.linearity import error_prone_terms

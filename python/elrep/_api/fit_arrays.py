@@ -14,8 +14,8 @@ from .._data.covariates import are_uneven, average_readings, covariates_of_colum
 from .._data.outcome import as_events, check_event
 from .._data.rows import Data, DropoutTerms, Names
 from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
-from .._limits import check_model_size
-from .._options import Options, reject_unknown
+from .._settings.limits import check_model_size
+from .._settings.options import Options, reject_unknown
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from ..results import Result

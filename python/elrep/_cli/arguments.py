@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import elrep
 
-from .._options import CHOICES, Options
+from .._settings.options import CHOICES, Options
 from ..errors import ElrepError
 from .output import FORMATS
 

@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from .._api.command_line import variables_of
-from .._options import Options
+from .._settings.options import Options
 from ..errors import ElrepError
 
 _BY_COVARIATE = ("error_variance", "reliability", "shared_error")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._families import FAMILIES
-from .._limits import check_subjects
-from .._options import Options, thread_request
+from .._settings.families import FAMILIES
+from .._settings.limits import check_subjects
+from .._settings.options import Options, thread_request
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .coordinates import choose_basis

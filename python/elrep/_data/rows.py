@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from .._limits import check_visits
+from .._settings.limits import check_visits
 from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
 from .covariates import Covariates

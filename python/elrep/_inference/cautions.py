@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.moments import SUBJECTS_PER_MOMENT
-from .._options import Options
+from .._settings.options import Options
 from .._solver.estimate import Estimate
 from ..errors import listing
 from .covariance import efficient_covariance

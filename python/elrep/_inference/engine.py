@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from .._data.panel import Panel
-from .._methods import Variance
-from .._options import Options
+from .._model.failures import in_words
+from .._settings.methods import Variance
+from .._settings.options import Options
 from .._solver.estimate import Estimate, estimate
-from .._solver.failures import in_words
 from .._solver.far_tests import far_statistics
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
 from .._solver.profile import Profile, null_spaces

@@ -12,8 +12,8 @@ import numpy as np
 
 from .._data.panel import Panel
 from .._data.rows import Names
-from .._families import FAMILIES, Family
-from .._options import Options, check_alpha, check_choice
+from .._settings.families import FAMILIES, Family
+from .._settings.options import Options, check_alpha, check_choice
 from .._solver.estimate import Estimate
 from .._solver.interval_ends import FOUND
 from .._types import Floats, Ints

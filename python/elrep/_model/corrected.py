@@ -17,9 +17,8 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
-from .._families import FAMILIES
-from .._options import Options
-from .._roots import Totals, newton_root
+from .._settings.families import FAMILIES
+from .._settings.options import Options
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
@@ -28,6 +27,7 @@ from .mixing import Mixing, instrument_loadings
 from .ordinary import RowRecipe
 from .preliminaries import Preliminaries
 from .replicate_weights import ReplicateWeights
+from .roots import Totals, newton_root
 
 _START_TOLERANCE = 1e-4
 # Added to the deltas' Jacobian, relatively, since a stratum of H may have no paired rows.

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._data.grouping import NO_ORDER
 from .._data.panel import Panel
-from .._limits import MOST_UNSTRUCTURED_CELLS, MOST_UNSTRUCTURED_TIMES
+from .._settings.limits import MOST_UNSTRUCTURED_CELLS, MOST_UNSTRUCTURED_TIMES
 from .._types import Floats, Ints
 from ..errors import ElrepError
 

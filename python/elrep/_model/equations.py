@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from .. import _core
-from .._roots import linear_root, newton_root
 from .._types import Floats, Ints
 from .correlation import WorkingCorrelation
 from .error_correction import Traces
 from .mixing import Mixing
 from .preliminaries import Preliminaries
+from .roots import linear_root, newton_root
 
 
 class Equations(ABC):

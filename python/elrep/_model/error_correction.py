@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.panel import Panel
-from .._options import Options
+from .._settings.options import Options
 from .._types import Floats
 from ..errors import ElrepError, listing
 from .error_covariance import ErrorCovariance

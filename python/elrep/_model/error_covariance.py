@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._data.covariates import Covariates
 from .._data.panel import Panel
-from .._options import Options
+from .._settings.options import Options
 from .._types import Flags, Floats
 from ..errors import ElrepError, suggestion
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
-from .._methods import Instruments
+from .._settings.methods import Instruments
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _core
-from .._roots import Linearised, Totals
 from .._types import Floats, Ints
+from .roots import Linearised, Totals
 
 
 @dataclass

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.panel import Panel
-from .._methods import Instruments
-from .._options import Options
+from .._settings.methods import Instruments
+from .._settings.options import Options
 from .._types import Floats
 from .preliminaries import Preliminaries
 from .replicate_weights import equal_weights, precision_weights, slope_direction

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _core
-from .._families import FAMILIES
-from .._roots import NoRoot, newton_root
+from .._settings.families import FAMILIES
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
 from .mixing import Mixing
 from .preliminaries import Preliminaries
 from .replicate_weights import equal_weights
+from .roots import NoRoot, newton_root
 from .separation import explain_no_fit
 
 _ROUGHLY = 1e-3  # the last step of a fit that only starts another

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._data.panel import Panel
-from .._options import Options
+from .._settings.options import Options
 from .._types import Floats
 from ..errors import listing
 from .dropout import DropoutModel, fit_dropout

@@ -15,8 +15,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.covariates import average_readings, mean_where
-from .._families import FAMILIES
-from .._options import Options
+from .._settings.families import FAMILIES
+from .._settings.options import Options
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .error_correction import no_true_variance

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._families import FAMILIES
-from .._methods import Instruments
-from .._options import Options
-from .._roots import NoRoot
+from .._settings.families import FAMILIES
+from .._settings.methods import Instruments
+from .._settings.options import Options
 from .._types import Floats
 from .corrected import CorrectedEquations
 from .correlation import WorkingCorrelation, working_correlation
@@ -21,6 +20,7 @@ from .ordinary import OrdinaryEquations
 from .preliminaries import Preliminaries
 from .regression_calibration import CalibratedEquations
 from .replicate_weights import equal_weights, precision_weights, slope_direction
+from .roots import NoRoot
 
 
 class Start(NamedTuple):

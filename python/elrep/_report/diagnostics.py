@@ -13,7 +13,7 @@ from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._model.correlation import working_correlation
-from .._options import CHOICES
+from .._settings.options import CHOICES
 from .._types import Floats
 from ..errors import ElrepError, listing
 from .layout import p_text

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from .._methods import METHODS
+from .._settings.methods import METHODS
 from .record import Record
 from .render import Grid, Page
 

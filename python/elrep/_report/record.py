@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .._families import FAMILIES, Family, as_ratios
 from .._inference.records import TestResult
+from .._settings.families import FAMILIES, Family, as_ratios
 
 FORMAT_VERSION = 2
 

@@ -9,8 +9,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._families import ratio_name
 from .._inference.records import TestResult
+from .._settings.families import ratio_name
 from ..errors import ElrepError
 from .layout import summary_page
 from .record import FORMAT_VERSION, Coefficient, DropoutRecord, ErrorModel, Record, SurveyRecord

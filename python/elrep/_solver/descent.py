@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.failures import no_solution, too_weak
 from .._types import Floats
-from .failures import no_solution, too_weak
 from .hull import enter_hull
 from .minimize import minimize
 from .ratio import Likelihood, Points

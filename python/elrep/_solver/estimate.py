@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from .._data.panel import Panel
-from .._families import FAMILIES
-from .._methods import Instruments
 from .._model.correlation import WorkingCorrelation
 from .._model.equations import Equations
 from .._model.error_correction import no_true_variance
+from .._model.failures import degenerate, no_root, too_weak
 from .._model.preliminaries import estimate_preliminaries
 from .._model.reduction import reduce_moments
+from .._model.roots import NoRoot
 from .._model.start import start
-from .._options import Options
-from .._roots import NoRoot
+from .._settings.families import FAMILIES
+from .._settings.methods import Instruments
+from .._settings.options import Options
 from .._types import Floats
 from ..errors import ElrepError
 from .descent import descend
-from .failures import degenerate, no_root, too_weak
 from .ratio import Expansion, Likelihood, Points, default_adjustment
 
 _MOST_ROUNDS = 200

@@ -13,10 +13,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._model.failures import too_weak
 from .._types import Floats
 from .descent import ran_away
 from .estimate import Estimate
-from .failures import too_weak
 from .minimize import minimize
 from .profile import is_lower
 

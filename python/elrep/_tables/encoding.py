@@ -16,7 +16,7 @@ from formulaic.parser.types import Factor as FormulaicFactor
 from formulaic.parser.types import Term
 from formulaic.transforms import C
 
-from .._limits import MOST_MOMENTS
+from .._settings.limits import MOST_MOMENTS
 from .._types import Floats
 from ..errors import ElrepError, listing
 from .calls import explained

@@ -14,7 +14,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import ASTNode, Token
 
-from .._limits import MOST_BRACKETS, MOST_FORMULA_LENGTH, MOST_OPERANDS
+from .._settings.limits import MOST_BRACKETS, MOST_FORMULA_LENGTH, MOST_OPERANDS
 from ..errors import ElrepError
 from .expansion import Expansion
 from .factor import QUOTED, Factor, name_factor, python_factor

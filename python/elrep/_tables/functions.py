@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from .._limits import MOST_MOMENTS
+from .._settings.limits import MOST_MOMENTS
 from ..errors import ElrepError
 
 

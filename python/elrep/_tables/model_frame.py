@@ -13,8 +13,8 @@ import pandas as pd
 from .._data.covariates import are_uneven, average_readings
 from .._data.missing import Required, Selection, missing_values, require_rows, select_rows
 from .._data.survey import Sampling
-from .._limits import check_model_size
-from .._options import Options, thread_request
+from .._settings.limits import check_model_size
+from .._settings.options import Options, thread_request
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from . import column_types

@@ -13,8 +13,8 @@ import pandas as pd
 from .._data.covariates import Covariates
 from .._data.outcome import as_events, check_event
 from .._data.rows import Data, Names
-from .._limits import check_subjects
-from .._options import Options
+from .._settings.limits import check_subjects
+from .._settings.options import Options
 from .._types import Floats, Ints
 from ..errors import ElrepError
 from .column_types import Table, as_levels, covariate, numbers

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._data.rows import DropoutTerms
 from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
-from .._limits import check_model_size
-from .._options import Options
+from .._settings.limits import check_model_size
+from .._settings.options import Options
 from ..errors import ElrepError, warn
 from .column_types import Table, numbers, subject_ids
 from .encoding import encode

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.rows import Data
-from .._options import Options
+from .._settings.options import Options
 from .._types import Flags
 from ..errors import ElrepError, warn
 from . import layout_advice

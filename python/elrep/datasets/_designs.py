@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._families import FAMILIES
-from .._options import check_choice, check_count
+from .._settings.families import FAMILIES
+from .._settings.options import check_choice, check_count
 from .._types import Floats, Ints
 from ..errors import ElrepError
 from ._sample import Sample, Seed

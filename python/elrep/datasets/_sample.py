@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._options import NEEDS_TIME
+from .._settings.options import NEEDS_TIME
 from .._types import Floats, Ints
 
 if TYPE_CHECKING:

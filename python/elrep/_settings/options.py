@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ._families import FAMILIES
-from ._limits import check_model_size
-from ._methods import METHODS, Method
-from .errors import ElrepError, suggestion
+from ..errors import ElrepError, suggestion
+from .families import FAMILIES
+from .limits import check_model_size
+from .methods import METHODS, Method
 
 NEEDS_TIME = ("ar1", "unstructured")
 ESTIMATED_ERRORS = ("pooled", "own")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Floats
-from .errors import ElrepError
+from .._types import Floats
+from ..errors import ElrepError
 
 
 def _expit(eta: Floats) -> Floats:

@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._api.fit_arrays import Arrays, read_arrays
-from ._data.building import build_panel
-from ._data.panel import Panel
-from ._options import Options, check_alpha, check_count, reject_unknown
-from ._types import Floats
-from .datasets import Sample
-from .errors import ElrepError, collected_warnings, warn
-from .results import Result
+from .._api.fit_arrays import Arrays, read_arrays
+from .._data.building import build_panel
+from .._data.panel import Panel
+from .._settings.options import Options, check_alpha, check_count, reject_unknown
+from .._types import Floats
+from ..errors import ElrepError, collected_warnings, warn
+from ..results import Result
+from ._sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

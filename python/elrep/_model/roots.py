@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ._types import Floats
+from .._types import Floats
 
 # A search that runs off, as under separation, gains one unit of the linear predictor a step. By 30
 # its Jacobian is lost in rounding; one that has a root needs fewer than half as many.

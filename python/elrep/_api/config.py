@@ -6,8 +6,8 @@ import platform
 
 import numpy as np
 
-from . import _core
-from ._version import __version__
+from .. import _core
+from .._version import __version__
 
 
 def show_config() -> dict[str, object]:

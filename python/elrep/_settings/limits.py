@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ._types import Ints
-from .errors import ElrepError
+from .._types import Ints
+from ..errors import ElrepError
 
 MOST_REPLICATES = 32
 MOST_MOMENTS = 1000
