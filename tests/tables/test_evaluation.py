@@ -13,7 +13,7 @@ from formula_helpers import READINGS, assert_fits_column, fit, make_study
 from formulaic.transforms import stateful_transform
 
 import elrep
-from elrep._tables.formula import parse
+from elrep._tables.formula.parsing import parse
 
 STUDY, GAPS = make_study(), make_study(gaps=True)
 DOSE, KNOWN = GAPS["dose"], GAPS["dose"].notna()

@@ -9,7 +9,7 @@ import pytest
 from formula_helpers import fit, make_study
 
 import elrep
-from elrep._tables.formula import parse
+from elrep._tables.formula.parsing import parse
 
 STUDY = make_study()
 

@@ -12,7 +12,7 @@ from formula_helpers import READINGS, assert_fits_column, fit, make_study
 import elrep
 from elrep._settings.limits import MOST_NESTING, MOST_TERMS
 from elrep._settings.options import Options
-from elrep._tables.formula import parse
+from elrep._tables.formula.parsing import parse
 
 STUDY = make_study(subjects=5000)
 STUDY["code"] = pd.Categorical(np.arange(len(STUDY)) % 900)

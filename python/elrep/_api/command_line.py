@@ -12,9 +12,9 @@ from .._files.na_values import EVERY_COLUMN, NaValues
 from .._files.names import fold
 from .._files.read import read_file
 from .._files.request import Request
-from .._tables.formula import parse
-from .._tables.layout_advice import advice_on_names
-from .._tables.visit_names import USUAL_PATTERNS, visit_columns
+from .._tables.formula.parsing import parse
+from .._tables.reshaping.layout_advice import advice_on_names
+from .._tables.reshaping.visit_names import USUAL_PATTERNS, visit_columns
 
 __all__ = [
     "EVERY_COLUMN",

@@ -9,14 +9,14 @@ from typing import Any
 from .._data.building import build_panel
 from .._settings.options import Options, reject_unknown
 from .._tables.column_types import Table
-from .._tables.formula import parse
-from .._tables.linearity import error_prone_terms
-from .._tables.model_frame import read_frame
-from .._tables.model_matrix import ONE_THREAD_IN_PANDAS, build_design
-from .._tables.offsets import with_offsets
-from .._tables.scope import Scope
-from .._tables.study_columns import read_dropout, read_sampling
-from .._tables.table_checks import TableChecks
+from .._tables.columns.model_frame import read_frame
+from .._tables.columns.model_matrix import ONE_THREAD_IN_PANDAS, build_design
+from .._tables.columns.study_columns import read_dropout, read_sampling
+from .._tables.columns.table_checks import TableChecks
+from .._tables.formula.linearity import error_prone_terms
+from .._tables.formula.offsets import with_offsets
+from .._tables.formula.parsing import parse
+from .._tables.formula.scope import Scope
 from ..errors import ElrepError, collected_warnings, warn
 from ..results import Result
 

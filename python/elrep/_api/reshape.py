@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._tables import layouts
 from .._tables.column_types import Table
 from .._tables.file_notes import carry_notes
-from .._tables.visit_names import USUAL_PATTERNS, visit_columns
+from .._tables.reshaping import layouts
+from .._tables.reshaping.visit_names import USUAL_PATTERNS, visit_columns
 from ..errors import ElrepError
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ElrepError
+from ...errors import ElrepError
 from .factor import Factor, called
 from .functions import FUNCTIONS, MAKE_MANY_COLUMNS, learns_from_rows
 from .scope import Scope, Source

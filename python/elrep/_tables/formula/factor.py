@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
-from .._settings.limits import MOST_NESTING
-from ..errors import ElrepError
+from ..._settings.limits import MOST_NESTING
+from ...errors import ElrepError
 from .functions import is_built_in, is_built_in_member
 
 QUOTED = r"""`[^`]*`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""

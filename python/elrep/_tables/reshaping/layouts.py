@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._settings.limits import MOST_REPLICATES
-from .._types import Flags, Ints
-from ..errors import ElrepError, listing, warn
+from ..._settings.limits import MOST_REPLICATES
+from ..._types import Flags, Ints
+from ...errors import ElrepError, listing, warn
 from .visit_names import VisitColumn, reading_name
 
 Columns = Mapping[Any, "pd.Series[Any]"]

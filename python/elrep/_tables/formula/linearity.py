@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import ast
 
-from ..errors import ElrepError, listing
+from ...errors import ElrepError, listing
 from .factor import Factor, Role
-from .formula import Terms
+from .parsing import Terms
 from .scope import Scope
 
 _NONLINEAR = 2

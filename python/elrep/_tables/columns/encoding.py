@@ -16,16 +16,16 @@ from formulaic.parser.types import Factor as FormulaicFactor
 from formulaic.parser.types import Term
 from formulaic.transforms import C
 
-from .._settings.limits import MOST_MOMENTS
-from .._types import Floats
-from ..errors import ElrepError, listing
-from .calls import explained
-from .column_types import as_levels
-from .factor import Factor, called
-from .formula import Terms
-from .functions import Categories
+from ..._settings.limits import MOST_MOMENTS
+from ..._types import Floats
+from ...errors import ElrepError, listing
+from ..column_types import as_levels
+from ..formula.calls import explained
+from ..formula.factor import Factor, called
+from ..formula.functions import Categories
+from ..formula.parsing import Terms
+from ..formula.row_values import arrays_in, is_missing
 from .model_frame import ModelFrame
-from .row_values import arrays_in, is_missing
 
 _LARGEST_WHOLE_LEVEL = 2**31
 

@@ -6,9 +6,9 @@ import ast
 from dataclasses import replace
 from typing import Any
 
-from ..errors import ElrepError
+from ...errors import ElrepError
 from .factor import Factor, called, name_factor, python_factor
-from .formula import Terms
+from .parsing import Terms
 from .scope import Scope
 
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.rows import Data
-from .._settings.options import Options
-from .._types import Flags
-from ..errors import ElrepError, warn
-from . import layout_advice
-from .column_types import Table, times
-from .file_notes import warn_of_labelled
-from .formula import parse
-from .layouts import codes_of
+from ..._data.rows import Data
+from ..._settings.options import Options
+from ..._types import Flags
+from ...errors import ElrepError, warn
+from ..column_types import Table, times
+from ..file_notes import warn_of_labelled
+from ..formula.parsing import parse
+from ..reshaping import layout_advice
+from ..reshaping.layouts import codes_of
 
 _COMPACT_DATES = (19000101, 21001231)
 

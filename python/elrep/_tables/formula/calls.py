@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ElrepError
+from ...errors import ElrepError
 from .functions import FUNCTIONS, columns_asked_for
 from .row_values import RowValues, copied
 from .steps import Kind, Operation

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ElrepError
-from .column_types import Table
+from ...errors import ElrepError
+from ..column_types import Table
 from .factor import Factor, Role
 from .functions import FUNCTIONS, is_built_in
 

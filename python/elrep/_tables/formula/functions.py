@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from .._settings.limits import MOST_MOMENTS
-from ..errors import ElrepError
+from ..._settings.limits import MOST_MOMENTS
+from ...errors import ElrepError
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 
-from .._types import AnyArray, Flags
-from ..errors import ElrepError
+from ..._types import AnyArray, Flags
+from ...errors import ElrepError
 from .functions import Categories
 
 

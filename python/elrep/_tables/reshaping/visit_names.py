@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import ElrepError, listing
+from ...errors import ElrepError, listing
 
 USUAL_PATTERNS = ("{name}_v{visit}", "{name}_v{visit}_r{reading}")
 

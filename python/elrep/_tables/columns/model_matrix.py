@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.covariates import Covariates
-from .._data.outcome import as_events, check_event
-from .._data.rows import Data, Names
-from .._settings.limits import check_subjects
-from .._settings.options import Options
-from .._types import Floats, Ints
-from ..errors import ElrepError
-from .column_types import Table, as_levels, covariate, numbers
+from ..._data.covariates import Covariates
+from ..._data.outcome import as_events, check_event
+from ..._data.rows import Data, Names
+from ..._settings.limits import check_subjects
+from ..._settings.options import Options
+from ..._types import Floats, Ints
+from ...errors import ElrepError
+from ..column_types import Table, as_levels, covariate, numbers
+from ..formula.evaluation import Evaluator, Program
+from ..formula.parsing import Terms
+from ..formula.row_values import RowValues, arrays_in, common_rows, without_missing
 from .encoding import Encoding, as_categories, encode, is_categorical, not_finite
-from .evaluation import Evaluator, Program
-from .formula import Terms
 from .model_frame import ModelFrame, mean_of_readings
-from .row_values import RowValues, arrays_in, common_rows, without_missing
 
 # pandas saves and restores the warning filters as it works, which two threads at once corrupt.
 ONE_THREAD_IN_PANDAS = threading.RLock()

@@ -13,8 +13,8 @@ from typing import Any
 
 from formulaic.parser.types import ASTNode, Factor, OrderedSet, Term
 
-from .._settings.limits import MOST_PRODUCTS, MOST_TERMS
-from ..errors import ElrepError
+from ..._settings.limits import MOST_PRODUCTS, MOST_TERMS
+from ...errors import ElrepError
 
 INTERCEPT = Term([Factor("1", eval_method="literal")])
 

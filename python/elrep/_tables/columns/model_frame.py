@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.covariates import are_uneven, average_readings
-from .._data.missing import Required, Selection, missing_values, require_rows, select_rows
-from .._data.survey import Sampling
-from .._settings.limits import check_model_size
-from .._settings.options import Options, thread_request
-from .._types import AnyArray, Floats
-from ..errors import ElrepError
-from . import column_types
-from .evaluation import Evaluator, Program
-from .factor import Factor
-from .formula import Terms
-from .row_values import RowValues, without_missing
-from .scope import Scope
-from .steps import Operation, steps_of
+from ..._data.covariates import are_uneven, average_readings
+from ..._data.missing import Required, Selection, missing_values, require_rows, select_rows
+from ..._data.survey import Sampling
+from ..._settings.limits import check_model_size
+from ..._settings.options import Options, thread_request
+from ..._types import AnyArray, Floats
+from ...errors import ElrepError
+from .. import column_types
+from ..formula.evaluation import Evaluator, Program
+from ..formula.factor import Factor
+from ..formula.parsing import Terms
+from ..formula.row_values import RowValues, without_missing
+from ..formula.scope import Scope
+from ..formula.steps import Operation, steps_of
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ElrepError
+from ...errors import ElrepError
 from .row_values import agree, by_row, joined, take
 from .steps import Kind, Operation
 

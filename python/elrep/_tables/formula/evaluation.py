@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Flags
-from ..errors import ElrepError
+from ..._types import Flags
+from ...errors import ElrepError
 from .calls import call_operation, explained, planned_columns
 from .row_dependence import Fitted, as_fitted, may_depend_on_other_rows
 from .row_values import (

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._data.rows import DropoutTerms
-from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
-from .._settings.limits import check_model_size
-from .._settings.options import Options
-from ..errors import ElrepError, warn
-from .column_types import Table, numbers, subject_ids
+from ..._data.rows import DropoutTerms
+from ..._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
+from ..._settings.limits import check_model_size
+from ..._settings.options import Options
+from ...errors import ElrepError, warn
+from ..column_types import Table, numbers, subject_ids
+from ..formula.parsing import Terms, parse
+from ..formula.scope import Scope
 from .encoding import encode
-from .formula import Terms, parse
 from .model_frame import read_frame
-from .scope import Scope
 
 _TRUTH_VALUES = {
     case(word): value

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import AnyArray, Flags, Floats
+from ..._types import AnyArray, Flags, Floats
 from .layouts import codes_of
 
 _NEARLY_ALL = 0.9  # real tables have a few exceptions to their layout

@@ -14,8 +14,8 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import ASTNode, Token
 
-from .._settings.limits import MOST_BRACKETS, MOST_FORMULA_LENGTH, MOST_OPERANDS
-from ..errors import ElrepError
+from ..._settings.limits import MOST_BRACKETS, MOST_FORMULA_LENGTH, MOST_OPERANDS
+from ...errors import ElrepError
 from .expansion import Expansion
 from .factor import QUOTED, Factor, name_factor, python_factor
 

@@ -1,0 +1,1 @@
+"""Build the model's columns from the factors' values."""

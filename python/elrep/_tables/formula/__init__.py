@@ -1,0 +1,1 @@
+"""Read a formula, and evaluate its factors on a table."""

@@ -1,0 +1,1 @@
+"""Bring a table into the layout with a row for each visit."""
