@@ -22,10 +22,10 @@ _IN_SPAN = 1e-8  # the distance of a unit column from a span that holds it
 
 @dataclass(frozen=True)
 class Basis:
-    """The user's coefficients are offset + to_user @ beta."""
+    """The user's coefficients are origin + to_user @ beta."""
 
     to_user: Floats
-    offset: Floats
+    origin: Floats
     response_scale: float
     to_working: Floats  # takes the panel's columns from the user's units
     # The leading exact columns that lie in the span of the constant and the multipliers.
@@ -47,23 +47,23 @@ def choose_basis(factors: Factors, names: Names, as_in_paper: bool, linear: bool
     n_removed = 0 if as_in_paper and _keeps_its_origin(factors, p0) else n_levels
     regression = rotation.T @ triangle[:p0, p0:p] @ whiten  # of the mean readings on the exact
 
-    to_working, offset = np.zeros((p, p)), np.zeros(p)
+    to_working, origin = np.zeros((p, p)), np.zeros(p)
     to_working[exact, :p0] = inverse[:p0, :p0] @ rotation
     to_working[:p0, p0:] = -to_working[:p0, :n_removed] @ regression[:n_removed]
     to_working[p0:, p0:] = whiten
     regression[:n_removed] = 0
     scale = 1.0
     if linear:
-        offset[exact] = inverse[:p0, :p0] @ triangle[:p0, p]
+        origin[exact] = inverse[:p0, :p0] @ triangle[:p0, p]
         scale = abs(float(triangle[p, p]))
 
     to_user = to_working * scale
     _check_units(to_user, names)
     return Basis(
         to_user=to_user,
-        offset=offset,
+        origin=origin,
         response_scale=scale,
-        to_working=_column_map(to_working, offset, scale, factors),
+        to_working=_column_map(to_working, origin, scale, factors),
         n_levels=n_levels,
         exact_means=factors.frame[0, :p0] @ rotation,
         replicate_correlation=_replicate_correlation(factors, whiten),
@@ -127,7 +127,7 @@ def _replicate_correlation(factors: Factors, whiten: Floats) -> float:
     return (replicates - variance) / ((replicates - 1) * variance)
 
 
-def _column_map(to_working: Floats, offset: Floats, scale: float, factors: Factors) -> Floats:
+def _column_map(to_working: Floats, origin: Floats, scale: float, factors: Factors) -> Floats:
     """Each replicate is mapped as the mean is, and the shifters stay."""
     _, replicates, r = factors.readings.shape
     p0 = len(to_working) - r
@@ -137,6 +137,6 @@ def _column_map(to_working: Floats, offset: Floats, scale: float, factors: Facto
     for first in range(p0, y, r):
         columns[:p0, first : first + r] = to_working[:p0, p0:]
         columns[first : first + r, first : first + r] = to_working[p0:, p0:]
-    columns[:p0, y] = offset[:p0] / -scale
+    columns[:p0, y] = origin[:p0] / -scale
     columns[y, y] = 1 / scale
     return columns

@@ -52,7 +52,7 @@ class Factors:
             self.unusable = _unusable_replicates(self.readings, self._floor[p0:p], names)
 
     def _constants_first(self, p0: int) -> Ints:
-        """And columns far from 0 last, so that their offsets meet the intercept."""
+        """And columns far from 0 last, so that their levels meet the intercept."""
         order, spread = np.arange(len(self.spread)), self.spread[:p0]
         if p0 > 1:
             ranks = np.where(spread > 0, self.level[:p0] > _FAR_FROM_ZERO * spread, -1)

@@ -24,7 +24,7 @@ _BATCH_NUMBERS = 4_000_000  # in a batch's counts and curvatures
 _MOST_KEPT_BATCHES = 4  # with more, the resamples are drawn again whenever they are needed
 
 
-class _Batch(NamedTuple):
+class _Resamples(NamedTuple):
     counts: Floats  # a row for each resample
     start: Points  # each one's likelihood at the estimate
 
@@ -39,7 +39,7 @@ class Bootstrap:
         self._known: dict[bytes, Floats] = {}
         self._minima = self._constrained(self._identity)
 
-    def _draw(self) -> Iterator[_Batch]:
+    def _draw(self) -> Iterator[_Resamples]:
         """The same resamples on every call."""
         likelihood, beta = self._estimate.likelihood, self._estimate.beta
         weights = likelihood.weights(self._estimate.point)
@@ -48,9 +48,9 @@ class Bootstrap:
             size = min(self._size, self._resamples - first)
             counts = rng.multinomial(len(weights), weights / weights.sum(), size).astype(float)
             start = likelihood.evaluate(np.tile(beta, (size, 1)), None, ROUGHLY, counts=counts)
-            yield _Batch(counts, start)
+            yield _Resamples(counts, start)
 
-    def _minimize(self, directions: Floats, batch: _Batch) -> Floats:
+    def _minimize(self, directions: Floats, batch: _Resamples) -> Floats:
         """Each resample's least statistic on the estimate plus the span of `directions`.
 
         It is +inf where that subspace misses the convex hull, and NaN where the search failed.

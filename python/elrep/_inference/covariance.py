@@ -10,13 +10,13 @@ from .._types import Floats
 
 def efficient_covariance(estimate: Estimate) -> Floats:
     """Theorem 1: (L'M^-1 L)^-1."""
-    _, jacobian, products = estimate.expansion
+    _, jacobian, products = estimate.moment_sums
     return np.linalg.inv(jacobian.T @ np.linalg.solve(products, jacobian))
 
 
 def sandwich_covariance(estimate: Estimate) -> Floats:
     """L^-1 M L^-T: Theorem 1's where q = p, without the need to invert M."""
-    _, jacobian, products = estimate.expansion
+    _, jacobian, products = estimate.moment_sums
     bread = np.linalg.inv(jacobian)
     sandwich: Floats = bread @ products @ bread.T
     return sandwich

@@ -25,7 +25,7 @@ class DesignVariance(Scaled):
         core, beta = estimate.equations.core, estimate.beta
         deviations = survey.deviations(_core.subject_moments(core, beta, estimate.panel.threads))
         design = column_products(deviations, estimate.panel.threads)
-        _, jacobian, products = estimate.expansion
+        _, jacobian, products = estimate.moment_sums
         self.effect = 1.0  # the surplus moments' mean design effect
         if estimate.n_surplus:
             weighted = np.linalg.solve(products, jacobian)

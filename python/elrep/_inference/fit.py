@@ -70,7 +70,7 @@ class ArrayModel:
 
 @dataclass(frozen=True)
 class Fit:
-    """The user's coefficients are offset + to_user @ beta, with beta in working coordinates.
+    """The user's coefficients are origin + to_user @ beta, with beta in working coordinates.
 
     No answer depends on what was asked before.
     """
@@ -79,7 +79,7 @@ class Fit:
     model: Model
     names: list[str]
     to_user: Floats
-    offset: Floats
+    origin: Floats
     _known: dict[tuple[float, bool], list[Interval]] = field(default_factory=dict)
 
     @classmethod
@@ -88,7 +88,7 @@ class Fit:
         order, basis = model.order, panel.basis
         names = [panel.names.columns[j] for j in order]
         inference = Inference.of(panel, options)
-        return cls(inference, model, names, basis.to_user[order], basis.offset[order])
+        return cls(inference, model, names, basis.to_user[order], basis.origin[order])
 
     @property
     def estimate(self) -> Estimate:
@@ -124,7 +124,7 @@ class Fit:
 
     @property
     def params(self) -> Floats:
-        params: Floats = self.offset + self.to_user @ self.estimate.beta
+        params: Floats = self.origin + self.to_user @ self.estimate.beta
         return params
 
     @property
@@ -161,7 +161,7 @@ class Fit:
     def pvalues(self) -> Tested:
         """For each coefficient being 0."""
         rows, sizes = _unit_rows(self.to_user)
-        values, wald = (-self.offset / sizes)[:, None], self.is_wald(None)
+        values, wald = (-self.origin / sizes)[:, None], self.is_wald(None)
         tested = self.inference.pvalues(rows, values, self._coefficient_references, wald)
         for j in np.isnan(tested.values).nonzero()[0]:
             warn(f"The test of {self.names[j]!r} did not converge, so its p-value is NaN.")
@@ -187,7 +187,7 @@ class Fit:
 
     def test(self, matrix: Floats, values: Floats, wald: bool) -> TestResult:
         """That matrix @ params = values (Theorems 4 and 5)."""
-        rows, targets = independent_rows(matrix @ self.to_user, values - matrix @ self.offset)
+        rows, targets = independent_rows(matrix @ self.to_user, values - matrix @ self.origin)
         tested = self.inference.statistics(rows[None], targets[None], wald)
         if math.isnan(statistic := _warn_if_undercut(tested)[0]):
             raise ConvergenceError(
@@ -199,14 +199,14 @@ class Fit:
 
     def profile(self, position: int, values: Floats, wald: bool) -> Floats:
         rows, size = _unit_rows(self.to_user[[position]])
-        targets = (values[:, None] - self.offset[position]) / size
+        targets = (values[:, None] - self.origin[position]) / size
         return _warn_if_undercut(
             self.inference.statistics(rows.repeat(len(values), 0), targets, wald)
         )
 
     def el_statistic(self, params: Floats) -> float:
         order = np.argsort(self.model.order)  # in which the map is nearly triangular
-        beta = np.linalg.solve(self.to_user[order], (params - self.offset)[order])
+        beta = np.linalg.solve(self.to_user[order], (params - self.origin)[order])
         return self.inference.el_statistic(beta)
 
     def test_moments(self, params: Floats) -> TestResult:
@@ -235,7 +235,7 @@ class Fit:
         check_alpha(alpha)
         count = len(names)
         rows, sizes = _unit_rows(weights @ self.to_user)
-        below_zero = (weights @ self.offset + constant) / sizes
+        below_zero = (weights @ self.origin + constant) / sizes
         rays, nulls = np.concatenate([-rows, rows]), np.concatenate([below_zero, -below_zero])
         references = references or self.inference.references(rows, wald)
         cutoffs = [reference.cutoff(alpha) for reference in references]

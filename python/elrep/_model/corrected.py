@@ -25,8 +25,8 @@ from .equations import Equations
 from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
 from .ordinary import RowRecipe
+from .precision_weights import ReadingWeights
 from .preliminaries import Preliminaries
-from .replicate_weights import ReplicateWeights
 from .roots import Totals, newton_root
 
 _START_TOLERANCE = 1e-4
@@ -45,7 +45,7 @@ class CorrectedEquations(Equations):
         preliminaries: Preliminaries,
         independence: WorkingCorrelation,
         options: Options,
-        weights: ReplicateWeights,
+        weights: ReadingWeights,
         naive: Floats,
     ) -> None:
         super().__init__(preliminaries, independence)

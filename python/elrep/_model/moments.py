@@ -10,8 +10,8 @@ from .._data.panel import Panel
 from .._settings.methods import Instruments
 from .._settings.options import Options
 from .._types import Floats
+from .precision_weights import equal_weights, precision_weights, slope_direction
 from .preliminaries import Preliminaries
-from .replicate_weights import equal_weights, precision_weights, slope_direction
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
 # they bring in precision. docs/validation.md has the simulations.

@@ -12,8 +12,8 @@ from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
 from .mixing import Mixing
+from .precision_weights import equal_weights
 from .preliminaries import Preliminaries
-from .replicate_weights import equal_weights
 from .roots import NoRoot, newton_root
 from .separation import explain_no_fit
 

@@ -28,7 +28,7 @@ from .preliminaries import Preliminaries
 _DEPENDENT = 1e-10  # an eigenvalue of Z'SZ, over the largest
 
 
-class Calibration:
+class Predictor:
     """The predictions for one S. Rows with the same readings present form a pattern."""
 
     def __init__(self, preliminaries: Preliminaries, center: bool) -> None:
@@ -122,19 +122,19 @@ class Calibration:
         return -changes
 
 
-class CalibratedEquations(OrdinaryEquations):
+class PredictedEquations(OrdinaryEquations):
     """The calibration's effects stand before the preliminaries' among the scores."""
 
     def __init__(
         self, preliminaries: Preliminaries, correlation: WorkingCorrelation, options: Options
     ) -> None:
-        self._calibration = Calibration(preliminaries, options.center)
-        self._regressors = self._calibration.predict(correlation)
+        self._predictor = Predictor(preliminaries, options.center)
+        self._regressors = self._predictor.predict(correlation)
         super().__init__(preliminaries, correlation, options.family)
 
     def _update(self, beta: Floats) -> None:
         if self.correlation.n_parameters:
-            self._regressors = self._calibration.predict(self.correlation)
+            self._regressors = self._predictor.predict(self.correlation)
         super()._update(beta)
 
     def carry_preliminaries(self, beta: Floats) -> None:
@@ -144,12 +144,12 @@ class CalibratedEquations(OrdinaryEquations):
         eta = design @ beta + (panel.offset if len(panel.offset) else 0)
         a = np.sqrt(FAMILIES[self._family].variance(eta))[:, None]
         sensitivity = a * self.correlation.apply_inverse(a * design)
-        effects = self._calibration.effects(sensitivity, beta[panel.n_exact :])
+        effects = self._predictor.effects(sensitivity, beta[panel.n_exact :])
         self._scores, self._mixture = np.hstack([effects, self.preliminaries.scores]), None
         self._combination = Mixing(np.eye(p, p + self._scores.shape[1]), p)
         self._combination.add(p, np.eye(p))
         super().carry_preliminaries(beta)
-        del self._calibration  # whose copies of the rows are large
+        del self._predictor  # whose copies of the rows are large
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

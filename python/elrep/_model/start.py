@@ -17,9 +17,9 @@ from .equations import Equations
 from .linear import LinearEquations
 from .moments import method_recipe, starting_recipe
 from .ordinary import OrdinaryEquations
+from .precision_weights import equal_weights, precision_weights, slope_direction
 from .preliminaries import Preliminaries
-from .regression_calibration import CalibratedEquations
-from .replicate_weights import equal_weights, precision_weights, slope_direction
+from .regression_calibration import PredictedEquations
 from .roots import NoRoot
 
 
@@ -66,7 +66,7 @@ def _ordinary(
     correlation: WorkingCorrelation,
 ) -> Start:
     equations = (
-        CalibratedEquations(preliminaries, independence, options)
+        PredictedEquations(preliminaries, independence, options)
         if options.estimator.calibrates
         else OrdinaryEquations(preliminaries, independence, options.family)
     )

@@ -166,7 +166,7 @@ def _pearson_residual(fit: Fit, columns: Columns) -> Floats:
     """At the mean reading, in working units."""
     panel, readings = fit.panel, columns.readings
     beta, present = (
-        panel.basis.offset + panel.basis.to_user @ fit.estimate.beta,
+        panel.basis.origin + panel.basis.to_user @ fit.estimate.beta,
         ~np.isnan(readings),
     )
     if fit.options.center and not present.all():  # shifts leave the mean of a complete row

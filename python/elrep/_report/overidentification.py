@@ -69,7 +69,7 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
         for name, values in zip(names.columns, columns.exact.T, strict=False)
         if (high := values.max()) - values.min() > 1e-9 * abs(high)
     ]
-    beta = panel.basis.offset + panel.basis.to_user @ fit.estimate.beta
+    beta = panel.basis.origin + panel.basis.to_user @ fit.estimate.beta
     explained = (
         np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact]) if fit.family.linear else 0
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from .._data.covariates import mean_shifts, mean_where
 from .._data.panel import Columns
 from .._inference.fit import Fit
-from .._model.replicate_weights import error_variances
+from .._model.precision_weights import error_variances
 from .._types import Floats
 
 _ENOUGH_COMPLETE_ROWS = 20

@@ -24,7 +24,7 @@ from .._settings.options import Options
 from .._types import Floats
 from ..errors import ElrepError
 from .descent import descend
-from .ratio import Expansion, Likelihood, Points, default_adjustment
+from .ratio import Likelihood, MomentSums, Points, default_adjustment
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-7  # standard errors still to go
@@ -66,8 +66,8 @@ class Estimate:
         return self.likelihood.curvature(self.beta, self.multiplier)
 
     @cached_property
-    def expansion(self) -> Expansion:
-        return self.likelihood.expansion(self.beta)
+    def moment_sums(self) -> MomentSums:
+        return self.likelihood.moment_sums(self.beta)
 
     @cached_property
     def point(self) -> Points:

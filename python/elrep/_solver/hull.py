@@ -40,7 +40,7 @@ def enter_hull(
 
 def _iterated_gmm(likelihood: Likelihood, beta: Floats, free: Floats) -> Floats:
     for _ in range(20):
-        moments, jacobian, products = likelihood.expansion(beta)
+        moments, jacobian, products = likelihood.moment_sums(beta)
         try:
             root = np.linalg.cholesky(products)
             design, residual = (

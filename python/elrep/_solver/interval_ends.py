@@ -85,7 +85,7 @@ class Walkers(NamedTuple):
         return Walkers(*kept)
 
 
-class Step(NamedTuple):
+class ProfileStep(NamedTuple):
     """Mirrors the core's ProfileStep, in cpp/core/likelihood/profile_step.hpp."""
 
     change: Floats
@@ -145,8 +145,8 @@ def evaluate(profile: Profile, walkers: Walkers, borrowing: bool) -> Points:
 
 def newton_step(
     points: Points, walkers: Walkers, best: Points, farthest: Floats | None = None
-) -> Step:
-    return Step(**_core.profile_steps(points, best, walkers.rays, walkers.cutoff, farthest))
+) -> ProfileStep:
+    return ProfileStep(**_core.profile_steps(points, best, walkers.rays, walkers.cutoff, farthest))
 
 
 def _bracket(

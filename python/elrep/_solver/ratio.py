@@ -70,7 +70,7 @@ class Points(NamedTuple):
         )
 
 
-class Expansion(NamedTuple):
+class MomentSums(NamedTuple):
     """Near beta, -2 log R(beta + step) is about r'M^-1 r, with r = moments - L step."""
 
     moments: Floats  # the sum of g_i
@@ -118,10 +118,10 @@ class Likelihood:
         core, threads = self.equations.core, self.equations.panel.threads
         return _core.log_sums(core, beta, multiplier, self.adjustment, threads).curvature
 
-    def expansion(self, beta: Floats) -> Expansion:
+    def moment_sums(self, beta: Floats) -> MomentSums:
         core, q = self.equations.core, self.q
         sums = _core.log_sums(core, beta, np.zeros(q), 0, self.equations.panel.threads)
-        return Expansion(sums.gradient[:q], sums.curvature[:q, q:], sums.curvature[:q, :q])
+        return MomentSums(sums.gradient[:q], sums.curvature[:q, q:], sums.curvature[:q, :q])
 
     def weights(self, point: Points) -> Floats:
         """The pi_i. Under adjusted EL, the real subjects' are rescaled to sum to 1."""

@@ -26,7 +26,7 @@ from .row_values import (
     is_missing,
     without_missing,
 )
-from .steps import Column, Constant, Kind, Operation, Step
+from .steps import ColumnName, Constant, Kind, Operation, Step
 
 _SCALERS = ("center(", "scale(", "standardize(")  # defined beyond the rows they learnt from
 
@@ -38,7 +38,7 @@ class Program:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(step.name for step in self.steps if isinstance(step, Column)))
+        return list(dict.fromkeys(step.name for step in self.steps if isinstance(step, ColumnName)))
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Evaluator:
         stack: list[tuple[Any, list[Step]]] = []
         with explained(program.expression):
             for step in program.steps:
-                if isinstance(step, Column):
+                if isinstance(step, ColumnName):
                     stack.append((self.columns[step.name], [step]))
                 elif isinstance(step, Constant):
                     stack.append((step.value, [step]))

@@ -24,7 +24,7 @@ _ABSENT = object()
 _STAND_INS = ("math", "patsy", "formulaic")
 
 
-class Source(Enum):
+class Meaning(Enum):
     COLUMN = auto()
     CALLER = auto()
     BUILT_IN = auto()
@@ -54,26 +54,26 @@ class Scope:
         package = str(getattr(own, "__module__", "")).partition(".")[0]
         return callable(own) and not (name in FUNCTIONS and package in _STAND_INS)
 
-    def source(self, factor: Factor, node: ast.Name) -> Source:
+    def meaning(self, factor: Factor, node: ast.Name) -> Meaning:
         name, role = node.id, factor.roles[node]
         if role is Role.FUNCTION:
             if self.has_own_function(name):
-                return Source.CALLER
+                return Meaning.CALLER
             if is_built_in(name):
-                return Source.BUILT_IN
+                return Meaning.BUILT_IN
             raise ElrepError(
                 f"The formula calls {name!r}, which is not a known function. Use C(x) for a "
                 "factor, bs(x, df=4) for a spline, np.sqrt(x) and the like, or define it first."
             )
         if role is Role.HELPER and is_built_in(name):
-            return Source.CALLER if self.has_own_function(name) else Source.BUILT_IN
+            return Meaning.CALLER if self.has_own_function(name) else Meaning.BUILT_IN
         if name in self.listed or name in self.table.names:
-            return Source.COLUMN
+            return Meaning.COLUMN
         if name not in (factor.column, factor.category):
             if self._own(name) is not _ABSENT:
-                return Source.CALLER
+                return Meaning.CALLER
             if is_built_in(name) and node not in factor.grouping_names():
-                return Source.BUILT_IN
+                return Meaning.BUILT_IN
         raise self._no_column(name)
 
     def from_caller(self, name: str) -> Any:

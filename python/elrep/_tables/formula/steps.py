@@ -15,7 +15,7 @@ import numpy as np
 from ...errors import ElrepError
 from .factor import Factor, called
 from .functions import FUNCTIONS, MAKE_MANY_COLUMNS, learns_from_rows
-from .scope import Scope, Source
+from .scope import Meaning, Scope
 
 # Functions and methods, by name. Any other sees only the rows where all its inputs are known.
 _FILL = {"fillna", "nan_to_num", "combine_first", "isna", "isnull", "notna", "notnull", "isnan"}
@@ -42,7 +42,7 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnName:
     name: str
 
 
@@ -75,7 +75,7 @@ class Operation:
     memory: Any = None  # what the fit leaves for `predict`
 
 
-Step = Column | Constant | Operation
+Step = ColumnName | Constant | Operation
 
 
 def steps_of(factor: Factor, scope: Scope) -> list[Step]:
@@ -83,7 +83,7 @@ def steps_of(factor: Factor, scope: Scope) -> list[Step]:
     splitter = _Splitter(factor, scope)
     if factor.tree not in splitter.with_columns:
         for node in factor.roles:
-            if splitter.sources[node] is Source.CALLER:
+            if splitter.meanings[node] is Meaning.CALLER:
                 scope.from_caller(node.id)  # whose refusal says more
         raise ElrepError(
             f"{factor.expression!r} uses no column of the table. Add it as a column, or check "
@@ -95,9 +95,9 @@ def steps_of(factor: Factor, scope: Scope) -> list[Step]:
 class _Splitter:
     def __init__(self, factor: Factor, scope: Scope) -> None:
         self._factor, self._scope = factor, scope
-        self.sources = {node: scope.source(factor, node) for node in factor.roles}
+        self.meanings = {node: scope.meaning(factor, node) for node in factor.roles}
         self.with_columns: set[ast.AST] = {
-            node for node, source in self.sources.items() if source is Source.COLUMN
+            node for node, meaning in self.meanings.items() if meaning is Meaning.COLUMN
         }
         for node in reversed(list(ast.walk(factor.tree))):
             if not self.with_columns.isdisjoint(ast.iter_child_nodes(node)):
@@ -105,8 +105,8 @@ class _Splitter:
 
     def steps(self, node: ast.expr) -> list[Step]:
         if isinstance(node, ast.Name):
-            if self.sources[node] is Source.COLUMN:
-                return [Column(node.id)]
+            if self.meanings[node] is Meaning.COLUMN:
+                return [ColumnName(node.id)]
             return [Constant(self._scope.from_caller(node.id))]
         operands: list[ast.expr] = []
         template = self._template(node, operands, False)
@@ -123,7 +123,7 @@ class _Splitter:
             if not isinstance(part, ast.AST):
                 return part
             if isinstance(part, ast.Name):
-                is_operand = self.sources.get(part, Source.BUILT_IN) is not Source.BUILT_IN
+                is_operand = self.meanings.get(part, Meaning.BUILT_IN) is not Meaning.BUILT_IN
             else:
                 is_operand = (
                     part in self.with_columns and not names_only and _stands_alone(part, node)
@@ -144,7 +144,7 @@ class _Splitter:
         is_library = isinstance(function, np.ufunc) or learns_from_rows(function)
         is_callers = not is_library and any(
             isinstance(each, ast.Name)
-            and self.sources[each] is Source.CALLER
+            and self.meanings[each] is Meaning.CALLER
             and callable(self._scope.from_caller(each.id))
             for each in operands
         )
@@ -191,9 +191,9 @@ class _Splitter:
         """What is called, unless it is a method of some values."""
         if isinstance(node, ast.Attribute):
             return getattr(self._function(node.value), node.attr, None)
-        if not isinstance(node, ast.Name) or self.sources.get(node) is Source.COLUMN:
+        if not isinstance(node, ast.Name) or self.meanings.get(node) is Meaning.COLUMN:
             return None
-        if self.sources.get(node) is Source.CALLER:
+        if self.meanings.get(node) is Meaning.CALLER:
             return self._scope.from_caller(node.id)
         return FUNCTIONS.get(node.id)
 

@@ -206,8 +206,8 @@ def stacked(
     for name, originals in parts.items():
         joined = _joined([columns[original] for original in originals.values()])
         starts = {order: j * len(ids) for j, order in enumerate(originals)}
-        offsets = np.array([starts.get(order, _NOWHERE) for order in orders])[turns]
-        _add(table, name, _take(joined, np.where(offsets < 0, _NOWHERE, offsets + owners)))
+        first_rows = np.array([starts.get(order, _NOWHERE) for order in orders])[turns]
+        _add(table, name, _take(joined, np.where(first_rows < 0, _NOWHERE, first_rows + owners)))
     return pd.DataFrame(table, copy=False)
 
 

@@ -13,14 +13,14 @@ _FLOOR = 0.05  # of the median error variance, so that no replicate takes all th
 _ROUNDING = 1e-14  # of a variance computed from sums of products
 
 
-class ReplicateWeights(NamedTuple):
+class ReadingWeights(NamedTuple):
     mean: Floats  # of each replicate in a row's mean
     pairs: Floats  # of each (residual, instrument)
 
 
-def equal_weights(replicates: int) -> ReplicateWeights:
+def equal_weights(replicates: int) -> ReadingWeights:
     pairs = (1 - np.eye(replicates)) / max(replicates * (replicates - 1), 1)
-    return ReplicateWeights(np.full(replicates, 1 / replicates), pairs)
+    return ReadingWeights(np.full(replicates, 1 / replicates), pairs)
 
 
 def slope_direction(panel: Panel, beta: Floats) -> Floats:
@@ -31,7 +31,7 @@ def slope_direction(panel: Panel, beta: Floats) -> Floats:
     return direction[:, None]
 
 
-def precision_weights(panel: Panel, direction: Floats) -> ReplicateWeights:
+def precision_weights(panel: Panel, direction: Floats) -> ReadingWeights:
     """Residual b meets instrument a with the weight omega_b omega_a / (1 - omega_a).
 
     Residuals are weighted by their error along the slopes, instruments by their total error.
@@ -43,7 +43,7 @@ def precision_weights(panel: Panel, direction: Floats) -> ReplicateWeights:
         residuals = _omega(error_variances(panel, direction))
     pairs = np.outer(residuals / (1 - instruments), instruments)
     np.fill_diagonal(pairs, 0)
-    return ReplicateWeights(residuals, pairs)
+    return ReadingWeights(residuals, pairs)
 
 
 def _omega(variances: Floats) -> Floats:
