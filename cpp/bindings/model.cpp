@@ -16,6 +16,18 @@ Enum as_enum(int value, Enum last) {
   return static_cast<Enum>(value);
 }
 
+// A recipe of either kind, with the fields of ReadingRecipe filled in.
+template <class Kind>
+Kind with_readings(const py::object& recipe) {
+  Kind copy;
+  copy.mean_weights = field<Vector>(recipe, "mean_weights");
+  copy.pair_weights = field<Matrix>(recipe, "pair_weights");
+  copy.regression = field<Matrix>(recipe, "regression");
+  copy.lone_readings = field<bool>(recipe, "lone_readings");
+  copy.shared_error = field<bool>(recipe, "shared_error");
+  return copy;
+}
+
 void bind_correlation(py::module_& module) {
   py::class_<Correlation, std::shared_ptr<Correlation>>(module, "Correlation", py::module_local())
       .def(py::init([](std::shared_ptr<Panel> panel, int structure, const VectorView& timing,
@@ -67,16 +79,11 @@ void bind_linear_moments(const py::module_& module) {
       .def(py::init([](std::shared_ptr<Correlation> correlation, const py::object& recipe,
                        const MatrixView& scales, bool totals_only, int threads) {
         require(correlation != nullptr, "a correlation is needed");
-        Recipe copy;
+        auto copy = with_readings<Recipe>(recipe);
         copy.instruments = as_enum(field<int>(recipe, "instruments"), Instruments::kEach);
         copy.center = field<bool>(recipe, "center");
-        copy.mean_weights = field<Vector>(recipe, "mean_weights");
-        copy.pair_weights = field<Matrix>(recipe, "pair_weights");
         copy.directions = field<Matrix>(recipe, "directions");
         copy.first_contrast = field<Index>(recipe, "first_contrast");
-        copy.lone_readings = field<bool>(recipe, "lone_readings");
-        copy.shared_error = field<bool>(recipe, "shared_error");
-        copy.regression = field<Matrix>(recipe, "regression");
         return std::make_shared<LinearMoments>(std::move(correlation), std::move(copy), scales,
                                                totals_only, threads);
       }))
@@ -92,15 +99,10 @@ void bind_row_moments(const py::module_& module) {
       .def(py::init([](std::shared_ptr<Panel> panel, const py::object& recipe,
                        const VectorView& offset, const MatrixView& scales, int threads) {
         require(panel != nullptr, "a panel is needed");
-        RowRecipe copy;
+        auto copy = with_readings<RowRecipe>(recipe);
         copy.family = as_enum(field<int>(recipe, "family"), Family::kPoisson);
         copy.corrected = field<bool>(recipe, "corrected");
-        copy.mean_weights = field<Vector>(recipe, "mean_weights");
-        copy.pair_weights = field<Matrix>(recipe, "pair_weights");
         copy.shifts = field<Matrix>(recipe, "shifts");
-        copy.regression = field<Matrix>(recipe, "regression");
-        copy.lone_readings = field<bool>(recipe, "lone_readings");
-        copy.shared_error = field<bool>(recipe, "shared_error");
         return std::make_shared<RowMoments>(std::move(panel), std::move(copy), offset, scales,
                                             threads);
       }))

@@ -8,13 +8,9 @@ FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe, Index n_s
     : n_exact(panel.n_exact), p(panel.n_exact + panel.n_prone) {
   const Index replicates = panel.n_replicates, r = panel.n_prone;
   n_directions = recipe.directions.cols();
-  const bool valid = recipe.mean_weights.size() == replicates &&
-                     recipe.pair_weights.rows() == replicates &&
-                     recipe.pair_weights.cols() == replicates && recipe.directions.rows() == r &&
+  const bool valid = recipe.matches(panel) && recipe.directions.rows() == r &&
                      (n_directions <= 1 || n_directions == r) && recipe.first_contrast >= 0 &&
-                     recipe.first_contrast <= n_exact && (!recipe.center || panel.n_shifters > 0) &&
-                     (recipe.regression.size() == 0 ||
-                      (recipe.regression.rows() == n_exact && recipe.regression.cols() == r));
+                     recipe.first_contrast <= n_exact && (!recipe.center || panel.n_shifters > 0);
   if (!valid) throw std::invalid_argument("the recipe does not match the panel");
 
   n_slopes = n_exact + (recipe.instruments == Instruments::kEach ? replicates * r : r) +

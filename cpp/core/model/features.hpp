@@ -16,6 +16,7 @@
 
 #include "core/data/readings.hpp"
 #include "core/model/centring.hpp"
+#include "core/model/recipe.hpp"
 #include "core/model/traces.hpp"
 #include "core/simd/gram.hpp"
 
@@ -28,18 +29,12 @@ enum class Instruments : std::uint8_t {
   kEach,    // the same, kept apart: empirical likelihood
 };
 
-struct Recipe {
+struct Recipe : ReadingRecipe {
   Instruments instruments = Instruments::kEach;
   bool center = false;
-  Vector mean_weights;  // of each replicate in the residual that the exact columns meet
-  Matrix pair_weights;  // (residual, instrument), 0 on the diagonal
   // error-prone x 1: the contrasts' fixed direction; the identity: they follow beta; empty: none.
   Matrix directions;
   Index first_contrast = 0;  // the exact columns before this one have no contrasts
-  // Whether rows with one reading get moments of their own, with that reading as the instrument;
-  // and whether an error that a visit's readings share is allowed for. Both need traces.
-  bool lone_readings = false, shared_error = false;
-  Matrix regression;  // of the readings on the exact columns, taken off the instruments; or empty
 };
 
 // Where each feature is kept. Slope moments are the exact columns', then the instruments'.

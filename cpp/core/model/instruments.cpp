@@ -11,9 +11,7 @@ TermLayout::TermLayout(const Panel& panel, const RowRecipe& recipe, Index n_scal
       n_instruments(panel.n_exact + panel.n_prone) {
   const Index replicates = panel.n_replicates, r = panel.n_prone;
   const bool valid =
-      recipe.mean_weights.size() == replicates && recipe.pair_weights.rows() == replicates &&
-      recipe.pair_weights.cols() == replicates && recipe.regression.rows() == panel.n_exact &&
-      recipe.regression.cols() == r && (!recipe.corrected || recipe.family != Family::kGaussian) &&
+      recipe.matches(panel) && (!recipe.corrected || recipe.family != Family::kGaussian) &&
       (recipe.shifts.size() == 0 ||
        (recipe.shifts.rows() == replicates * panel.n_shifters && recipe.shifts.cols() == r));
   if (!valid) throw std::invalid_argument("the recipe does not match the panel");

@@ -18,18 +18,15 @@
 
 #include "core/data/readings.hpp"
 #include "core/model/family.hpp"
+#include "core/model/recipe.hpp"
 #include "core/model/traces.hpp"
 
 namespace elrep {
 
-struct RowRecipe {
+struct RowRecipe : ReadingRecipe {
   Family family = Family::kBinomial;
   bool corrected = false;
-  Vector mean_weights;  // of each replicate in a row's mean
-  Matrix pair_weights;  // (residual, instrument), as for linear moments
-  Matrix shifts;        // as in Centring; may be empty
-  Matrix regression;    // of the readings on the exact columns, taken off V_b and W_b
-  bool lone_readings = false, shared_error = false;  // as for linear moments
+  Matrix shifts;  // as in Centring; may be empty
 };
 
 // The columns that a term keeps for each row: its regressors, its instruments, then its traces.

@@ -24,9 +24,9 @@ from .correlation import WorkingCorrelation
 from .equations import Equations
 from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
-from .ordinary import RowRecipe
 from .precision_weights import ReadingWeights
 from .preliminaries import Preliminaries
+from .recipes import RowRecipe
 from .roots import Totals, newton_root
 
 _START_TOLERANCE = 1e-4
@@ -55,13 +55,13 @@ class CorrectedEquations(Equations):
             _core.estimate_shifts(independence.core, panel.threads) if centred else np.empty((0, 0))
         )
         self.recipe = RowRecipe(
-            FAMILIES[options.family].code,
-            True,
             *weights,
             panel.basis.regression,
-            shifts,
             lone_readings=bool(correction and correction.lone_readings),
             shared_error=bool(correction and correction.shared_error),
+            family=FAMILIES[options.family].code,
+            corrected=True,
+            shifts=shifts,
         )
         self._frozen, self._anchor = self._weights_from(naive), naive
         self._deltas: Floats = np.zeros((k, panel.n_shifters))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _core
@@ -11,8 +13,8 @@ from .correlation import WorkingCorrelation
 from .equations import Equations
 from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
-from .moments import Recipe
 from .preliminaries import Preliminaries
+from .recipes import Recipe
 
 
 class LinearEquations(Equations):
@@ -89,7 +91,7 @@ class LinearEquations(Equations):
 
     def at_zero_slopes(self, beta: Floats) -> Equations:
         slopes = beta[self.panel.n_exact :, None]
-        fixed = self.recipe._replace(directions=slopes / np.linalg.norm(slopes))
+        fixed = replace(self.recipe, directions=slopes / np.linalg.norm(slopes))
         limit = LinearEquations(self.preliminaries, self.correlation, fixed)
         limit.carry_preliminaries(beta)
         if self._kept is not None:

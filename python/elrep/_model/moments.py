@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,34 +12,11 @@ from .._settings.options import Options
 from .._types import Floats
 from .precision_weights import equal_weights, precision_weights, slope_direction
 from .preliminaries import Preliminaries
+from .recipes import Recipe
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
 # they bring in precision. docs/validation.md has the simulations.
 SUBJECTS_PER_MOMENT = 5
-
-
-class Recipe(NamedTuple):
-    """Mirrors the core's Recipe, in cpp/core/model/features.hpp."""
-
-    instruments: Instruments
-    center: bool
-    mean_weights: Floats
-    pair_weights: Floats
-    directions: Floats
-    regression: Floats
-    lone_readings: bool
-    shared_error: bool
-    first_contrast: int = 0
-    compact: bool = False  # see Equations.compact
-    notes: tuple[str, ...] = ()
-
-    def n_slopes(self, panel: Panel) -> int:
-        apart = self.instruments is Instruments.EACH
-        return panel.n_exact + panel.n_prone * (panel.n_replicates if apart else 1)
-
-    def n_contrasts(self, panel: Panel) -> int:
-        k = panel.n_replicates
-        return (panel.n_exact - self.first_contrast) * (k - 1) + panel.n_prone * k * (k - 2)
 
 
 def starting_recipe(preliminaries: Preliminaries, options: Options) -> Recipe:
@@ -50,9 +27,9 @@ def starting_recipe(preliminaries: Preliminaries, options: Options) -> Recipe:
     can_shift = panel.accounting.rows_incomplete > 0 or not (by_mean or panel.n_replicates == 1)
     lone = bool(correction and correction.lone_readings)
     return Recipe(
-        Instruments.MEAN if by_mean else Instruments.POOLED,
-        bool(options.center and can_shift),
         *equal_weights(panel.n_replicates),
+        instruments=Instruments.MEAN if by_mean else Instruments.POOLED,
+        center=bool(options.center and can_shift),
         directions=np.empty((panel.n_prone, 0)),
         regression=panel.basis.regression if lone else np.empty((0, 0)),
         lone_readings=lone,
@@ -69,11 +46,12 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     if method.weighs_replicates:
         return _weighted(panel, start, direction)
 
-    slopes_only = start._replace(instruments=Instruments.EACH)
+    slopes_only = replace(start, instruments=Instruments.EACH)
     if panel.n_replicates == 1:
         return slopes_only
     follows_beta = options.contrasts == "paper" and panel.n_prone > 1
-    full = slopes_only._replace(
+    full = replace(
+        slopes_only,
         directions=np.eye(panel.n_prone) if follows_beta else direction,
         first_contrast=panel.basis.n_levels if start.center else 0,
     )
@@ -84,7 +62,7 @@ def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -
     needed = min(SUBJECTS_PER_MOMENT * full.n_contrasts(panel), panel.n_subjects / 2)
     if panel.complete_subjects < needed:  # contrasts come from complete rows
         note = "Few subjects have a row with every replicate, so the contrasts are not used."
-        return slopes_only._replace(notes=(note,))
+        return replace(slopes_only, notes=(note,))
     return full
 
 
@@ -104,9 +82,9 @@ def _why_auto_drops_contrasts(panel: Panel, options: Options, full: Recipe) -> s
 
 def _compact(panel: Panel, slopes_only: Recipe, direction: Floats, *notes: str) -> Recipe:
     """Without contrasts, EL cannot find the better replicates, so it is told their weights."""
-    return _weighted(panel, slopes_only, direction)._replace(compact=True, notes=notes)
+    return replace(_weighted(panel, slopes_only, direction), compact=True, notes=notes)
 
 
 def _weighted(panel: Panel, start: Recipe, direction: Floats) -> Recipe:
     weights = precision_weights(panel, direction)
-    return start._replace(mean_weights=weights.mean, pair_weights=weights.pairs)
+    return replace(start, mean_weights=weights.mean, pair_weights=weights.pairs)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from .. import _core
@@ -14,24 +12,11 @@ from .equations import Equations
 from .mixing import Mixing
 from .precision_weights import equal_weights
 from .preliminaries import Preliminaries
+from .recipes import RowRecipe
 from .roots import NoRoot, newton_root
 from .separation import explain_no_fit
 
 _ROUGHLY = 1e-3  # the last step of a fit that only starts another
-
-
-@dataclass(frozen=True)
-class RowRecipe:
-    """Mirrors the core's, in cpp/core/model/instruments.hpp."""
-
-    family: int
-    corrected: bool
-    mean_weights: Floats
-    pair_weights: Floats
-    regression: Floats
-    shifts: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    lone_readings: bool = False
-    shared_error: bool = False
 
 
 class OrdinaryEquations(Equations):
@@ -67,11 +52,9 @@ class OrdinaryEquations(Equations):
 
     def _rebuild(self) -> None:
         panel = self.panel
-        weights = equal_weights(panel.n_replicates)
-        recipe = RowRecipe(FAMILIES[self._family].code, False, *weights, panel.basis.regression)
-        self._base = _core.RowMoments(
-            panel.core, recipe, panel.offset, np.empty((0, 0)), panel.threads
-        )
+        weights, none = equal_weights(panel.n_replicates), np.empty((0, 0))
+        recipe = RowRecipe(*weights, none, False, False, FAMILIES[self._family].code, False, none)
+        self._base = _core.RowMoments(panel.core, recipe, panel.offset, none, panel.threads)
         self._build_instruments()
 
     def _update(self, beta: Floats) -> None:
