@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._inference.hypotheses import position
-from ._settings.families import as_ratios, ratio_name
+from ._report.record import as_ratios
 from .errors import ElrepError
 from .results import Result, fit_of
 
@@ -144,7 +144,7 @@ def forest(
     terms = [terms] if isinstance(terms, str) else list(terms)
     quantity, shown = "estimate", as_ratios if exponentiate else np.asarray
     if exponentiate:
-        quantity = " or ".join({ratio_name(fit_of(each).family): None for each in fits.values()})
+        quantity = " or ".join({fit_of(each).family.ratio_name(): None for each in fits.values()})
     ax, open_ends = _axes(ax), []
     for m, (label, result) in enumerate(fits.items()):
         every = list(result.intervals(alpha).values())

@@ -12,7 +12,8 @@ from ._data.panel import Panel
 from ._inference.fit import Fit, Model
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
-from ._settings.options import Options, check_choice
+from ._model.plan import Plan
+from ._settings.options import check_choice
 from ._types import AnyArray, Floats
 from .errors import ElrepError, suggestion, warn
 
@@ -38,9 +39,9 @@ class Result:
     EL methods, and Wald for the others. All hold the working correlation at its estimate.
     """
 
-    def __init__(self, panel: Panel, options: Options, design: _Design | None = None) -> None:
-        self._fit, self._design = Fit.of(panel, options, design), design
-        self.options, self.names = options, list(self._fit.names)
+    def __init__(self, panel: Panel, plan: Plan, design: _Design | None = None) -> None:
+        self._fit, self._design = Fit.of(panel, plan, design), design
+        self.options, self.names = plan.options, list(self._fit.names)
         for caution in self._fit.warnings:
             warn(caution)
 

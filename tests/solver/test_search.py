@@ -138,7 +138,7 @@ def test_weak_replicates_are_searched_during_the_fit():
             ).undercut
             result.conf_int()
         np.testing.assert_array_equal(before, (result.params, result.bse))
-        first = estimate.estimate(result._fit.panel, result.options)
+        first = estimate.estimate(result._fit.panel, result._fit.plan)
         moved += first.point.statistic[0] > result.overid.statistic + 1e-3
     assert moved
 

@@ -10,8 +10,8 @@ import pytest
 from formula_helpers import READINGS, assert_fits_column, fit, make_study
 
 import elrep
+from elrep._model.plan import Plan
 from elrep._settings.limits import MOST_NESTING, MOST_TERMS
-from elrep._settings.options import Options
 from elrep._tables.formula.parsing import parse
 
 STUDY = make_study(subjects=5000)
@@ -83,7 +83,7 @@ FACTORS = ["age", "site", "grade", "C(visit)", "old", "poly(dose, 2)", "bs(bmi, 
 def test_generated_formulas_are_counted_exactly_before_they_are_built(monkeypatch):
     counted = []
     monkeypatch.setattr(
-        Options, "check_size", lambda _, exact, __, prone: counted.append(exact + prone)
+        Plan, "check_size", lambda _, exact, __, prone: counted.append(exact + prone)
     )
     rng, study = random.Random(3), STUDY[:2000]
     for _ in range(25):

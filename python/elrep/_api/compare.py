@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from .._model.catalogue import nearest_plan
 from .._report.layout import aligned, outcome, ratio_texts, study, usage
 from .._report.render import Displayed, Grid, Page, as_csv
-from .._settings.methods import METHODS
-from .._settings.options import CHOICES, check_choice
+from .._settings.options import CHOICES, Options, check_choice
 from ..errors import ElrepError
 from ..results import Result
 from .fit import fit
@@ -65,7 +65,9 @@ class Comparison(Displayed):
             if self.exponentiate
             else ["coef ", "lower", "upper", "length"]
         )
-        ratios = f"{summaries[0].family.ratio}s with ".capitalize() if self.exponentiate else ""
+        ratios = (
+            f"{summaries[0].family.ratio_name()}s with ".capitalize() if self.exponentiate else ""
+        )
         grid = Grid(
             ["", *header * len(summaries)],
             rows,
@@ -107,13 +109,7 @@ def compare(
         check_choice("method", method, CHOICES["method"])
     results, failures = {}, {}
     for method in methods:
-        own: dict[str, Any] = dict(options, method=method)
-        if not METHODS[method].has_likelihood:
-            own.pop("adjusted", None)
-            if own.get("calibration") == "bootstrap":
-                del own["calibration"]
-        if METHODS[method].calibrates and own.get("error_variance") == "own":
-            own["error_variance"] = "pooled"
+        own = options | vars(nearest_plan(Options.among(options), method).options)
         try:
             result = fit(formula, data, replicates, subject, time, **own)
             result.summary(alpha)

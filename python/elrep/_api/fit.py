@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._data.building import build_panel
+from .._model.catalogue import plan_of
 from .._settings.options import Options, reject_unknown
 from .._tables.column_types import Table
 from .._tables.columns.model_frame import read_frame
@@ -93,6 +94,7 @@ def fit(
     given = dict(locals())
     reject_unknown(unknown, *given)
     options = Options.among(given)
+    plan = plan_of(options)
     if not isinstance(formula, str):
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
     checks = TableChecks(formula, data, replicates, subject, time, options)
@@ -102,16 +104,21 @@ def fit(
         terms = with_offsets(terms, scope, offset)
         prone_terms = error_prone_terms(terms, scope)
         sampling = read_sampling(table, subject, given)
-        frame = read_frame(terms, scope, subject, time, options, sampling)
-        arrays, design = build_design(terms, prone_terms, listed, frame, options, event)
+        frame = read_frame(terms, scope, subject, time, options, plan.family, sampling)
+        arrays, design = build_design(
+            terms, prone_terms, listed, frame, plan.family, event, plan.check_size
+        )
         checks.check(arrays)
-        leaving = None if dropout is None else read_dropout(dropout, terms, scope, options)
+        leaving = (
+            None if dropout is None else read_dropout(dropout, terms, scope, options, plan.family)
+        )
         arrays = replace(arrays, sampling=sampling, dropout=leaving)
+    arrays = arrays if plan.models_errors else replace(arrays, covariates=None)
     del frame  # its copies of the columns would add to the fit's peak memory
     design.notes += about_the_table
     for note in design.notes:
         warn(note)
-    return Result(build_panel(arrays, options), options, design)
+    return Result(build_panel(arrays, options, plan.family), plan, design)
 
 
 def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]:

@@ -11,10 +11,12 @@ import numpy as np
 from .._data.building import build_panel
 from .._data.convert import as_floats, as_ids, as_times
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
-from .._data.outcome import as_events, check_event
+from .._data.outcome import Outcome
+from .._data.panel import Panel
 from .._data.rows import Data, DropoutTerms, Names
 from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
-from .._settings.limits import check_model_size
+from .._model.catalogue import plan_of
+from .._model.plan import Plan
 from .._settings.options import Options, reject_unknown
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
@@ -76,8 +78,8 @@ def fit_arrays(
     """
     given = dict(locals())
     reject_unknown(unknown, *Arrays._fields)
-    options = Options.among(given)
-    return Result(build_panel(read_arrays(Arrays.among(given), options), options), options)
+    plan = plan_of(Options.among(given))
+    return Result(panel_of(Arrays.among(given), plan), plan)
 
 
 class Arrays(NamedTuple):
@@ -103,13 +105,14 @@ class Arrays(NamedTuple):
         return cls(*map(arguments.get, cls._fields))
 
 
-def read_arrays(arrays: Arrays, options: Options) -> Data:
-    """Check their shapes and types."""
-    response, event = _response(arrays, options)
+def panel_of(arrays: Arrays, plan: Plan) -> Panel:
+    """Their shapes and types are checked on the way."""
+    options = plan.options
+    response, event = _response(arrays, plan.family)
     rows = len(response)
     exact = np.empty((rows, 0)) if arrays.exact is None else _matrix(arrays.exact, "exact", rows)
     readings = _readings(arrays.replicates, rows, options)
-    check_model_size(exact.shape[1], *readings.shape[1:])
+    plan.check_size(exact.shape[1], *readings.shape[1:])
     ids, labels = (None, None) if arrays.subject is None else as_ids(arrays.subject)
     times = None if arrays.time is None else as_times(arrays.time, "time")
     offset = None if arrays.offset is None else as_floats(arrays.offset, "offset")
@@ -132,17 +135,14 @@ def read_arrays(arrays: Arrays, options: Options) -> Data:
         sampling=_sampling(arrays, rows, ids, labels),
         dropout=None if arrays.dropout is None else _dropout(arrays.dropout, rows),
     )
-    return (
-        _with_covariates(data, options)
-        if options.models_errors or options.uses_lone_readings
-        else data
-    )
+    if plan.models_errors or options.uses_lone_readings:
+        data = _with_covariates(data, options)
+    return build_panel(data, options, plan.family)
 
 
-def _response(arrays: Arrays, options: Options) -> tuple[Floats, str | None]:
-    binary, labels = options.family == "binomial", None
-    check_event(arrays.event, options.family)
-    if binary and _holds_labels(arrays.y):
+def _response(arrays: Arrays, outcome: Outcome) -> tuple[Floats, str | None]:
+    labels = None
+    if outcome.takes_labels and _holds_labels(arrays.y):
         response, labels = as_ids(np.asarray(arrays.y), "The labels of y")
         order = getattr(getattr(arrays.y, "dtype", None), "categories", None)
         if arrays.event is None and order is not None and labels is not None:
@@ -153,7 +153,7 @@ def _response(arrays: Arrays, options: Options) -> tuple[Floats, str | None]:
         response = response[:, 0]
     if response.ndim != 1:
         raise ElrepError(f"y must have one value for each row, but its shape is {response.shape}.")
-    return as_events(response, labels, arrays.event, "y") if binary else (response, None)
+    return outcome.read(response, labels, arrays.event, "y")
 
 
 def _holds_labels(values: Any) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from .._api.command_line import variables_of
+from .._model.catalogue import plan_of
 from .._settings.options import Options
 from ..errors import ElrepError
 
@@ -20,7 +21,7 @@ def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     names = [*(field.name for field in fields(Options)), *_COLUMNS, "event", "offset", "dropout"]
     keywords = {name: getattr(arguments, name) for name in names}
     keywords |= {name: _by_covariate(name, keywords[name]) for name in _BY_COVARIATE}
-    Options.among(keywords)
+    plan_of(Options.among(keywords))
     return keywords
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._settings.families import FAMILIES
-from .._settings.limits import check_subjects
+from .._settings.limits import check_model_size, check_subjects
 from .._settings.options import Options, thread_request
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
@@ -19,7 +18,7 @@ from .dependence import factor
 from .grouping import in_order
 from .leverage import check_leverage
 from .missing_codes import code_message, suspect
-from .outcome import check_outcome
+from .outcome import Outcome
 from .panel import Panel
 from .rows import Data, DropoutTerms, Rows, arrange_rows
 from .schedule import until_first_gap
@@ -28,20 +27,17 @@ from .survey import survey_of
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
 
 
-def build_panel(data: Data, options: Options) -> Panel:
+def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     """Any method can be fitted on it."""
-    threads, linear = thread_request(options.threads), FAMILIES[options.family].linear
+    threads, linear = thread_request(options.threads), outcome.identity_link
     p0, (_, replicates, r) = data.exact.shape[1], data.readings.shape
-    options.check_size(p0, replicates, r)
+    check_model_size(p0, replicates, r)
     rows = arrange_rows(data, options.missing, threads)
     rows = until_first_gap(data, rows) if data.dropout else rows
     check_subjects(len(rows.labels), p0 + r, data.names.subject)
-    given, cautions = data, []
-    if not linear:
-        cautions = check_outcome(
-            rows.take(data.response), options.family, data.names.response, p0 + r
-        )
-    elif data.offset is not None:
+    given = data
+    cautions = outcome.check(rows.take(data.response), data.names.response, p0 + r)
+    if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
     incomplete = rows.accounting.rows_incomplete > 0
     complete_subjects, lone_rows = _overlap(data, rows) if incomplete else (len(rows.labels), 0)
@@ -75,7 +71,7 @@ def build_panel(data: Data, options: Options) -> Panel:
         cautions=tuple(cautions),
         warnings=tuple(_code_warnings(given, rows, extremes + origin)),
     )
-    _add_study(panel, data, rows, options)
+    _add_study(panel, data, rows)
     panel.cautions += check_leverage(panel, largest_share)
     return panel
 
@@ -163,7 +159,7 @@ def _overlap(data: Data, rows: Rows) -> tuple[int, int]:
     return int(np.count_nonzero(subjects)), int(np.count_nonzero(counts == 1))
 
 
-def _add_study(panel: Panel, data: Data, rows: Rows, options: Options) -> None:
+def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     """What a model needs beyond the panel's columns, in the panel's order of rows."""
     if data.offset is not None:
         panel.offset = rows.copy(data.offset)
@@ -172,8 +168,6 @@ def _add_study(panel: Panel, data: Data, rows: Rows, options: Options) -> None:
         panel.covariates = Covariates(
             covariates.names, rows.copy(covariates.readings), slopes, covariates.averaged
         )
-    if options.dropout_cap and not data.dropout:
-        raise ElrepError("dropout_cap limits the weights of a dropout model. Pass dropout= too.")
     if not (data.sampling or data.dropout):
         return
     given = _given_positions(data, rows)
@@ -183,11 +177,6 @@ def _add_study(panel: Panel, data: Data, rows: Rows, options: Options) -> None:
     if data.sampling:
         first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]
         panel.survey = survey_of(data.sampling, first_rows, bool(data.dropout), panel.threads)
-    if panel.survey and options.calibration == "bootstrap":
-        raise ElrepError(
-            "calibration='bootstrap' resamples subjects, and would ignore the survey's design. Use "
-            "the default calibration, which takes its variance from the design."
-        )
 
 
 def _given_positions(data: Data, rows: Rows) -> Ints:

@@ -37,7 +37,7 @@ class Basis:
     unusable: str  # the message for copied or constant replicates, which only naive methods allow
 
 
-def choose_basis(factors: Factors, names: Names, as_in_paper: bool, linear: bool) -> Basis:
+def choose_basis(factors: Factors, names: Names, as_in_paper: bool, scales_response: bool) -> Basis:
     """`as_in_paper` says that the replicates are complete and will not be centred."""
     p, triangle = len(names.columns), factors.triangle
     p0 = p - len(names.readings[0])
@@ -53,7 +53,7 @@ def choose_basis(factors: Factors, names: Names, as_in_paper: bool, linear: bool
     to_working[p0:, p0:] = whiten
     regression[:n_removed] = 0
     scale = 1.0
-    if linear:
+    if scales_response:
         origin[exact] = inverse[:p0, :p0] @ triangle[:p0, p]
         scale = abs(float(triangle[p, p]))
 

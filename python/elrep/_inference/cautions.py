@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.moments import SUBJECTS_PER_MOMENT
-from .._settings.options import Options
+from .._model.plan import Plan
 from .._solver.estimate import Estimate
 from ..errors import listing
 from .covariance import efficient_covariance
@@ -24,12 +24,12 @@ class Cautions(NamedTuple):
     fragile: bool  # whether -2 log R may have several valleys, so that searches must take care
 
 
-def cautions(estimate: Estimate, options: Options) -> Cautions:
+def cautions(estimate: Estimate, plan: Plan) -> Cautions:
     """Few subjects make valleys only through the surplus moments; all else may do so."""
     n, q, found = (
         estimate.panel.n_subjects,
         estimate.likelihood.q,
-        _instabilities(estimate, options),
+        _instabilities(estimate, plan),
     )
     fragile = bool(found) or n < SUBJECTS_PER_MOMENT * estimate.n_surplus
     if n < SUBJECTS_PER_MOMENT * q:
@@ -41,7 +41,7 @@ def cautions(estimate: Estimate, options: Options) -> Cautions:
     return Cautions(tuple(found), fragile)
 
 
-def _instabilities(estimate: Estimate, options: Options) -> list[str]:
+def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
     panel, found = estimate.panel, []
     if not estimate.converged:
         found.append(
@@ -56,13 +56,13 @@ def _instabilities(estimate: Estimate, options: Options) -> list[str]:
         )
     pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
     weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / max(pairs, 1) ** 0.5))
-    if options.estimator.corrects and panel.basis.replicate_correlation < weak:
+    if plan.method.corrects and panel.basis.replicate_correlation < weak:
         found.append(
             f"The replicates of {listing(panel.names.columns[panel.n_exact :])} are weakly "
             f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), "
             "so the estimates are unstable and Wald intervals unreliable. Check the readings."
         )
-    if options.adjusted and estimate.n_surplus:
+    if plan.options.adjusted and estimate.n_surplus:
         n, a = panel.n_subjects, estimate.likelihood.adjustment
         ceiling = -2 * (n * np.log(a / n) + (n + 1) * np.log((n + 1) / (1 + a)))
         if estimate.point.statistic[0] > ceiling - _CUTOFF:

@@ -11,8 +11,7 @@ import numpy as np
 
 from .._data.panel import Panel
 from .._model.failures import in_words
-from .._settings.methods import Variance
-from .._settings.options import Options
+from .._model.plan import Plan, Variance
 from .._solver.estimate import Estimate, estimate
 from .._solver.far_tests import far_statistics
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
@@ -20,7 +19,7 @@ from .._solver.profile import Profile, null_spaces
 from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood
 from .._solver.valleys import lowest_minimum
 from .._types import Floats
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, ElrepError
 from .cautions import Cautions, cautions
 from .covariance import efficient_covariance, sandwich_covariance
 from .design_variance import DesignVariance
@@ -56,24 +55,29 @@ class Inference:
     """Hypotheses come in batches: rows[i] @ beta = values[i], each of full rank."""
 
     estimate: Estimate
-    options: Options
+    plan: Plan
     cautions: Cautions
 
     @classmethod
-    def of(cls, panel: Panel, options: Options) -> Inference:
+    def of(cls, panel: Panel, plan: Plan) -> Inference:
         """Fit the model."""
+        if panel.survey and plan.options.calibration == "bootstrap":
+            raise ElrepError(
+                "calibration='bootstrap' resamples subjects, and would ignore the survey's design. "
+                "Use the default calibration, which takes its variance from the design."
+            )
         with in_words(panel):
-            fitted = estimate(panel, options)
-            found = cautions(fitted, options)
-            if found.fragile and fitted.n_surplus and fitted.equations.linear:
+            fitted = estimate(panel, plan)
+            found = cautions(fitted, plan)
+            if found.fragile and fitted.n_surplus and fitted.equations.linear_in_beta:
                 fitted = lowest_minimum(fitted)
-                found = cautions(fitted, options)
-        return cls(fitted, options, found)
+                found = cautions(fitted, plan)
+        return cls(fitted, plan, found)
 
     @cached_property
     @_guarded
     def covariance(self) -> Floats:
-        match self.options.estimator.variance:
+        match self.plan.method.variance:
             case Variance.EFFICIENT | Variance.SANDWICH if self._design_variance:
                 return self._design_variance.covariance
             case Variance.EFFICIENT:
@@ -86,7 +90,7 @@ class Inference:
     @cached_property
     @_guarded
     def small_sample(self) -> SmallSample:
-        jackknife = self.options.estimator.variance is Variance.JACKKNIFE
+        jackknife = self.plan.method.variance is Variance.JACKKNIFE
         design = self._design_variance if self.estimate.n_surplus else None
         return SmallSample(self.estimate, jackknife, design.effect if design else 1.0)
 
@@ -98,19 +102,21 @@ class Inference:
     @property
     def _scaled(self) -> Scaled | None:
         """None where the paper's chi-squared distributions hold as they are."""
-        return self._design_variance if self.options.calibration == "chi2" else self.small_sample
+        return (
+            self._design_variance if self.plan.options.calibration == "chi2" else self.small_sample
+        )
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
         from .bootstrap import Bootstrap
 
-        return Bootstrap(self.estimate, self.options.resamples, self.options.seed)
+        return Bootstrap(self.estimate, self.plan.options.resamples, self.plan.options.seed)
 
     @_guarded
     def references(self, rows: Floats, wald: bool) -> list[Distribution]:
-        if self.options.calibration == "bootstrap" and not wald:
+        if self.plan.options.calibration == "bootstrap" and not wald:
             return [self._bootstrap.profile(hypothesis) for hypothesis in rows]
-        if (wald and self.options.calibration == "chi2") or not (scaled := self._scaled):
+        if (wald and self.plan.options.calibration == "chi2") or not (scaled := self._scaled):
             return [Reference(rows.shape[1])] * len(rows)
         # The variance that the statistic divides by, in effect.
         implied = self.covariance if wald else 2 * self.estimate.point.inverse[0]
@@ -119,7 +125,7 @@ class Inference:
     @_guarded
     def moment_reference(self, at_estimate: bool) -> Distribution:
         """For -2 log R itself: at the estimate, or at the true beta."""
-        source = self._bootstrap if self.options.calibration == "bootstrap" else self._scaled
+        source = self._bootstrap if self.plan.options.calibration == "bootstrap" else self._scaled
         if source is None:
             return Reference(self.estimate.n_surplus if at_estimate else self.estimate.likelihood.q)
         return source.overid() if at_estimate else source.all_moments()

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._data.panel import Panel
 from .._data.rows import Names
-from .._settings.families import FAMILIES, Family
+from .._model.plan import Family, Plan
 from .._settings.options import Options, check_alpha, check_choice
 from .._solver.estimate import Estimate
 from .._solver.interval_ends import FOUND
@@ -83,11 +83,11 @@ class Fit:
     _known: dict[tuple[float, bool], list[Interval]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, panel: Panel, options: Options, model: Model | None = None) -> Fit:
+    def of(cls, panel: Panel, plan: Plan, model: Model | None = None) -> Fit:
         model = model or ArrayModel(panel.names)
         order, basis = model.order, panel.basis
         names = [panel.names.columns[j] for j in order]
-        inference = Inference.of(panel, options)
+        inference = Inference.of(panel, plan)
         return cls(inference, model, names, basis.to_user[order], basis.origin[order])
 
     @property
@@ -99,12 +99,16 @@ class Fit:
         return self.estimate.panel
 
     @property
+    def plan(self) -> Plan:
+        return self.inference.plan
+
+    @property
     def options(self) -> Options:
-        return self.inference.options
+        return self.plan.options
 
     @property
     def family(self) -> Family:
-        return FAMILIES[self.options.family]
+        return self.plan.family
 
     @property
     def warnings(self) -> list[str]:
@@ -114,7 +118,7 @@ class Fit:
     def _unused_options(self) -> list[str]:
         options, panel = self.options, self.panel
         given = options.reliability or isinstance(options.error_variance, Mapping)
-        applies = options.estimator.calibrates or not options.estimator.corrects
+        applies = self.plan.method.needs_error_variance or not self.plan.method.corrects
         if not given or applies or panel.lone_rows or panel.n_replicates == 1:
             return []
         return [
@@ -174,7 +178,7 @@ class Fit:
         return self.inference.references(_unit_rows(self.to_user)[0], self.is_wald(None))
 
     def is_wald(self, kind: str | None) -> bool:
-        has_likelihood = self.options.estimator.has_likelihood
+        has_likelihood = self.plan.method.has_likelihood
         if kind is None:
             return not has_likelihood
         check_choice("kind", kind, ("profile", "wald"))

@@ -28,7 +28,7 @@ class Region:
     ) -> None:
         check_alpha(alpha)
         if kind is None:
-            kind = "I3" if fit.options.estimator.has_likelihood else "wald"
+            kind = "I3" if fit.plan.method.has_likelihood else "wald"
         check_choice("kind", kind, ("I1", "I2", "I3", "wald"))
         if isinstance(coefficients, str | int):
             coefficients = [coefficients]

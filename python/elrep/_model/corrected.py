@@ -17,21 +17,46 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
-from .._settings.families import FAMILIES
-from .._settings.options import Options
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
 from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
-from .precision_weights import ReadingWeights
+from .ordinary import OrdinaryEquations
+from .plan import Plan
+from .precision_weights import ReadingWeights, equal_weights, precision_weights, slope_direction
 from .preliminaries import Preliminaries
 from .recipes import RowRecipe
-from .roots import Totals, newton_root
+from .roots import NoRoot, Totals, newton_root
 
 _START_TOLERANCE = 1e-4
 # Added to the deltas' Jacobian, relatively, since a stratum of H may have no paired rows.
 _RIDGE = 1e-10
+
+
+def start_corrected(
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: Preliminaries
+) -> tuple[Equations, Floats]:
+    """From Lin's estimate, which itself starts from the naive one."""
+    panel, independence = correlation.panel, correlation.independence()
+    naive = OrdinaryEquations(preliminaries, independence, plan.family).fit_from_scratch()
+
+    def solved(by_precision: bool) -> tuple[CorrectedEquations, Floats]:
+        weights = equal_weights(panel.n_replicates)
+        if by_precision:
+            weights = precision_weights(panel, slope_direction(panel, naive))
+        equations = CorrectedEquations(preliminaries, independence, plan, weights, naive)
+        return equations, equations.solve_start()
+
+    try:
+        equations, beta = solved(plan.method.weighs_replicates)
+    except NoRoot:
+        if not plan.method.over_identified:
+            raise
+        equations, beta = solved(True)  # one wild replicate can spoil Lin's equation alone
+    correlation.assign(equations.estimate_of(correlation, beta))
+    equations.adopt(correlation, plan.method.over_identified)
+    return equations, beta
 
 
 class CorrectedEquations(Equations):
@@ -44,13 +69,13 @@ class CorrectedEquations(Equations):
         self,
         preliminaries: Preliminaries,
         independence: WorkingCorrelation,
-        options: Options,
+        plan: Plan,
         weights: ReadingWeights,
         naive: Floats,
     ) -> None:
         super().__init__(preliminaries, independence)
         panel, correction, k = self.panel, preliminaries.correction, self.panel.n_replicates
-        centred = options.center and k > 1
+        centred = plan.options.center and k > 1
         shifts = (
             _core.estimate_shifts(independence.core, panel.threads) if centred else np.empty((0, 0))
         )
@@ -59,7 +84,7 @@ class CorrectedEquations(Equations):
             panel.basis.regression,
             lone_readings=bool(correction and correction.lone_readings),
             shared_error=bool(correction and correction.shared_error),
-            family=FAMILIES[options.family].code,
+            family=plan.family.code,
             corrected=True,
             shifts=shifts,
         )

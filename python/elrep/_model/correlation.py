@@ -46,6 +46,9 @@ class WorkingCorrelation:
         """The moment estimate, from the core's sums of residual products."""
         self.variance = float(sums[0]) / self.panel.n_rows
 
+    def independence(self) -> WorkingCorrelation:
+        return WorkingCorrelation(self.panel) if self.n_parameters else self
+
     def apply_inverse(self, values: Floats) -> Floats:
         """S times a column, or several, with a value for each row."""
         columns = values.reshape(len(values), -1)

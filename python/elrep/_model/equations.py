@@ -24,7 +24,7 @@ class Equations(ABC):
     base's, `_combination` makes them of the base's and of the subjects' `_scores`.
     """
 
-    linear: ClassVar[bool] = False  # in beta
+    linear_in_beta: ClassVar[bool] = False
     n_slopes: int  # the leading moments, which identify beta; any others are contrasts
     contrasts_follow_beta = False
     compact = False  # slope moments alone by design, which are calibrated in their own way
@@ -55,13 +55,14 @@ class Equations(ABC):
 
     def root(self, guess: Floats) -> Floats:
         """Of as many moments as coefficients."""
-        return (
-            linear_root(self.totals(0 * guess)) if self.linear else newton_root(self.totals, guess)
-        )
+        if self.linear_in_beta:
+            return linear_root(self.totals(0 * guess))
+        return newton_root(self.totals, guess)
 
-    def residual_sums(self, correlation: WorkingCorrelation, beta: Floats) -> Floats:
-        """The sums of products of residuals from which `correlation` is estimated."""
-        return self._base.residual_sums(correlation.core, beta, self.panel.threads)
+    def estimate_of(self, correlation: WorkingCorrelation, beta: Floats) -> Any:
+        """A working correlation's value, from the residuals at beta."""
+        sums = self._base.residual_sums(correlation.core, beta, self.panel.threads)
+        return correlation.estimate(sums)
 
     def refresh(self, beta: Floats) -> None:
         """Take in the correlation's present value, and an estimate near the final one."""

@@ -49,7 +49,7 @@ class _PairRule(NamedTuple):
     weights: Floats
 
 
-def error_covariance(panel: Panel, options: Options) -> ErrorCovariance:
+def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovariance:
     """Covariates whose variance or reliability is not given get an estimate, by default pooled."""
     assert panel.covariates is not None
     covariates, given = panel.covariates, options.error_variance
@@ -69,7 +69,6 @@ def error_covariance(panel: Panel, options: Options) -> ErrorCovariance:
         found, effects, subjects = _from_repeats(panel, covariates, rule, options.center)
         cells = np.outer(estimated, estimated)
         own, influences = np.where(cells, found, own), effects * cells[..., None]
-    needed = options.uses_lone_readings or options.estimator.calibrates
     _check_repeats(names, estimated & needed, subjects[0].diagonal())
     for c in np.flatnonzero(reliable[1]):
         variance, effect = reading_variance(panel, covariates.readings[:, :, c])

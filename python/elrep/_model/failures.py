@@ -57,7 +57,14 @@ def too_weak(panel: Panel) -> ConvergenceError:
     )
 
 
-def no_root(panel: Panel) -> ConvergenceError:
+def no_ordinary_fit(panel: Panel) -> ConvergenceError:
+    return ConvergenceError(
+        f"The model for {panel.names.response!r} did not converge even with the readings taken as "
+        "exact. Check for extreme values in the covariates and the offset, or use fewer terms."
+    )
+
+
+def errors_too_large(panel: Panel) -> ConvergenceError:
     return ConvergenceError(
         "The equations have no root: the errors of "
         f"{listing(panel.names.columns[panel.n_exact :])} "

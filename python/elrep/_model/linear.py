@@ -7,20 +7,34 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
-from .._settings.methods import Instruments
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
 from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
+from .moments import method_recipe, starting_recipe
+from .plan import Plan
 from .preliminaries import Preliminaries
-from .recipes import Recipe
+from .recipes import Instruments, Recipe
+
+
+def start_linear(
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: Preliminaries
+) -> tuple[Equations, Floats]:
+    """From Lin's estimate, or for the naive methods from least squares."""
+    panel, recipe = correlation.panel, starting_recipe(preliminaries, plan)
+    first = LinearEquations(preliminaries, correlation.independence(), recipe, totals_only=True)
+    beta = first.root(np.zeros(panel.n_exact + panel.n_prone))
+    correlation.assign(first.estimate_of(correlation, beta))
+    return LinearEquations(
+        preliminaries, correlation, method_recipe(panel, plan, recipe, beta)
+    ), beta
 
 
 class LinearEquations(Equations):
     """g_i = a_i - B_i beta. With `totals_only`, nothing is kept for each subject."""
 
-    linear = True
+    linear_in_beta = True
     _base: _core.LinearMoments
 
     def __init__(

@@ -7,29 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.panel import Panel
-from .._settings.methods import Instruments
 from .._settings.options import Options
 from .._types import Floats
+from .plan import Plan
 from .precision_weights import equal_weights, precision_weights, slope_direction
 from .preliminaries import Preliminaries
-from .recipes import Recipe
+from .recipes import Instruments, Recipe
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
 # they bring in precision. docs/validation.md has the simulations.
 SUBJECTS_PER_MOMENT = 5
 
 
-def starting_recipe(preliminaries: Preliminaries, options: Options) -> Recipe:
+def starting_recipe(preliminaries: Preliminaries, plan: Plan) -> Recipe:
     """Lin's equation, or for the naive methods the equation of GEE."""
     panel, correction = preliminaries.panel, preliminaries.correction
-    by_mean = options.estimator.instruments is Instruments.MEAN
+    by_mean = plan.method.instruments is Instruments.MEAN
     # Shifts leave the mean of a complete row unchanged.
     can_shift = panel.accounting.rows_incomplete > 0 or not (by_mean or panel.n_replicates == 1)
     lone = bool(correction and correction.lone_readings)
     return Recipe(
         *equal_weights(panel.n_replicates),
         instruments=Instruments.MEAN if by_mean else Instruments.POOLED,
-        center=bool(options.center and can_shift),
+        center=bool(plan.options.center and can_shift),
         directions=np.empty((panel.n_prone, 0)),
         regression=panel.basis.regression if lone else np.empty((0, 0)),
         lone_readings=lone,
@@ -37,9 +37,9 @@ def starting_recipe(preliminaries: Preliminaries, options: Options) -> Recipe:
     )
 
 
-def method_recipe(panel: Panel, options: Options, start: Recipe, beta: Floats) -> Recipe:
+def method_recipe(panel: Panel, plan: Plan, start: Recipe, beta: Floats) -> Recipe:
     """The method's own moments, given the starting estimate."""
-    method = options.estimator
+    method, options = plan.method, plan.options
     if not (method.over_identified or method.weighs_replicates):
         return start
     direction = slope_direction(panel, beta)

@@ -5,18 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
-from .._settings.families import FAMILIES
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
 from .mixing import Mixing
+from .plan import Family, Plan
 from .precision_weights import equal_weights
 from .preliminaries import Preliminaries
 from .recipes import RowRecipe
 from .roots import NoRoot, newton_root
-from .separation import explain_no_fit
 
 _ROUGHLY = 1e-3  # the last step of a fit that only starts another
+
+
+def start_ordinary(
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: Preliminaries
+) -> tuple[Equations, Floats]:
+    equations = OrdinaryEquations(preliminaries, correlation.independence(), plan.family)
+    return equations, equations.adopt(correlation)
 
 
 class OrdinaryEquations(Equations):
@@ -26,7 +32,7 @@ class OrdinaryEquations(Equations):
     _regressors: Floats | None = None
 
     def __init__(
-        self, preliminaries: Preliminaries, correlation: WorkingCorrelation, family: str
+        self, preliminaries: Preliminaries, correlation: WorkingCorrelation, family: Family
     ) -> None:
         super().__init__(preliminaries, correlation)
         panel, self._family = self.panel, family
@@ -38,22 +44,25 @@ class OrdinaryEquations(Equations):
 
     def fit_from_scratch(self) -> Floats:
         """Under independence, from the model with an intercept alone."""
-        panel, family = self.panel, FAMILIES[self._family]
-        guess = np.zeros(self.n_slopes)
-        if not family.linear:
-            level = family.link(panel.response_mean) - (
-                panel.offset.mean() if len(panel.offset) else 0
-            )
-            guess[: panel.n_exact] = level * panel.basis.exact_means
+        panel, guess = self.panel, np.zeros(self.n_slopes)
+        guess[: panel.n_exact] = self._family.level(panel) * panel.basis.exact_means
         try:
             return newton_root(self.totals, guess, _ROUGHLY)
         except NoRoot as failure:
-            raise explain_no_fit(panel, self._family, failure.heading) from None
+            raise self._family.no_fit(panel, failure.heading) from None
+
+    def adopt(self, correlation: WorkingCorrelation) -> Floats:
+        """Fit from scratch, and go on with this correlation as the residuals estimate it."""
+        beta = self.fit_from_scratch()
+        correlation.assign(self.estimate_of(correlation, beta))
+        self.correlation = correlation
+        self.refresh(beta)
+        return beta
 
     def _rebuild(self) -> None:
         panel = self.panel
         weights, none = equal_weights(panel.n_replicates), np.empty((0, 0))
-        recipe = RowRecipe(*weights, none, False, False, FAMILIES[self._family].code, False, none)
+        recipe = RowRecipe(*weights, none, False, False, self._family.code, False, none)
         self._base = _core.RowMoments(panel.core, recipe, panel.offset, none, panel.threads)
         self._build_instruments()
 

@@ -11,7 +11,7 @@ from .. import _core
 from .._data.panel import Panel
 from .._settings.options import Options
 from .._types import Floats
-from ..errors import listing
+from ..errors import ElrepError, listing
 from .dropout import DropoutModel, fit_dropout
 from .error_correction import ErrorCorrection, Traces
 from .error_covariance import ErrorCovariance, error_covariance
@@ -63,13 +63,21 @@ class Preliminaries:
         return found
 
 
-def estimate_preliminaries(panel: Panel, options: Options) -> Preliminaries:
+def estimate_preliminaries(
+    panel: Panel, options: Options, models_errors: bool, predicts: bool
+) -> Preliminaries:
+    if options.dropout_cap and not panel.dropout:
+        raise ElrepError("dropout_cap limits the weights of a dropout model. Pass dropout= too.")
     scores: list[Floats] = [np.empty((panel.n_subjects, 0))]
-    if not (options.models_errors or panel.dropout or panel.survey):
+    if not (models_errors or panel.dropout or panel.survey):
         return Preliminaries(panel, scores[0])
-    covariance = error_covariance(panel, options) if options.models_errors else None
+    covariance = (
+        error_covariance(panel, options, options.uses_lone_readings or predicts)
+        if models_errors
+        else None
+    )
     correction = None
-    if covariance and not options.estimator.calibrates:
+    if covariance and not predicts:
         correction = ErrorCorrection(panel, covariance, options)
         if correction.lone_readings:
             scores.append(covariance.influences)

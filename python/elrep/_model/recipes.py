@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 from .._data.panel import Panel
-from .._settings.methods import Instruments
 from .._types import Floats
+
+
+class Instruments(IntEnum):
+    """What stands as the instrument of the error-prone columns."""
+
+    MEAN = 0  # the mean reading, against its own residual: GEE's equation
+    POOLED = 1  # each replicate against the others' residuals, summed: the paper's equation (2)
+    EACH = 2  # the same, kept apart: the paper's equation (3)
 
 
 @dataclass(frozen=True)

@@ -15,14 +15,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.covariates import average_readings, mean_where
-from .._settings.families import FAMILIES
-from .._settings.options import Options
 from .._types import Floats
 from .correlation import WorkingCorrelation
+from .equations import Equations
 from .error_correction import no_true_variance
 from .error_covariance import ErrorCovariance
 from .mixing import Mixing
 from .ordinary import OrdinaryEquations
+from .plan import Plan
 from .preliminaries import Preliminaries
 
 _DEPENDENT = 1e-10  # an eigenvalue of Z'SZ, over the largest
@@ -122,15 +122,22 @@ class Predictor:
         return -changes
 
 
+def start_predicted(
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: Preliminaries
+) -> tuple[Equations, Floats]:
+    equations = PredictedEquations(preliminaries, correlation.independence(), plan)
+    return equations, equations.adopt(correlation)
+
+
 class PredictedEquations(OrdinaryEquations):
     """The calibration's effects stand before the preliminaries' among the scores."""
 
     def __init__(
-        self, preliminaries: Preliminaries, correlation: WorkingCorrelation, options: Options
+        self, preliminaries: Preliminaries, correlation: WorkingCorrelation, plan: Plan
     ) -> None:
-        self._predictor = Predictor(preliminaries, options.center)
+        self._predictor = Predictor(preliminaries, plan.options.center)
         self._regressors = self._predictor.predict(correlation)
-        super().__init__(preliminaries, correlation, options.family)
+        super().__init__(preliminaries, correlation, plan.family)
 
     def _update(self, beta: Floats) -> None:
         if self.correlation.n_parameters:
@@ -142,7 +149,7 @@ class PredictedEquations(OrdinaryEquations):
         panel, p = self.panel, len(beta)
         design = np.hstack([panel.columns().exact, self._regressors])
         eta = design @ beta + (panel.offset if len(panel.offset) else 0)
-        a = np.sqrt(FAMILIES[self._family].variance(eta))[:, None]
+        a = np.sqrt(self._family.variance(eta))[:, None]
         sensitivity = a * self.correlation.apply_inverse(a * design)
         effects = self._predictor.effects(sensitivity, beta[panel.n_exact :])
         self._scores, self._mixture = np.hstack([effects, self.preliminaries.scores]), None

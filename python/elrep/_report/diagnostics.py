@@ -175,8 +175,7 @@ def _pearson_residual(fit: Fit, columns: Columns) -> Floats:
     eta += np.einsum("ij,j->i", mean_where(readings, present), beta[panel.n_exact :])
     eta += panel.offset if len(panel.offset) else 0
     residual: Floats = (columns.response - fit.family.mean(eta)) / panel.basis.response_scale
-    if not fit.family.linear:
-        residual /= np.sqrt(fit.family.variance(eta) + 1e-300)
+    residual /= np.sqrt(fit.family.variance(eta) + 1e-300)
     return residual
 
 
@@ -190,8 +189,7 @@ def _correlations(fit: Fit, columns: Columns) -> pd.DataFrame:
             candidate = working_correlation(panel, name)
         except ElrepError:  # it needs times, or fewer of them
             continue
-        sums = estimate.equations.residual_sums(candidate, estimate.beta)
-        candidate.assign(candidate.estimate(sums))
+        candidate.assign(estimate.equations.estimate_of(candidate, estimate.beta))
         bic = candidate.deviance(residual) + candidate.n_parameters * np.log(panel.n_subjects)
         bic += 2 * panel.n_rows * np.log(panel.basis.response_scale)
         rows[candidate.name] = (candidate.name, candidate.describe(), candidate.n_parameters, bic)

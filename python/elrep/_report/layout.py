@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from .._settings.methods import METHODS
+from .._model.catalogue import METHODS
 from .record import Record
 from .render import Grid, Page
 
@@ -49,9 +49,7 @@ def usage(summary: Record) -> list[tuple[str, str]]:
 def outcome(summary: Record) -> list[tuple[str, str]]:
     """The model, and what a reader needs to interpret its coefficients."""
     facts = [("Model", summary.formula or f"{summary.response}, from arrays")]
-    if not summary.family.linear:
-        event = f"; the event is {summary.response} = {summary.event}" if summary.event else ""
-        facts.append(("Family", summary.family.model + event))
+    facts += summary.family.facts(summary.response, summary.event)
     if summary.offset:
         facts.append(("Offset", summary.offset))
     return facts
@@ -116,7 +114,7 @@ def _coefficients(summary: Record) -> Grid:
         cells[-1] += "" if row.conf_high_valid else "!"
         rows.append([row.term, *cells, p_text(row.p_value)])
     level = f"{100 * (1 - summary.alpha):g}%"
-    values = [str(summary.family.ratio)] if summary.exponentiated else ["estimate", "std. error"]
+    values = [summary.family.ratio_name()] if summary.exponentiated else ["estimate", "std. error"]
     return Grid(["", *values, f"{level} lower", f"{level} upper", "p-value"], rows)
 
 
@@ -124,8 +122,7 @@ def summary_page(summary: Record) -> Page:
     options, overid = summary.options, summary.overid
     method = METHODS[options["method"]]
     readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in summary.replicates.items())
-    # The naive methods take the plain mean of a row's readings, but in a linear model.
-    centred = options["center"] and (method.corrects or summary.family.linear)
+    centred = options["center"] and summary.family.centres(method)
     kind = "Wald" if summary.interval_kind == "wald" else "profile EL"
     warning = "" if summary.converged else ", NOT CONVERGED"
     facts = [

@@ -47,13 +47,9 @@ def _on_the_model(fit: Fit) -> list[str]:
     if correlation.bounded:
         notes.append("The working correlation was moved to the edge of its allowed range.")
     notes += fit.estimate.equations.notes
-    if not fit.options.estimator.corrects:
+    if not fit.plan.method.corrects:
         notes.append("This method ignores measurement error, which biases its estimates.")
-    if fit.panel.looks_binary and fit.family.linear:
-        notes.append(
-            f"{fit.panel.names.response!r} is 0 or 1, so these are differences in risk. For odds "
-            'ratios, fit with family="binomial".'
-        )
+    notes += fit.family.notes(fit.panel)
     if correlation.n_parameters:
         notes.append(
             "A working correlation assumes that each visit's error is unrelated to the covariates "
@@ -63,12 +59,11 @@ def _on_the_model(fit: Fit) -> list[str]:
 
 
 def _on_errors(fit: Fit) -> list[str]:
-    panel, options, notes = fit.panel, fit.options, []
+    panel, method, notes = fit.panel, fit.plan.method, []
     covariance = fit.estimate.equations.preliminaries.covariance
-    if not options.estimator.corrects:
+    if not method.corrects:
         return []
-    uses_all = options.uses_lone_readings or options.estimator.calibrates
-    if not uses_all and panel.lone_rows > _MANY_LONE_ROWS * panel.n_rows:
+    if not fit.plan.uses_lone_rows and panel.lone_rows > _MANY_LONE_ROWS * panel.n_rows:
         gain = (panel.n_rows / (panel.n_rows - panel.lone_rows)) ** 0.5
         notes.append(
             f"{panel.lone_rows:,} of {panel.n_rows:,} rows have one reading, and say nothing of "
@@ -81,7 +76,7 @@ def _on_errors(fit: Fit) -> list[str]:
             "The errors at a subject's different visits are taken to be uncorrelated, since the "
             "data cannot show otherwise; corr='independence' does not need that."
         )
-    if panel.covariates and panel.covariates.averaged and not options.estimator.calibrates:
+    if panel.covariates and panel.covariates.averaged and not method.needs_error_variance:
         notes.append(
             "The covariates have different numbers of readings, so each one's are averaged, and "
             "every row is corrected by the error variances."

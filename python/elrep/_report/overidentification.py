@@ -70,10 +70,8 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
         if (high := values.max()) - values.min() > 1e-9 * abs(high)
     ]
     beta = panel.basis.origin + panel.basis.to_user @ fit.estimate.beta
-    explained = (
-        np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact]) if fit.family.linear else 0
-    )
-    shared.append(("response", names.response, columns.response - explained))
+    explained = np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact])
+    shared.append(("response", names.response, fit.family.unexplained(columns.response, explained)))
 
     rows = []
     for l in main_columns(fit):

@@ -5,10 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._inference.records import TestResult
-from .._settings.families import FAMILIES, Family, as_ratios
+from .._model.catalogue import FAMILIES
+from .._model.plan import Family
+from .._types import Floats
 
 FORMAT_VERSION = 2
+
+
+def as_ratios(logs: Any) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(logs), dtype=float)
 
 
 @dataclass(frozen=True)

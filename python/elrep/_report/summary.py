@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._inference.records import TestResult
-from .._settings.families import ratio_name
 from ..errors import ElrepError
 from .layout import summary_page
 from .record import FORMAT_VERSION, Coefficient, DropoutRecord, ErrorModel, Record, SurveyRecord
@@ -32,7 +31,7 @@ class Summary(Record, Displayed):
 
     def exponentiate(self) -> Summary:
         """The same, shown with odds or rate ratios. The stored numbers stay on the log scale."""
-        ratio_name(self.family)  # refuses a linear model
+        self.family.ratio_name()  # refuses a linear model
         return replace(self, exponentiated=True)
 
     def to_frame(self) -> pd.DataFrame:

@@ -11,18 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import ElrepError, suggestion
-from .families import FAMILIES
-from .limits import check_model_size
-from .methods import METHODS, Method
 
 NEEDS_TIME = ("ar1", "unstructured")
 ESTIMATED_ERRORS = ("pooled", "own")
 CHOICES = {
-    "method": tuple(METHODS),
+    "method": ("el", "lin", "naive_gee", "naive_el", "weighted", "rc"),
     "corr": ("exchangeable", "independence", "ar1", "unstructured"),
     "contrasts": ("auto", "fixed", "paper", "none"),
     "calibration": ("small_sample", "chi2", "bootstrap"),
-    "family": tuple(FAMILIES),
+    "family": ("gaussian", "binomial", "poisson"),
     "missing": ("available", "drop", "raise"),
 }
 
@@ -63,7 +60,6 @@ class Options:
         check_count("seed", self.seed, 0)
         thread_request(self.threads)
         self._read_error_options()
-        self._check_pairs()
 
     def _read_error_options(self) -> None:
         if isinstance(self.error_variance, str):
@@ -91,50 +87,10 @@ class Options:
         keys = (",".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in given)
         object.__setattr__(self, option, dict(zip(keys, map(float, given.values()), strict=True)))
 
-    def _check_pairs(self) -> None:
-        if not FAMILIES[self.family].linear and self.contrasts in ("fixed", "paper"):
-            raise ElrepError(
-                f"contrasts={self.contrasts!r} needs a linear model, and family={self.family!r} "
-                "has no contrasts. Leave the option out."
-            )
-        if self.estimator.calibrates and self.error_variance == "own":
-            raise ElrepError(
-                "method='rc' takes the replicates to be equally precise, which error_variance="
-                "'own' does not. Leave the option out, or use method='el'."
-            )
-        if not self.estimator.has_likelihood and (self.adjusted or self.calibration == "bootstrap"):
-            option = "adjusted=True" if self.adjusted else "calibration='bootstrap'"
-            raise ElrepError(
-                f"{option} applies to empirical likelihood, which method={self.method!r} does not "
-                "use. Leave it out, or use method='el'."
-            )
-
-    @property
-    def estimator(self) -> Method:
-        return METHODS[self.method]
-
-    def check_size(self, exact: int, replicates: int, prone: int) -> None:
-        apart = self.estimator.over_identified
-        check_model_size(exact, replicates, prone, apart, self.contrasts != "none")
-
     @property
     def uses_lone_readings(self) -> bool:
         """Whether an error variance is to be used, so that one reading is enough for a row."""
         return self.error_variance is not None or self.reliability is not None
-
-    @property
-    def models_errors(self) -> bool:
-        """Whether the fit needs the errors' covariance, which the paper's methods do not."""
-        asked = self.uses_lone_readings or self.shared_error is not None
-        return self.estimator.calibrates or (asked and self.estimator.corrects)
-
-    @property
-    def uses_likelihood(self) -> bool:
-        return self.estimator.has_likelihood
-
-    @property
-    def naive(self) -> bool:
-        return not self.estimator.corrects
 
 
 def _is_number(value: Any) -> bool:

@@ -13,14 +13,10 @@ from .._data.panel import Panel
 from .._model.correlation import WorkingCorrelation
 from .._model.equations import Equations
 from .._model.error_correction import no_true_variance
-from .._model.failures import degenerate, no_root, too_weak
-from .._model.preliminaries import estimate_preliminaries
+from .._model.failures import degenerate
+from .._model.plan import Plan
 from .._model.reduction import reduce_moments
 from .._model.roots import NoRoot
-from .._model.start import start
-from .._settings.families import FAMILIES
-from .._settings.methods import Instruments
-from .._settings.options import Options
 from .._types import Floats
 from ..errors import ElrepError
 from .descent import descend
@@ -78,32 +74,29 @@ class Estimate:
         return point
 
 
-def estimate(panel: Panel, options: Options) -> Estimate:
-    options.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)  # panels are shared
-    if panel.basis.unusable and options.estimator.instruments is not Instruments.MEAN:
-        raise ElrepError(panel.basis.unusable)
+def estimate(panel: Panel, plan: Plan) -> Estimate:
     try:
-        fitted = _alternate(*start(estimate_preliminaries(panel, options), options), options)
+        fitted = _alternate(*plan.start(panel), plan)
     except NoRoot:
-        raise too_weak(panel) if FAMILIES[options.family].linear else no_root(panel) from None
-    if not options.estimator.over_identified:
+        raise plan.family.no_root(panel) from None
+    if not plan.method.over_identified:
         fitted.equations.carry_preliminaries(fitted.beta)
     _check_true_variance(fitted)
     return fitted
 
 
-def _alternate(equations: Equations, beta: Floats, options: Options) -> Estimate:
+def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
     """Steps 2 to 4. Only -2 log R depends on the subjects' effects through the preliminaries; a
     root does not, so other methods take those in at the end."""
-    panel, correlation, method = equations.panel, equations.correlation, options.estimator
+    panel, correlation, method = equations.panel, equations.correlation, plan.method
     multiplier = _reduce(equations, beta) if method.over_identified else np.empty((1, 0))
-    adjustment = default_adjustment(panel.n_subjects) if options.adjusted else 0.0
+    adjustment = default_adjustment(panel.n_subjects) if plan.options.adjusted else 0.0
     likelihood = Likelihood(equations, adjustment)
 
     minimum, last_move, relaxation = None, math.inf, _Relaxation()
     for round_ in range(_MOST_ROUNDS):
         if round_ and correlation.n_parameters:
-            target = correlation.estimate(equations.residual_sums(correlation, beta))
+            target = equations.estimate_of(correlation, beta)
             correlation.assign(relaxation.towards(correlation.value, target))
             equations.refresh(beta)
             if method.over_identified:

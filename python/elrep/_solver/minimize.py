@@ -67,7 +67,7 @@ def minimize(
             # Rounding can stop a line search that has all but arrived.
             converged[active[~going & (promise < 1e-6 * (1 + statistic))]] = True
             active, last = active[going], (last[0][going], last[1][going], last[2][going])
-        if iteration % 8 == 7 and likelihood.equations.linear:
+        if iteration % 8 == 7 and likelihood.equations.linear_in_beta:
             _cross_infinity(likelihood, points, start.beta, active, counts)
     return points, converged
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._settings.families import FAMILIES
+from .._model.catalogue import FAMILIES
 from .._settings.options import check_choice, check_count
 from .._types import Floats, Ints
 from ..errors import ElrepError
@@ -52,23 +52,6 @@ def _share(noise: Floats, cluster: Ints, share: float, rng: np.random.Generator)
     own = rng.standard_normal((cluster.max() + 1, 1, *noise.shape[2:]))
     mixed: Floats = (1 - share) ** 0.5 * noise + share**0.5 * own[cluster]
     return mixed
-
-
-def _response(
-    family: str, eta: Floats, noise: Floats, variance: float, overdispersion: float
-) -> Floats:
-    if FAMILIES[family].linear:
-        return eta + float(variance**0.5) * noise
-    from scipy import special, stats
-
-    mean, above = FAMILIES[family].mean(eta), special.ndtr(-noise)
-    if family == "binomial":
-        return np.where(above < mean, 1.0, 0.0)
-    if overdispersion:
-        return np.asarray(
-            stats.nbinom.isf(above, 1 / overdispersion, 1 / (1 + overdispersion * mean))
-        )
-    return np.asarray(stats.poisson.isf(above, mean))
 
 
 def simulate(
@@ -203,7 +186,7 @@ def simulate(
     offset = np.log(rng.uniform(0.5, 1.5, rows)) if exposure else None
     eta = np.hstack([exact, true]) @ truth + (0 if offset is None else offset)
     return Sample(
-        _response(family, eta, noise.ravel(), variance, overdispersion),
+        FAMILIES[family].draw(eta, noise.ravel(), variance, overdispersion),
         exact,
         readings,
         np.repeat(np.arange(n), visits),

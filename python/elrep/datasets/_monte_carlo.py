@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._api.fit_arrays import Arrays, read_arrays
-from .._data.building import build_panel
+from .._api.fit_arrays import Arrays, panel_of
 from .._data.panel import Panel
+from .._model.catalogue import plan_of
 from .._settings.options import Options, check_alpha, check_count, reject_unknown
 from .._types import Floats
 from ..errors import ElrepError, collected_warnings, warn
@@ -32,8 +32,6 @@ _PANEL_OPTIONS = (
     "missing",
     "threads",
     "family",
-    "dropout_cap",
-    "models_errors",
     "uses_lone_readings",
 )
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -89,15 +87,15 @@ def _generate(generator: Callable[..., Sample], by_name: bool, seed: int, run: i
 def _fit(sample: Sample, plan: Mapping[str, Any], panels: dict[Any, Panel]) -> Result:
     """As `sample.fit`, but methods that can share a panel do."""
     arguments = sample.array_arguments(**plan)
-    options, arrays = Options.among(arguments), Arrays.among(arguments)
+    chosen, arrays = plan_of(Options.among(arguments)), Arrays.among(arguments)
     key = (
-        *(getattr(options, name) for name in _PANEL_OPTIONS),
-        options.calibration == "bootstrap",
+        *(getattr(chosen.options, name) for name in _PANEL_OPTIONS),
+        chosen.models_errors,
         *map(id, arrays),
     )
     if key not in panels:
-        panels[key] = build_panel(read_arrays(arrays, options), options)
-    return Result(panels[key], options)
+        panels[key] = panel_of(arrays, chosen)
+    return Result(panels[key], chosen)
 
 
 def _run_batch(
@@ -221,7 +219,7 @@ def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]
             "executor",
             "progress",
         )
-        Options.among(plan)
+        plan_of(Options.among(plan))
     return plans
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._settings.families import FAMILIES
+from .._model.catalogue import FAMILIES
 from .._types import Flags, Floats
 from ..errors import ElrepError
 from ._sample import Sample, Seed

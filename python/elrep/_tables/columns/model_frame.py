@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..._data.covariates import are_uneven, average_readings
 from ..._data.missing import Required, Selection, missing_values, require_rows, select_rows
+from ..._data.outcome import Outcome
 from ..._data.survey import Sampling
 from ..._settings.limits import check_model_size
 from ..._settings.options import Options, thread_request
@@ -75,6 +76,7 @@ def read_frame(
     subject: str | None,
     time: str | None,
     options: Options,
+    outcome: Outcome,
     sampling: Sampling | None = None,
 ) -> ModelFrame:
     table, listed = scope.table, scope.listed
@@ -83,9 +85,7 @@ def read_frame(
     }
     programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
     require_rows(len(table.index))
-    columns, types = _read_columns(
-        scope, terms.response, factors, programs, options.family == "binomial"
-    )
+    columns, types = _read_columns(scope, terms.response, factors, programs, outcome.takes_labels)
     by_replicate = [list(each) for each in zip_longest(*listed.values())]
     readings, each_reading = _read_readings(table, by_replicate), None
     if options.uses_lone_readings and are_uneven(readings):
@@ -160,7 +160,7 @@ def _read_columns(
     response: Factor,
     factors: Mapping[str, Factor],
     programs: Mapping[str, Program],
-    binary: bool,
+    labelled_response: bool,
 ) -> tuple[dict[str, RowValues], dict[str, Any]]:
     """The exact columns that the factors use, and the type that each was given."""
     users: dict[str, list[Factor]] = {}
@@ -181,7 +181,7 @@ def _read_columns(
         if all(factor.only_groups_by(name) for factor in uses):
             columns[name], types[name] = without_missing(column.reset_index(drop=True)), None
             continue
-        if name == response.column and not binary:
+        if name == response.column and not labelled_response:
             values = column_types.numbers(column)
         else:
             values = column_types.covariate(column, all(each.category == name for each in uses))

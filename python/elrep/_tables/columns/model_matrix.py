@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..._data.covariates import Covariates
-from ..._data.outcome import as_events, check_event
+from ..._data.outcome import Outcome
 from ..._data.rows import Data, Names
 from ..._settings.limits import check_subjects
-from ..._settings.options import Options
 from ..._types import Floats, Ints
 from ...errors import ElrepError
 from ..column_types import Table, as_levels, covariate, numbers
@@ -89,15 +88,16 @@ def build_design(
     prone_terms: Mapping[str, set[str]],
     listed: dict[str, list[str]],
     frame: ModelFrame,
-    options: Options,
+    outcome: Outcome,
     event: Any,
+    check_moments: Callable[[int, int, int], None],
 ) -> tuple[Data, Design]:
     n_rows, replicates, _ = frame.readings.shape
 
     def check_size(widths: dict[str, int]) -> None:
         total, prone = sum(widths.values()), sum(widths[term] for term in prone_terms)
         try:
-            options.check_size(total - prone, replicates, prone)
+            check_moments(total - prone, replicates, prone)
             if total > _FEW_COLUMNS:
                 check_subjects(len(pd.unique(frame.ids)), total, frame.subject_name)
         except ElrepError as error:
@@ -106,7 +106,7 @@ def build_design(
 
     matrix, encoding = encode(terms, frame, check_size)
     y, event = _response(
-        terms.response.expression, frame.values[terms.response.expression], options, event
+        terms.response.expression, frame.values[terms.response.expression], outcome, event
     )
     offsets = [factor.expression for factor in terms.offsets]
     values = {factor.expression: frame.values[factor.expression] for factor in terms.covariates}
@@ -129,9 +129,7 @@ def build_design(
         lambda moved: encoding.matrix(values | moved, n_rows),
     )
     varying = {cell: slope for cell, slope in slopes.items() if len(slope) > 1}
-    covariates = None
-    if options.models_errors:
-        covariates = _covariates(list(listed), frame, slopes, len(prone))
+    covariates = _covariates(list(listed), frame, slopes, len(prone))
 
     sources = listed if frame.each_reading is None else {name: [name] for name in listed}
     reading_names = [
@@ -224,18 +222,13 @@ def _covariates(
 
 
 def _response(
-    expression: str, values: Any, options: Options, event: Any
+    expression: str, values: Any, outcome: Outcome, event: Any
 ) -> tuple[Floats, str | None]:
-    """And, if it is binary, the value that counts as the event."""
-    check_event(event, options.family)
-    if options.family != "binomial":
-        return _one_column("response", expression, values), None
     if not is_categorical(values):
-        return as_events(_one_column("response", expression, values), None, event, expression)
+        return outcome.read(_one_column("response", expression, values), None, event, expression)
     labelled = pd.Categorical(as_categories(values).data)
-    return as_events(
-        labelled.codes.astype(float), np.asarray(labelled.categories), event, expression
-    )
+    codes, labels = labelled.codes.astype(float), np.asarray(labelled.categories)
+    return outcome.read(codes, labels, event, expression)
 
 
 def _offset(expressions: list[str], values: Mapping[str, Any]) -> Floats | float:

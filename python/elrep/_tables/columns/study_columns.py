@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.outcome import Outcome
 from ..._data.rows import DropoutTerms
 from ..._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
 from ..._settings.limits import check_model_size
@@ -54,12 +55,14 @@ def dropout_formula(text: Any) -> Terms:
     return parse(f"came_back ~ {text}")
 
 
-def read_dropout(text: Any, model: Terms, scope: Scope, options: Options) -> DropoutTerms:
+def read_dropout(
+    text: Any, model: Terms, scope: Scope, options: Options, outcome: Outcome
+) -> DropoutTerms:
     """An error-prone covariate stands for the visit's mean reading."""
     terms = replace(dropout_formula(text), response=model.response)
     if "1" not in terms.terms:
         raise ElrepError("The dropout model always has an intercept. Take out the 0 or the -1.")
-    frame = read_frame(terms, scope, None, None, replace(options, missing="available"))
+    frame = read_frame(terms, scope, None, None, replace(options, missing="available"), outcome)
     matrix, encoding = encode(
         terms, frame, lambda widths: check_model_size(sum(widths.values()), 1, 0)
     )

@@ -1,0 +1,60 @@
+"""A continuous response, and the linear model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._data.panel import Panel
+from ..._types import Floats
+from ...errors import ConvergenceError, ElrepError
+from ..failures import no_ordinary_fit, too_weak
+from ..linear import start_linear
+from ..plan import Family, Method
+from ..regression_calibration import start_predicted
+
+
+class Gaussian(Family):
+    code = 0
+    identity_link = True
+    naive = corrected = staticmethod(start_linear)
+    predicted = staticmethod(start_predicted)
+
+    def mean(self, eta: Floats) -> Floats:
+        return eta
+
+    def variance(self, eta: Floats) -> Floats:
+        return np.ones_like(eta)
+
+    def unexplained(self, y: Floats, eta: Floats) -> Floats:
+        return y - eta
+
+    def draw(self, eta: Floats, noise: Floats, variance: float, overdispersion: float) -> Floats:
+        return eta + float(variance**0.5) * noise
+
+    def level(self, panel: Panel) -> float:
+        return 0.0  # the working response has lost its regression on the exact columns
+
+    def no_fit(self, panel: Panel, heading: Floats) -> ConvergenceError:
+        return no_ordinary_fit(panel)
+
+    def no_root(self, panel: Panel) -> ConvergenceError:
+        return too_weak(panel)
+
+    def ratio_name(self) -> str:
+        raise ElrepError(
+            "A linear model's coefficients are differences, not log ratios. Exponentiate only "
+            "after family='binomial' or family='poisson'."
+        )
+
+    def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
+        return []
+
+    def centres(self, method: Method) -> bool:
+        return True
+
+    def notes(self, panel: Panel) -> list[str]:
+        note = (
+            f"{panel.names.response!r} is 0 or 1, so these are differences in risk. For odds "
+            'ratios, fit with family="binomial".'
+        )
+        return [note] if panel.looks_binary else []

@@ -1,0 +1,103 @@
+"""What binary and count outcomes share: their equations, and the ways in which those fail."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from ..._data.panel import Panel
+from ..._types import Flags, Floats
+from ...errors import ConvergenceError, ElrepError, listing
+from ..corrected import start_corrected
+from ..failures import errors_too_large, no_ordinary_fit
+from ..ordinary import start_ordinary
+from ..plan import Family, Refusal
+from ..regression_calibration import start_predicted
+
+_EVENTS_PER_COEFFICIENT = 10  # the usual rule for logistic regression
+_SLACK = 1e-4  # of the largest change in the linear predictor along a search's heading
+_INVOLVED = 0.05  # of the largest column's part in that change
+_NO_CONTRASTS = (
+    "contrasts={contrasts!r} needs a linear model, and family={family!r} has no contrasts. Leave "
+    "the option out."
+)
+
+
+class Generalized(Family):
+    identity_link = False
+    refusals = tuple(Refusal("contrasts", each, _NO_CONTRASTS) for each in ("fixed", "paper"))
+    naive = staticmethod(start_ordinary)
+    corrected = staticmethod(start_corrected)
+    predicted = staticmethod(start_predicted)
+    title: ClassVar[str]
+    ratio: ClassVar[str]
+
+    @abstractmethod
+    def link(self, mean: float) -> float: ...
+
+    @abstractmethod
+    def separates(self, y: Floats, change: Floats, slack: float) -> bool:
+        """Whether the likelihood rises for ever as the linear predictor moves by `change`."""
+
+    def culprits(self, y: Floats, design: Floats, involved: Flags) -> Flags:
+        """The columns to blame for that, among those that take part."""
+        return involved
+
+    def unexplained(self, y: Floats, eta: Floats) -> Floats:
+        return y
+
+    def level(self, panel: Panel) -> float:
+        return self.link(panel.response_mean) - (panel.offset.mean() if len(panel.offset) else 0)
+
+    def no_fit(self, panel: Panel, heading: Floats) -> ConvergenceError:
+        exact, readings, y, _ = panel.user_columns()
+        design, names = np.hstack([exact, np.nanmean(readings, axis=1)]), panel.names
+        direction = panel.basis.to_user @ heading
+        change = design @ direction
+        slack = _SLACK * np.abs(change).max()
+        if not (slack > 0 and self.separates(y, change, slack)):
+            return no_ordinary_fit(panel)
+        parts = np.abs(direction) * np.ptp(design, axis=0)
+        culprits = self.culprits(y, design, parts > _INVOLVED * parts.max())
+        return ConvergenceError(
+            f"There is separation: {listing(np.array(names.columns)[culprits])} predicts "
+            f"{names.response!r} perfectly in some or all rows, so its coefficient would be "
+            "infinite. Merge the categories in which all outcomes are alike, or leave out the term."
+        )
+
+    def no_root(self, panel: Panel) -> ConvergenceError:
+        return errors_too_large(panel)
+
+    def ratio_name(self) -> str:
+        return self.ratio
+
+    def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
+        return [("Family", self.title + (f"; the event is {response} = {event}" if event else ""))]
+
+
+def refuse_values(y: Floats, outside: Flags, name: str, rule: str, remedy: str) -> None:
+    if outside.any():
+        first = y[outside.argmax()]
+        raise ElrepError(
+            f"{rule}, but {name!r} is {first:g} in {np.count_nonzero(y == first)} row(s). "
+            f"Recode it; {remedy}."
+        )
+
+
+def check_events(events: int, others: float, name: str, coefficients: int) -> list[str]:
+    """`others` counts the rows without an event, where those can be too few as well."""
+    fewer = min(events, others)
+    if fewer == 0:
+        raise ElrepError(
+            f"{name!r} has {'only' if events else 'no'} events in the rows used, so there is "
+            "nothing to fit. Check its coding, and the rows that were left out."
+        )
+    if fewer >= _EVENTS_PER_COEFFICIENT * coefficients:
+        return []
+    what = "rows with an event" if fewer == events else "rows without an event"
+    return [
+        f"There are few events for each coefficient ({fewer} {what}, for {coefficients}), so "
+        "estimates may be too large and intervals may miss their level. Use fewer terms."
+    ]

@@ -1,0 +1,42 @@
+"""A count or another response from 0 up, and the log link."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._types import Floats
+from .generalized import Generalized, check_events, refuse_values
+
+
+class Poisson(Generalized):
+    code = 2
+    title = "Poisson, log link"
+    ratio = "rate ratio"
+
+    def check(self, y: Floats, name: str, coefficients: int) -> list[str]:
+        rule = "With family='poisson' the response must be 0 or more"
+        refuse_values(y, y < 0, name, rule, "set codes for missing values to NaN")
+        return check_events(int(np.count_nonzero(y)), math.inf, name, coefficients)
+
+    def link(self, mean: float) -> float:
+        return math.log(mean)
+
+    def mean(self, eta: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(eta)
+
+    variance = mean
+
+    def draw(self, eta: Floats, noise: Floats, variance: float, overdispersion: float) -> Floats:
+        from scipy import special, stats
+
+        mean, above = self.mean(eta), special.ndtr(-noise)
+        if not overdispersion:
+            return np.asarray(stats.poisson.isf(above, mean))
+        size, chance = 1 / overdispersion, 1 / (1 + overdispersion * mean)
+        return np.asarray(stats.nbinom.isf(above, size, chance))
+
+    def separates(self, y: Floats, change: Floats, slack: float) -> bool:
+        return bool((np.where(y > 0, np.abs(change), change) < slack).all())

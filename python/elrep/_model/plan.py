@@ -1,0 +1,145 @@
+"""What a family and a method each supply, and the plan of a fit that joins them to its options."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, ClassVar, NamedTuple
+
+from .._data.outcome import Outcome
+from .._data.panel import Panel
+from .._settings.limits import check_model_size
+from .._settings.options import Options
+from .._types import Floats
+from ..errors import ConvergenceError, ElrepError
+from .correlation import WorkingCorrelation, working_correlation
+from .equations import Equations
+from .preliminaries import Preliminaries, estimate_preliminaries
+from .recipes import Instruments
+
+# Steps 1 and 2 of Algorithm 2: estimate beta under independence, and from its residuals the working
+# correlation. It returns the method's own equations with that correlation, and that beta.
+Starter = Callable[["Plan", WorkingCorrelation, Preliminaries], tuple[Equations, Floats]]
+
+
+class Refusal(NamedTuple):
+    """An option's value that a family or a method cannot serve."""
+
+    option: str
+    value: Any
+    why: str  # with the remedy; it may name the {family} or the {method}
+    instead: Any = None  # what a comparison of methods takes in its place
+
+
+class Family(Outcome, ABC):
+    """All that depends on the kind of response."""
+
+    code: ClassVar[int]  # the core's
+    refusals: ClassVar[tuple[Refusal, ...]] = ()
+    naive: Starter  # takes the mean reading for exact
+    corrected: Starter  # sets the replicates against each other
+    predicted: Starter  # regression calibration
+
+    @abstractmethod
+    def mean(self, eta: Floats) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, eta: Floats) -> Floats: ...
+
+    @abstractmethod
+    def unexplained(self, y: Floats, eta: Floats) -> Floats:
+        """The response, less a part of its linear predictor if that can be taken off."""
+
+    @abstractmethod
+    def draw(self, eta: Floats, noise: Floats, variance: float, overdispersion: float) -> Floats:
+        """Simulated responses, as a rising function of standard normal noise."""
+
+    @abstractmethod
+    def level(self, panel: Panel) -> float:
+        """The intercept, in working units, from which an ordinary fit starts."""
+
+    @abstractmethod
+    def no_fit(self, panel: Panel, heading: Floats) -> ConvergenceError:
+        """Why an ordinary fit ran off along `heading`."""
+
+    @abstractmethod
+    def no_root(self, panel: Panel) -> ConvergenceError:
+        """Why a method's own equations have none."""
+
+    @abstractmethod
+    def ratio_name(self) -> str:
+        """What exp(coefficient) is called; or a refusal."""
+
+    @abstractmethod
+    def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
+        """What a summary's reader needs to interpret the coefficients."""
+
+    def centres(self, method: Method) -> bool:
+        """Whether `center` has any effect."""
+        return method.corrects
+
+    def notes(self, panel: Panel) -> list[str]:
+        return []
+
+
+class Variance(Enum):
+    EFFICIENT = auto()  # Theorem 1's
+    SANDWICH = auto()
+    JACKKNIFE = auto()
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    starter: Callable[[Family], Starter]  # picks the family's equations
+    instruments: Instruments
+    variance: Variance
+    has_likelihood: bool = False
+    corrects: bool = True  # for measurement error
+    weighs_replicates: bool = False  # by their precision
+    needs_error_variance: bool = False  # whether or not the user asks for one
+    refusals: tuple[Refusal, ...] = ()
+
+    @property
+    def over_identified(self) -> bool:
+        """Whether it can have more moments than coefficients, and so minimises -2 log R."""
+        return self.instruments is Instruments.EACH
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: Options
+    family: Family
+    method: Method
+
+    def __post_init__(self) -> None:
+        for refusal in (*self.family.refusals, *self.method.refusals):
+            if getattr(self.options, refusal.option) == refusal.value:
+                raise ElrepError(refusal.why.format_map(vars(self.options)))
+
+    @property
+    def uses_lone_rows(self) -> bool:
+        """Whether rows with one reading inform the slopes, through an error variance."""
+        wanted = self.options.uses_lone_readings or self.method.needs_error_variance
+        return self.method.corrects and wanted
+
+    @property
+    def models_errors(self) -> bool:
+        """Whether the fit needs the errors' covariance, which the paper's methods do not."""
+        return self.uses_lone_rows or (self.method.corrects and bool(self.options.shared_error))
+
+    def check_size(self, exact: int, replicates: int, prone: int) -> None:
+        apart = self.method.over_identified
+        check_model_size(exact, replicates, prone, apart, self.options.contrasts != "none")
+
+    def start(self, panel: Panel) -> tuple[Equations, Floats]:
+        self.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)
+        if panel.basis.unusable and self.method.instruments is not Instruments.MEAN:
+            raise ElrepError(panel.basis.unusable)
+        preliminaries = estimate_preliminaries(
+            panel, self.options, self.models_errors, self.method.needs_error_variance
+        )
+        correlation = working_correlation(preliminaries.panel, self.options.corr)
+        return self.method.starter(self.family)(self, correlation, preliminaries)
