@@ -13,7 +13,7 @@ from ._inference.fit import Fit, Model
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
 from ._model.plan import Plan
-from ._settings.options import check_choice
+from ._settings.checks import check_choice
 from ._types import AnyArray, Floats
 from .errors import ElrepError, suggestion, warn
 

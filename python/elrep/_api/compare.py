@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from .._model.catalogue import nearest_plan
+from .._model.catalogue import METHODS, nearest_plan
 from .._report.layout import aligned, outcome, ratio_texts, study, usage
 from .._report.render import Displayed, Grid, Page, as_csv
-from .._settings.options import CHOICES, Options, check_choice
+from .._settings.checks import check_choice
+from .._settings.options import Options, among
 from ..errors import ElrepError
 from ..results import Result
 from .fit import fit
@@ -106,10 +107,10 @@ def compare(
     if "method" in options or not methods:
         raise ElrepError("List the methods to compare, as in methods=['lin', 'el'].")
     for method in methods:
-        check_choice("method", method, CHOICES["method"])
+        check_choice("method", method, METHODS)
     results, failures = {}, {}
     for method in methods:
-        own = options | vars(nearest_plan(Options.among(options), method).options)
+        own = options | vars(nearest_plan(among(Options, options), method).options)
         try:
             result = fit(formula, data, replicates, subject, time, **own)
             result.summary(alpha)

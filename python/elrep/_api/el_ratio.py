@@ -10,8 +10,8 @@ import numpy as np
 from .. import _core
 from .._data.convert import as_floats
 from .._inference.distributions import Reference
+from .._settings.checks import thread_request
 from .._settings.limits import MOST_MOMENTS
-from .._settings.options import thread_request
 from .._solver.ratio import OUTSIDE_HULL, SOLVED, default_adjustment
 from .._types import Floats
 from ..errors import ConvergenceError, ElrepError

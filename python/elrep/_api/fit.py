@@ -8,7 +8,7 @@ from typing import Any
 
 from .._data.building import build_panel
 from .._model.catalogue import plan_of
-from .._settings.options import Options, reject_unknown
+from .._settings.options import DECLARED, Inputs, Options, among, reject_unknown
 from .._tables.column_types import Table
 from .._tables.columns.model_frame import read_frame
 from .._tables.columns.model_matrix import ONE_THREAD_IN_PANDAS, build_design
@@ -18,7 +18,7 @@ from .._tables.formula.linearity import error_prone_terms
 from .._tables.formula.offsets import with_offsets
 from .._tables.formula.parsing import parse
 from .._tables.formula.scope import Scope
-from ..errors import ElrepError, collected_warnings, warn
+from ..errors import ElrepError, collected_warnings, listing, warn
 from ..results import Result
 
 
@@ -63,37 +63,10 @@ def fit(
             readings: {"sbp": ["sbp1", "sbp2"]}.
         subject: The column of subject ids. None makes every row its own subject.
         time: The column of visit times; needed for "ar1", "unstructured" and `dropout`.
-        method: "el", "weighted", "lin", "rc" (regression calibration), or "naive_gee" and
-            "naive_el", which ignore the errors.
-        corr: The working correlation: "exchangeable", "independence", "ar1" or "unstructured".
-        center: Allow the replicates' means to differ. False is the paper's setting.
-        contrasts: The moments of "el" that compare replicates. "auto" is "fixed", or "none" where
-            there are few subjects; "paper" differs from "fixed" with several error-prone columns.
-        calibration: Of tests and intervals: "small_sample", "chi2" (the paper's) or "bootstrap".
-        missing: "available" uses rows with only some readings, "drop" leaves them out, and "raise"
-            refuses any missing value. Rows that lack another variable are left out and counted.
-        adjusted: Use adjusted EL, which always has a solution.
-        resamples: How many the bootstrap draws.
-        seed: Of the bootstrap.
-        threads: None follows OpenMP's setting. Results do not depend on it.
-        family: "gaussian", "binomial" (logit link) or "poisson" (log link).
-        event: The value of a binary response that is the event; by default 1, True or the later
-            of two labels.
-        offset: A column, or an expression, with the coefficient 1; or offset() in the formula.
-        error_variance: Uses rows with one reading. "pooled" and "own" estimate the variance from
-            the repeated ones; {"sbp": 36.0} gives it, and {("sbp", "dbp"): 12.0} a covariance.
-        reliability: In place of a known variance, the true share of a reading's: {"sbp": 0.7}.
-        shared_error: The assumed variance of an error that a visit's readings share: {"sbp": 20.0}.
-        dropout: Terms at a visit that predict coming back for the next, such as "y + group".
-        dropout_cap: The largest weight against dropout to allow.
-        sampling_weights: The column of a survey's weights.
-        strata: The column of its strata.
-        cluster: The column of its sampling units, or of the subjects' clinics or families.
-        subpopulation: A column that is true for the rows to analyse. The others stay in the design.
     """
     given = dict(locals())
     reject_unknown(unknown, *given)
-    options = Options.among(given)
+    options, inputs = among(Options, given), among(Inputs, given)
     plan = plan_of(options)
     if not isinstance(formula, str):
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
@@ -103,7 +76,7 @@ def fit(
         scope = Scope(table, listed, formula)
         terms = with_offsets(terms, scope, offset)
         prone_terms = error_prone_terms(terms, scope)
-        sampling = read_sampling(table, subject, given)
+        sampling = read_sampling(table, subject, inputs)
         frame = read_frame(terms, scope, subject, time, options, plan.family, sampling)
         arrays, design = build_design(
             terms, prone_terms, listed, frame, plan.family, event, plan.check_size
@@ -119,6 +92,12 @@ def fit(
     for note in design.notes:
         warn(note)
     return Result(build_panel(arrays, options, plan.family), plan, design)
+
+
+fit.__doc__ = (fit.__doc__ or "").rstrip() + "".join(
+    f"\n        {name}: {option.help}.{' One of: ' * bool(option.choices)}{listing(option.choices)}"
+    for name, option in DECLARED.items()
+)
 
 
 def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]:

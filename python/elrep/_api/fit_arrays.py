@@ -14,10 +14,10 @@ from .._data.covariates import are_uneven, average_readings, covariates_of_colum
 from .._data.outcome import Outcome
 from .._data.panel import Panel
 from .._data.rows import Data, DropoutTerms, Names
-from .._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
+from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
-from .._settings.options import Options, reject_unknown
+from .._settings.options import Inputs, Options, among, reject_unknown
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from ..results import Result
@@ -78,12 +78,12 @@ def fit_arrays(
     """
     given = dict(locals())
     reject_unknown(unknown, *Arrays._fields)
-    plan = plan_of(Options.among(given))
-    return Result(panel_of(Arrays.among(given), plan), plan)
+    plan = plan_of(among(Options, given))
+    return Result(panel_of(among(Arrays, given), among(Inputs, given), plan), plan)
 
 
 class Arrays(NamedTuple):
-    """The arguments of `fit_arrays` that hold data, as the caller gave them."""
+    """The arguments of `fit_arrays` that are no options, as the caller gave them."""
 
     y: Any
     exact: Any
@@ -92,30 +92,19 @@ class Arrays(NamedTuple):
     time: Any = None
     names: Any = None
     interacts_with: Any = None
-    event: Any = None
-    offset: Any = None
-    dropout: Any = None
-    sampling_weights: Any = None
-    strata: Any = None
-    cluster: Any = None
-    subpopulation: Any = None
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Arrays:
-        return cls(*map(arguments.get, cls._fields))
 
 
-def panel_of(arrays: Arrays, plan: Plan) -> Panel:
+def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     """Their shapes and types are checked on the way."""
     options = plan.options
-    response, event = _response(arrays, plan.family)
+    response, event = _response(arrays.y, inputs.event, plan.family)
     rows = len(response)
     exact = np.empty((rows, 0)) if arrays.exact is None else _matrix(arrays.exact, "exact", rows)
     readings = _readings(arrays.replicates, rows, options)
     plan.check_size(exact.shape[1], *readings.shape[1:])
     ids, labels = (None, None) if arrays.subject is None else as_ids(arrays.subject)
     times = None if arrays.time is None else as_times(arrays.time, "time")
-    offset = None if arrays.offset is None else as_floats(arrays.offset, "offset")
+    offset = None if inputs.offset is None else as_floats(inputs.offset, "offset")
     for name, values in (("subject", ids), ("time", times), ("offset", offset)):
         if values is not None:
             _check_rows(values, name, rows, (1,))
@@ -132,28 +121,28 @@ def panel_of(arrays: Arrays, plan: Plan) -> Panel:
         Names("y", columns, by_replicate, event=event, offset=None if offset is None else "offset"),
         labels,
         offset=offset,
-        sampling=_sampling(arrays, rows, ids, labels),
-        dropout=None if arrays.dropout is None else _dropout(arrays.dropout, rows),
+        sampling=_sampling(inputs, rows, ids, labels),
+        dropout=None if inputs.dropout is None else _dropout(inputs.dropout, rows),
     )
     if plan.models_errors or options.uses_lone_readings:
         data = _with_covariates(data, options)
     return build_panel(data, options, plan.family)
 
 
-def _response(arrays: Arrays, outcome: Outcome) -> tuple[Floats, str | None]:
+def _response(y: Any, event: Any, outcome: Outcome) -> tuple[Floats, str | None]:
     labels = None
-    if outcome.takes_labels and _holds_labels(arrays.y):
-        response, labels = as_ids(np.asarray(arrays.y), "The labels of y")
-        order = getattr(getattr(arrays.y, "dtype", None), "categories", None)
-        if arrays.event is None and order is not None and labels is not None:
-            arrays = arrays._replace(event=[each for each in order if each in labels][-1])
+    if outcome.takes_labels and _holds_labels(y):
+        response, labels = as_ids(np.asarray(y), "The labels of y")
+        order = getattr(getattr(y, "dtype", None), "categories", None)
+        if event is None and order is not None and labels is not None:
+            event = [each for each in order if each in labels][-1]
     else:
-        response = as_floats(arrays.y, "y")
+        response = as_floats(y, "y")
     if response.ndim == 2 and response.shape[1] == 1:
         response = response[:, 0]
     if response.ndim != 1:
         raise ElrepError(f"y must have one value for each row, but its shape is {response.shape}.")
-    return outcome.read(response, labels, arrays.event, "y")
+    return outcome.read(response, labels, event, "y")
 
 
 def _holds_labels(values: Any) -> bool:
@@ -164,16 +153,16 @@ def _holds_labels(values: Any) -> bool:
 
 
 def _sampling(
-    arrays: Arrays, rows: int, ids: AnyArray | None, labels: AnyArray | None
+    inputs: Inputs, rows: int, ids: AnyArray | None, labels: AnyArray | None
 ) -> Sampling | None:
     columns = {}
-    for role, name in SAMPLING_ARGUMENTS.items():
-        if (values := getattr(arrays, name)) is not None:
-            if role in ("strata", "cluster"):
-                columns[role] = design_ids(name, *as_ids(values, f"The labels of {name}"))
+    for name in SAMPLING_OPTIONS:
+        if (values := getattr(inputs, name)) is not None:
+            if name in ("strata", "cluster"):
+                columns[name] = design_ids(name, *as_ids(values, f"The labels of {name}"))
             else:
-                columns[role] = DesignColumn(name, as_floats(values, name))
-            _check_rows(columns[role].values, name, rows, (1,))
+                columns[name] = DesignColumn(name, as_floats(values, name))
+            _check_rows(columns[name].values, name, rows, (1,))
     if not columns:
         return None
     return Sampling(None if ids is None else design_ids("subject", ids, labels), **columns)

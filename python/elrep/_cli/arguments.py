@@ -9,17 +9,15 @@ from typing import Any, NoReturn
 
 import elrep
 
-from .._settings.options import CHOICES, Options
+from .._settings.options import DECLARED, Form, Stage
 from ..errors import ElrepError
 from .output import FORMATS
 
-_HELP = {
-    "method": "the estimator",
-    "corr": "the working correlation",
-    "contrasts": "the moments of el that compare replicates",
-    "calibration": "of tests and intervals",
-    "missing": "what to do with rows that lack some readings",
-    "family": "the kind of response",
+_BY_FORM: dict[Form, dict[str, Any]] = {
+    Form.SWITCH: {"action": argparse.BooleanOptionalAction},
+    Form.INTEGER: {"type": int},
+    Form.NUMBER: {"type": float},
+    Form.BY_COVARIATE: {"action": "extend", "nargs": "+"},
 }
 
 
@@ -30,32 +28,16 @@ class _Parser(argparse.ArgumentParser):
         raise ElrepError(f"{message}. See '{self.prog} --help'.")
 
 
-def _add_study(fit: argparse.ArgumentParser) -> None:
-    group = fit.add_argument_group("binary and count outcomes")
-    group.add_argument("--event", help="the value of a binary response that is the event")
-    group.add_argument("--offset", help="a column, or an expression such as 'np.log(years)'")
-
-    group = fit.add_argument_group("rows with one reading, and errors that readings share")
-    by_covariate: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME=VALUE"}
-    group.add_argument(
-        "--error-variance",
-        help="pooled or own, to estimate it; or known values: sbp=36 dbp=20 sbp,dbp=12",
-        **by_covariate,
-    )
-    group.add_argument(
-        "--reliability", help="in place of a known variance: sbp=0.7", **by_covariate
-    )
-    group.add_argument("--shared-error", help="its assumed variance: sbp=20", **by_covariate)
-
-    group = fit.add_argument_group("dropout and survey samples")
-    group.add_argument("--dropout", metavar="TERMS", help="that predict coming back: 'y + group'")
-    group.add_argument("--dropout-cap", type=float, help="the largest weight against dropout")
-    group.add_argument("--sampling-weights", metavar="COLUMN", help="a survey's weights")
-    group.add_argument("--strata", metavar="COLUMN", help="its strata")
-    group.add_argument(
-        "--cluster", metavar="COLUMN", help="its sampling units; or clinics, families"
-    )
-    group.add_argument("--subpopulation", metavar="COLUMN", help="true for the rows to analyse")
+def _add_options(fit: argparse.ArgumentParser) -> None:
+    groups = {stage: fit.add_argument_group(stage.value) for stage in Stage}
+    for name, option in DECLARED.items():
+        forms = [*option.choices, *["NAME=VALUE"] * (option.form is Form.BY_COVARIATE)]
+        shown = "" if option.default is None else f" (default: {option.default})"
+        keywords = _BY_FORM.get(option.form, {}) | {"default": option.default}
+        if option.form is not Form.SWITCH:
+            keywords["metavar"] = "|".join(forms) or option.form.name
+        flag = f"--{name.replace('_', '-')}"
+        groups[option.stage].add_argument(flag, help=option.help + shown, **keywords)
 
 
 def _add_reading(fit: argparse.ArgumentParser) -> None:
@@ -127,24 +109,9 @@ def parser() -> argparse.ArgumentParser:
         "--subject", help="the column of subject ids (default: a subject for each row)"
     )
     fit.add_argument("--time", help="the column of visit times")
-    for name, choices in CHOICES.items():
-        text = f"{_HELP[name]} (default: %(default)s)"
-        fit.add_argument(
-            f"--{name}", default=getattr(Options, name), metavar="|".join(choices), help=text
-        )
-    fit.add_argument(
-        "--center",
-        action=argparse.BooleanOptionalAction,
-        default=Options.center,
-        help="allow the replicates' means to differ (the default), or not",
-    )
-    fit.add_argument("--adjusted", action="store_true", help="use adjusted EL")
-    fit.add_argument("--resamples", type=int, default=Options.resamples, help="for the bootstrap")
-    fit.add_argument("--seed", type=int, default=Options.seed, help="for the bootstrap")
-    fit.add_argument("--threads", type=int, help="(default: OpenMP's setting)")
     fit.add_argument("--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals")
     fit.add_argument("--diagnostics", action="store_true", help="print the diagnostics as well")
-    _add_study(fit)
+    _add_options(fit)
     _add_reading(fit)
     _add_reshaping(fit)
 

@@ -4,44 +4,42 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 from .._api.command_line import variables_of
 from .._model.catalogue import plan_of
-from .._settings.options import Options
+from .._settings.options import DECLARED, Form, Options, among
 from ..errors import ElrepError
-
-_BY_COVARIATE = ("error_variance", "reliability", "shared_error")
-_COLUMNS = ("sampling_weights", "strata", "cluster", "subpopulation")
 
 
 def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Checked, so that a mistake shows before a large file is read."""
-    names = [*(field.name for field in fields(Options)), *_COLUMNS, "event", "offset", "dropout"]
-    keywords = {name: getattr(arguments, name) for name in names}
-    keywords |= {name: _by_covariate(name, keywords[name]) for name in _BY_COVARIATE}
-    plan_of(Options.among(keywords))
+    keywords = {name: getattr(arguments, name) for name in DECLARED}
+    for name, option in DECLARED.items():
+        if option.form is Form.BY_COVARIATE and keywords[name]:
+            keywords[name] = _by_covariate(name, keywords[name])
+    plan_of(among(Options, keywords))
     return keywords
 
 
 def further_columns(arguments: argparse.Namespace) -> list[str]:
     """Those that the flags name beside the formula."""
-    columns = [column for name in _COLUMNS if (column := getattr(arguments, name))]
-    if offset := arguments.offset:
-        is_expression = any(sign in offset for sign in "(`*/+")
-        columns += variables_of(f"_ ~ I({offset})")[1:] if is_expression else [offset]
-    if arguments.dropout and "~" not in arguments.dropout.partition("(")[0]:
-        prone = [each.partition("=")[0].strip() for each in arguments.replicates]
-        columns += [
-            name for name in variables_of(f"_ ~ {arguments.dropout}")[1:] if name not in prone
-        ]
+    columns, prone = [], [each.partition("=")[0].strip() for each in arguments.replicates]
+    for name, option in DECLARED.items():
+        if not (text := getattr(arguments, name)):
+            continue
+        if option.form is Form.EXPRESSION and any(sign in text for sign in "(`*/+"):
+            columns += variables_of(f"_ ~ I({text})")[1:]
+        elif option.form in (Form.COLUMN, Form.EXPRESSION):
+            columns.append(text)
+        elif option.form is Form.TERMS and "~" not in text.partition("(")[0]:
+            columns += [each for each in variables_of(f"_ ~ {text}")[1:] if each not in prone]
     return columns
 
 
-def _by_covariate(option: str, given: Sequence[str] | None) -> str | dict[str, float] | None:
-    if given is None or (option == "error_variance" and len(given) == 1 and given[0].isalpha()):
-        return given[0] if given else None
+def _by_covariate(option: str, given: Sequence[str]) -> str | dict[str, float]:
+    if DECLARED[option].choices and len(given) == 1 and given[0].isalpha():
+        return given[0]
     try:
         values = {name.strip(): float(value) for name, value in (x.rsplit("=", 1) for x in given)}
     except ValueError:

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._settings.options import check_choice
+from .._settings.checks import check_choice
 from ..errors import ElrepError
 
 if TYPE_CHECKING:

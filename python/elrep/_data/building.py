@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._settings.checks import thread_request
 from .._settings.limits import check_model_size, check_subjects
-from .._settings.options import Options, thread_request
+from .._settings.options import Options
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .coordinates import choose_basis

@@ -13,13 +13,7 @@ from ..errors import ElrepError, listing
 from .grouping import NO_ORDER, group, in_order
 from .missing import Required
 
-# For each of the fields of `Sampling`, the argument that gives it.
-SAMPLING_ARGUMENTS = {
-    "weights": "sampling_weights",
-    "strata": "strata",
-    "cluster": "cluster",
-    "subpopulation": "subpopulation",
-}
+SAMPLING_OPTIONS = ("sampling_weights", "strata", "cluster", "subpopulation")
 
 
 class DesignColumn(NamedTuple):
@@ -44,15 +38,15 @@ class Sampling:
     """The design's columns, on all the rows given: those left out still belong to the design."""
 
     subject: DesignColumn | None
-    weights: DesignColumn | None = None
+    sampling_weights: DesignColumn | None = None
     strata: DesignColumn | None = None
     cluster: DesignColumn | None = None
     subpopulation: DesignColumn | None = None  # 1 inside it, 0 outside
 
     def __post_init__(self) -> None:
-        if self.weights and (negative := self.weights.values < 0).any():
+        if (weights := self.sampling_weights) and (negative := weights.values < 0).any():
             raise ElrepError(
-                f"The sampling weight {self.weights.name!r} is negative in {negative.sum()} "
+                f"The sampling weight {weights.name!r} is negative in {negative.sum()} "
                 f"row(s), first at position {negative.argmax()}. Correct those, or set them to 0."
             )
         if self.subpopulation:
@@ -64,11 +58,14 @@ class Sampling:
                 )
 
     def required(self) -> list[Required]:
-        columns = (self.subpopulation, self.weights, self.strata, self.cluster)
+        columns = (self.subpopulation, self.sampling_weights, self.strata, self.cluster)
         return [Required([each.name], each.values) for each in columns if each]
 
     def excluded(self) -> dict[str, Flags]:
-        reasons = {"outside the subpopulation": self.subpopulation, "weight 0": self.weights}
+        reasons = {
+            "outside the subpopulation": self.subpopulation,
+            "weight 0": self.sampling_weights,
+        }
         return {reason: each.values == 0 for reason, each in reasons.items() if each}
 
 
@@ -143,12 +140,8 @@ def survey_of(
     subjects = _Subjects(sampling.subject, threads)
     if sampling.subpopulation and has_dropout:
         subjects.value(sampling.subpopulation)  # or leaving it would count as dropping out
-    columns = {
-        "sampling_weights": sampling.weights,
-        "strata": sampling.strata,
-        "cluster": sampling.cluster,
-    }
-    values = {role: subjects.value(column) for role, column in columns.items() if column}
+    columns = {role: x for role in SAMPLING_OPTIONS[:3] if (x := getattr(sampling, role))}
+    values = {role: subjects.value(column) for role, column in columns.items()}
     if not values:
         return None
     used, weights = subjects.owners(first_rows), values.get("sampling_weights")
@@ -176,7 +169,7 @@ def survey_of(
         cluster is not None,
         int(with_rows.sum()),
         int(np.count_nonzero(with_rows)),
-        {role: column.name for role, column in columns.items() if column},
+        {role: column.name for role, column in columns.items()},
     )
     _check_units(survey, sampling.strata, stratum_values[lonely])
     return survey

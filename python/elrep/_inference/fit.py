@@ -13,7 +13,8 @@ import numpy as np
 from .._data.panel import Panel
 from .._data.rows import Names
 from .._model.plan import Family, Plan
-from .._settings.options import Options, check_alpha, check_choice
+from .._settings.checks import check_alpha, check_choice
+from .._settings.options import Options
 from .._solver.estimate import Estimate
 from .._solver.interval_ends import FOUND
 from .._types import Floats, Ints

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._settings.options import check_alpha, check_choice, check_count
+from .._settings.checks import check_alpha, check_choice, check_count
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT
 from .._types import Floats
 from ..errors import ConvergenceError, ElrepError, warn

@@ -13,7 +13,7 @@ from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._model.correlation import working_correlation
-from .._settings.options import CHOICES
+from .._settings.options import DECLARED
 from .._types import Floats
 from ..errors import ElrepError, listing
 from .layout import p_text
@@ -184,7 +184,7 @@ def _correlations(fit: Fit, columns: Columns) -> pd.DataFrame:
     panel, estimate = fit.panel, fit.estimate
     residual = _pearson_residual(fit, columns)
     rows = {}
-    for name in CHOICES["corr"]:
+    for name in DECLARED["corr"].choices:
         try:
             candidate = working_correlation(panel, name)
         except ElrepError:  # it needs times, or fewer of them

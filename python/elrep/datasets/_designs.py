@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._model.catalogue import FAMILIES
-from .._settings.options import check_choice, check_count
+from .._settings.checks import check_choice, check_count
 from .._types import Floats, Ints
 from ..errors import ElrepError
 from ._sample import Sample, Seed

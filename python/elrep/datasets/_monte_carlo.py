@@ -16,7 +16,8 @@ import numpy as np
 from .._api.fit_arrays import Arrays, panel_of
 from .._data.panel import Panel
 from .._model.catalogue import plan_of
-from .._settings.options import Options, check_alpha, check_count, reject_unknown
+from .._settings.checks import check_alpha, check_count
+from .._settings.options import Inputs, Options, among, reject_unknown
 from .._types import Floats
 from ..errors import ElrepError, collected_warnings, warn
 from ..results import Result
@@ -26,14 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RUNS_PER_TASK = 25
-# What a panel, and the data that it is built from, depend on.
-_PANEL_OPTIONS = (
-    "center",
-    "missing",
-    "threads",
-    "family",
-    "uses_lone_readings",
-)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -84,18 +77,18 @@ def _generate(generator: Callable[..., Sample], by_name: bool, seed: int, run: i
     return sample
 
 
-def _fit(sample: Sample, plan: Mapping[str, Any], panels: dict[Any, Panel]) -> Result:
+def _fit(sample: Sample, options: Mapping[str, Any], panels: dict[Any, Panel]) -> Result:
     """As `sample.fit`, but methods that can share a panel do."""
-    arguments = sample.array_arguments(**plan)
-    chosen, arrays = plan_of(Options.among(arguments)), Arrays.among(arguments)
-    key = (
-        *(getattr(chosen.options, name) for name in _PANEL_OPTIONS),
-        chosen.models_errors,
-        *map(id, arrays),
+    given = sample.array_arguments(**options)
+    plan, arrays, inputs = (
+        plan_of(among(Options, given)),
+        among(Arrays, given),
+        among(Inputs, given),
     )
+    key = (*plan.options.for_data, plan.models_errors, *map(id, (*arrays, *vars(inputs).values())))
     if key not in panels:
-        panels[key] = panel_of(arrays, chosen)
-    return Result(panels[key], chosen)
+        panels[key] = panel_of(arrays, inputs, plan)
+    return Result(panels[key], plan)
 
 
 def _run_batch(
@@ -124,11 +117,11 @@ def _run_batch(
             raise ElrepError("Every sample must have the same names, and a true value for each.")
         batch.truth[i] = sample.truth
         panels: dict[Any, Panel] = {}
-        for m, (label, plan) in enumerate(methods.items()):
+        for m, (label, options) in enumerate(methods.items()):
             started = time.perf_counter()
             with collected_warnings() as messages:
                 try:
-                    result = _fit(sample, plan, panels)
+                    result = _fit(sample, options, panels)
                     ends = result.conf_int(alpha)
                     if not result.converged or np.isnan(ends).any():
                         raise ElrepError(messages[-1 if result.converged else 0])
@@ -178,7 +171,7 @@ def run_study(
     check_alpha(alpha)
     if not callable(generator):
         raise ElrepError("The generator must be a function, such as lambda seed: trial(seed=seed).")
-    plans = _plans(methods, options)
+    listed = _options_by_label(methods, options)
     by_name = "seed" in inspect.signature(generator).parameters
     batches = [
         range(first, min(first + _RUNS_PER_TASK, runs)) for first in range(0, runs, _RUNS_PER_TASK)
@@ -187,13 +180,13 @@ def run_study(
     with ExitStack() as stack:
         bar = stack.enter_context(tqdm(total=runs, unit="run", disable=not progress))
         futures = [
-            pool.submit(_run_batch, generator, by_name, plans, alpha, seed, each)
+            pool.submit(_run_batch, generator, by_name, listed, alpha, seed, each)
             for each in batches
         ]
         stack.callback(lambda: [future.cancel() for future in futures])
         for future in as_completed(futures):
             bar.update(len(future.result().truth))
-    return _tabulate([future.result() for future in futures], list(plans), alpha)
+    return _tabulate([future.result() for future in futures], list(listed), alpha)
 
 
 def _local_pool() -> Executor:
@@ -204,23 +197,18 @@ def _local_pool() -> Executor:
     return pool
 
 
-def _plans(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _options_by_label(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     if not isinstance(methods, Mapping):
         methods = {
             name: {"method": name} for name in ([methods] if isinstance(methods, str) else methods)
         }
     if not methods or "method" in shared:
         raise ElrepError("List the methods to study, as in methods=['lin', 'el'].")
-    plans = {str(label): {"threads": 1, **shared, **own} for label, own in methods.items()}
-    for plan in plans.values():
-        reject_unknown(
-            {name: plan[name] for name in plan if name not in Arrays._fields},
-            "runs",
-            "executor",
-            "progress",
-        )
-        plan_of(Options.among(plan))
-    return plans
+    listed = {str(label): {"threads": 1, **shared, **own} for label, own in methods.items()}
+    for options in listed.values():
+        reject_unknown(options.keys() - Arrays._fields, "runs", "executor", "progress")
+        plan_of(among(Options, options))
+    return listed
 
 
 def _mean(name: str, values: Any) -> dict[str, float]:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._settings.options import NEEDS_TIME
 from .._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -46,7 +45,7 @@ class Sample:
     def array_arguments(self, **options: Any) -> dict[str, Any]:
         """Those of `fit_arrays` for the generating model, with `options` over them."""
         own = {name: getattr(self, name) for name in (*_COLUMNS, "dropout", "family")} | options
-        timed = own.get("corr") in NEEDS_TIME or own["dropout"] is not None
+        timed = own.get("corr") in ("ar1", "unstructured") or own["dropout"] is not None
         arrays = {
             "y": self.y,
             "exact": self.exact,

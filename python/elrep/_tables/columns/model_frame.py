@@ -14,8 +14,9 @@ from ..._data.covariates import are_uneven, average_readings
 from ..._data.missing import Required, Selection, missing_values, require_rows, select_rows
 from ..._data.outcome import Outcome
 from ..._data.survey import Sampling
+from ..._settings.checks import thread_request
 from ..._settings.limits import check_model_size
-from ..._settings.options import Options, thread_request
+from ..._settings.options import Options
 from ..._types import AnyArray, Floats
 from ...errors import ElrepError
 from .. import column_types

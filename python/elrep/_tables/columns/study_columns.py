@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 
 from ..._data.outcome import Outcome
 from ..._data.rows import DropoutTerms
-from ..._data.survey import SAMPLING_ARGUMENTS, DesignColumn, Sampling, design_ids
+from ..._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
 from ..._settings.limits import check_model_size
-from ..._settings.options import Options
+from ..._settings.options import Inputs, Options
 from ...errors import ElrepError, warn
 from ..column_types import Table, numbers, subject_ids
 from ..formula.parsing import Terms, parse
@@ -27,23 +26,21 @@ _TRUTH_VALUES = {
 }
 
 
-def read_sampling(table: Table, subject: str | None, names: Mapping[str, Any]) -> Sampling | None:
-    """`names` has the arguments of `fit`."""
-
+def read_sampling(table: Table, subject: str | None, inputs: Inputs) -> Sampling | None:
     def ids(name: str, role: str) -> DesignColumn:
         return design_ids(name, *subject_ids(table.column(name, role)))
 
     columns = {}
-    for field, argument in SAMPLING_ARGUMENTS.items():
-        if (name := names[argument]) is None:
+    for role in SAMPLING_OPTIONS:
+        if (name := getattr(inputs, role)) is None:
             continue
-        if field in ("strata", "cluster"):
-            columns[field] = ids(name, argument)
+        if role in ("strata", "cluster"):
+            columns[role] = ids(name, role)
         else:
-            column = table.column(name, argument)
-            if field == "subpopulation" and column.dtype.kind == "O":  # as text files have them
+            column = table.column(name, role)
+            if role == "subpopulation" and column.dtype.kind == "O":  # as text files have them
                 column = column.astype(object).replace(_TRUTH_VALUES)
-            columns[field] = DesignColumn(name, numbers(column))
+            columns[role] = DesignColumn(name, numbers(column))
     if not columns:
         return None
     return Sampling(None if subject is None else ids(subject, "subject"), **columns)
