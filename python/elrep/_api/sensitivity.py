@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._model.error_covariance import reading_variance
+from .._model.preliminaries.error_covariance import reading_variance
 from .._report.layout import aligned, outcome, p_text
 from .._report.render import Displayed, Grid, Page, as_csv
 from .._report.summary import Summary

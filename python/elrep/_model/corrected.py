@@ -20,12 +20,12 @@ from .. import _core
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
-from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
 from .ordinary import OrdinaryEquations
 from .plan import Plan
 from .precision_weights import ReadingWeights, equal_weights, precision_weights, slope_direction
-from .preliminaries import Preliminaries
+from .preliminaries.base import Preliminaries
+from .preliminaries.error_correction import Traces
 from .recipes import RowRecipe
 from .roots import NoRoot, Totals, newton_root
 

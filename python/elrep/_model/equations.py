@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 from .. import _core
 from .._types import Floats, Ints
 from .correlation import WorkingCorrelation
-from .error_correction import Traces
 from .mixing import Mixing
-from .preliminaries import Preliminaries
+from .preliminaries.base import Preliminaries
+from .preliminaries.error_correction import Traces
 from .roots import linear_root, newton_root
 
 

@@ -10,11 +10,11 @@ from .. import _core
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
-from .error_correction import Traces
 from .mixing import Mixing, instrument_loadings
 from .moments import method_recipe, starting_recipe
 from .plan import Plan
-from .preliminaries import Preliminaries
+from .preliminaries.base import Preliminaries
+from .preliminaries.error_correction import Traces
 from .recipes import Instruments, Recipe
 
 

@@ -11,7 +11,7 @@ from .._settings.options import Options
 from .._types import Floats
 from .plan import Plan
 from .precision_weights import equal_weights, precision_weights, slope_direction
-from .preliminaries import Preliminaries
+from .preliminaries.base import Preliminaries
 from .recipes import Instruments, Recipe
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than

@@ -11,7 +11,7 @@ from .equations import Equations
 from .mixing import Mixing
 from .plan import Family, Plan
 from .precision_weights import equal_weights
-from .preliminaries import Preliminaries
+from .preliminaries.base import Preliminaries
 from .recipes import RowRecipe
 from .roots import NoRoot, newton_root
 

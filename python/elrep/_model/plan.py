@@ -16,7 +16,7 @@ from .._types import Floats
 from ..errors import ConvergenceError, ElrepError
 from .correlation import WorkingCorrelation, working_correlation
 from .equations import Equations
-from .preliminaries import Preliminaries, estimate_preliminaries
+from .preliminaries.base import Preliminaries, estimate_preliminaries
 from .recipes import Instruments
 
 # Steps 1 and 2 of Algorithm 2: estimate beta under independence, and from its residuals the working

@@ -18,12 +18,12 @@ from .._data.covariates import average_readings, mean_where
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
-from .error_correction import no_true_variance
-from .error_covariance import ErrorCovariance
 from .mixing import Mixing
 from .ordinary import OrdinaryEquations
 from .plan import Plan
-from .preliminaries import Preliminaries
+from .preliminaries.base import Preliminaries
+from .preliminaries.error_correction import no_true_variance
+from .preliminaries.error_covariance import ErrorCovariance
 
 _DEPENDENT = 1e-10  # an eigenvalue of Z'SZ, over the largest
 

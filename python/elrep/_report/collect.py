@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inference.fit import Fit
 from .._inference.records import Interval
-from .._model.dropout import attending
+from .._model.preliminaries.dropout import attending
 from .._version import __version__
 from .notes import notes
 from .record import Coefficient, DropoutRecord, ErrorModel, SurveyRecord

@@ -12,9 +12,9 @@ import numpy as np
 from .._data.panel import Panel
 from .._model.correlation import WorkingCorrelation
 from .._model.equations import Equations
-from .._model.error_correction import no_true_variance
 from .._model.failures import degenerate
 from .._model.plan import Plan
+from .._model.preliminaries.error_correction import no_true_variance
 from .._model.reduction import reduce_moments
 from .._model.roots import NoRoot
 from .._types import Floats

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _core
-from .._data.panel import Panel
-from .._types import Floats, Ints
-from ..errors import ConvergenceError, ElrepError
-from .mixing import Mixing
+from ... import _core
+from ..._data.panel import Panel
+from ..._types import Floats, Ints
+from ...errors import ConvergenceError, ElrepError
+from ..mixing import Mixing
 
 _DEPENDENT = 1e-10  # the share of a term's sum of squares that the others must leave unexplained
 _SETTLED = 1e-5  # the last Newton step, in standard errors

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.panel import Panel
-from .._settings.options import Options
-from .._types import Floats
-from ..errors import ElrepError, listing
+from ..._data.panel import Panel
+from ..._settings.options import Options
+from ..._types import Floats
+from ...errors import ElrepError, listing
+from ..mixing import Mixing
 from .error_covariance import ErrorCovariance
-from .mixing import Mixing
 
 _DEPENDENT = 1e-12  # an eigenvalue of the correlations among the errors' multipliers
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
-from .._data.panel import Panel
-from .._settings.options import Options
-from .._types import Floats
-from ..errors import ElrepError, listing
+from ... import _core
+from ..._data.panel import Panel
+from ..._settings.options import Options
+from ..._types import Floats
+from ...errors import ElrepError, listing
+from ..mixing import Mixing
 from .dropout import DropoutModel, fit_dropout
 from .error_correction import ErrorCorrection, Traces
 from .error_covariance import ErrorCovariance, error_covariance
-from .mixing import Mixing
 
 _EXTREME_WEIGHT = 20  # one visit then stands for this many
 _LITTLE_TRUE_VARIANCE = 0.1  # as a share of the mean reading's

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._data.covariates import Covariates
-from .._data.panel import Panel
-from .._settings.options import Options
-from .._types import Flags, Floats
-from ..errors import ElrepError, suggestion
+from ... import _core
+from ..._data.covariates import Covariates
+from ..._data.panel import Panel
+from ..._settings.options import Options
+from ..._types import Flags, Floats
+from ...errors import ElrepError, suggestion
 
 # Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
 FEWEST_REPEATED = 10

@@ -1,0 +1,1 @@
+"""What is estimated before the coefficients: one module for each."""
