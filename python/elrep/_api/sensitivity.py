@@ -127,10 +127,8 @@ def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
 def _variances(result: Result, covariate: str) -> tuple[float, float]:
     """Of one reading, and of the error that its repeats show."""
     found = fit_of(result)
-    errors, covariates = found.estimate.equations.preliminaries.covariance, found.panel.covariates
+    errors, covariates = found.records.get("error_model"), found.panel.covariates
     if errors is None or covariates is None:
         raise ElrepError("The naive methods ignore errors, so nothing would move. Use method='el'.")
-    c = errors.names.index(covariate)
-    return reading_variance(found.panel, covariates.readings[:, :, c])[0], float(
-        errors.own[0, c, c]
-    )
+    c = errors.covariates.index(covariate)
+    return reading_variance(found.panel, covariates.readings[:, :, c])[0], errors.within_visit[c][c]

@@ -48,7 +48,8 @@ def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
             "The working correlation and the coefficients did not settle on a fixed point; the "
             "result holds for the last correlation tried. Use a simpler corr."
         )
-    found += (*panel.cautions, *estimate.equations.preliminaries.cautions)
+    found += panel.cautions
+    found += (caution for each in estimate.equations.preliminaries for caution in each.cautions())
     if panel.survey and panel.survey.clustered and panel.survey.freedom < _FEW_DESIGN_FREEDOM:
         found.append(
             f"The design has only {panel.survey.freedom} degrees of freedom (clusters less "

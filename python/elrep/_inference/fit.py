@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._data.panel import Panel
 from .._data.rows import Names
 from .._model.plan import Family, Plan
+from .._model.preliminaries.base import Preliminary
 from .._settings.checks import check_alpha, check_choice
 from .._settings.options import Options
 from .._solver.estimate import Estimate
@@ -112,20 +112,19 @@ class Fit:
         return self.plan.family
 
     @property
+    def preliminaries(self) -> list[Preliminary]:
+        return self.estimate.equations.preliminaries
+
+    @property
+    def records(self) -> dict[str, Any]:
+        """What those add to the summary."""
+        return {name: x for each in self.preliminaries for name, x in each.records().items()}
+
+    @property
     def warnings(self) -> list[str]:
         """Given by the fit, and repeated in its summary and diagnostics."""
-        return [*self.panel.warnings, *self.inference.cautions.messages, *self._unused_options()]
-
-    def _unused_options(self) -> list[str]:
-        options, panel = self.options, self.panel
-        given = options.reliability or isinstance(options.error_variance, Mapping)
-        applies = self.plan.method.needs_error_variance or not self.plan.method.corrects
-        if not given or applies or panel.lone_rows or panel.n_replicates == 1:
-            return []
-        return [
-            "Every row has repeated readings, so the error variance or reliability given changes "
-            "nothing. For an error that a visit's readings share, use shared_error."
-        ]
+        others = (warning for each in self.preliminaries for warning in each.warnings())
+        return [*self.panel.warnings, *self.inference.cautions.messages, *others]
 
     @property
     def params(self) -> Floats:

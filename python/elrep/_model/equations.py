@@ -5,12 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .. import _core
 from .._types import Floats, Ints
 from .correlation import WorkingCorrelation
 from .mixing import Mixing
-from .preliminaries.base import Preliminaries
-from .preliminaries.error_correction import Traces
+from .preliminaries.base import Preliminary
 from .roots import linear_root, newton_root
 
 
@@ -21,7 +22,7 @@ class Equations(ABC):
     it was at the last `refresh`. The first moments are those of the exact columns.
 
     A subclass supplies `_base`, the core's loop over subjects. Where the moments are not simply the
-    base's, `_combination` makes them of the base's and of the subjects' `_scores`.
+    base's, `_pooling` makes them of those, and the preliminaries then load on that.
     """
 
     linear_in_beta: ClassVar[bool] = False
@@ -31,15 +32,15 @@ class Equations(ABC):
     notes: tuple[str, ...] = ()  # on choices made for the user, which the summary repeats
 
     _base: _core.LinearMoments | _core.RowMoments
-    _combination: Mixing | None = None
-    _traces: tuple[Traces, ...] = ()
+    _pooling: Mixing | None = None
+    _combination: Mixing | None = None  # the same, with the preliminaries that move the root
+    _mixing: Mixing | None = None  # the one in use
     _mixture: _core.Mixture | None = None
-    _mixing: Mixing | None = None
     _kept: Ints | None = None
 
-    def __init__(self, preliminaries: Preliminaries, correlation: WorkingCorrelation) -> None:
-        self.preliminaries, self.correlation = preliminaries, correlation
-        self.panel, self._scores = preliminaries.panel, preliminaries.scores
+    def __init__(self, correlation: WorkingCorrelation, preliminaries: list[Preliminary]) -> None:
+        self.panel, self.correlation = correlation.panel, correlation
+        self.preliminaries = preliminaries
 
     @property
     def core(self) -> _core.Equations:
@@ -64,20 +65,28 @@ class Equations(ABC):
         sums = self._base.residual_sums(correlation.core, beta, self.panel.threads)
         return correlation.estimate(sums)
 
-    def refresh(self, beta: Floats) -> None:
+    def refresh(self, beta: Floats, carry: bool = False) -> None:
         """Take in the correlation's present value, and an estimate near the final one."""
         self._update(beta)
-        if self._combination:
+        if self._pooling:
+            self._combination = self._loaded(self._pooling, beta, moves_root=True)
+        if carry:
+            self.carry_preliminaries(beta)
+        elif self._pooling and self._combination:
             self._mix(self._combination)
 
     def carry_preliminaries(self, beta: Floats) -> None:
         """After `refresh`, add to each subject's moments its first-order effect on their total
         through everything that was estimated beforehand. The total itself does not change."""
         if self._combination:
-            mixing = self._combination.copy()
-            self.preliminaries.add_effects(mixing, self._base, self._traces, beta)
-            self._add_own_effects(mixing, beta)
-            self._mix(mixing)
+            self._mix(self._loaded(self._combination, beta, moves_root=False))
+
+    def _loaded(self, mixing: Mixing, beta: Floats, moves_root: bool) -> Mixing:
+        mixing = mixing.copy()
+        for each in self.preliminaries:
+            if each.loads and each.moves_root == moves_root:
+                each.load(mixing, self._base, beta)
+        return mixing
 
     def keep(self, kept: Ints) -> None:
         """Drop all moments but these."""
@@ -94,17 +103,17 @@ class Equations(ABC):
 
     @abstractmethod
     def _update(self, beta: Floats) -> None:
-        """Recompute the base, and the combination if it depends on S."""
+        """Recompute the base."""
 
     @abstractmethod
     def _rebuild(self) -> None:
         """Make the base again as the last update left it."""
 
-    def _add_own_effects(self, mixing: Mixing, beta: Floats) -> None:  # noqa: B027
-        """Those of the estimates that these equations make for themselves."""
-
     def _mix(self, mixing: Mixing) -> None:
-        self._mixture = self._mixture or _core.Mixture(self._base, self._scores)
+        held = self._mixing.influences if self._mixing else []
+        if not self._mixture or list(map(id, held)) != list(map(id, mixing.influences)):
+            influences = np.hstack([np.empty((self.panel.n_subjects, 0)), *mixing.influences])
+            self._mixture = _core.Mixture(self._base, influences)
         self._mixing = mixing
         mixing.apply_to(self._mixture, self._kept)
 

@@ -11,7 +11,7 @@ from .._settings.options import Options
 from .._types import Floats
 from .plan import Plan
 from .precision_weights import equal_weights, precision_weights, slope_direction
-from .preliminaries.base import Preliminaries
+from .preliminaries.error_correction import ErrorCorrection
 from .recipes import Instruments, Recipe
 
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
@@ -19,9 +19,8 @@ from .recipes import Instruments, Recipe
 SUBJECTS_PER_MOMENT = 5
 
 
-def starting_recipe(preliminaries: Preliminaries, plan: Plan) -> Recipe:
+def starting_recipe(panel: Panel, plan: Plan, correction: ErrorCorrection | None) -> Recipe:
     """Lin's equation, or for the naive methods the equation of GEE."""
-    panel, correction = preliminaries.panel, preliminaries.correction
     by_mean = plan.method.instruments is Instruments.MEAN
     # Shifts leave the mean of a complete row unchanged.
     can_shift = panel.accounting.rows_incomplete > 0 or not (by_mean or panel.n_replicates == 1)

@@ -11,7 +11,7 @@ from .equations import Equations
 from .mixing import Mixing
 from .plan import Family, Plan
 from .precision_weights import equal_weights
-from .preliminaries.base import Preliminaries
+from .preliminaries.base import Preliminary
 from .recipes import RowRecipe
 from .roots import NoRoot, newton_root
 
@@ -19,9 +19,9 @@ _ROUGHLY = 1e-3  # the last step of a fit that only starts another
 
 
 def start_ordinary(
-    plan: Plan, correlation: WorkingCorrelation, preliminaries: Preliminaries
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: list[Preliminary]
 ) -> tuple[Equations, Floats]:
-    equations = OrdinaryEquations(preliminaries, correlation.independence(), plan.family)
+    equations = OrdinaryEquations(correlation.independence(), preliminaries, plan.family)
     return equations, equations.adopt(correlation)
 
 
@@ -32,15 +32,16 @@ class OrdinaryEquations(Equations):
     _regressors: Floats | None = None
 
     def __init__(
-        self, preliminaries: Preliminaries, correlation: WorkingCorrelation, family: Family
+        self, correlation: WorkingCorrelation, preliminaries: list[Preliminary], family: Family
     ) -> None:
-        super().__init__(preliminaries, correlation)
+        super().__init__(correlation, preliminaries)
         panel, self._family = self.panel, family
         self.n_slopes = p = panel.n_exact + panel.n_prone
         self._frozen: Floats = np.zeros(p)
         self._rebuild()
-        if self._scores.size:
-            self._combination = Mixing(np.eye(p, p + self._scores.shape[1]), p)
+        if any(each.loads for each in preliminaries):
+            self._combination = Mixing(p, p, [("moments", p)])
+            self._combination.add("moments", np.eye(p))
 
     def fit_from_scratch(self) -> Floats:
         """Under independence, from the model with an intercept alone."""

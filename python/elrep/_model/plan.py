@@ -16,12 +16,13 @@ from .._types import Floats
 from ..errors import ConvergenceError, ElrepError
 from .correlation import WorkingCorrelation, working_correlation
 from .equations import Equations
-from .preliminaries.base import Preliminaries, estimate_preliminaries
+from .preliminaries.base import Preliminary
+from .preliminaries.dropout import weigh_rows
 from .recipes import Instruments
 
 # Steps 1 and 2 of Algorithm 2: estimate beta under independence, and from its residuals the working
 # correlation. It returns the method's own equations with that correlation, and that beta.
-Starter = Callable[["Plan", WorkingCorrelation, Preliminaries], tuple[Equations, Floats]]
+Starter = Callable[["Plan", WorkingCorrelation, list[Preliminary]], tuple[Equations, Floats]]
 
 
 class Refusal(NamedTuple):
@@ -138,8 +139,6 @@ class Plan:
         self.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)
         if panel.basis.unusable and self.method.instruments is not Instruments.MEAN:
             raise ElrepError(panel.basis.unusable)
-        preliminaries = estimate_preliminaries(
-            panel, self.options, self.models_errors, self.method.needs_error_variance
-        )
-        correlation = working_correlation(preliminaries.panel, self.options.corr)
+        panel, preliminaries = weigh_rows(panel, self.options.dropout_cap)
+        correlation = working_correlation(panel, self.options.corr)
         return self.method.starter(self.family)(self, correlation, preliminaries)

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._inference.fit import Fit
 from .._inference.records import Interval
-from .._model.preliminaries.dropout import attending
 from .._version import __version__
 from .notes import notes
-from .record import Coefficient, DropoutRecord, ErrorModel, SurveyRecord
+from .record import Coefficient, SurveyRecord
 from .summary import Summary
 
 
@@ -49,11 +48,10 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         notes=notes(fit, intervals),
         event=panel.names.event,
         offset=panel.names.offset,
-        error_model=_error_model(fit),
-        dropout=_dropout(fit),
         survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata)
         if (survey := panel.survey)
         else None,
+        **fit.records,
     )
 
 
@@ -67,27 +65,4 @@ def _coefficient(interval: Interval, error: float, pvalue: float) -> Coefficient
         conf_high=interval.upper.value,
         conf_low_valid=interval.lower.valid,
         conf_high_valid=interval.upper.valid,
-    )
-
-
-def _error_model(fit: Fit) -> ErrorModel | None:
-    if (covariance := fit.estimate.equations.preliminaries.covariance) is None:
-        return None
-    within, between = covariance.own.tolist()
-    return ErrorModel(
-        covariance.names, covariance.sources, within, between, covariance.shared[0].tolist()
-    )
-
-
-def _dropout(fit: Fit) -> DropoutRecord | None:
-    panel, model = fit.panel, fit.estimate.equations.preliminaries.dropout
-    if panel.dropout is None or panel.schedule is None:
-        return None
-    return DropoutRecord(
-        terms=panel.dropout.text,
-        times=panel.schedule.tolist(),
-        attending=attending(panel).tolist(),
-        least_weight=float(model.weights.min()) if model else 1.0,
-        greatest_weight=float(model.weights.max()) if model else 1.0,
-        rows_capped=model.capped if model else 0,
     )

@@ -21,11 +21,17 @@ from .notes import OVERID_LEVEL
 from .overidentification import ADVICE, moment_tests
 from .reliability import replicate_table
 from .render import Displayed, Grid, Page
-from .studies import dropout_tables, error_variance_table, substudy_table
+from .studies import substudy_table
 
 _LOW_RELIABILITY = 0.3
 _HIGH_INFLUENCE = 1.0  # standard errors
 _SHOWN = 6
+# The columns of the tables that estimates made beforehand supply, for a fit that has none.
+_EMPTY = {
+    "error_variance": "covariate source repeated variance std_error between_visits shared",
+    "dropout": "term estimate std_error p_value",
+    "dropout_weights": "time attending least median greatest",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -131,6 +137,7 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"corr={correlations['corr'].iloc[0]!r} describes the residuals better, and may give "
             "shorter intervals. The present choice is still valid."
         )
+    tables = {n: pd.DataFrame(x) for each in fit.preliminaries for n, x in each.tables().items()}
     return Diagnostics(
         replicates,
         overid,
@@ -140,9 +147,8 @@ def diagnose(fit: Fit) -> Diagnostics:
         correlations,
         found,
         advice,
-        error_variance_table(fit),
-        substudy,
-        *dropout_tables(fit),
+        substudy=substudy,
+        **{name: pd.DataFrame(columns=header.split()) for name, header in _EMPTY.items()} | tables,
     )
 
 

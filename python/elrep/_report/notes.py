@@ -59,11 +59,9 @@ def _on_the_model(fit: Fit) -> list[str]:
 
 
 def _on_errors(fit: Fit) -> list[str]:
-    panel, method, notes = fit.panel, fit.plan.method, []
-    covariance = fit.estimate.equations.preliminaries.covariance
-    if not method.corrects:
-        return []
-    if not fit.plan.uses_lone_rows and panel.lone_rows > _MANY_LONE_ROWS * panel.n_rows:
+    panel, plan, notes = fit.panel, fit.plan, []
+    unused = plan.method.corrects and not plan.uses_lone_rows
+    if unused and panel.lone_rows > _MANY_LONE_ROWS * panel.n_rows:
         gain = (panel.n_rows / (panel.n_rows - panel.lone_rows)) ** 0.5
         notes.append(
             f"{panel.lone_rows:,} of {panel.n_rows:,} rows have one reading, and say nothing of "
@@ -71,14 +69,5 @@ def _on_errors(fit: Fit) -> list[str]:
             f"{gain:.1f} times shorter. It assumes that the replicates are equally precise, and "
             "that a lone reading has the same error variance as a repeated one."
         )
-    if covariance and covariance.assumed_apart and fit.estimate.correlation.n_parameters:
-        notes.append(
-            "The errors at a subject's different visits are taken to be uncorrelated, since the "
-            "data cannot show otherwise; corr='independence' does not need that."
-        )
-    if panel.covariates and panel.covariates.averaged and not method.needs_error_variance:
-        notes.append(
-            "The covariates have different numbers of readings, so each one's are averaged, and "
-            "every row is corrected by the error variances."
-        )
-    return notes
+    correlated = bool(fit.estimate.correlation.n_parameters)
+    return notes + [note for each in fit.preliminaries for note in each.notes(correlated)]

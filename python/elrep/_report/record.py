@@ -10,6 +10,8 @@ import numpy as np
 from .._inference.records import TestResult
 from .._model.catalogue import FAMILIES
 from .._model.plan import Family
+from .._model.preliminaries.dropout import DropoutRecord as DropoutRecord
+from .._model.preliminaries.error_covariance import ErrorModel as ErrorModel
 from .._types import Floats
 
 FORMAT_VERSION = 2
@@ -35,27 +37,6 @@ class Coefficient:
         """exp of the estimate and of its limits."""
         ratios: list[float] = as_ratios([self.estimate, self.conf_low, self.conf_high]).tolist()
         return ratios
-
-
-@dataclass(frozen=True)
-class ErrorModel:
-    """The covariances of one reading's errors, in the order of `covariates`."""
-
-    covariates: list[str]
-    sources: list[str]
-    within_visit: list[list[float]]
-    between_visits: list[list[float]]
-    shared: list[list[float]]
-
-
-@dataclass(frozen=True)
-class DropoutRecord:
-    terms: str
-    times: list[float]
-    attending: list[int]
-    least_weight: float
-    greatest_weight: float
-    rows_capped: int
 
 
 @dataclass(frozen=True)

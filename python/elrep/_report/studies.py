@@ -1,4 +1,4 @@
-"""Diagnostics of a study's own features: its error variances, its substudy and its dropout."""
+"""Whether the subjects of a substudy resemble the rest."""
 
 from __future__ import annotations
 
@@ -27,35 +27,6 @@ def p_values(z: pd.Series[float]) -> Floats:
     return pvalues
 
 
-def error_variance_table(fit: Fit) -> pd.DataFrame:
-    header = [
-        "covariate",
-        "source",
-        "repeated",
-        "variance",
-        "std_error",
-        "between_visits",
-        "shared",
-    ]
-    if (errors := fit.estimate.equations.preliminaries.covariance) is None:
-        return pd.DataFrame(columns=header)
-    within, between, shared = (
-        errors.own[0].diagonal(),
-        errors.own[1].diagonal(),
-        errors.shared[0].diagonal(),
-    )
-    values = (
-        errors.names,
-        errors.sources,
-        errors.repeated,
-        within,
-        errors.standard_errors,
-        between,
-        shared,
-    )
-    return pd.DataFrame(dict(zip(header, values, strict=True)))
-
-
 def substudy_table(fit: Fit, columns: Columns) -> pd.DataFrame:
     """Whether the rows with repeated readings differ from those with one."""
     panel, rows = fit.panel, []
@@ -75,21 +46,3 @@ def substudy_table(fit: Fit, columns: Columns) -> pd.DataFrame:
                 rows.append((name, *means, z if np.ptp(means) > noise else 0.0))
     table = pd.DataFrame(rows, columns=["variable", "repeated", "read_once", "z"])
     return table.assign(p_value=p_values(table["z"]))
-
-
-def dropout_tables(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The model for coming back, and the weights at each visit."""
-    panel, model = fit.panel, fit.estimate.equations.preliminaries.dropout
-    header = ["time", "attending", "least", "median", "greatest"]
-    if model is None or panel.time is None:
-        return pd.DataFrame(columns=["term", "estimate", "std_error", "p_value"]), pd.DataFrame(
-            columns=header
-        )
-    terms = pd.DataFrame(
-        {"term": model.names, "estimate": model.coefficients, "std_error": model.errors}
-    )
-    weights = pd.Series(model.weights).groupby(panel.time).agg(["size", "min", "median", "max"])
-    return (
-        terms.assign(p_value=p_values(terms["estimate"] / terms["std_error"])),
-        weights.reset_index().set_axis(header, axis=1),
-    )

@@ -14,7 +14,6 @@ from .._model.correlation import WorkingCorrelation
 from .._model.equations import Equations
 from .._model.failures import degenerate
 from .._model.plan import Plan
-from .._model.preliminaries.error_correction import no_true_variance
 from .._model.reduction import reduce_moments
 from .._model.roots import NoRoot
 from .._types import Floats
@@ -79,9 +78,11 @@ def estimate(panel: Panel, plan: Plan) -> Estimate:
         fitted = _alternate(*plan.start(panel), plan)
     except NoRoot:
         raise plan.family.no_root(panel) from None
+    equations = fitted.equations
     if not plan.method.over_identified:
-        fitted.equations.carry_preliminaries(fitted.beta)
-    _check_true_variance(fitted)
+        equations.carry_preliminaries(fitted.beta)
+    for each in equations.preliminaries:
+        each.check(equations.core, fitted.beta, equations.n_slopes)
     return fitted
 
 
@@ -98,9 +99,7 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
         if round_ and correlation.n_parameters:
             target = equations.estimate_of(correlation, beta)
             correlation.assign(relaxation.towards(correlation.value, target))
-            equations.refresh(beta)
-            if method.over_identified:
-                equations.carry_preliminaries(beta)
+            equations.refresh(beta, carry=method.over_identified)
         if method.over_identified:
             minimum, move = descend(likelihood, beta, multiplier, round_ == _MOST_ROUNDS - 1)
             beta, multiplier = minimum.beta[0], minimum.multiplier
@@ -128,19 +127,6 @@ def _reduce(equations: Equations, beta: Floats) -> Floats:
     if equations.q < len(beta):
         raise degenerate(equations.panel)
     return reduced.multiplier
-
-
-def _check_true_variance(fitted: Estimate) -> None:
-    """With an error variance taken off, the Jacobian must keep its sign given the exact columns."""
-    equations, p0, r = fitted.equations, fitted.panel.n_exact, fitted.panel.n_prone
-    if not (equations.preliminaries.correction and equations.preliminaries.covariance):
-        return
-    jacobian = equations.totals(fitted.beta).jacobian
-    blocks = (min(equations.n_slopes, len(jacobian)) - p0) // r
-    prone = jacobian[p0 : p0 + blocks * r].reshape(blocks, r, -1).sum(axis=0)
-    rest = prone[:, p0:] - prone[:, :p0] @ np.linalg.solve(jacobian[:p0, :p0], jacobian[:p0, p0:])
-    if np.linalg.eigvalsh(rest + rest.T)[0] <= 0:
-        raise no_true_variance(equations.preliminaries.covariance)
 
 
 class _Relaxation:

@@ -6,35 +6,36 @@ in cpp/core/model/traces.hpp.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
+from ... import _core
 from ..._data.panel import Panel
 from ..._settings.options import Options
 from ..._types import Floats
-from ...errors import ElrepError, listing
+from ...errors import listing
 from ..mixing import Mixing
-from .error_covariance import ErrorCovariance
+from .base import Preliminary
+from .error_covariance import error_covariance
 
 _DEPENDENT = 1e-12  # an eigenvalue of the correlations among the errors' multipliers
+_LITTLE_TRUE_VARIANCE = 0.1  # as a share of the mean reading's
 
 
-class Traces(NamedTuple):
-    """Those of r moments, among a mixture's sources."""
-
-    first: int
-    loadings: Floats  # q x r: how those moments enter the method's
-    lone: bool  # whether they are of rows with one reading, or of paired rows
-
-
-def error_maps(panel: Panel) -> Floats:
-    """(rows or 1) x occasions x columns x covariates: from a reading's errors to the working
-    columns'. There is one occasion, unless the columns are made of averaged readings."""
+def column_maps(panel: Panel) -> Floats:
+    """(rows or 1) x columns x covariates: the working columns' derivatives in the covariates."""
     assert panel.covariates is not None
-    covariates, basis, p0 = panel.covariates, panel.basis, panel.n_exact
-    maps: Floats = (basis.to_user[p0:, p0:].T / basis.response_scale @ covariates.slopes)[:, None]
+    basis, p0 = panel.basis, panel.n_exact
+    maps: Floats = basis.to_user[p0:, p0:].T / basis.response_scale @ panel.covariates.slopes
+    return maps
+
+
+def _error_maps(panel: Panel) -> Floats:
+    """The same from each occasion's error, on a new axis 1. There is one occasion, unless the
+    columns are made of averaged readings."""
+    assert panel.covariates is not None
+    covariates, maps = panel.covariates, column_maps(panel)[:, None]
     if not covariates.averaged:
         return maps
     present = ~np.isnan(covariates.readings)
@@ -43,22 +44,30 @@ def error_maps(panel: Panel) -> Floats:
     return maps * shares[:, :, None]
 
 
-class ErrorCorrection:
-    def __init__(self, panel: Panel, covariance: ErrorCovariance, options: Options) -> None:
-        self.lone_readings = options.uses_lone_readings and (
-            panel.lone_rows > 0 or panel.n_replicates == 1
-        )
+class ErrorCorrection(Preliminary):
+    """It works on the base's blocks "paired traces" and "lone traces", and reads "lone"."""
+
+    def __init__(self, panel: Panel, options: Options) -> None:
+        self.covariance = covariance = error_covariance(panel, options, options.uses_lone_readings)
+        has_lone_rows = panel.lone_rows > 0 or panel.n_replicates == 1
+        self.lone_readings = options.uses_lone_readings and has_lone_rows
         self.shared_error = bool(covariance.shared.any())
-        self.scales, factors = _scales(error_maps(panel), panel.n_rows)
+        self.loads = self.lone_readings and covariance.influences.size > 0
+        given = options.reliability or isinstance(options.error_variance, Mapping)
+        self._panel, self._is_idle = panel, bool(given) and not has_lone_rows
+        self.scales, factors = _scales(_error_maps(panel), panel.n_rows)
         self.n_traces = 2 * len(factors) ** 2
         self._per_entry = _biases_per_entry(factors)
         whole = _biases_per_entry(factors.sum(axis=1, keepdims=True))
         self._of_shared = np.tensordot(covariance.shared.ravel(), whole, 1)
         self._of_own = np.tensordot(covariance.own.ravel(), self._per_entry, 1)
-        self._is_estimated = covariance.influences.size > 0
-        self.true_share = self._true_share(panel)
-        if self.true_share <= 0:
-            raise no_true_variance(covariance)
+        self._share = self._true_share(panel)
+        if self._share <= 0:
+            raise covariance.no_true_variance()
+
+    @property
+    def applies(self) -> bool:
+        return self.lone_readings or self.shared_error
 
     def _true_share(self, panel: Panel) -> float:
         """Of the variance of the mean reading given the exact columns, where it is least.
@@ -66,35 +75,79 @@ class ErrorCorrection:
         That variance is 1 in working coordinates, and the scales are orthonormal.
         """
         k, lone = panel.n_replicates, panel.lone_rows / panel.n_rows
-        own = (lone + (1 - lone) / k) if self.lone_readings or self.shared_error else 0
+        own = (lone + (1 - lone) / k) if self.applies else 0
         g = self.scales.shape[1]
         biases = (own * self._of_own + self._of_shared).reshape(
             2, g, g, panel.n_prone, panel.n_prone
         )
         return 1 - float(np.linalg.eigvalsh(np.einsum("kssij->ij", biases))[-1])
 
-    def subtract_bias(self, mixing: Mixing, traces: Sequence[Traces]) -> None:
-        for each in traces:
-            biases = self._of_shared + (self._of_own if each.lone else 0)
-            mixing.add(each.first, slopes=-each.loadings @ biases)
+    def subtract_bias(self, mixing: Mixing, paired: Floats) -> None:
+        """`paired` says how each replicate's moments on paired rows enter: K x r x q."""
+        if self.shared_error:
+            mixing.add("paired traces", slopes=_biases(paired, self._of_shared))
+        if self.lone_readings:
+            biases = _biases(self._lone(mixing), self._of_shared + self._of_own)
+            mixing.add("lone traces", slopes=biases)
 
-    def add_effects(self, mixing: Mixing, traces: Sequence[Traces], totals: Floats) -> None:
-        """Of the estimated covariance, whose influences are the sources after `totals`."""
-        for each in traces:
-            if each.lone and self._is_estimated:
-                sums = totals[each.first : each.first + self.n_traces]
-                biases = np.einsum("u,muij->mij", sums, self._per_entry)
-                mixing.add(len(totals), slopes=-each.loadings @ biases)
+    def _lone(self, mixing: Mixing) -> Floats:
+        return mixing.of("lone").reshape(-1, self._panel.n_prone, len(mixing.constants))
+
+    def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
+        sums = base.totals(beta, None, self._panel.threads).moments[mixing.blocks["lone traces"]]
+        biases = np.einsum("bu,muij->bmij", sums.reshape(-1, self.n_traces), self._per_entry)
+        mixing.attach("errors", self.covariance.influences)
+        mixing.add("errors", slopes=-np.einsum("biq,bmij->mqj", self._lone(mixing), biases))
+
+    def check(self, equations: _core.Equations, beta: Floats, n_slopes: int) -> None:
+        """With an error variance taken off, the Jacobian must keep its sign given the exact
+        columns."""
+        if not self.applies:
+            return
+        p0, r = self._panel.n_exact, self._panel.n_prone
+        exact, prone = np.split(equations.totals(beta, None, self._panel.threads).jacobian, [p0])
+        blocks = min(n_slopes - p0, len(prone)) // r
+        prone = prone[: blocks * r].reshape(blocks, r, -1).sum(axis=0)
+        rest = prone[:, p0:] - prone[:, :p0] @ np.linalg.solve(exact[:, :p0], exact[:, p0:])
+        if np.linalg.eigvalsh(rest + rest.T)[0] <= 0:
+            raise self.covariance.no_true_variance()
+
+    def cautions(self) -> list[str]:
+        caution = (
+            f"The error variance of {listing(self.covariance.names)} leaves little true variance "
+            f"({self._share:.0%}), so the estimates are unstable."
+        )
+        return [caution] if self._share < _LITTLE_TRUE_VARIANCE else []
+
+    def warnings(self) -> list[str]:
+        warning = (
+            "Every row has repeated readings, so the error variance or reliability given changes "
+            "nothing. For an error that a visit's readings share, use shared_error."
+        )
+        return [warning] if self._is_idle else []
+
+    def notes(self, correlated: bool) -> list[str]:
+        note = (
+            "The covariates have different numbers of readings, so each one's are averaged, and "
+            "every row is corrected by the error variances."
+        )
+        return [note] if self._panel.covariates and self._panel.covariates.averaged else []
 
 
-def no_true_variance(covariance: ErrorCovariance) -> ElrepError:
-    variances = (covariance.own[0] + covariance.shared[0]).diagonal()
-    return ElrepError(
-        f"An error variance of {', '.join(f'{each:.4g}' for each in variances)} for "
-        f"{listing(covariance.names)} leaves no true variance, given the other covariates and the "
-        "working correlation. Check that it is a variance in the readings' units; if the covariate "
-        "hardly changes between visits, use corr='independence'."
-    )
+def correct_errors(
+    panel: Panel, options: Options, asked: bool
+) -> tuple[ErrorCorrection | None, list[Preliminary]]:
+    """The correction, if any moment needs it; and what is estimated on the way."""
+    if not asked:
+        return None, []
+    correction = ErrorCorrection(panel, options)
+    return correction if correction.applies else None, [correction.covariance, correction]
+
+
+def _biases(loadings: Floats, per_trace: Floats) -> Floats:
+    """For each set of r moments and each of its traces, the q x r matrix that removes the bias."""
+    biases: Floats = -np.einsum("biq,uij->buqj", loadings, per_trace)
+    return biases.reshape(-1, *biases.shape[2:])
 
 
 def _scales(maps: Floats, rows: int) -> tuple[Floats, Floats]:

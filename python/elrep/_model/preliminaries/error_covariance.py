@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from ..._data.covariates import Covariates
 from ..._data.panel import Panel
 from ..._settings.options import Options
 from ..._types import Flags, Floats
-from ...errors import ElrepError, suggestion
+from ...errors import ElrepError, listing, suggestion
+from .base import Preliminary, Table
 
 # Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
 FEWEST_REPEATED = 10
@@ -21,9 +22,21 @@ _SAMPLE = 1000  # rows in which nearly any covariate that changes between visits
 
 
 @dataclass(frozen=True)
-class ErrorCovariance:
+class ErrorModel:
+    """The covariances of one reading's errors, in the order of `covariates`."""
+
+    covariates: list[str]
+    sources: list[str]
+    within_visit: list[list[float]]
+    between_visits: list[list[float]]
+    shared: list[list[float]]
+
+
+@dataclass(frozen=True)
+class ErrorCovariance(Preliminary):
     """Arrays are 2 x covariates x covariates: within a visit, then between two of a subject's."""
 
+    loads = False  # whatever uses it does
     names: list[str]
     own: Floats  # of the error that differs between a visit's readings
     shared: Floats  # of the error that they share
@@ -32,13 +45,39 @@ class ErrorCovariance:
     repeated: list[int]  # subjects with a repeated reading of each covariate
     assumed_apart: bool  # whether errors at different visits are uncorrelated for lack of data
 
-    @property
-    def standard_errors(self) -> Floats:
-        """Of the variances within a visit."""
-        if self.influences.size == 0:
-            return np.zeros(len(self.names))
-        errors: Floats = np.sqrt((self.influences**2).sum(axis=0)).reshape(self.own.shape)[0]
-        return errors.diagonal()
+    def notes(self, correlated: bool) -> list[str]:
+        note = (
+            "The errors at a subject's different visits are taken to be uncorrelated, since the "
+            "data cannot show otherwise; corr='independence' does not need that."
+        )
+        return [note] if correlated and self.assumed_apart else []
+
+    def records(self) -> dict[str, Any]:
+        within, between = self.own.tolist()
+        model = ErrorModel(self.names, self.sources, within, between, self.shared[0].tolist())
+        return {"error_model": model}
+
+    def tables(self) -> dict[str, Table]:
+        errors = np.linalg.norm(self.influences, axis=0) if self.influences.size else 0 * self.own
+        table = {
+            "covariate": self.names,
+            "source": self.sources,
+            "repeated": self.repeated,
+            "variance": self.own[0].diagonal(),
+            "std_error": errors.reshape(self.own.shape)[0].diagonal(),
+            "between_visits": self.own[1].diagonal(),
+            "shared": self.shared[0].diagonal(),
+        }
+        return {"error_variance": table}
+
+    def no_true_variance(self) -> ElrepError:
+        variances = (self.own[0] + self.shared[0]).diagonal()
+        return ElrepError(
+            f"An error variance of {', '.join(f'{each:.4g}' for each in variances)} for "
+            f"{listing(self.names)} leaves no true variance, given the other covariates and the "
+            "working correlation. Check that it is a variance in the readings' units; if the "
+            "covariate hardly changes between visits, use corr='independence'."
+        )
 
 
 class _PairRule(NamedTuple):
@@ -50,7 +89,10 @@ class _PairRule(NamedTuple):
 
 
 def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovariance:
-    """Covariates whose variance or reliability is not given get an estimate, by default pooled."""
+    """Covariates whose variance or reliability is not given get an estimate, by default pooled.
+
+    Unless it is `needed`, for rows with one reading, that is only reported.
+    """
     assert panel.covariates is not None
     covariates, given = panel.covariates, options.error_variance
     names, size = covariates.names, len(covariates.names)

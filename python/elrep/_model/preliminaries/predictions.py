@@ -1,0 +1,153 @@
+"""The best linear prediction of the true covariates, which regression calibration fits.
+
+With Z the exact columns, e_j = w_j - Z_j Gamma a row's mean reading less its regression on them,
+Omega_j that mean's error covariance and T the true covariates' covariance given Z,
+
+    prediction_j = w_j - A_j e_j,    A_j = Omega_j (T + Omega_j)^-1.
+
+Under independence this is the textbook estimator. Under a working correlation, Gamma, T and Omega
+are weighted by the same S as the equation. Otherwise a visit's prediction error would be correlated
+with the readings at other visits, and the slope would stay attenuated even in a linear model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ... import _core
+from ..._data.covariates import average_readings, mean_where
+from ..._data.panel import Panel
+from ..._types import Floats
+from ..correlation import WorkingCorrelation
+from ..mixing import Mixing
+from .base import Preliminary
+from .error_correction import column_maps
+from .error_covariance import ErrorCovariance
+
+_DEPENDENT = 1e-10  # an eigenvalue of Z'SZ, over the largest
+
+
+class MeanReadings:
+    """What does not depend on S. Rows with the same readings present form a pattern."""
+
+    def __init__(self, panel: Panel, center: bool) -> None:
+        assert panel.covariates is not None
+        readings, columns = panel.covariates.readings, panel.columns()
+        self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
+        self.means = average_readings(readings, center)
+        present = ~np.isnan(readings)
+        packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
+        _, examples, self.pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
+        self.shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
+        self.overlap = np.einsum("gkc,gkd->gcd", self.shares, self.shares)  # Omega over Sigma
+
+        # The working columns are linear in the covariates; this is their value at the mean reading.
+        self.maps = column_maps(panel)
+        self.columns = mean_where(columns.readings, ~np.isnan(columns.readings))
+        if not panel.covariates.averaged:
+            used = mean_where(readings, np.all(present, axis=2, keepdims=True))
+            self.columns += _times(self.maps, self.means - used)
+
+
+class Predictions(Preliminary):
+    """For one S. `columns` are the error-prone ones at the predicted covariates."""
+
+    def __init__(
+        self,
+        readings: MeanReadings,
+        errors: ErrorCovariance,
+        correlation: WorkingCorrelation,
+        variance: Callable[[Floats], Floats],
+    ) -> None:
+        self._readings, self._errors, self._correlation = readings, errors, correlation
+        self._variance = variance  # the family's, as a function of the linear predictor
+        design, pattern, means = readings.design, readings.pattern, readings.means
+        self._weighted_design = weighted = correlation.apply_inverse(design)
+        self._solver = np.linalg.pinv(_cross(weighted, design), _DEPENDENT, hermitian=True)
+        means = means - means[0]
+        self._residuals = means - design @ (self._solver @ _cross(weighted, means))
+
+        true, omega, self._on_true, self._true_by_own, self._omega_by_own = _split_variance(
+            readings, errors, correlation, self._residuals
+        )
+        inverse = np.linalg.inv(true + omega)
+        self._shrinkage = (omega @ inverse)[pattern]
+        self._standardised = _times(inverse[pattern], self._residuals)
+        pull = _times(self._shrinkage, self._residuals)
+        self.columns: Floats = readings.columns - _times(readings.maps, pull)
+
+    def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
+        """The moments' total falls by sum(sensitivity_j d eta_j). With b the slopes on the
+        covariates, u = A'b and f = (T + Omega)^-1 e,
+
+            d eta = Z dGamma u + u'dT f - (b - u)'dOmega f.
+        """
+        readings, panel = self._readings, self._correlation.panel
+        design = np.hstack([readings.design[:, : panel.n_exact], self.columns])
+        eta = design @ beta + (panel.offset if len(panel.offset) else 0)
+        a = np.sqrt(self._variance(eta))[:, None]
+        sensitivity = a * self._correlation.apply_inverse(a * design)
+
+        b, f = beta[panel.n_exact :] @ readings.maps, self._standardised
+        u, (rows, size) = _times(self._shrinkage.swapaxes(1, 2), b), f.shape
+        by_gamma = _cross(sensitivity, (readings.design[:, :, None] * u[:, None]).reshape(rows, -1))
+        by_gamma = self._solver @ by_gamma.reshape(len(beta), -1, size)
+        on_gamma = panel.by_subject(self._weighted_design[:, :, None] * self._residuals[:, None])
+        by_true = _symmetric(np.einsum("ip,ic,id->pcd", sensitivity, u, f))
+        falls = np.tensordot(on_gamma, by_gamma, ((1, 2), (1, 2)))
+        falls += np.tensordot(self._on_true, by_true, ((1, 2), (1, 2)))
+        mixing.attach("predictions", falls)  # there are fewer moments than entries of Gamma and T
+        mixing.add("predictions", -np.eye(len(beta)))
+        if self._errors.influences.size:
+            errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
+            by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)
+            by_own = by_omega * self._omega_by_own - by_true[:, None] * self._true_by_own
+            mixing.attach("errors", self._errors.influences)
+            mixing.add("errors", by_own.reshape(len(beta), -1).T)
+
+
+def _split_variance(
+    readings: MeanReadings, errors: ErrorCovariance, correlation: WorkingCorrelation, e: Floats
+) -> tuple[Floats, ...]:
+    """T, each pattern's Omega, and each subject's influence on T; then the derivatives in the
+    errors' own covariances of T, and of Omega over the overlap.
+
+    sum(S_jl e_j e_l') has the mean T sum(S_jj), plus the errors' covariances, within and between
+    visits, times sums of S and the readings' shares.
+    """
+    diagonal = correlation.core.inverse_diagonal(correlation.panel.threads)[:, None, None]
+    shares, total = readings.shares[readings.pattern], float(diagonal.sum())
+    within = diagonal * readings.overlap[readings.pattern]
+    between = np.einsum("ikc,ikd->icd", shares, correlation.apply_inverse(shares)) - within
+    across = correlation.apply_inverse(np.ones(diagonal.shape)) - diagonal
+    products = e[:, :, None] * correlation.apply_inverse(e)[:, None]
+    products -= errors.own[0] * within + errors.own[1] * between
+    products -= errors.shared[0] * diagonal + errors.shared[1] * across
+    true = _symmetric(products.sum(axis=0)) / total
+    if np.linalg.eigvalsh(true)[0] <= 0:
+        raise errors.no_true_variance()
+    on_true = correlation.panel.by_subject(products - true * diagonal) / total
+
+    sums = np.stack([within.sum(axis=0), between.sum(axis=0)])
+    rates = sums / np.where(sums[0] > 0, sums[0], np.inf)
+    shared = errors.shared[0] + errors.shared[1] * (across.sum() / total)
+    omega = (errors.own * rates).sum(axis=0) * readings.overlap + shared
+    return true, omega, on_true, -sums / total, rates
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    """Row by row; either may have one row for all."""
+    products: Floats = np.einsum("...cd,...d->...c", matrices, vectors)
+    return products
+
+
+def _cross(left: Floats, right: Floats) -> Floats:
+    """left'right. einsum, unlike BLAS, sums in an order that no thread setting changes."""
+    products: Floats = np.einsum("ij,ik->jk", left, right)
+    return products
+
+
+def _symmetric(matrices: Floats) -> Floats:
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
