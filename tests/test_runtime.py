@@ -102,7 +102,7 @@ def test_a_signal_is_handled_inside_a_core_call():
     # Left alone, this one call would outlast the subprocess timeout.
     code = """
 import signal, numpy as np, elrep
-fit = elrep.datasets.paper_case("C4", 200000).fit()._fit.estimate
+fit = elrep.datasets.paper_case("C4", 200000).fit()._fit.inference.estimate
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 signal.setitimer(signal.ITIMER_REAL, 0.3)
 try:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._data.convert import as_finite, as_floats
+from ._data.model import Model
 from ._data.panel import Panel
-from ._inference.fit import Fit, Model
+from ._inference.fit import Fit
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
 from ._model.plan import Plan
@@ -25,13 +26,6 @@ if TYPE_CHECKING:
     from ._report.summary import Summary
 
 
-class _Design(Model, Protocol):
-    """The model of `fit`, which can also be applied to another table."""
-
-    def new_rows(self, data: Any) -> tuple[Floats, Floats | float, Any]:
-        """The matrix, the offset and the table's index."""
-
-
 class Result:
     """Made by `elrep.fit`, which gives pandas objects, or `elrep.fit_arrays`, which gives arrays.
 
@@ -39,8 +33,9 @@ class Result:
     EL methods, and Wald for the others. All hold the working correlation at its estimate.
     """
 
-    def __init__(self, panel: Panel, plan: Plan, design: _Design | None = None) -> None:
-        self._fit, self._design = Fit.of(panel, plan, design), design
+    def __init__(self, panel: Panel, plan: Plan, model: Model | None = None) -> None:
+        self._fit = Fit(panel, plan, model or Model.of_arrays(panel.names))
+        self._label = self._fit.model.label
         self.options, self.names = plan.options, list(self._fit.names)
         for caution in self._fit.warnings:
             warn(caution)
@@ -63,11 +58,11 @@ class Result:
     @property
     def n_moments(self) -> int:
         """q, after rank reduction."""
-        return self._fit.estimate.likelihood.q
+        return self._fit.n_moments
 
     @property
     def converged(self) -> bool:
-        return self._fit.estimate.converged
+        return self._fit.converged
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -86,32 +81,26 @@ class Result:
 
     @property
     def params(self) -> Any:
-        return self._label(self._fit.params)
+        return self._label(self._fit.params, self.names)
 
     @property
     def bse(self) -> Any:
         """Theorem 1's standard errors: the sandwich for Lin and GEE; the jackknife if weighted."""
-        return self._label(self._fit.errors)
+        return self._label(self._fit.errors, self.names)
 
     def cov_params(self) -> Any:
-        return self._label(self._fit.covariance, self.names)
+        return self._label(self._fit.covariance, self.names, self.names)
 
     @property
     def pvalues(self) -> Any:
         """For each coefficient being 0. They agree with `conf_int`."""
-        return self._label(self._fit.pvalues.values.copy())
+        return self._label(self._fit.pvalues.values.copy(), self.names)
 
     @property
     def weights(self) -> Any:
         """Each subject's EL weight. They sum to 1, and are equal if q = p."""
-        weights = self._fit.weights
-        if self._design is None:
-            return weights
-        import pandas as pd
-
-        return pd.Series(
-            weights, pd.Index(self.subjects, name=self._fit.panel.names.subject), name="weight"
-        )
+        subject = self._fit.panel.names.subject
+        return self._label(self._fit.weights, self.subjects, name="weight", index_name=subject)
 
     @property
     def overid(self) -> TestResult:
@@ -120,11 +109,9 @@ class Result:
 
     def conf_int(self, alpha: float = 0.05, kind: str | None = None) -> Any:
         """(p, 2) limits. An end that does not exist is infinite; `intervals` tells more."""
-        ends = [
-            (each.lower.value, each.upper.value)
-            for each in self._fit.coefficient_intervals(alpha, kind)
-        ]
-        return self._label(np.array(ends), [0, 1])
+        intervals = self._fit.coefficient_intervals(alpha, kind)
+        ends = [(each.lower.value, each.upper.value) for each in intervals]
+        return self._label(np.array(ends), self.names, [0, 1])
 
     def intervals(self, alpha: float = 0.05, kind: str | None = None) -> dict[str, Interval]:
         """Each coefficient's interval, with each end's validity."""
@@ -134,9 +121,8 @@ class Result:
         """For a linear combination: text ("a - b"), {name: weight}, or a vector of weights."""
         weights, constant = read_combination(combination, self.names)
         name = combination if isinstance(combination, str) else "combination"
-        return self._fit.intervals(weights[None], constant, [name], alpha, self._fit.is_wald(kind))[
-            0
-        ]
+        wald = self._fit.is_wald(kind)
+        return self._fit.intervals(weights[None], constant, [name], alpha, wald)[0]
 
     def test(self, hypothesis: Any, values: Any = None, kind: str | None = None) -> TestResult:
         """Test a linear hypothesis, with all else profiled out (Theorems 4 and 5).
@@ -192,14 +178,10 @@ class Result:
         from the table. `which="linear"` gives the linear predictor.
         """
         check_choice("which", which, ("mean", "linear"))
-        matrix, offsets, index = self._new_rows(data, error_prone, offset)
+        matrix, offsets, index = self._fit.model.new_rows(data, error_prone, offset)
         values: Floats = matrix @ self._fit.params + offsets
         values = self._fit.family.mean(values) if which == "mean" else values
-        if self._design is None:
-            return values
-        import pandas as pd
-
-        return pd.Series(values, index, name=self._fit.panel.names.response)
+        return self._label(values, index, name=self._fit.panel.names.response)
 
     def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
         """The table to read, print, export or store. `exponentiate` shows odds or rate ratios."""
@@ -221,42 +203,6 @@ class Result:
         from ._report.diagnostics import diagnose
 
         return diagnose(self._fit)
-
-    def _label(self, values: Floats, columns: Any = None) -> Any:
-        if self._design is None:
-            return values
-        import pandas as pd
-
-        if columns is None:
-            return pd.Series(values, self.names)
-        return pd.DataFrame(values, self.names, columns)
-
-    def _new_rows(
-        self, data: Any, error_prone: Any, offset: Any
-    ) -> tuple[Floats, Floats | float, Any]:
-        if self._design is not None:
-            if error_prone is not None or offset is not None:
-                raise ElrepError(
-                    "After fit(), give the error-prone covariates and any offset in the table."
-                )
-            return self._design.new_rows(data)
-        matrix = np.atleast_2d(as_floats(data, "data"))
-        if error_prone is not None:
-            extra = as_floats(error_prone, "error_prone")
-            if extra.ndim not in (1, 2) or len(extra) != len(matrix):
-                raise ElrepError(f"error_prone must have shape ({len(matrix)}, r).")
-            matrix = np.column_stack([matrix, extra])
-        if matrix.ndim != 2 or matrix.shape[1] != len(self.names):
-            raise ElrepError(
-                f"New rows need {len(self.names)} columns, the exact ones and then one for each "
-                f"error-prone covariate, but have shape {matrix.shape}."
-            )
-        if offset is None and self._fit.panel.names.offset:
-            raise ElrepError("The model has an offset. Give the new rows', or offset=0 for none.")
-        offsets = as_floats(0.0 if offset is None else offset, "offset")
-        if offsets.shape not in ((), (len(matrix),)):
-            raise ElrepError(f"offset must be a number, or have shape ({len(matrix)},).")
-        return matrix, offsets, None
 
 
 def fit_of(result: Result) -> Fit:

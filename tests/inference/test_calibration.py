@@ -101,7 +101,7 @@ def test_weighted_equation_and_its_jackknife(slopes):
     sample.exact[:2, 1] *= 25  # so that one subject is past the reach of the core's series
     with collected_warnings():
         result = sample.fit(method="weighted", corr="independence", center=False)
-    recipe, x, w = result._fit.estimate.equations.recipe, sample.exact, sample.readings
+    recipe, x, w = result._fit.inference.estimate.equations.recipe, sample.exact, sample.readings
     pairs = recipe.pair_weights
     if len(slopes) == 1:
         omega = recipe.mean_weights
@@ -123,6 +123,8 @@ def test_weighted_equation_and_its_jackknife(slopes):
 
 
 def test_weights_follow_the_error_variances():
-    recipe = paper_case("C4", 20_000).fit(method="weighted")._fit.estimate.equations.recipe
+    recipe = (
+        paper_case("C4", 20_000).fit(method="weighted")._fit.inference.estimate.equations.recipe
+    )
     precision = 1 / np.array([0.36, 2, 0.25])
     np.testing.assert_allclose(recipe.mean_weights, precision / precision.sum(), atol=0.01)

@@ -14,7 +14,9 @@ def test_none_is_el_on_the_weighted_slope_moments():
     sample = simulate(80, visits=2, errors=C4)
     options = {"center": False, "corr": "independence"}
     result = sample.fit(contrasts="none", **options)
-    omega = sample.fit(method="weighted", **options)._fit.estimate.equations.recipe.mean_weights
+    omega = sample.fit(
+        method="weighted", **options
+    )._fit.inference.estimate.equations.recipe.mean_weights
     x, w = sample.exact, sample.readings[:, :, 0]
     residuals = (sample.y - x @ sample.truth[:2])[:, None] - w * sample.truth[2]
     mean = residuals @ omega

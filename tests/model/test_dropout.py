@@ -61,7 +61,7 @@ def test_moments_use_the_weighted_innovations(corr):
     result = sample.fit(method="lin", corr=corr, center=False)
     lag, value = (
         np.abs(np.subtract.outer(range(4), range(4))),
-        result._fit.estimate.correlation.value,
+        result._fit.inference.estimate.correlation.value,
     )
     working = (
         value if corr == "unstructured" else (value or 0.0) ** (lag if corr == "ar1" else lag > 0)

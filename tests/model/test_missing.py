@@ -58,7 +58,7 @@ def test_moments_equal_a_dense_construction(corr):
     result = sample.fit(corr=corr, center=False)
     lag, rho = np.abs(np.subtract.outer(range(6), range(6))), result.working_correlation
     if corr == "unstructured":
-        working = result._fit.estimate.correlation.value
+        working = result._fit.inference.estimate.correlation.value
     else:
         working = (rho or 0.0) ** (lag if corr == "ar1" else lag > 0)
     level = np.nanmean(sample.readings, axis=1).mean()

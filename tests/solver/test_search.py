@@ -63,7 +63,7 @@ def test_derivatives_match_finite_differences(sample, options, resampled):
 
 
 def test_counts_equal_repeating_subjects():
-    fit = paper_case("C4", 100).fit()._fit.estimate
+    fit = paper_case("C4", 100).fit()._fit.inference.estimate
     counts = np.arange(100) % 3
     g = _core.subject_moments(fit.equations.core, fit.beta, 1)
     weighted = fit.likelihood.evaluate(fit.beta[None], counts=counts[None] + 0.0)
@@ -79,7 +79,7 @@ def test_profile_test_is_a_general_optimisers_minimum(result):
 
 
 def test_slow_search_finds_the_fast_ones_end(result):
-    fit = result._fit.estimate
+    fit = result._fit.inference.estimate
     ray, interval = result._fit.to_user[None, [2]], result.intervals()["a"]
     distance, outcome = _bracket(result._fit.inference._profile(), ray, interval.cutoff, fit.point)
     assert outcome == FOUND
@@ -87,7 +87,7 @@ def test_slow_search_finds_the_fast_ones_end(result):
 
 
 def test_start_outside_the_hull_is_recovered(result):
-    fit, free = result._fit.estimate, np.eye(3)[None]
+    fit, free = result._fit.inference.estimate, np.eye(3)[None]
     start = (fit.beta + np.array([3.0, 2, 0]))[None]
     assert fit.likelihood.evaluate(start).statistic[0] == np.inf
     point, converged = minimize(fit.likelihood, enter_hull(fit.likelihood, start, free), free)

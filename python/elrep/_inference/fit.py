@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from .._data.model import Model
 from .._data.panel import Panel
-from .._data.rows import Names
-from .._model.plan import Family, Plan
-from .._model.preliminaries.base import Preliminary
+from .._model.correlation import WorkingCorrelation, working_correlation
+from .._model.plan import Plan
+from .._model.precision_weights import error_variances
+from .._model.preliminaries.base import Table
 from .._settings.checks import check_alpha, check_choice
-from .._settings.options import Options
-from .._solver.estimate import Estimate
 from .._solver.interval_ends import FOUND
-from .._types import Floats, Ints
+from .._types import Floats
 from ..errors import ConvergenceError, ElrepError, warn
 from .distributions import Distribution
 from .engine import Inference, Tested
@@ -30,105 +29,55 @@ UNDERCUT_TEST = (
 )
 
 
-class Model(Protocol):
-    """How the user wrote the model."""
-
-    @property
-    def formula(self) -> str | None: ...
-    @property
-    def replicates(self) -> dict[str, list[str]]: ...
-    @property
-    def terms(self) -> dict[str, list[str]]:
-        """Their coefficients' names."""
-
-    @property
-    def order(self) -> Ints:
-        """For each of the user's coefficients, its place among exact-then-error-prone."""
-
-    @property
-    def notes(self) -> list[str]:
-        """The warnings about the formula."""
-
-    @property
-    def main_effects(self) -> list[int]:
-        """The error-prone columns that are not interactions."""
-
-
-class ArrayModel:
-    """The model of `fit_arrays`, in which each column is a term."""
-
-    formula = None
-
-    def __init__(self, names: Names) -> None:
-        prone = names.columns[-len(names.readings[0]) :]
-        by_column = map(list, zip(*names.readings, strict=True))
-        self.replicates = dict(zip(prone, by_column, strict=True))
-        self.terms = {name: [name] for name in names.columns}
-        self.order = np.arange(len(names.columns))
-        self.notes: list[str] = []
-        self.main_effects = list(range(len(prone)))
-
-
-@dataclass(frozen=True)
 class Fit:
-    """The user's coefficients are origin + to_user @ beta, with beta in working coordinates.
+    """Its coefficients are origin + to_user @ beta, with beta in working coordinates.
 
-    No answer depends on what was asked before.
+    Later stages read its members but for `inference`, and so never meet those coordinates. Nothing
+    in it changes, and no answer depends on what was asked before.
     """
 
-    inference: Inference
-    model: Model
-    names: list[str]
-    to_user: Floats
-    origin: Floats
-    _known: dict[tuple[float, bool], list[Interval]] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, panel: Panel, plan: Plan, model: Model | None = None) -> Fit:
-        model = model or ArrayModel(panel.names)
-        order, basis = model.order, panel.basis
-        names = [panel.names.columns[j] for j in order]
-        inference = Inference.of(panel, plan)
-        return cls(inference, model, names, basis.to_user[order], basis.origin[order])
-
-    @property
-    def estimate(self) -> Estimate:
-        return self.inference.estimate
-
-    @property
-    def panel(self) -> Panel:
-        return self.estimate.panel
-
-    @property
-    def plan(self) -> Plan:
-        return self.inference.plan
-
-    @property
-    def options(self) -> Options:
-        return self.plan.options
-
-    @property
-    def family(self) -> Family:
-        return self.plan.family
-
-    @property
-    def preliminaries(self) -> list[Preliminary]:
-        return self.estimate.equations.preliminaries
-
-    @property
-    def records(self) -> dict[str, Any]:
-        """What those add to the summary."""
-        return {name: x for each in self.preliminaries for name, x in each.records().items()}
+    def __init__(self, panel: Panel, plan: Plan, model: Model) -> None:
+        self.inference = Inference.of(panel, plan)
+        self._estimate = estimate = self.inference.estimate
+        self.plan, self.options, self.family, self.model = plan, plan.options, plan.family, model
+        self.panel, self.correlation = estimate.panel, estimate.correlation
+        self.converged, self.n_moments = estimate.converged, estimate.likelihood.q
+        self.names = [panel.names.columns[j] for j in model.order]
+        self.to_user, self.origin = (
+            panel.basis.to_user[model.order],
+            panel.basis.origin[model.order],
+        )
+        self._preliminaries = estimate.equations.preliminaries
+        self._known: dict[tuple[float, bool], list[Interval]] = {}
 
     @property
     def warnings(self) -> list[str]:
         """Given by the fit, and repeated in its summary and diagnostics."""
-        others = (warning for each in self.preliminaries for warning in each.warnings())
+        others = (warning for each in self._preliminaries for warning in each.warnings())
         return [*self.panel.warnings, *self.inference.cautions.messages, *others]
 
     @property
+    def notes(self) -> list[str]:
+        """On what the fit assumed or chose for the user."""
+        correlated = bool(self.correlation.n_parameters)
+        notes = [note for each in self._preliminaries for note in each.notes(correlated)]
+        if self.correlation.bounded:
+            notes.append("The working correlation was moved to the edge of its allowed range.")
+        return [*notes, *self._estimate.equations.notes]
+
+    @property
+    def records(self) -> dict[str, Any]:
+        """What the estimates made beforehand add to the summary."""
+        return {name: x for each in self._preliminaries for name, x in each.records().items()}
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """And to the diagnostics."""
+        return {name: x for each in self._preliminaries for name, x in each.tables().items()}
+
+    @property
     def params(self) -> Floats:
-        params: Floats = self.origin + self.to_user @ self.estimate.beta
+        params: Floats = self.origin + self.to_user @ self._estimate.beta
         return params
 
     @property
@@ -142,23 +91,45 @@ class Fit:
 
     @property
     def weights(self) -> Floats:
-        return self.estimate.likelihood.weights(self.estimate.point)
+        return self._estimate.likelihood.weights(self._estimate.point)
 
     @property
     def working_correlation(self) -> float | Floats | None:
-        value = self.estimate.correlation.value
+        value = self.correlation.value
         if not isinstance(value, np.ndarray):
             return None if value is None else float(value)
         spread = np.sqrt(value.diagonal())
         matrix: Floats = value / spread / spread[:, None]
         return matrix
 
+    def split_params(self) -> list[Floats]:
+        """Those of the panel's exact columns, and of its error-prone ones."""
+        return np.split(self.params[np.argsort(self.model.order)], [self.panel.n_exact])
+
+    def deletion_changes(self) -> Floats:
+        """For each subject, the estimate less that without it, in standard errors."""
+        return self.inference.small_sample.deletion_changes() @ (self.to_user.T / self.errors)
+
+    def error_variances(self, column: int) -> Floats:
+        """Of each replicate of an error-prone column, as their covariances show them."""
+        basis, p0 = self.panel.basis, self.panel.n_exact
+        to_columns = np.linalg.inv(basis.to_user[p0:, p0:] / basis.response_scale)
+        return np.maximum(error_variances(self.panel, to_columns[:, [column]]), 0)
+
+    def judge_correlation(self, name: str, residual: Floats) -> tuple[WorkingCorrelation, float]:
+        """A structure as this fit would estimate it, and its Gaussian BIC for these residuals."""
+        panel, scale = self.panel, self.panel.basis.response_scale
+        other = working_correlation(panel, name)
+        other.assign(self._estimate.equations.estimate_of(other, self._estimate.beta))
+        deviance = other.deviance(residual / scale) + 2 * panel.n_rows * math.log(scale)
+        return other, deviance + other.n_parameters * math.log(panel.n_subjects)
+
     @cached_property
     def overid(self) -> TestResult:
         name = "Over-identification test"
-        if not self.estimate.n_surplus:
+        if not self._estimate.n_surplus:
             return TestResult(name, 0.0, 0, math.nan, "none, with as many moments as coefficients")
-        statistic = self.estimate.point.statistic[0]
+        statistic = self._estimate.point.statistic[0]
         return _outcome(name, statistic, self.inference.moment_reference(at_estimate=True))
 
     @cached_property

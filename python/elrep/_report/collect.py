@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .summary import Summary
 
 
 def summarize(fit: Fit, alpha: float) -> Summary:
-    panel, estimate, correlation = fit.panel, fit.estimate, fit.working_correlation
+    panel, survey = fit.panel, fit.panel.survey
     intervals, accounting = fit.coefficient_intervals(alpha), panel.accounting
     numbers = zip(intervals, fit.errors.tolist(), fit.pvalues.values.tolist(), strict=True)
     return Summary(
@@ -24,22 +25,16 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         response=panel.names.response,
         replicates={name: list(map(str, labels)) for name, labels in fit.model.replicates.items()},
         subject=panel.names.subject,
-        options={
-            name: value.item() if isinstance(value, np.generic) else value
-            for name, value in asdict(fit.options).items()
-            if name != "threads"
-        },
-        correlation=estimate.correlation.describe(),
-        working_correlation=(
-            correlation.tolist() if isinstance(correlation, np.ndarray) else correlation
-        ),
+        options={name: _plain(x) for name, x in asdict(fit.options).items() if name != "threads"},
+        correlation=fit.correlation.describe(),
+        working_correlation=_plain(fit.working_correlation),
         alpha=float(alpha),
         interval_kind="wald" if fit.is_wald(None) else "profile",
         coefficients=[_coefficient(*each) for each in numbers],
         covariance=fit.covariance.tolist(),
         overid=fit.overid,
-        converged=estimate.converged,
-        n_moments=estimate.likelihood.q,
+        converged=fit.converged,
+        n_moments=fit.n_moments,
         n_subjects=panel.n_subjects,
         nobs=panel.n_rows,
         subjects_dropped=accounting.subjects_given - panel.n_subjects,
@@ -48,11 +43,13 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         notes=notes(fit, intervals),
         event=panel.names.event,
         offset=panel.names.offset,
-        survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata)
-        if (survey := panel.survey)
-        else None,
+        survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata) if survey else None,
         **fit.records,
     )
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def _coefficient(interval: Interval, error: float, pvalue: float) -> Coefficient:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,6 @@ from .._data.covariates import mean_shifts, mean_where
 from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._inference.records import TestResult
-from .._model.correlation import working_correlation
 from .._settings.options import DECLARED
 from .._types import Floats
 from ..errors import ElrepError, listing
@@ -137,23 +137,16 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"corr={correlations['corr'].iloc[0]!r} describes the residuals better, and may give "
             "shorter intervals. The present choice is still valid."
         )
-    tables = {n: pd.DataFrame(x) for each in fit.preliminaries for n, x in each.tables().items()}
+    tables = {name: pd.DataFrame(columns=header.split()) for name, header in _EMPTY.items()}
+    tables |= {name: pd.DataFrame(table) for name, table in fit.tables.items()}
+    tables |= {"substudy": substudy}
     return Diagnostics(
-        replicates,
-        overid,
-        moments,
-        influence,
-        dfbetas,
-        correlations,
-        found,
-        advice,
-        substudy=substudy,
-        **{name: pd.DataFrame(columns=header.split()) for name, header in _EMPTY.items()} | tables,
+        replicates, overid, moments, influence, dfbetas, correlations, found, advice, **tables
     )
 
 
 def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-    changes = fit.inference.small_sample.deletion_changes() @ (fit.to_user.T / fit.errors)
+    changes = fit.deletion_changes()
     sizes = np.abs(changes)
     most = sizes.argmax(axis=1)
     subjects = pd.Index(fit.panel.labels, name=fit.panel.names.subject)
@@ -169,36 +162,25 @@ def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _pearson_residual(fit: Fit, columns: Columns) -> Floats:
-    """At the mean reading, in working units."""
-    panel, readings = fit.panel, columns.readings
-    beta, present = (
-        panel.basis.origin + panel.basis.to_user @ fit.estimate.beta,
-        ~np.isnan(readings),
-    )
+    """At the mean reading."""
+    readings, present = columns.readings, ~np.isnan(columns.readings)
+    exact, slopes = fit.split_params()
     if fit.options.center and not present.all():  # shifts leave the mean of a complete row
         readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
-    eta = np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact])
-    eta += np.einsum("ij,j->i", mean_where(readings, present), beta[panel.n_exact :])
-    eta += panel.offset if len(panel.offset) else 0
-    residual: Floats = (columns.response - fit.family.mean(eta)) / panel.basis.response_scale
-    residual /= np.sqrt(fit.family.variance(eta) + 1e-300)
-    return residual
+    eta = np.einsum("ij,j->i", columns.exact, exact)
+    eta += np.einsum("ij,j->i", mean_where(readings, present), slopes)
+    eta += fit.panel.offset if len(fit.panel.offset) else 0
+    spread: Floats = np.sqrt(fit.family.variance(eta) + 1e-300)
+    return (columns.response - fit.family.mean(eta)) / spread
 
 
 def _correlations(fit: Fit, columns: Columns) -> pd.DataFrame:
     """All structures are judged on the fit's own residuals, so their criteria are comparable."""
-    panel, estimate = fit.panel, fit.estimate
-    residual = _pearson_residual(fit, columns)
-    rows = {}
+    residual, rows = _pearson_residual(fit, columns), {}
     for name in DECLARED["corr"].choices:
-        try:
-            candidate = working_correlation(panel, name)
-        except ElrepError:  # it needs times, or fewer of them
-            continue
-        candidate.assign(estimate.equations.estimate_of(candidate, estimate.beta))
-        bic = candidate.deviance(residual) + candidate.n_parameters * np.log(panel.n_subjects)
-        bic += 2 * panel.n_rows * np.log(panel.basis.response_scale)
-        rows[candidate.name] = (candidate.name, candidate.describe(), candidate.n_parameters, bic)
+        with suppress(ElrepError):  # it needs times, or fewer of them
+            other, bic = fit.judge_correlation(name, residual)
+            rows[other.name] = (other.name, other.describe(), other.n_parameters, bic)
     table = pd.DataFrame(list(rows.values()), columns=["corr", "estimate", "parameters", "bic"])
     table["bic_above_best"] = table["bic"] - table["bic"].min()
     return table.sort_values("bic", ignore_index=True)

@@ -12,13 +12,8 @@ _MANY_LONE_ROWS = 0.3  # their share at which the interval could be a sixth shor
 
 
 def notes(fit: Fit, intervals: list[Interval]) -> list[str]:
-    return [
-        *fit.model.notes,
-        *fit.warnings,
-        *_on_tests(fit, intervals),
-        *_on_errors(fit),
-        *_on_the_model(fit),
-    ]
+    own = [*_on_tests(fit, intervals), *_on_lone_rows(fit), *fit.notes, *_on_the_model(fit)]
+    return [*fit.model.notes, *fit.warnings, *own]
 
 
 def _on_tests(fit: Fit, intervals: list[Interval]) -> list[str]:
@@ -43,14 +38,11 @@ def _on_tests(fit: Fit, intervals: list[Interval]) -> list[str]:
 
 
 def _on_the_model(fit: Fit) -> list[str]:
-    correlation, notes = fit.estimate.correlation, []
-    if correlation.bounded:
-        notes.append("The working correlation was moved to the edge of its allowed range.")
-    notes += fit.estimate.equations.notes
+    notes = []
     if not fit.plan.method.corrects:
         notes.append("This method ignores measurement error, which biases its estimates.")
     notes += fit.family.notes(fit.panel)
-    if correlation.n_parameters:
+    if fit.correlation.n_parameters:
         notes.append(
             "A working correlation assumes that each visit's error is unrelated to the covariates "
             "at every visit; corr='independence' does not."
@@ -58,16 +50,13 @@ def _on_the_model(fit: Fit) -> list[str]:
     return notes
 
 
-def _on_errors(fit: Fit) -> list[str]:
-    panel, plan, notes = fit.panel, fit.plan, []
-    unused = plan.method.corrects and not plan.uses_lone_rows
-    if unused and panel.lone_rows > _MANY_LONE_ROWS * panel.n_rows:
-        gain = (panel.n_rows / (panel.n_rows - panel.lone_rows)) ** 0.5
-        notes.append(
-            f"{panel.lone_rows:,} of {panel.n_rows:,} rows have one reading, and say nothing of "
-            f"the error-prone slopes. error_variance='pooled' would use them, for intervals up to "
-            f"{gain:.1f} times shorter. It assumes that the replicates are equally precise, and "
-            "that a lone reading has the same error variance as a repeated one."
-        )
-    correlated = bool(fit.estimate.correlation.n_parameters)
-    return notes + [note for each in fit.preliminaries for note in each.notes(correlated)]
+def _on_lone_rows(fit: Fit) -> list[str]:
+    lone, rows = fit.panel.lone_rows, fit.panel.n_rows
+    if not fit.plan.method.corrects or fit.plan.uses_lone_rows or lone <= _MANY_LONE_ROWS * rows:
+        return []
+    return [
+        f"{lone:,} of {rows:,} rows have one reading, and say nothing of the error-prone slopes. "
+        f"error_variance='pooled' would use them, for intervals up to "
+        f"{(rows / (rows - lone)) ** 0.5:.1f} times shorter. It assumes that the replicates are "
+        "equally precise, and that a lone reading has the same error variance as a repeated one."
+    ]

@@ -38,7 +38,7 @@ class _Difference:
 
     def __init__(self, fit: Fit, gap: Floats, known: Flags) -> None:
         self._panel, self._known = fit.panel, None if known.all() else known
-        apply = fit.estimate.correlation.apply_inverse
+        apply = fit.correlation.apply_inverse
         self._ones = self._masked(apply(known + 0.0))
         self._weighted = self._masked(apply(self._masked(gap)))
         self._total = self._ones.sum()
@@ -69,8 +69,7 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
         for name, values in zip(names.columns, columns.exact.T, strict=False)
         if (high := values.max()) - values.min() > 1e-9 * abs(high)
     ]
-    beta = panel.basis.origin + panel.basis.to_user @ fit.estimate.beta
-    explained = np.einsum("ij,j->i", columns.exact, beta[: panel.n_exact])
+    explained = np.einsum("ij,j->i", columns.exact, fit.split_params()[0])
     shared.append(("response", names.response, fit.family.unexplained(columns.response, explained)))
 
     rows = []

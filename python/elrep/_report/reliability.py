@@ -10,7 +10,6 @@ import pandas as pd
 from .._data.covariates import mean_shifts, mean_where
 from .._data.panel import Columns
 from .._inference.fit import Fit
-from .._model.precision_weights import error_variances
 from .._types import Floats
 
 _ENOUGH_COMPLETE_ROWS = 20
@@ -57,26 +56,16 @@ def _skewness(values: Floats) -> tuple[float, float, float]:
 
 def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
     panel, rows = fit.panel, []
-    p0, basis = panel.n_exact, panel.basis
-    to_columns = np.linalg.inv(basis.to_user[p0:, p0:] / basis.response_scale)
     for l in main_columns(fit) if panel.n_replicates > 1 else []:
         readings = columns.readings[:, :, l]
-        variances = np.maximum(error_variances(panel, to_columns[:, [l]]), 0)
+        variances = fit.error_variances(l)
         shifts, centred = mean_shifts(readings), centred_replicates(readings)
         for k, values in enumerate(readings.T):
             values = _known(values)
             total = values.var() if len(values) else 0.0
             reliability = max(1 - variances[k] / total, 0.0) if total else 0.0
             names = panel.names.columns[panel.n_exact + l], panel.names.readings[k][l]
-            rows.append(
-                (
-                    *names,
-                    len(values),
-                    shifts[k],
-                    variances[k],
-                    reliability,
-                    *_skewness(_known(centred[:, k])),
-                )
-            )
+            shape = _skewness(_known(centred[:, k]))
+            rows.append((*names, len(values), shifts[k], variances[k], reliability, *shape))
     header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]
     return pd.DataFrame(rows, columns=[*header, "skewness", "skew_z", "skew_p_value"])

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..._data.covariates import Covariates
+from ..._data.model import Model
 from ..._data.outcome import Outcome
 from ..._data.rows import Data, Names
 from ..._settings.limits import check_subjects
-from ..._types import Floats, Ints
+from ..._types import Floats
 from ...errors import ElrepError
 from ..column_types import Table, as_levels, covariate, numbers
 from ..formula.evaluation import Evaluator, Program
@@ -29,23 +30,27 @@ _FEW_COLUMNS = 50  # so few cost less to build than the subjects do to count bef
 
 
 @dataclass
-class Design:
+class Design(Model):
     """What a result remembers of its formula."""
 
-    formula: str  # of the model that was fitted
-    replicates: dict[str, list[str]]
-    terms: dict[str, list[str]]  # their coefficients' names
-    order: Ints  # for each of the formula's columns, its place among exact-then-error-prone
-    main_effects: list[int]  # among the error-prone columns
-    notes: list[str]  # the warnings about the formula
     programs: list[Program]
     types: dict[str, Any]
     encoding: Encoding
     offsets: list[str]  # the expressions of the programs that are offsets
     covariates: list[str]  # and of those that are in terms
 
-    def new_rows(self, data: Any) -> tuple[Floats, Floats, pd.Index[Any]]:
-        """The matrix, the offset and the index. The matrix is NaN in rows that lack a value."""
+    def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
+        if columns is not None:
+            return pd.DataFrame(values, index, columns)
+        index = pd.Index(index, name=names["index_name"]) if "index_name" in names else index
+        return pd.Series(values, index, name=names.get("name"))
+
+    def new_rows(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Floats, Any]:
+        """The matrix is NaN in rows that lack a value."""
+        if error_prone is not None or offset is not None:
+            raise ElrepError(
+                "After fit(), give the error-prone covariates and any offset in the table."
+            )
         with ONE_THREAD_IN_PANDAS:
             table = Table(data)
             names = dict.fromkeys(name for program in self.programs for name in program.columns)
@@ -168,6 +173,7 @@ def build_design(
         np.argsort([*exact, *prone]),
         [c for c in range(len(prone)) if all(c != column for column, _ in varying)],
         list(dict.fromkeys([*terms.notes, *frame.notes])),
+        data.names.offset,
         [frame.programs[expression] for expression in dict.fromkeys([*values, *offsets])],
         frame.types,
         encoding,

@@ -1,0 +1,58 @@
+"""How the user wrote the model, and so the form in which answers go back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..errors import ElrepError
+from .convert import as_floats
+from .rows import Names
+
+
+@dataclass
+class Model:
+    """As it stands, that of `fit_arrays`. A formula's adds to it."""
+
+    formula: str | None  # of the model that was fitted
+    replicates: dict[str, list[str]]
+    terms: dict[str, list[str]]  # their coefficients' names
+    order: Ints  # for each of the user's coefficients, its place among exact-then-error-prone
+    main_effects: list[int]  # the error-prone columns that are not interactions
+    notes: list[str]  # the warnings about the formula
+    offset: str | None
+
+    @staticmethod
+    def of_arrays(names: Names) -> Model:
+        """Each column is a term."""
+        r, terms = len(names.readings[0]), {name: [name] for name in names.columns}
+        by_column = map(list, zip(*names.readings, strict=True))
+        replicates = dict(zip(names.columns[-r:], by_column, strict=True))
+        return Model(None, replicates, terms, np.arange(len(terms)), [*range(r)], [], names.offset)
+
+    def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
+        """As the user gets them. A vector may have a `name`, and an `index_name`."""
+        return values
+
+    def new_rows(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Floats, Any]:
+        """The matrix, the offset and the rows' index, from the arguments of `predict`."""
+        matrix = np.atleast_2d(as_floats(data, "data"))
+        if error_prone is not None:
+            extra = as_floats(error_prone, "error_prone")
+            if extra.ndim not in (1, 2) or len(extra) != len(matrix):
+                raise ElrepError(f"error_prone must have shape ({len(matrix)}, r).")
+            matrix = np.column_stack([matrix, extra])
+        if matrix.ndim != 2 or matrix.shape[1] != len(self.order):
+            raise ElrepError(
+                f"New rows need {len(self.order)} columns, the exact ones and then one for each "
+                f"error-prone covariate, but have shape {matrix.shape}."
+            )
+        if offset is None and self.offset:
+            raise ElrepError("The model has an offset. Give the new rows', or offset=0 for none.")
+        offsets = as_floats(0.0 if offset is None else offset, "offset")
+        if offsets.shape not in ((), (len(matrix),)):
+            raise ElrepError(f"offset must be a number, or have shape ({len(matrix)},).")
+        return matrix, offsets, None
