@@ -10,8 +10,9 @@ from .._data.building import build_panel
 from .._model.catalogue import plan_of
 from .._settings.options import DECLARED, Inputs, Options, among, reject_unknown
 from .._tables.column_types import Table
+from .._tables.columns.design import ONE_THREAD_IN_PANDAS
 from .._tables.columns.model_frame import read_frame
-from .._tables.columns.model_matrix import ONE_THREAD_IN_PANDAS, build_design
+from .._tables.columns.model_matrix import build_design
 from .._tables.columns.study_columns import read_dropout, read_sampling
 from .._tables.columns.table_checks import TableChecks
 from .._tables.formula.linearity import error_prone_terms

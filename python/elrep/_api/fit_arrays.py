@@ -13,7 +13,7 @@ from .._data.convert import as_floats, as_ids, as_times
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
 from .._data.outcome import Outcome
 from .._data.panel import Panel
-from .._data.rows import Data, DropoutTerms, Names
+from .._data.rows import Data, DropoutTerms, Keys, Names
 from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
@@ -111,15 +111,16 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     given = arrays.interacts_with
     multipliers = None if given is None else _matrix(given, "interacts_with", rows)
     columns, by_replicate = _names(arrays.names, exact.shape[1], *readings.shape[1:])
+    names = Names(
+        "y", columns, by_replicate, "subject", "time", None if offset is None else "offset", event
+    )
     data = Data(
         response,
         exact,
         readings,
-        ids,
-        times,
+        Keys(ids, labels, times),
         multipliers,
-        Names("y", columns, by_replicate, event=event, offset=None if offset is None else "offset"),
-        labels,
+        names,
         offset=offset,
         sampling=_sampling(inputs, rows, ids, labels),
         dropout=None if inputs.dropout is None else _dropout(inputs.dropout, rows),

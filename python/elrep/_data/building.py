@@ -106,7 +106,7 @@ def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> list[str]:
     if not (suspects := [j for j, ends in enumerate(ranges) if suspect(*ends)]):
         return []
     readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
-    columns: list[Any] = [*data.exact.T, *readings, data.response, data.time]
+    columns: list[Any] = [*data.exact.T, *readings, data.response, data.keys.time]
     messages = (code_message(rows.take(columns[j]), labels[j]) for j in suspects)
     return [message for message in messages if message]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,8 @@ class Names:
     response: str
     columns: list[str]  # exact, then error-prone
     readings: list[list[str]]  # [replicate][error-prone column]
-    subject: str = "subject"
-    time: str = "time"
+    subject: str
+    time: str
     offset: str | None = None
     event: str | None = None  # the value of a binary response that counts as 1
 
@@ -33,6 +34,25 @@ class Names:
         """In the panel's order: the exact columns, the readings, the response."""
         readings = [name for replicate in self.readings for name in replicate]
         return [*self.columns[: -len(self.readings[0])], *readings, self.response]
+
+
+class Keys(NamedTuple):
+    """What tells the rows apart."""
+
+    subject: AnyArray | None  # NaN, if floats, marks a missing id
+    subject_labels: AnyArray | None  # if `subject` holds positions in these
+    time: Floats | None = None
+    time_labels: AnyArray | None = None  # the times as the user gave them, row by row
+    subject_name: str = "subject"
+    time_name: str = "time"
+
+    def required(self) -> list[Required]:
+        named = (self.subject_name, self.subject), (self.time_name, self.time)
+        return [Required([name], x) for name, x in named if x is not None and x.dtype.kind == "f"]
+
+    def take(self, rows: Flags | slice) -> Keys:
+        by_row = {name: getattr(self, name) for name in ("subject", "time", "time_labels")}
+        return self._replace(**{name: x[rows] for name, x in by_row.items() if x is not None})
 
 
 @dataclass(frozen=True)
@@ -51,12 +71,9 @@ class Data:
     response: Floats
     exact: Floats
     readings: Floats  # rows x replicates x error-prone columns
-    subject: AnyArray | None  # NaN, if floats, marks a missing id
-    time: Floats | None
+    keys: Keys
     multipliers: Floats | None  # exact columns that error-prone covariates interact with
     names: Names
-    subject_labels: AnyArray | None = None  # if `subject` holds positions in these
-    time_labels: AnyArray | None = None  # the times as the user gave them, row by row
     selection: Selection | None = None  # if these are the rows that `select_rows` has kept
     offset: Floats | None = None
     covariates: Covariates | None = None
@@ -85,35 +102,29 @@ class Rows:
 
 
 def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
-    selection, order = data.selection, NO_ORDER
+    selection, order, subject = data.selection, NO_ORDER, data.keys.subject
     if selection is None:
+        excluded, names = data.sampling.excluded() if data.sampling else {}, data.names.readings
         selection = select_rows(
-            _required(data),
-            data.readings,
-            data.names.readings,
-            data.subject,
-            missing,
-            threads,
-            data.sampling.excluded() if data.sampling else {},
+            _required(data), data.readings, names, subject, missing, threads, excluded
         )
         if selection.kept is not None:
             order = np.flatnonzero(selection.kept)
-    if data.subject is None:
+    if subject is None:
         labels = order if len(order) else np.arange(len(data.response))
         starts = np.arange(len(labels) + 1)
     else:
-        ids = data.subject[order] if len(order) else data.subject
-        by_subject, starts = group(ids, threads)
+        by_subject, starts = group(in_order(subject, order), threads)
         if len(by_subject):
             order = order[by_subject] if len(order) else by_subject
-        labels = data.subject[order[starts[:-1]] if len(order) else starts[:-1]]
+        labels = subject[order[starts[:-1]] if len(order) else starts[:-1]]
         check_visits(starts, data.names.subject)
     accounting = replace(selection.accounting, subjects_given=len(labels) + selection.subjects_lost)
-    if data.subject_labels is not None:
-        labels = data.subject_labels[labels.astype(np.int64)]
-    if data.time is None:
+    if data.keys.subject_labels is not None:
+        labels = data.keys.subject_labels[labels.astype(np.int64)]
+    if data.keys.time is None:
         return Rows(order, starts, labels, None, accounting)
-    order, time = _order_by_time(data, data.time, order, starts, labels)
+    order, time = _order_by_time(data, data.keys.time, order, starts, labels)
     return Rows(order, starts, labels, time, accounting)
 
 
@@ -122,10 +133,7 @@ def _required(data: Data) -> list[Required]:
     required = [Required([names.response], data.response), Required(names.columns, data.exact)]
     if data.multipliers is not None:
         required.append(Required(["interacts_with"] * data.multipliers.shape[1], data.multipliers))
-    if data.subject is not None and data.subject.dtype.kind == "f":
-        required.append(Required([names.subject], data.subject))
-    if data.time is not None:
-        required.append(Required([names.time], data.time))
+    required += data.keys.required()
     if data.offset is not None:
         required.append(Required([names.offset or "offset"], data.offset))
     return required + (data.sampling.required() if data.sampling else [])
@@ -149,7 +157,8 @@ def _order_by_time(
     repeated = np.flatnonzero(~rising(time))
     if len(repeated):
         first, names = repeated[0], data.names
-        when = f"{time[first]:g}" if data.time_labels is None else data.time_labels[order[first]]
+        given_as = data.keys.time_labels
+        when = f"{time[first]:g}" if given_as is None else given_as[order[first]]
         raise ElrepError(
             f"{names.subject} {listing([labels[owner[first]]])} has two rows at {names.time} "
             f"{when} (duplicate pairs of {names.subject!r} and {names.time!r}: {len(repeated)}). "

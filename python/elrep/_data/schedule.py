@@ -15,7 +15,7 @@ _AFTER_A_GAP = "after a missed visit"
 
 def until_first_gap(data: Data, rows: Rows) -> Rows:
     """The rows up to each subject's first missed visit, with the schedule."""
-    if rows.time is None or data.subject is None:
+    if rows.time is None or data.keys.subject is None:
         raise ElrepError("dropout needs each row's subject and time. Pass subject= and time=.")
     visits = np.diff(rows.starts)
     longest = rows.starts[visits.argmax()]

@@ -43,10 +43,8 @@ class Fit:
         self.panel, self.correlation = estimate.panel, estimate.correlation
         self.converged, self.n_moments = estimate.converged, estimate.likelihood.q
         self.names = [panel.names.columns[j] for j in model.order]
-        self.to_user, self.origin = (
-            panel.basis.to_user[model.order],
-            panel.basis.origin[model.order],
-        )
+        self.to_user = panel.basis.to_user[model.order]
+        self.origin = panel.basis.origin[model.order]
         self._preliminaries = estimate.equations.preliminaries
         self._known: dict[tuple[float, bool], list[Interval]] = {}
 

@@ -36,11 +36,14 @@ class Encoding:
 
     spec: Any  # formulaic's
     levels: dict[str, pd.Index[Any]]  # of the categorical factors
+    factors: list[str]  # the expressions of all that are in terms
+    names: list[str]  # of the columns
+    places: dict[str, list[int]]  # of each term's columns
 
     def matrix(self, values: Mapping[str, Any], n_rows: int) -> Floats:
         coded = {}
-        for expression, data in values.items():
-            check_defined(expression, data)
+        for expression in self.factors:
+            check_defined(expression, data := values[expression])
             if expression in self.levels:
                 data = _with_levels(as_categories(data), self.levels[expression], expression)
             coded[expression] = data
@@ -66,9 +69,11 @@ def encode(
     check_size(_widths(terms, coded))
     formula = formulaic.Formula([Term(map(_looked_up, each)) for each in terms.terms.values()])
     spec = formulaic.ModelSpec(formula=formula, output="numpy", na_action="ignore")
-    matrix, spec = _materialize(spec, coded, len(frame.ids))
+    matrix, spec = _materialize(spec, coded, len(frame.readings))
     levels = {name: x.data.cat.categories for name, x in coded.items() if isinstance(x, Categories)}
-    return matrix, Encoding(spec, levels)
+    factors = [factor.expression for factor in terms.covariates]
+    places = dict(zip(terms.terms, spec.term_indices.values(), strict=True))
+    return matrix, Encoding(spec, levels, factors, list(spec.column_names), places)
 
 
 def _coded(factor: Factor, frame: ModelFrame) -> Any:
@@ -103,6 +108,17 @@ def is_categorical(data: Any) -> bool:
     return isinstance(data, Categories) or (
         getattr(data, "ndim", 0) == 1 and data.dtype.kind in "OUT"
     )
+
+
+def one_column(role: str, expression: str, values: Any) -> Floats:
+    arrays = [np.asarray(array) for array in arrays_in(values)]
+    is_numeric = not is_categorical(values) and all(each.dtype.kind in "fiub" for each in arrays)
+    if not is_numeric or len(arrays) != 1 or arrays[0].size != len(arrays[0]):
+        raise ElrepError(f"The {role} {expression!r} must be one numeric column.")
+    y = np.asarray(arrays[0], dtype=float).reshape(-1)
+    if not np.isfinite(y).all():
+        raise not_finite(expression)
+    return y
 
 
 def as_categories(data: Any) -> Categories:

@@ -13,13 +13,14 @@ import pandas as pd
 from ..._data.covariates import are_uneven, average_readings
 from ..._data.missing import Required, Selection, missing_values, require_rows, select_rows
 from ..._data.outcome import Outcome
+from ..._data.rows import Keys
 from ..._data.survey import Sampling
 from ..._settings.checks import thread_request
 from ..._settings.limits import check_model_size
 from ..._settings.options import Options
-from ..._types import AnyArray, Floats
+from ..._types import Floats
 from ...errors import ElrepError
-from .. import column_types
+from ..column_types import Table, covariate, numbers, subject_ids, times
 from ..formula.evaluation import Evaluator, Program
 from ..formula.factor import Factor
 from ..formula.parsing import Terms
@@ -37,14 +38,9 @@ class ModelFrame:
     types: dict[str, Any]  # of the exact columns; None for those that only group the rows
     evaluator: Evaluator
     readings: Floats  # rows x replicates x covariates
-    ids: AnyArray
-    labels: AnyArray | None
-    time: Floats | None
-    time_labels: AnyArray | None
-    selection: Selection
-    subject_name: str
-    time_name: str
     each_reading: Floats | None  # where `readings` holds only the covariates' means
+    keys: Keys
+    selection: Selection
 
     @property
     def notes(self) -> list[str]:
@@ -82,61 +78,29 @@ def read_frame(
 ) -> ModelFrame:
     table, listed = scope.table, scope.listed
     factors = {
-        factor.expression: factor for factor in (terms.response, *terms.covariates, *terms.offsets)
+        each.expression: each for each in (terms.response, *terms.covariates, *terms.offsets)
     }
     programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
     require_rows(len(table.index))
     columns, types = _read_columns(scope, terms.response, factors, programs, outcome.takes_labels)
-    by_replicate = [list(each) for each in zip_longest(*listed.values())]
-    readings, each_reading = _read_readings(table, by_replicate), None
-    if options.uses_lone_readings and are_uneven(readings):
-        each_reading, readings = readings, average_readings(readings, options.center)[:, None]
-    for l, name in enumerate(listed):
-        columns[name] = mean_of_readings(list(readings[:, :, l].T))
-
+    readings, names, each_reading, for_readings = _read_readings(scope, options)
+    columns |= {name: mean_of_readings([*readings[:, :, l].T]) for l, name in enumerate(listed)}
     evaluator = Evaluator(columns, len(table.index), fitting=True)
     results = {name: evaluator.run(program) for name, program in programs.items()}
+    keys = _read_keys(table, subject, time, options.corr == "ar1")
+
     required = [
-        reason
-        for name, program in programs.items()
-        for reason in _reasons(program, results[name][0], columns, listed)
+        x for name in programs for x in _reasons(programs[name], results[name][0], columns, listed)
     ]
-
-    if each_reading is not None:
-        if options.missing != "available":
-            required += [
-                Required(labels, each_reading[:, : len(labels), l])
-                for l, labels in enumerate(listed.values())
-            ]
-        by_replicate = [list(listed)]
-    required += sampling.required() if sampling else []
-
-    labels: AnyArray | None
-    if subject is None:
-        ids, labels = np.arange(len(table.index)), table.index.to_numpy()
-    else:
-        ids, labels = column_types.subject_ids(table.column(subject, "subject"))
-        if ids.dtype.kind == "f":
-            required.append(Required([subject], ids))
-    times = time_labels = None
-    if time is not None:
-        column = table.column(time, "time")
-        times, time_labels = column_types.times(column, options.corr == "ar1"), column.to_numpy()
-        required.append(Required([time], times))
-    threads = thread_request(options.threads)
+    required += for_readings + (sampling.required() if sampling else [])
+    required += keys.required()
+    excluded, threads = sampling.excluded() if sampling else {}, thread_request(options.threads)
     selection = select_rows(
-        required,
-        readings,
-        by_replicate,
-        ids,
-        options.missing,
-        threads,
-        sampling.excluded() if sampling else {},
+        required, readings, names, keys.subject, options.missing, threads, excluded
     )
 
     evaluator.use(selection.kept)
-    if subject is not None:
-        evaluator.notes += _across_subjects(programs, subject)
+    evaluator.notes += [] if subject is None else _across_subjects(programs, subject)
     ready = {name: result for name, result in results.items() if name not in evaluator.planned}
     kept = slice(None) if selection.kept is None else selection.kept
     return ModelFrame(
@@ -145,14 +109,22 @@ def read_frame(
         types,
         evaluator,
         readings[kept],
-        ids[kept],
-        labels,
-        None if times is None else times[kept],
-        None if time_labels is None else time_labels[kept],
-        selection,
-        str(subject or "row"),
-        str(time),
         None if each_reading is None else each_reading[kept],
+        keys.take(kept),
+        selection,
+    )
+
+
+def _read_keys(table: Table, subject: str | None, time: str | None, spaced: bool) -> Keys:
+    if subject is None:
+        keys = Keys(np.arange(len(table.index)), table.index.to_numpy(), subject_name="row")
+    else:
+        keys = Keys(*subject_ids(table.column(subject, "subject")), subject_name=str(subject))
+    if time is None:
+        return keys
+    column = table.column(time, "time")
+    return keys._replace(
+        time=times(column, spaced), time_labels=column.to_numpy(), time_name=str(time)
     )
 
 
@@ -183,9 +155,9 @@ def _read_columns(
             columns[name], types[name] = without_missing(column.reset_index(drop=True)), None
             continue
         if name == response.column and not labelled_response:
-            values = column_types.numbers(column)
+            values = numbers(column)
         else:
-            values = column_types.covariate(column, all(each.category == name for each in uses))
+            values = covariate(column, all(each.category == name for each in uses))
         if isinstance(values, np.ndarray):
             missing_values(values, name)  # refuses infinity
         columns[name] = without_missing(pd.Series(values, name=name, copy=False))
@@ -193,16 +165,23 @@ def _read_columns(
     return columns, types
 
 
-def _read_readings(table: column_types.Table, by_replicate: list[list[str]]) -> Floats:
-    replicates, covariates = len(by_replicate), len(by_replicate[0])
-    check_model_size(0, replicates, covariates)
-    readings = np.empty((covariates, replicates, len(table.index))).T
-    for k, l in np.ndindex(replicates, covariates):
-        label = by_replicate[k][l]  # None where a covariate has fewer readings than another
-        readings[:, k, l] = (
-            np.nan if label is None else column_types.numbers(table.column(label, "in replicates"))
-        )
-    return readings
+def _read_readings(
+    scope: Scope, options: Options
+) -> tuple[Floats, list[list[str]], Floats | None, list[Required]]:
+    """The readings, and their names by replicate. Where those are each covariate's mean, then also
+    the single readings, and those among them that a row must have."""
+    names = [list(each) for each in zip_longest(*scope.listed.values())]
+    check_model_size(0, len(names), len(names[0]))
+    readings = np.empty((len(names[0]), len(names), len(scope.table.index))).T
+    for k, l in np.ndindex(readings.shape[1:]):
+        name = names[k][l]  # None where a covariate has fewer readings than another
+        column = None if name is None else scope.table.column(name, "in replicates")
+        readings[:, k, l] = np.nan if column is None else numbers(column)
+    if not (options.uses_lone_readings and are_uneven(readings)):
+        return readings, names, None, []
+    every = [Required(x, readings[:, : len(x), l]) for l, x in enumerate(scope.listed.values())]
+    means = average_readings(readings, options.center)[:, None]
+    return means, [[*scope.listed]], readings, [] if options.missing == "available" else every
 
 
 def mean_of_readings(readings: list[Floats]) -> RowValues:

@@ -69,4 +69,4 @@ def read_dropout(
     if (kept := frame.selection.kept) is not None:
         values = np.full((len(kept), values.shape[1]), np.nan)
         values[kept] = matrix[:, 1:]
-    return DropoutTerms(values, list(encoding.spec.column_names)[1:], text)
+    return DropoutTerms(values, encoding.names[1:], text)

@@ -51,9 +51,9 @@ class TableChecks:
         """Refuse, or warn of, what would otherwise be fitted in silence."""
         terms, table = parse(self.formula), Table(self.data)
         warn_of_labelled(self.data, filter(None, (each.column for each in terms.covariates)))
-        if self.options.corr == "ar1" and arrays.time is not None:
-            self._warn_of_compact_dates(table, arrays.time)
-        if self.subject is None or arrays.subject is None:
+        if self.options.corr == "ar1" and arrays.keys.time is not None:
+            self._warn_of_compact_dates(table, arrays.keys.time)
+        if self.subject is None or arrays.keys.subject is None:
             return
         used = len(arrays.response)
         if used < len(table.index):
@@ -63,7 +63,7 @@ class TableChecks:
             costly = [name for name in names if used <= counts[name] < len(table.index)]
             if advice := self._advice_on_baseline(table, costly):
                 raise ElrepError(advice)
-        if layout_advice.repeats_visits(arrays.response, arrays.exact, arrays.subject):
+        if layout_advice.repeats_visits(arrays.response, arrays.exact, arrays.keys.subject):
             self._report_repeats(arrays)
 
     def _listed(self) -> dict[str, list[Any]]:
@@ -110,9 +110,9 @@ class TableChecks:
     def _report_repeats(self, arrays: Data) -> None:
         advice = layout_advice.row_for_each_reading(next(iter(self._listed())))
         seen = f"Nearly every row repeats another's {self.subject!r}, response and covariates"
-        if arrays.time is None:
+        if arrays.keys.time is None:
             warn(f"{seen}, and each is fitted as a visit of its own. {advice}")
-        elif pd.DataFrame({"id": arrays.subject, "time": arrays.time}).duplicated().any():
+        elif pd.DataFrame({"id": arrays.keys.subject, "time": arrays.keys.time}).duplicated().any():
             raise ElrepError(f"{seen}, and a subject has two rows at one {self.time!r}. {advice}")
 
     def _warn_of_compact_dates(self, table: Table, days: Any) -> None:
