@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from .._model.catalogue import METHODS, nearest_plan
 from .._report.layout import aligned, outcome, ratio_texts, study, usage
-from .._report.render import Displayed, Grid, Page, as_csv
+from .._report.render import Grid, Page, Tabulated
 from .._settings.checks import check_choice
-from .._settings.options import Options, among
+from .._settings.options import Inputs, Options, among, reject_unknown
 from ..errors import ElrepError
 from ..results import Result
-from .fit import fit
+from .reading import read_model
 
 PAPER_METHODS = ("naive_gee", "naive_el", "lin", "el")
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
-class Comparison(Displayed):
+class Comparison(Tabulated):
     """Made by `elrep.compare`. `results` has the methods' fits, and `failures` the errors."""
 
     def __init__(
@@ -41,10 +43,6 @@ class Comparison(Displayed):
         frames = {method: summary.to_frame() for method, summary in self._summaries.items()}
         frame = pd.concat(frames, names=["method"]).reset_index("method").reset_index(drop=True)
         return frame.assign(length=frame["conf_high"] - frame["conf_low"])
-
-    def to_csv(self, path: Any = None) -> str:
-        """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
-        return as_csv(self.to_frame(), path)
 
     def _page(self) -> Page:
         summaries = list(self._summaries.values())
@@ -106,20 +104,32 @@ def compare(
     methods = [methods] if isinstance(methods, str) else list(methods)
     if "method" in options or not methods:
         raise ElrepError("List the methods to compare, as in methods=['lin', 'el'].")
+    reject_unknown(options, "methods", "alpha", "exponentiate")
+    plans = {}
     for method in methods:
         check_choice("method", method, METHODS)
-    results, failures = {}, {}
-    for method in methods:
-        own = options | vars(nearest_plan(among(Options, options), method).options)
+        plans[method] = nearest_plan(among(Options, options), method)
+    model = formula, data, replicates, subject, time
+    panel, design = read_model(*model, among(Inputs, options), [*plans.values()])
+
+    def fitted(method: str) -> Result:
+        result = Result(panel, plans[method], design)
+        result.summary(alpha)  # which may fail too
+        return result
+
+    return Comparison(*try_each(fitted, plans), alpha, exponentiate)
+
+
+def try_each(
+    work: Callable[[Key], Value], keys: Iterable[Key]
+) -> tuple[dict[Key, Value], dict[Key, str]]:
+    """What each gives, and why the others fail; or the first one's error, if all fail."""
+    values, failures = {}, {}
+    for key in keys:
         try:
-            result = fit(formula, data, replicates, subject, time, **own)
-            result.summary(alpha)
+            values[key] = work(key)
         except ElrepError as error:
-            failures[method] = error
-        else:
-            results[method] = result
-    if not results:
-        raise failures[methods[0]]
-    return Comparison(
-        results, {method: str(error) for method, error in failures.items()}, alpha, exponentiate
-    )
+            failures[key] = error
+    if not values:
+        raise next(iter(failures.values()))
+    return values, {key: str(error) for key, error in failures.items()}

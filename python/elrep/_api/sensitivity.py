@@ -9,17 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from .._model.preliminaries.error_covariance import reading_variance
+from .._data.panel import Panel
+from .._model.catalogue import plan_of
+from .._model.plan import Plan
+from .._model.preliminaries.error_covariance import error_covariance, reading_variance
 from .._report.layout import aligned, outcome, p_text
-from .._report.render import Displayed, Grid, Page, as_csv
+from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary
+from .._settings.options import Inputs, Options, among, reject_unknown
 from ..errors import ElrepError, collected_warnings, suggestion
-from ..results import Result, fit_of
-from .fit import fit
+from ..results import Result
+from .compare import try_each
+from .reading import read_model
 
 
 @dataclass(frozen=True, repr=False)
-class Sensitivity(Displayed):
+class Sensitivity(Tabulated):
     """Made by `elrep.sensitivity`. `summaries` and `failures` go by the value assumed."""
 
     assumption: str  # "shared_error" or "reliability"
@@ -33,10 +38,6 @@ class Sensitivity(Displayed):
         frames = {value: summary.to_frame() for value, summary in self.summaries.items()}
         frame = pd.concat(frames, names=[self.assumption])
         return frame.reset_index(self.assumption).reset_index(drop=True)
-
-    def to_csv(self, path: Any = None) -> str:
-        """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
-        return as_csv(self.to_frame(), path)
 
     def _page(self) -> Page:
         first, rows = next(iter(self.summaries.values())), []
@@ -75,36 +76,35 @@ def sensitivity(
     assumption, covariate, values = _range(options)
     if replicates and covariate not in replicates:
         raise ElrepError(f"{covariate!r} is not in replicates. {suggestion(covariate, replicates)}")
+    reject_unknown(options, "alpha")
     others = {name: x for name, x in options[assumption].items() if name != covariate}
     options = options | {assumption: others or None}
-
-    def fit_with(option: str, value: float) -> Result:
-        own: dict[str, Any] = options | {option: {**(options.get(option) or {}), covariate: value}}
-        with collected_warnings():  # the summaries have them
-            return fit(formula, data, replicates, subject, time, **own)
-
     implies_shared = assumption == "reliability" and len((replicates or {}).get(covariate, ())) > 1
-    total, seen = _variances(fit_with("shared_error", 0), covariate) if implies_shared else (0, 0)
-    summaries, failures, terms = {}, {}, []
-    for value in values:
-        try:
-            if not implies_shared:
-                result = fit_with(assumption, value)
-            elif value > 0 and (shared := (1 - value) * total - seen) >= 0:
-                result = fit_with("shared_error", shared)
-            else:
-                raise ElrepError(
-                    f"The repeats show a reliability between 0 and {1 - seen / total:.3g}."
-                )
-            summaries[value], panel = result.summary(alpha), fit_of(result).panel
-            terms = panel.names.columns[panel.n_exact :]
-        except ElrepError as error:
-            failures[value] = error
-    if not summaries:
-        raise failures[values[0]]
-    return Sensitivity(
-        assumption, covariate, summaries, {x: str(why) for x, why in failures.items()}, terms
+    varied = "shared_error" if implies_shared else assumption
+
+    def plan_at(value: float) -> Plan:
+        own = {varied: {**(options.get(varied) or {}), covariate: value}}
+        return plan_of(among(Options, options | own))
+
+    def summary_at(value: float) -> Summary:
+        shared = (1 - value) * total - seen
+        if implies_shared and (value <= 0 or shared < 0):
+            raise ElrepError(
+                f"The repeats show a reliability between 0 and {1 - seen / total:.3g}."
+            )
+        with collected_warnings():  # the summaries have them
+            result = Result(panel, plan_at(shared if implies_shared else value), design)
+        return result.summary(alpha)
+
+    model, neutral = (
+        (formula, data, replicates, subject, time),
+        plan_at(float(varied == "reliability")),
     )
+    with collected_warnings():
+        panel, design = read_model(*model, among(Inputs, options), [neutral])
+    total, seen = _variances(panel, neutral, covariate) if implies_shared else (0, 0)
+    terms = panel.names.columns[panel.n_exact :]
+    return Sensitivity(assumption, covariate, *try_each(summary_at, values), terms)
 
 
 def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
@@ -124,11 +124,10 @@ def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
     )
 
 
-def _variances(result: Result, covariate: str) -> tuple[float, float]:
+def _variances(panel: Panel, plan: Plan, covariate: str) -> tuple[float, float]:
     """Of one reading, and of the error that its repeats show."""
-    found = fit_of(result)
-    errors, covariates = found.records.get("error_model"), found.panel.covariates
-    if errors is None or covariates is None:
+    if panel.covariates is None:
         raise ElrepError("The naive methods ignore errors, so nothing would move. Use method='el'.")
-    c = errors.covariates.index(covariate)
-    return reading_variance(found.panel, covariates.readings[:, :, c])[0], errors.within_visit[c][c]
+    errors = error_covariance(panel, plan.options, plan.uses_lone_rows)
+    c = errors.names.index(covariate)
+    return reading_variance(panel, panel.covariates.readings[:, :, c])[0], errors.own[0, c, c]

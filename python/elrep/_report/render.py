@@ -57,6 +57,21 @@ class Displayed:
     _repr_html_ = as_html
 
 
+class Tabulated(Displayed):
+    """Can also be saved as a table."""
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def to_csv(self, path: Any = None) -> str:
+        """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
+        text = self.to_frame().map(_spreadsheet_text).to_csv(index=False, lineterminator="\n")
+        if path is not None:
+            # Excel reads UTF-8 only if it is marked.
+            Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+        return text
+
+
 def terminal_width() -> int:
     return max(shutil.get_terminal_size((_WIDTH_WITHOUT_TERMINAL, 0)).columns, _NARROWEST)
 
@@ -195,11 +210,3 @@ def _spreadsheet_text(cell: Any) -> Any:
         cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
     )
     return f"'{cell}" if risky else cell
-
-
-def as_csv(frame: pd.DataFrame, path: Any) -> str:
-    text = frame.map(_spreadsheet_text).to_csv(index=False, lineterminator="\n")
-    if path is not None:
-        # Excel reads UTF-8 only if it is marked.
-        Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-    return text

@@ -13,7 +13,7 @@ from .._inference.records import TestResult
 from ..errors import ElrepError
 from .layout import summary_page
 from .record import FORMAT_VERSION, Coefficient, DropoutRecord, ErrorModel, Record, SurveyRecord
-from .render import Displayed, Page, as_csv
+from .render import Page, Tabulated
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,7 @@ _PARTS = {"error_model": ErrorModel, "dropout": DropoutRecord, "survey": SurveyR
 
 
 @dataclass(frozen=True, repr=False)
-class Summary(Record, Displayed):
+class Summary(Record, Tabulated):
     """Made by `Result.summary` or `elrep.read_json`. Print it, or show it in a notebook."""
 
     def _page(self) -> Page:
@@ -43,10 +43,6 @@ class Summary(Record, Displayed):
             ratios = [row.ratios() for row in self.coefficients]
             frame[["ratio", "ratio_low", "ratio_high"]] = ratios
         return frame
-
-    def to_csv(self, path: Any = None) -> str:
-        """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
-        return as_csv(self.to_frame(), path)
 
     def to_json(self, path: Any = None) -> str:
         """The form to keep; written to `path` if given. Later releases will read it."""

@@ -46,17 +46,15 @@ def read_sampling(table: Table, subject: str | None, inputs: Inputs) -> Sampling
     return Sampling(None if subject is None else ids(subject, "subject"), **columns)
 
 
-def dropout_formula(text: Any) -> Terms:
-    if not isinstance(text, str) or "~" in text.partition("(")[0]:
-        raise ElrepError("dropout must be the right side of a formula, such as 'y + group'.")
-    return parse(f"came_back ~ {text}")
-
-
 def read_dropout(
     text: Any, model: Terms, scope: Scope, options: Options, outcome: Outcome
-) -> DropoutTerms:
+) -> DropoutTerms | None:
     """An error-prone covariate stands for the visit's mean reading."""
-    terms = replace(dropout_formula(text), response=model.response)
+    if text is None:
+        return None
+    if not isinstance(text, str) or "~" in text.partition("(")[0]:
+        raise ElrepError("dropout must be the right side of a formula, such as 'y + group'.")
+    terms = replace(parse(f"came_back ~ {text}"), response=model.response)
     if "1" not in terms.terms:
         raise ElrepError("The dropout model always has an intercept. Take out the 0 or the -1.")
     frame = read_frame(terms, scope, None, None, replace(options, missing="available"), outcome)

@@ -1,0 +1,90 @@
+"""Read a formula and a table into a panel, on which any number of plans can then be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._data.building import build_panel
+from .._data.panel import Panel
+from .._model.plan import Plan
+from .._settings.options import Inputs, Options
+from .._tables.column_types import Table
+from .._tables.columns.design import ONE_THREAD_IN_PANDAS, Design
+from .._tables.columns.model_frame import read_frame
+from .._tables.columns.model_matrix import build_design
+from .._tables.columns.study_columns import read_dropout, read_sampling
+from .._tables.columns.table_checks import TableChecks
+from .._tables.formula.linearity import error_prone_terms
+from .._tables.formula.offsets import with_offsets
+from .._tables.formula.parsing import parse
+from .._tables.formula.scope import Scope
+from ..errors import ElrepError, collected_warnings, warn
+
+
+def read_model(
+    formula: str,
+    data: Any,
+    replicates: Any,
+    subject: str | None,
+    time: str | None,
+    inputs: Inputs,
+    plans: Sequence[Plan],
+) -> tuple[Panel, Design]:
+    """The plans must agree in `options.for_data`. A model too large for all of them is refused."""
+    if not isinstance(formula, str):
+        raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
+    least = min(plans, key=lambda plan: plan.method.over_identified)
+    options, family = least.options, least.family
+    checks = TableChecks(formula, data, replicates, subject, time, options)
+    with ONE_THREAD_IN_PANDAS, checks.advising(), collected_warnings() as about_the_table:
+        terms, table, listed = parse(formula), Table(data), _check_replicates(replicates, options)
+        scope = Scope(table, listed, formula)
+        terms = with_offsets(terms, scope, inputs.offset)
+        prone, sampling = error_prone_terms(terms, scope), read_sampling(table, subject, inputs)
+        frame = read_frame(terms, scope, subject, time, options, family, sampling)
+        given, design = build_design(
+            terms, prone, listed, frame, family, inputs.event, least.check_size
+        )
+        checks.check(given)
+        leaving = read_dropout(inputs.dropout, terms, scope, options, family)
+    del frame  # its copies of the columns would add to the fit's peak memory
+    covariates = given.covariates if any(plan.models_errors for plan in plans) else None
+    given = replace(given, sampling=sampling, dropout=leaving, covariates=covariates)
+    design.notes += about_the_table
+    for note in design.notes:
+        warn(note)
+    return build_panel(given, options, family), design
+
+
+def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]:
+    example = "as in replicates={'sbp': ['sbp1', 'sbp2']}"
+    if not isinstance(replicates, Mapping) or not replicates:
+        raise ElrepError(
+            f"Name each error-prone covariate and the columns of its readings, {example}."
+        )
+    listed = {}
+    for name, labels in replicates.items():
+        single = isinstance(labels, str) or not hasattr(labels, "__iter__")
+        listed[name] = [labels] if single else list(labels)
+        if isinstance(labels, set | frozenset):
+            raise ElrepError(f"The replicates of {name!r} need an order. Give a list, {example}.")
+        if len(listed[name]) < 2 - options.uses_lone_readings:
+            raise ElrepError(
+                f"{name!r} has {len(listed[name])} replicate, and one reading cannot reveal its "
+                f"own error. List at least two columns, {example}; give its variance, "
+                f"as in error_variance={{{name!r}: 36.0}}; or treat it as exact."
+            )
+    counts = {name: len(labels) for name, labels in listed.items()}
+    if len(set(counts.values())) > 1 and not options.uses_lone_readings:
+        raise ElrepError(
+            f"The covariates have different numbers of replicates: {counts}. "
+            f"List {min(counts.values())} for each, taken on the same occasions, or pass "
+            "error_variance='pooled' to use them all."
+        )
+    labels = [label for each in listed.values() for label in each]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ElrepError(f"The column {label!r} is listed twice in replicates. List it once.")
+    return listed
