@@ -8,18 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
-import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.materializers.types import FactorValues
-from formulaic.parser.types import Factor as FormulaicFactor
-from formulaic.parser.types import Term
-from formulaic.transforms import C
 
 from ..._settings.limits import MOST_MOMENTS
 from ..._types import Floats
 from ...errors import ElrepError, listing
 from ..column_types import as_levels
+from ..formula import library
 from ..formula.calls import explained
 from ..formula.factor import Factor, called
 from ..formula.functions import Categories
@@ -47,7 +43,7 @@ class Encoding:
             if expression in self.levels:
                 data = _with_levels(as_categories(data), self.levels[expression], expression)
             coded[expression] = data
-        return _materialize(self.spec, coded, n_rows)[0]
+        return _materialize(self.spec, coded, n_rows).matrix
 
 
 def encode(
@@ -67,13 +63,15 @@ def encode(
             f.expression: _coded(f, frame) for f in terms.covariates if f.expression in planned
         }
     check_size(_widths(terms, coded))
-    formula = formulaic.Formula([Term(map(_looked_up, each)) for each in terms.terms.values()])
-    spec = formulaic.ModelSpec(formula=formula, output="numpy", na_action="ignore")
-    matrix, spec = _materialize(spec, coded, len(frame.readings))
+    numbers = {x.expression for each in terms.terms.values() for x in each if x.is_number}
+    crossed = ([factor.expression for factor in each] for each in terms.terms.values())
+    spec = library.specification(library.term_of(each, numbers) for each in crossed)
+    matrix, spec, names, places = _materialize(spec, coded, len(frame.readings))
     levels = {name: x.data.cat.categories for name, x in coded.items() if isinstance(x, Categories)}
     factors = [factor.expression for factor in terms.covariates]
-    places = dict(zip(terms.terms, spec.term_indices.values(), strict=True))
-    return matrix, Encoding(spec, levels, factors, list(spec.column_names), places)
+    return matrix, Encoding(
+        spec, levels, factors, names, dict(zip(terms.terms, places, strict=True))
+    )
 
 
 def _coded(factor: Factor, frame: ModelFrame) -> Any:
@@ -103,7 +101,7 @@ def check_defined(expression: str, data: Any) -> None:
 
 
 def is_categorical(data: Any) -> bool:
-    if isinstance(data, FactorValues):  # which knows how it is to be coded
+    if library.is_coded(data):
         return False
     return isinstance(data, Categories) or (
         getattr(data, "ndim", 0) == 1 and data.dtype.kind in "OUT"
@@ -200,29 +198,25 @@ def _width(data: Any) -> int:
 
 
 def _spans_intercept(data: Any) -> bool:
-    if isinstance(data, FactorValues):
-        return bool(data.__formulaic_metadata__.spans_intercept)
+    if library.is_coded(data):
+        return library.spans_intercept(data)
     return isinstance(data, Categories) and data.spans_intercept
-
-
-def _looked_up(factor: Factor) -> Any:
-    method = "literal" if factor.is_number else "lookup"
-    return FormulaicFactor(factor.expression, eval_method=method)
 
 
 def _for_formulaic(name: str, data: Any) -> Any:
     if isinstance(data, Categories):
-        return C(data.data, data.contrasts, spans_intercept=data.spans_intercept)
-    if isinstance(data, FactorValues | pd.DataFrame | dict):
+        return library.FUNCTIONS["C"](
+            data.data, data.contrasts, spans_intercept=data.spans_intercept
+        )
+    if library.is_coded(data) or isinstance(data, pd.DataFrame | dict):
         return data
     if data.dtype.kind not in "fiubO":
         raise ElrepError(f"{name!r} does not give real numbers. Convert it, or write C({name}).")
     return np.asarray(data, dtype=float)
 
 
-def _materialize(spec: Any, values: Mapping[str, Any], n_rows: int) -> tuple[Floats, Any]:
+def _materialize(spec: Any, values: Mapping[str, Any], n_rows: int) -> library.Materialized:
     coded = [name for name, data in values.items() if isinstance(data, Categories)]
     with explained(" + ".join(coded or values)):  # contrasts are all that can still be wrong
         context = {name: _for_formulaic(name, data) for name, data in values.items()}
-        matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(n_rows)), context=context)
-        return np.asarray(matrix, dtype=float), matrix.model_spec
+        return library.materialize(spec, context, n_rows)

@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from formulaic.parser.types import ASTNode, Factor, OrderedSet, Term
-
 from ..._settings.limits import MOST_PRODUCTS, MOST_TERMS
 from ...errors import ElrepError
+from .library import Node, keys_of, term_of
 
-INTERCEPT = Term([Factor("1", eval_method="literal")])
+INTERCEPT = term_of(["1"])
 
 
 @dataclass
@@ -31,29 +30,27 @@ def _summand(terms: Iterable[Any]) -> _Sum:
     return _Sum(ordered, Counter([frozenset(ordered)]))
 
 
-def _factors(part: _Sum) -> dict[Any, None]:
-    return dict.fromkeys(
-        factor for term in part.terms for factor in term.factors if factor.expr != "1"
-    )
+def _factors(part: _Sum) -> dict[str, None]:
+    return dict.fromkeys(key for term in part.terms for key in keys_of(term) if key != "1")
 
 
 class Expansion:
     """`terms` are formulaic's, in its order. `spell` writes one as the user would."""
 
-    def __init__(self, root: Any, spell: Callable[[Any], str]) -> None:
+    def __init__(self, nodes: Iterable[Node], spell: Callable[[Any], str]) -> None:
         self._spell = spell
         self._products = 0
         self.notes: list[str] = []
         parts: list[_Sum] = []
-        for node in _operands_first(root):
-            if not isinstance(node, ASTNode):
-                parts.append(_summand(node.to_terms()))
-            elif node.operator.arity == 2:
+        for node in nodes:
+            if not node.operands:
+                parts.append(_summand(node.terms()))
+            elif node.operands == 2:
                 right = parts.pop()
-                parts.append(self._apply(node.operator, parts.pop(), right))
+                parts.append(self._apply(node, parts.pop(), right))
                 if len(parts[-1].terms) > MOST_TERMS:
                     raise _too_many_terms()
-            elif node.operator.symbol == "-":
+            elif node.symbol == "-":
                 raise self._nothing_to_remove(_summand([]), parts[-1])
         self.terms = sorted(parts[0].terms, key=lambda term: term.degree)
 
@@ -61,7 +58,7 @@ class Expansion:
         spelt = [self._spell(term) for term in terms]
         return spelt[0] if len(spelt) == 1 else f"({' + '.join(spelt)})"
 
-    def _apply(self, operator: Any, left: _Sum, right: _Sum) -> _Sum:
+    def _apply(self, operator: Node, left: _Sum, right: _Sum) -> _Sum:
         if operator.symbol == "+":
             return self._add(left, right)
         if operator.symbol == "-":
@@ -118,12 +115,12 @@ class Expansion:
             f"In a formula '-' removes a term, and there is no term {second} before it. {remedy}"
         )
 
-    def _cross(self, operator: Any, left: _Sum, right: _Sum) -> _Sum:
+    def _cross(self, operator: Node, left: _Sum, right: _Sum) -> _Sum:
         self._count_products(left, right)
-        result = _summand(operator.to_terms(OrderedSet(left.terms), OrderedSet(right.terms)))
+        result = _summand(operator.terms(left.terms, right.terms))
         on_the_right = _factors(right)
         if shared := [factor for factor in _factors(left) if factor in on_the_right]:
-            name = self._spell(Term(shared[:1]))
+            name = self._spell(term_of(shared[:1]))
             message = (
                 f"In a formula, {name} crossed with itself is just {name}. For its square, write "
                 f"I({name}**2)."
@@ -165,15 +162,6 @@ class Expansion:
                 f"The formula crosses too many pairs of terms; the limit is {MOST_PRODUCTS}. "
                 "Write out the interactions that you need."
             )
-
-
-def _operands_first(root: Any) -> list[Any]:
-    """Without recursion, since a sum of 1000 terms is a tree 1000 deep."""
-    nodes, waiting = [], [root]
-    while waiting:
-        nodes.append(waiting.pop())
-        waiting += getattr(nodes[-1], "args", [])
-    return nodes[::-1]
 
 
 def _too_many_terms() -> ElrepError:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
 from ..._settings.limits import MOST_MOMENTS
 from ...errors import ElrepError
+from . import library
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _lag(*_: Any, **__: Any) -> Any:
     )
 
 
-FUNCTIONS: dict[str, Any] = TRANSFORMS | {"C": _categories, "exp10": _exp10, "lag": _lag, "pd": pd}
+FUNCTIONS = library.FUNCTIONS | {"C": _categories, "exp10": _exp10, "lag": _lag, "pd": pd}
 _MODULES = ("np", "pd", "contr")
 
 
@@ -65,11 +65,6 @@ def is_built_in_member(owner: str, member: str) -> bool:
     return owner in _MODULES and (
         hasattr(FUNCTIONS[owner], member) or not hasattr(pd.Series, member)
     )
-
-
-def learns_from_rows(function: Any) -> bool:
-    """As center and bs do. What they learn is kept in a dictionary, `_state`."""
-    return getattr(function, "__is_stateful_transform__", False) is True
 
 
 def columns_asked_for(*arguments: Any, **keywords: Any) -> int:

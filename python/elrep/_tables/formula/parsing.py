@@ -9,19 +9,14 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
-from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.algos import tokenize
-from formulaic.parser.types import ASTNode, Token
-
 from ..._settings.limits import MOST_BRACKETS, MOST_FORMULA_LENGTH, MOST_OPERANDS
 from ...errors import ElrepError
 from .expansion import Expansion
 from .factor import QUOTED, Factor, name_factor, python_factor
+from .library import Node, keys_of, postfix, words
 
 _FORM = "Write one response and its terms, like 'y ~ sbp + age'."
 _BACKTICKS = "Put a name with spaces or signs, or a word of Python's, in backticks: `my age`."
-_PARSER = DefaultFormulaParser()
 
 
 @dataclass(frozen=True)
@@ -50,21 +45,21 @@ def parse(formula: str) -> Terms:
     left, right = _sides(formula, skeleton, factors)
 
     def spell(term: Any) -> str:
-        return ":".join(_quoted(factors[factor.expr]) for factor in term.factors)
+        return ":".join(_quoted(factors[key]) for key in keys_of(term))
 
     expansion = Expansion(right, spell)
-    crossed = [[factors[factor.expr] for factor in term.factors] for term in expansion.terms]
+    crossed = [[factors[key] for key in keys_of(term)] for term in expansion.terms]
     _check_numbers(crossed)
     notes, text = list(dict.fromkeys(expansion.notes)), formula
-    used = {factor.expr for term in expansion.terms for factor in term.factors} | {left.token}
+    used = {key for term in expansion.terms for key in keys_of(term)} | {left}
     lost = [each for key, each in factors.items() if key not in used and not each.is_number]
     if lost and not notes:
         notes.append(f"The formula removes every term that has {_quoted(lost[0])}.")
     if notes:
         written = [spell(term) for term in expansion.terms]
         written = (written[1:] or written) if written[:1] == ["1"] else ["0", *written]
-        text = f"{_quoted(factors[left.token])} ~ {' + '.join(written)}"
-    return Terms(text, factors[left.token], {_name(each): each for each in crossed}, tuple(notes))
+        text = f"{_quoted(factors[left])} ~ {' + '.join(written)}"
+    return Terms(text, factors[left], {_name(each): each for each in crossed}, tuple(notes))
 
 
 def _quoted(factor: Factor) -> str:
@@ -92,7 +87,7 @@ def _skeleton(formula: str) -> tuple[str, dict[str, Factor]]:
     keys: dict[str, str] = {}
     factors, pieces = {"1": Factor("1", ast.Constant(1))}, []
     for kind, text in _tokens(formula):
-        if kind in (Token.Kind.OPERATOR, Token.Kind.CONTEXT):
+        if kind == "operator":
             if text != "in" and not re.fullmatch(r"[-+*/:^~|()\[\]]+", text):
                 raise _unreadable(formula, f"{text!r} can only be used inside I(). {_BACKTICKS}")
             pieces.append("%in%" if text == "in" else text)
@@ -104,7 +99,7 @@ def _skeleton(formula: str) -> tuple[str, dict[str, Factor]]:
     return " ".join(pieces), factors
 
 
-def _tokens(formula: str) -> list[tuple[Any, str]]:
+def _tokens(formula: str) -> list[tuple[str, str]]:
     _check_size(len(formula), MOST_FORMULA_LENGTH, "characters")
     # formulaic would count the bracket in '(0, 1]', so quoted text is set aside meanwhile.
     quoted = re.findall(QUOTED, formula)
@@ -112,25 +107,19 @@ def _tokens(formula: str) -> list[tuple[Any, str]]:
     depths = accumulate((sign in "([{") - (sign in ")]}") for sign in masked)
     _check_size(max(depths, default=0), MOST_BRACKETS, "brackets open at once")
     masked = masked.replace("``", "`_`")
-    try:
-        found = list(tokenize(masked))
-    except FormulaicError:
-        raise _unreadable(formula, "Check that every bracket and quote is closed.") from None
-    operands = [
-        each for each in found if each.kind not in (Token.Kind.OPERATOR, Token.Kind.CONTEXT)
-    ]
-    _check_size(len(operands), MOST_OPERANDS, "names and calls")
+    if (found := words(masked)) is None:
+        raise _unreadable(formula, "Check that every bracket and quote is closed.")
+    _check_size(sum(kind != "operator" for kind, _, _ in found), MOST_OPERANDS, "names and calls")
     waiting = iter(quoted)
-    tokens: list[tuple[Any, str]] = []
-    for token in found:
-        in_backticks = token.kind is Token.Kind.NAME and masked[token.source_start] == "`"
-        text = f"`{token.token}`" if in_backticks else token.token
+    tokens: list[tuple[str, str]] = []
+    for kind, word, start in found:
+        text = f"`{word}`" if kind == "name" and masked[start] == "`" else word
         text = re.sub("`_`", lambda _: next(waiting), text)
-        after_a_value = tokens and tokens[-1][0] in (Token.Kind.NAME, Token.Kind.PYTHON)
+        after_a_value = tokens and tokens[-1][0] in ("name", "python")
         if after_a_value and re.match(r"\.[^\W\d]", text):  # formulaic splits x.f().g() in two
-            tokens[-1] = Token.Kind.PYTHON, tokens[-1][1] + text
+            tokens[-1] = "python", tokens[-1][1] + text
         else:
-            tokens.append((token.kind, text))
+            tokens.append((kind, text))
     return tokens
 
 
@@ -142,13 +131,13 @@ def _check_size(size: int, limit: int, what: str) -> None:
         )
 
 
-def _factor(formula: str, kind: Any, text: str) -> Factor:
+def _factor(formula: str, kind: str, text: str) -> Factor:
     if text == ".":
         raise ElrepError(
             "'.' would take in every column, the ids and each single reading among them. "
             "List the terms, like 'y ~ sbp + age'."
         )
-    if kind is Token.Kind.NAME and text[0] not in "'\"":
+    if kind == "name" and text[0] not in "'\"":
         return name_factor(text.strip("`"))
     try:
         factor = python_factor(text)
@@ -156,31 +145,30 @@ def _factor(formula: str, kind: Any, text: str) -> Factor:
         if isinstance(error, ElrepError):
             raise
         raise _unreadable(formula, f"{text!r} is not valid Python. {_BACKTICKS}") from None
-    if factor.is_number and (kind is not Token.Kind.VALUE or text == "..."):
+    if factor.is_number and (kind != "value" or text == "..."):
         raise _unreadable(formula, f"{text} is not a term. {_BACKTICKS}")
     return factor
 
 
-def _sides(formula: str, skeleton: str, factors: dict[str, Factor]) -> tuple[Any, Any]:
+def _sides(formula: str, skeleton: str, factors: dict[str, Factor]) -> tuple[str, list[Node]]:
+    """The response's key, and the right side."""
     if "|" in skeleton:
         raise _unreadable(formula, f"{_FORM} Subjects go in subject=, and 'or' inside I().")
-    try:
-        root = _PARSER.get_ast(skeleton)
-    except (FormulaicError, AttributeError):  # the latter is formulaic's, on unmatched brackets
+    if (nodes := postfix(skeleton)) is None:
         raise _unreadable(
             formula, f"{_FORM} Arithmetic and comparisons go inside I(). {_BACKTICKS}"
-        ) from None
-    if not isinstance(root, ASTNode) or root.operator.symbol != "~" or root.operator.arity != 2:
+        )
+    if not nodes or nodes[-1][:2] != ("~", 2):
         raise _unreadable(formula, _FORM)
-    left, right = root.args
-    if isinstance(left, ASTNode):
+    left, right = nodes[0].symbol, nodes[1:-1]
+    if min(accumulate(1 - node.operands for node in right)) < 1:  # an operator has taken the left
         typed = formula.partition("~")[0].strip()
         raise _unreadable(
             formula,
             f"It needs one response. For arithmetic, write I({typed.replace('^', '**')}); for a "
             f"column of that name, `{typed}` with the backticks.",
         )
-    if factors[left.token].is_number:
+    if factors[left].is_number:
         raise _unreadable(formula, _FORM)
     return left, right
 

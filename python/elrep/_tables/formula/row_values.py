@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.materializers.types import FactorValues
 
 from ..._types import AnyArray, Flags
 from ...errors import ElrepError
 from .functions import Categories
+from .library import is_coded, recoded
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,8 @@ def common_rows(rows: Iterable[Flags | None]) -> Flags | None:
 
 
 def _each_array(data: Any, change: Callable[[Any], Any]) -> Any:
-    if isinstance(data, FactorValues):
-        changed = _each_array(data.__wrapped__, change)
-        return FactorValues(changed, metadata=data.__formulaic_metadata__)
+    if is_coded(data):
+        return recoded(data, lambda inside: _each_array(inside, change))
     if isinstance(data, Categories):
         return replace(data, data=change(data.data))
     if isinstance(data, dict):

@@ -14,7 +14,8 @@ import numpy as np
 
 from ...errors import ElrepError
 from .factor import Factor, called
-from .functions import FUNCTIONS, MAKE_MANY_COLUMNS, learns_from_rows
+from .functions import FUNCTIONS, MAKE_MANY_COLUMNS
+from .library import STATE, learns_from_rows
 from .scope import Meaning, Scope
 
 # Functions and methods, by name. Any other sees only the rows where all its inputs are known.
@@ -163,7 +164,7 @@ class _Splitter:
 
         if learns_from_rows(function):
             kind = Kind.LEARNS
-            template.keywords.append(ast.keyword("_state", ast.Name("_state", ast.Load())))
+            template.keywords.append(ast.keyword(STATE, ast.Name("_state", ast.Load())))
         elif names & (_FROM_NEIGHBOURS | _RUNNING):
             kind = Kind.ORDER
         elif isinstance(function, np.ufunc):
