@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,6 +93,35 @@ def steps_of(factor: Factor, scope: Scope) -> list[Step]:
     return splitter.steps(factor.tree)
 
 
+class _Calls(NamedTuple):
+    """The functions and methods that one operation calls."""
+
+    names: set[str]
+    last: str | None
+    opaque: bool  # whether it runs a lambda or the caller's own code
+
+    @staticmethod
+    def within(template: ast.expr, is_callers: bool) -> _Calls:
+        parts = list(ast.walk(template))
+        opaque = is_callers or any(isinstance(part, ast.Lambda) for part in parts)
+        return _Calls(set(filter(None, map(called, parts))), called(template), opaque)
+
+    @property
+    def see_missing(self) -> bool:
+        if (
+            self.names & (_FILL | _FROM_NEIGHBOURS | _RUNNING)
+            or self.last in _SKIP_MISSING | _CHOOSE
+        ):
+            return True
+        return "groupby" in self.names and not self.opaque
+
+
+def _condition_of(call: Any) -> set[ast.AST]:
+    """The parts of its first argument."""
+    first = [*call.args, *(keyword.value for keyword in call.keywords)][:1]
+    return {part for argument in first for part in ast.walk(argument)}
+
+
 class _Splitter:
     def __init__(self, factor: Factor, scope: Scope) -> None:
         self._factor, self._scope = factor, scope
@@ -143,50 +172,42 @@ class _Splitter:
     def _operation(self, node: ast.expr, template: Any, operands: list[ast.expr]) -> Operation:
         function = self._function(node.func) if isinstance(node, ast.Call) else None
         is_library = isinstance(function, np.ufunc) or learns_from_rows(function)
-        is_callers = not is_library and any(
-            isinstance(each, ast.Name)
-            and self.meanings[each] is Meaning.CALLER
-            and callable(self._scope.from_caller(each.id))
-            for each in operands
-        )
-        names = {name for part in ast.walk(template) if (name := called(part))}
-        last = called(template)
-        has_lambda = any(isinstance(part, ast.Lambda) for part in ast.walk(template))
-        sees_missing = bool(
-            names & (_FILL | _FROM_NEIGHBOURS | _RUNNING)
-            or last in _SKIP_MISSING | _CHOOSE
-            or ("groupby" in names and not has_lambda and not is_callers)
-        )
-        conditions = set()
-        if isinstance(node, ast.Call) and last in _CHOOSE:
-            first = [*node.args, *(keyword.value for keyword in node.keywords)][:1]
-            conditions = {part for argument in first for part in ast.walk(argument)}
-
-        if learns_from_rows(function):
-            kind = Kind.LEARNS
+        is_callers = not is_library and any(map(self._is_callers_function, operands))
+        calls = _Calls.within(template, is_callers)
+        kind = self._kind(node, template, function, calls)
+        if kind is Kind.LEARNS:
             template.keywords.append(ast.keyword(STATE, ast.Name("_state", ast.Load())))
-        elif names & (_FROM_NEIGHBOURS | _RUNNING):
-            kind = Kind.ORDER
-        elif isinstance(function, np.ufunc):
-            kind = Kind.ROW
-            self._check_ufunc(function, len(template.args))
-        elif last in _ROW_BY_ROW and names == {last} and not has_lambda and not is_callers:
-            options = {keyword.arg for keyword in template.keywords}
-            kind = Kind.UNKNOWN if options & {"limit", "method"} else Kind.ROW  # as for fillna
-        else:
-            kind = self._operator_kind(node)
         size_code = None
         if any(function is each for each in MAKE_MANY_COLUMNS):
             size_code = ast.unparse(ast.Call(ast.Name("_size"), template.args, template.keywords))
+        conditions = _condition_of(node) if calls.last in _CHOOSE else set()
         return Operation(
             ast.unparse(template),
             kind,
-            tuple(sees_missing and each not in conditions for each in operands),
-            fills=last in _FILL,
-            crosses_subjects=bool(names & _FROM_NEIGHBOURS) and "groupby" not in names,
+            tuple(calls.see_missing and each not in conditions for each in operands),
+            fills=calls.last in _FILL,
+            crosses_subjects=bool(calls.names & _FROM_NEIGHBOURS) and "groupby" not in calls.names,
             is_callers=is_callers,
             size_code=size_code,
         )
+
+    def _is_callers_function(self, node: ast.expr) -> bool:
+        if not isinstance(node, ast.Name) or self.meanings[node] is not Meaning.CALLER:
+            return False
+        return callable(self._scope.from_caller(node.id))
+
+    def _kind(self, node: ast.expr, template: Any, function: Any, calls: _Calls) -> Kind:
+        if learns_from_rows(function):
+            return Kind.LEARNS
+        if calls.names & (_FROM_NEIGHBOURS | _RUNNING):
+            return Kind.ORDER
+        if isinstance(function, np.ufunc):
+            self._check_ufunc(function, len(template.args))
+            return Kind.ROW
+        if calls.last in _ROW_BY_ROW and calls.names == {calls.last} and not calls.opaque:
+            options = {keyword.arg for keyword in template.keywords}
+            return Kind.UNKNOWN if options & {"limit", "method"} else Kind.ROW  # as for fillna
+        return self._operator_kind(node)
 
     def _function(self, node: ast.expr) -> Any:
         """What is called, unless it is a method of some values."""
