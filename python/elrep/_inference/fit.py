@@ -119,8 +119,8 @@ class Fit:
         panel, scale = self.panel, self.panel.basis.response_scale
         other = working_correlation(panel, name)
         other.assign(self._estimate.equations.estimate_of(other, self._estimate.beta))
-        deviance = other.deviance(residual / scale) + 2 * panel.n_rows * math.log(scale)
-        return other, deviance + other.n_parameters * math.log(panel.n_subjects)
+        bic = other.deviance(residual / scale) + other.n_parameters * math.log(panel.n_subjects)
+        return other, bic + 2 * panel.n_rows * math.log(scale)
 
     @cached_property
     def overid(self) -> TestResult:
