@@ -11,10 +11,11 @@ namespace {
 
 void bind_differences(py::module_& module) {
   using IndexView = Eigen::Ref<const Indices>;
-  module.def("pair_totals", [](const AnyArray& values, const IndexView& starts, int threads) {
+  module.def("pair_totals", [](const AnyArray& values, const IndexView& starts,
+                               const Eigen::Ref<const Vector>& weights, int threads) {
     const RepeatedReadings readings{view(values), starts};
     const ReleasedGil released;
-    PairTotals totals = pair_totals(readings, threads);
+    PairTotals totals = pair_totals(readings, weights, threads);
     return std::pair(std::move(totals.pairs), std::move(totals.alone));
   });
   module.def("difference_products", [](const AnyArray& values, const IndexView& starts,

@@ -64,7 +64,7 @@ def test_weights_count_as_copies_in_what_is_estimated_beforehand(case):
     for table, columns in (
         ("dropout", ["estimate"]),
         ("dropout_weights", ["least", "greatest"]),
-        ("error_variance", ["shared"] if case[0].error_variance == "own" else ["variance"]),
+        ("error_variance", ["variance", "between_visits"]),
     ):
         ours, theirs = (getattr(each, table)[columns].astype(float) for each in (weighted, copied))
         np.testing.assert_allclose(ours, theirs, rtol=1e-5)

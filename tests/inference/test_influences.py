@@ -48,8 +48,6 @@ def known_fault(method, family, beforehand, weights):
         return "rc's shifts have no influence"
     if method == "rc" and beforehand == "dropout":
         return "rc's predictions do not follow the dropout model"
-    if method in ("lin", "weighted") and beforehand == "own" and weights:
-        return "the error variance's centres ignore sampling weights"
     return None
 
 

@@ -20,7 +20,8 @@ double work_of(const Strided& values) {
   return 8.0 * static_cast<double>(values.rows * values.columns * values.columns * values.depth);
 }
 
-void add_pairs(const Strided& values, Index row, Index c, double* pairs, double* alone) {
+void add_pairs(const Strided& values, Index row, Index c, double weight, double* pairs,
+               double* alone) {
   Index count = 0, last = 0;
   for (Index a = 0; a < values.columns; ++a) {
     if (std::isnan(values(row, a, c))) continue;
@@ -29,12 +30,12 @@ void add_pairs(const Strided& values, Index row, Index c, double* pairs, double*
     for (Index b = a + 1; b < values.columns; ++b) {
       if (std::isnan(values(row, b, c))) continue;
       double* sums = pairs + (3 * ((((a * values.columns) + b) * values.depth) + c));
-      sums[0] += 1;
-      sums[1] += values(row, a, c);
-      sums[2] += values(row, b, c);
+      sums[0] += weight;
+      sums[1] += weight * values(row, a, c);
+      sums[2] += weight * values(row, b, c);
     }
   }
-  if (count == 1) alone[last] += 1;
+  if (count == 1) alone[last] += weight;
 }
 
 // One subject's sums for one pair of replicates.
@@ -96,14 +97,18 @@ class PairSums {
 
 }  // namespace
 
-PairTotals pair_totals(const RepeatedReadings& readings, int threads) {
+PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
+                       int threads) {
   const Strided& values = readings.values;
+  if (weights.size() != 0 && weights.size() != values.rows) {
+    throw std::invalid_argument("the weights do not match the readings");
+  }
   const Index n = count_subjects(readings), pairs = values.columns * values.columns * values.depth;
   const auto add = [&](Index first, Index last, double* sums) {
     const Index end = readings.starts[std::min(last * kLanes, n)];
     for (Index at = readings.starts[first * kLanes]; at < end; ++at) {
       for (Index c = 0; c < values.depth; ++c) {
-        add_pairs(values, at, c, sums, sums + (3 * pairs));
+        add_pairs(values, at, c, weights.size() == 0 ? 1 : weights[at], sums, sums + (3 * pairs));
       }
     }
   };

@@ -12,12 +12,14 @@ struct RepeatedReadings {
 
 struct PairTotals {
   // A row for each (a, b, covariate), filled where a < b. Over the visits that have both
-  // replicates: their number, and the sums of W_a and of W_b.
+  // replicates: their total weight, and the weighted sums of W_a and of W_b.
   RowMatrix pairs;
   Vector alone;  // how often each replicate is a covariate's only reading
 };
 
-PairTotals pair_totals(const RepeatedReadings& readings, int threads);
+// `weights` has one for each row, or none.
+PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
+                       int threads);
 
 // For a pair a < b, let D = W_a - W_b and E = share W_a - (1 - share) W_b, each less its `centres`,
 // which have the rows of PairTotals::pairs. D_c E_d has the mean share Sigma_a + (1 - share)

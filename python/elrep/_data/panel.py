@@ -64,9 +64,12 @@ class Panel:
     @property
     def sampling_weights(self) -> Floats:
         """For each subject; empty if all are 1."""
-        return (
-            _none() if self.survey is None or self.survey.weights is None else self.survey.weights
-        )
+        weights = self.survey.weights if self.survey else None
+        return _none() if weights is None else weights
+
+    @property
+    def sampling_by_row(self) -> Floats:
+        return self.by_row(weights) if len(weights := self.sampling_weights) else weights
 
     def by_subject(self, values: Floats) -> Floats:
         """Sums over each subject's rows."""

@@ -33,7 +33,7 @@ def substudy_table(fit: Fit, columns: Columns) -> pd.DataFrame:
     if min(panel.lone_rows, panel.n_rows - panel.lone_rows) >= FEWEST_REPEATED:
         present = ~np.isnan(columns.readings[:, :, 0])
         repeated = present.sum(axis=1) > 1
-        weights = panel.by_row(panel.sampling_weights) if len(panel.sampling_weights) else 1.0
+        weights = panel.sampling_by_row if len(panel.sampling_weights) else 1.0
         inside, outside = weights * repeated, weights * ~repeated
         first = columns.readings[np.arange(len(present)), present.argmax(axis=1)]
         names = [panel.names.response, *panel.names.columns]

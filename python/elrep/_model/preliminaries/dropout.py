@@ -87,7 +87,7 @@ def weigh_rows(panel: Panel, cap: float | None) -> tuple[Panel, list[Preliminary
     if cap and not panel.dropout:
         raise ElrepError("dropout_cap limits the weights of a dropout model. Pass dropout= too.")
     if len(panel.sampling_weights):
-        panel = replace(panel, row_weights=panel.by_row(panel.sampling_weights))
+        panel = replace(panel, row_weights=panel.sampling_by_row)
     if not panel.dropout or panel.schedule is None:
         return panel, []
     present = np.bincount(np.diff(panel.starts))[:0:-1].cumsum()[::-1].tolist()

@@ -189,13 +189,13 @@ def _from_repeats(
     """
     readings, threads = covariates.readings, panel.threads
     _, k, size = readings.shape
-    pairs, alone = _core.pair_totals(readings, panel.starts, threads)
-    centres = pairs[:, 1:] / np.maximum(pairs[:, :1], 1)
+    pairs, alone = _core.pair_totals(readings, panel.starts, panel.sampling_by_row, threads)
+    centres = pairs[:, 1:] / np.maximum(pairs[:, :1], 1e-300)
     if not center:
         centres[:] = centres.mean(axis=1, keepdims=True)
     alone = alone if rule == "own" and alone.any() else np.ones(k)
     weights = np.add.outer(alone, alone)
-    pair_rule = _PairRule(centres, alone[:, None] / np.maximum(weights, 1), weights)
+    pair_rule = _PairRule(centres, alone[:, None] / np.maximum(weights, 1e-300), weights)
     sums = _core.difference_products(readings, panel.starts, pair_rule, threads)
     # With the subjects last, sums over them run along memory.
     products, counts = np.ascontiguousarray(sums.T).reshape(2, 2, size, size, -1).swapaxes(0, 1)
