@@ -46,8 +46,6 @@ def study(method, family, beforehand, n, weights=True, seed=0):
 def known_fault(method, family, beforehand, weights):
     if method == "rc" and beforehand in ("shifts", "shifts by group", "all"):
         return "rc's shifts have no influence"
-    if method == "rc" and beforehand == "dropout":
-        return "rc's predictions do not follow the dropout model"
     return None
 
 
@@ -86,6 +84,14 @@ def test_the_gap_shrinks_with_n(method, family):
 
     # The root of n would make it 0.18 of what it was.
     assert gap(MANY, 0) < 0.5 * np.mean([gap(FEW, seed) for seed in range(4)])
+
+
+@pytest.mark.parametrize("method", ["weighted", "rc"])
+def test_what_takes_the_weights_against_dropout_follows_their_model(method):
+    """The shifts and rc's predictions. Left out, that leaves a gap of 0.015 at any n."""
+    design = Design(method=method, baseline_only=True, unequal=True, dropout="y + u")
+    simulated = simulate(sound(design), 150_000)
+    assert oracle.gap(simulated, simulated.fit(), oracle.nudged, 2) < 0.007
 
 
 EXACT = [

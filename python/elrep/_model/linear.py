@@ -55,7 +55,7 @@ class LinearEquations(Equations):
         self._rebuild()
         q = self.n_slopes + (recipe.n_contrasts(self.panel) if recipe.directions.size else 0)
         if not totals_only and self._base.shift_loadings().size:
-            self.preliminaries = [*preliminaries, Shifts()]
+            self.preliminaries = [Shifts(), *preliminaries]
         if errors or any(each.loads for each in self.preliminaries):
             self._pooling = self._combination = self._pool(q)
             self._mix(self._pooling)

@@ -27,6 +27,7 @@ class Mixing:
         self.constants: Floats = np.zeros((q, self._width))
         self.slopes: dict[int, Floats] = {}  # each is q x p
         self.influences: list[Floats] = []
+        self._weighted: dict[str, Floats] = {}
 
     def _extend(self, block: str, width: int) -> None:
         places = [*self.blocks.get(block, ()), *range(self._width, self._width + width)]
@@ -37,11 +38,13 @@ class Mixing:
         other.constants, other.slopes = self.constants.copy(), dict(self.slopes)
         return other
 
-    def attach(self, block: str, influences: Floats) -> None:
-        """Make a new block of these, which have a row for each subject."""
+    def attach(self, block: str, influences: Floats, weighted: bool = False) -> None:
+        """Make a new block of these, which have a row for each subject. `weighted` says that the
+        estimate takes the weights against dropout, as the base does."""
         assert block not in self.blocks
         self._extend(block, influences.shape[1])
         self.influences = [*self.influences, influences]
+        self._weighted = self._weighted | ({block: influences} if weighted else {})
         none = np.zeros((len(self.constants), influences.shape[1]))
         self.constants = np.hstack([self.constants, none])
 
@@ -82,6 +85,13 @@ class Mixing:
             if source < count:
                 jacobian -= moments[source] * slopes
         return Totals(coefficients @ moments, jacobian)
+
+    def weighted_totals(self, base: Linearised, beta: Floats, weights: Floats) -> Totals:
+        """The same with a weight for each subject, which the base's totals already have."""
+        moments, jacobian = self.totals(base, beta)
+        for block, influences in self._weighted.items():
+            moments += np.einsum("i,ij->j", weights, influences) @ self.of(block)
+        return Totals(moments, jacobian)
 
     def apply_to(self, mixture: _core.Mixture, kept: Ints | None) -> None:
         rows = slice(None) if kept is None else kept

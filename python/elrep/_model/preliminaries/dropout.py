@@ -56,9 +56,12 @@ class DropoutModel(Attendance):
 
     def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
         """The weighted moments have the same mean whatever the true coefficients, if they are
-        weighted by those. So their derivative is minus their covariance with the scores."""
-        sums = (base.totals(beta, each, self.panel.threads) for each in self.scores.T)
-        by_score = [mixing.totals(each, beta) for each in sums]
+        weighted by those. So their derivative is minus their covariance with the scores. That
+        holds too for the effects loaded before this one, of estimates that take the weights."""
+        by_score = [
+            mixing.weighted_totals(base.totals(beta, each, self.panel.threads), beta, each)
+            for each in self.scores.T
+        ]
         constants = np.array([-each.moments - each.jacobian @ beta for each in by_score])
         mixing.attach("dropout", self.influences)
         mixing.add("dropout", constants, np.array([each.jacobian for each in by_score]))

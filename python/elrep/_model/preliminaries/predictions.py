@@ -98,7 +98,8 @@ class Predictions(Preliminary):
         by_true = _symmetric(np.einsum("ip,ic,id->pcd", sensitivity, u, f))
         falls = np.tensordot(on_gamma, by_gamma, ((1, 2), (1, 2)))
         falls += np.tensordot(self._on_true, by_true, ((1, 2), (1, 2)))
-        mixing.attach("predictions", falls)  # there are fewer moments than entries of Gamma and T
+        # There are fewer moments than entries of Gamma and T, so the loading is multiplied in.
+        mixing.attach("predictions", falls, weighted=True)
         mixing.add("predictions", -np.eye(len(beta)))
         if self._errors.influences.size:
             errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
