@@ -23,9 +23,9 @@ from sweep_designs import KNOWN_FAULTS, Design, draw
 # A sweep makes some ten thousand comparisons, and chance takes one in 150,000 past this.
 _MOST_STANDARD_ERRORS = 4.5
 _LEAST_OVERID_PVALUE = 1e-5  # likewise
-# An influence is right to first order, so its gap falls as the root of the subjects. With many
-# moments and few repeats, sound fits reach half of this bound, which is 0.2 at n = 50,000.
-_GAP_TIMES_ROOT_N = 45
+# An influence is right to first order, so its gap falls as the root of the subjects. Sound fits
+# reach about half of these bounds, which are 0.2 and 0.09 at n = 50,000.
+_GAP_TIMES_ROOT_N = {"surplus moments": 45, "none": 20}
 _HALF_WIDTHS = (1.8, 2.2)  # of a 95% interval, in standard errors
 
 
@@ -63,7 +63,7 @@ def check(design: Design, n: int, seed: Any = 0) -> Outcome:
     try:
         result = study.fit()
         limits = result.conf_int()
-        gap = oracle.gap(study, result, oracle.halved, patterns=2)
+        gap = oracle.gap(study, result, oracle.halved, patterns=4)
     except elrep.ElrepError as error:
         return Outcome(design, [f"refused: {error}"])
     errors = result.params - study.truth
@@ -72,7 +72,7 @@ def check(design: Design, n: int, seed: Any = 0) -> Outcome:
         f"{term} is {result.params[term]:.3f} for {study.truth[term]:g}: {z:.1f} errors off"
         for term, z in excess[~(excess < _MOST_STANDARD_ERRORS)].items()
     ]
-    if not gap < _GAP_TIMES_ROOT_N / n**0.5:
+    if not gap < _GAP_TIMES_ROOT_N["surplus moments" if result.overid.df else "none"] / n**0.5:
         problems.append(f"the influences are {gap:.0%} from what refitting shows")
     derived = oracle.standard_errors(result, study.data, study.options)
     if not np.allclose(result.bse, derived, rtol=400 / n):  # a jackknife differs by the leverage

@@ -13,6 +13,7 @@ import numpy as np
 from .._types import Flags, Floats
 
 _EXACT_FIT = 1e-8  # relative size of the residual of a column that is a product of others
+_EQUAL = np.ones(1)  # the rows' weights, where there are none
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,35 @@ def are_uneven(readings: Floats) -> bool:
     return bool((read != read[:, :1]).any() or not paired.any())
 
 
-def mean_shifts(readings: Floats) -> Floats:
+def _shift_equations(readings: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each reading's weighted deviation from its row's mean; and what turns those into shifts."""
+    present = ~np.isnan(readings)
+    shares = present / np.maximum(present @ np.ones(present.shape[1]), 1)[:, None]
+    values, weighted = np.where(present, readings, 0), present * weights[:, None]
+    system = np.diag(np.einsum("ik->k", weighted)) - np.einsum("ij,ik->jk", weighted, shares)
+    deviations = weighted * (values - np.einsum("ik,ik->i", shares, values)[:, None])
+    return deviations, np.linalg.pinv(system, 1e-10, hermitian=True)
+
+
+def mean_shifts(readings: Floats, weights: Floats = _EQUAL) -> Floats:
     """Of rows x replicates. They sum to 0, and come from differences within rows, so that missing
     readings do not distort them."""
-    present = ~np.isnan(readings)
-    if present.all():
+    if weights is _EQUAL and not np.isnan(readings).any():
         means: Floats = np.array([each.mean() for each in readings.T])
         means -= means.mean()
         return means
-    shares = present / np.maximum(present @ np.ones(present.shape[1]), 1)[:, None]
-    values = np.where(present, readings, 0)
-    deviations = values.sum(axis=0) - np.einsum("ik,ik->i", shares, values) @ present
-    system = np.diag(present.sum(axis=0)) - present.T @ shares
-    shifts: Floats = np.linalg.lstsq(system, deviations, rcond=1e-10)[0]
-    return shifts
+    deviations, solver = _shift_equations(readings, weights)
+    return np.asarray(solver @ np.einsum("ik->k", deviations))
+
+
+def shift_influences(readings: Floats, weights: Floats) -> Floats:
+    """Each row's, on what `average_readings` takes off each replicate."""
+    shifts, present = mean_shifts(readings, weights), ~np.isnan(readings)
+    deviations, solver = _shift_equations(readings - shifts, weights)
+    shares, parts = present / present.sum(axis=1, keepdims=True), weights / weights.sum()
+    on_shifts, average = deviations @ solver, np.einsum("i,ik->k", parts, shares)
+    on_level = on_shifts @ average + parts * ((shares - average) @ shifts)
+    return np.asarray(on_shifts - on_level[:, None])
 
 
 def mean_where(values: Floats, present: Flags) -> Floats:
@@ -64,16 +80,16 @@ def mean_where(values: Floats, present: Flags) -> Floats:
     return means
 
 
-def average_readings(readings: Floats, center: bool) -> Floats:
+def average_readings(readings: Floats, center: bool, weights: Floats = _EQUAL) -> Floats:
     """Each covariate's mean reading. `center` takes off the replicates' shifts, but for their
     average, so that the covariate's overall mean does not depend on their estimates."""
     present = ~np.isnan(readings)
     means = mean_where(readings, present)
     for l in range(readings.shape[2] if center and not present.all() else 0):
-        shifts = np.broadcast_to(mean_shifts(readings[:, :, l]), present.shape[:2])
+        shifts = np.broadcast_to(mean_shifts(readings[:, :, l], weights), present.shape[:2])
         by_row = mean_where(shifts, present[:, :, l])
         if (read := ~np.isnan(by_row)).any():
-            means[:, l] -= by_row - by_row[read].mean()
+            means[:, l] -= by_row - np.average(by_row[read], weights=(weights * read)[read])
     return means
 
 

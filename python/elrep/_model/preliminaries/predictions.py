@@ -17,7 +17,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import _core
-from ..._data.covariates import average_readings, mean_where
+from ..._data.covariates import average_readings, mean_where, shift_influences
 from ..._data.panel import Panel
 from ..._types import Floats
 from ..correlation import WorkingCorrelation
@@ -36,8 +36,12 @@ class MeanReadings:
         assert panel.covariates is not None
         readings, columns = panel.covariates.readings, panel.columns()
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
-        self.means = average_readings(readings, center)
-        present = ~np.isnan(readings)
+        present, weights = ~np.isnan(readings), panel.sampling_by_row
+        weights = weights if len(weights) else np.ones(panel.n_rows)
+        self.means = average_readings(readings, center, weights)
+        # Each subject's influences on each covariate's shifts, which leave a complete row's mean.
+        shifted = readings.transpose(2, 0, 1) if center and not present.all() else ()
+        self.on_shifts = [panel.by_subject(shift_influences(x, weights)) for x in shifted]
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
         _, examples, self.pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
         self.shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
@@ -82,7 +86,7 @@ class Predictions(Preliminary):
         """The moments' total falls by sum(sensitivity_j d eta_j). With b the slopes on the
         covariates, u = A'b and f = (T + Omega)^-1 e,
 
-            d eta = Z dGamma u + u'dT f - (b - u)'dOmega f.
+            d eta = Z dGamma u + u'dT f - (b - u)'dOmega f + (b - u)'dw.
         """
         readings, panel = self._readings, self._correlation.panel
         design = np.hstack([readings.design[:, : panel.n_exact], self.columns])
@@ -101,6 +105,11 @@ class Predictions(Preliminary):
         # There are fewer moments than entries of Gamma and T, so the loading is multiplied in.
         mixing.attach("predictions", falls, weighted=True)
         mixing.add("predictions", -np.eye(len(beta)))
+        for l, influences in enumerate(readings.on_shifts):  # which move w, and so Gamma too
+            shares = readings.shares[readings.pattern, :, l]
+            direct = _cross(shares, sensitivity * (b - u)[:, [l]])
+            mixing.attach(block := f"shifts {l}", influences)
+            mixing.add(block, direct + _cross(shares, self._weighted_design) @ by_gamma[:, :, l].T)
         if self._errors.influences.size:
             errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
             by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)
