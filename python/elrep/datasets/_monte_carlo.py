@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -54,27 +55,20 @@ class Study:
         return self.table.to_html(index=False, float_format="{:.4g}".format)
 
 
-@dataclass
-class _Batch:
-    """Some runs' results. A failed fit's numbers are NaN."""
+class _Outcome(NamedTuple):
+    """Of one method in one run. A failed fit's numbers are NaN."""
 
+    numbers: Floats  # (estimate, lower, upper) x p
+    overid: float
+    warned: bool
+    seconds: float
+    failure: str | None
+
+
+class _Run(NamedTuple):
     names: tuple[str, ...]
-    truth: Floats  # runs x p
-    numbers: Floats  # methods x runs x (estimate, lower, upper) x p
-    overid: Floats  # methods x runs
-    warned: Floats  # methods
-    seconds: Floats  # methods
-    failures: list[tuple[str, int, str]]
-
-
-def _generate(generator: Callable[..., Sample], by_name: bool, seed: int, run: int) -> Sample:
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
-    sample = generator(seed=rng) if by_name else generator(rng)
-    if not isinstance(sample, Sample):
-        raise ElrepError(
-            f"The generator must return an elrep.datasets.Sample, not {type(sample).__name__}."
-        )
-    return sample
+    truth: Floats
+    outcomes: list[_Outcome]
 
 
 def _fit(sample: Sample, options: Mapping[str, Any], panels: dict[Any, Panel]) -> Result:
@@ -91,48 +85,36 @@ def _fit(sample: Sample, options: Mapping[str, Any], panels: dict[Any, Panel]) -
     return Result(panels[key], plan)
 
 
-def _run_batch(
-    generator: Callable[..., Sample],
-    by_name: bool,
-    methods: Mapping[str, Mapping[str, Any]],
-    alpha: float,
-    seed: int,
-    runs: range,
-) -> _Batch:
-    batch = None
-    for i, run in enumerate(runs):
-        sample = _generate(generator, by_name, seed, run)
-        if batch is None:
-            shape, p = (len(methods), len(runs)), len(sample.names)
-            batch = _Batch(
-                tuple(sample.names),
-                np.empty((len(runs), p)),
-                np.full((*shape, 3, p), np.nan),
-                np.full(shape, np.nan),
-                np.zeros(len(methods)),
-                np.zeros(len(methods)),
-                [],
+def _try(sample: Sample, options: Mapping[str, Any], panels: Any, alpha: float) -> _Outcome:
+    started, failure = time.perf_counter(), None
+    with collected_warnings() as messages:
+        try:
+            result = _fit(sample, options, panels)
+            ends = result.conf_int(alpha)
+            if not result.converged or np.isnan(ends).any():
+                raise ElrepError(messages[-1 if result.converged else 0])
+            numbers, overid = np.vstack([result.params, ends.T]), result.overid.pvalue
+        except ElrepError as error:
+            numbers, overid, failure = np.full((3, len(sample.names)), np.nan), np.nan, str(error)
+    warned = bool(messages) and failure is None
+    return _Outcome(numbers, overid, warned, time.perf_counter() - started, failure)
+
+
+def _run(
+    generator: Any, by_name: bool, methods: Any, alpha: float, seed: int, runs: range
+) -> list[_Run]:
+    done = []
+    for run in runs:
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
+        sample = generator(seed=rng) if by_name else generator(rng)
+        if not isinstance(sample, Sample):
+            raise ElrepError(
+                f"The generator must return an elrep.datasets.Sample, not {type(sample).__name__}."
             )
-        if tuple(sample.names) != batch.names or len(sample.truth) != len(batch.names):
-            raise ElrepError("Every sample must have the same names, and a true value for each.")
-        batch.truth[i] = sample.truth
         panels: dict[Any, Panel] = {}
-        for m, (label, options) in enumerate(methods.items()):
-            started = time.perf_counter()
-            with collected_warnings() as messages:
-                try:
-                    result = _fit(sample, options, panels)
-                    ends = result.conf_int(alpha)
-                    if not result.converged or np.isnan(ends).any():
-                        raise ElrepError(messages[-1 if result.converged else 0])
-                    batch.overid[m, i] = result.overid.pvalue
-                    batch.numbers[m, i, 0], batch.numbers[m, i, 1:] = result.params, ends.T
-                    batch.warned[m] += bool(messages)
-                except ElrepError as error:
-                    batch.failures.append((label, run, str(error)))
-            batch.seconds[m] += time.perf_counter() - started
-    assert batch is not None
-    return batch
+        outcomes = [_try(sample, options, panels, alpha) for options in methods.values()]
+        done.append(_Run(tuple(sample.names), sample.truth, outcomes))
+    return done
 
 
 def run_study(
@@ -173,20 +155,16 @@ def run_study(
         raise ElrepError("The generator must be a function, such as lambda seed: trial(seed=seed).")
     listed = _options_by_label(methods, options)
     by_name = "seed" in inspect.signature(generator).parameters
-    batches = [
-        range(first, min(first + _RUNS_PER_TASK, runs)) for first in range(0, runs, _RUNS_PER_TASK)
-    ]
+    work = partial(_run, generator, by_name, listed, alpha, seed)
     pool = executor or _local_pool()
     with ExitStack() as stack:
         bar = stack.enter_context(tqdm(total=runs, unit="run", disable=not progress))
-        futures = [
-            pool.submit(_run_batch, generator, by_name, listed, alpha, seed, each)
-            for each in batches
-        ]
+        firsts = range(0, runs, _RUNS_PER_TASK)
+        futures = [pool.submit(work, range(runs)[at : at + _RUNS_PER_TASK]) for at in firsts]
         stack.callback(lambda: [future.cancel() for future in futures])
         for future in as_completed(futures):
-            bar.update(len(future.result().truth))
-    return _tabulate([future.result() for future in futures], list(listed), alpha)
+            bar.update(len(future.result()))
+    return _tabulate([run for future in futures for run in future.result()], list(listed), alpha)
 
 
 def _local_pool() -> Executor:
@@ -219,7 +197,8 @@ def _mean(name: str, values: Any) -> dict[str, float]:
     }
 
 
-def _measures(estimate: Floats, lower: Floats, upper: Floats, truth: Floats) -> dict[str, float]:
+def _measures(numbers: Floats, truth: Floats) -> dict[str, float]:
+    estimate, lower, upper = numbers.T
     error, length = estimate - truth, upper - lower
     # The delta method on the variance, which unlike sd / sqrt(2 runs) allows for heavy tails.
     variance = _mean(
@@ -239,39 +218,32 @@ def _measures(estimate: Floats, lower: Floats, upper: Floats, truth: Floats) -> 
     }
 
 
-def _tabulate(batches: list[_Batch], labels: list[str], alpha: float) -> Study:
+def _tabulate(runs: list[_Run], labels: list[str], alpha: float) -> Study:
     import pandas as pd
 
-    names = batches[0].names
-    if any(batch.names != names for batch in batches):
+    names = runs[0].names
+    if any(run.names != names or len(run.truth) != len(names) for run in runs):
         raise ElrepError("Every sample must have the same names, and a true value for each.")
-    truth = np.concatenate([batch.truth for batch in batches])
-    numbers = np.concatenate([batch.numbers for batch in batches], axis=1)
-    overid = np.concatenate([batch.overid for batch in batches], axis=1)
-    rows = []
+    truth, rows, seconds = np.array([run.truth for run in runs], dtype=float), [], {}
     for m, label in enumerate(labels):
-        fitted = ~np.isnan(numbers[m, :, 0, 0])
-        counts = {
-            **_mean("overid_rate", overid[m][~np.isnan(overid[m])] <= alpha),
-            "runs": len(truth),
-            "failures": int((~fitted).sum()),
-            "warned": int(sum(batch.warned[m] for batch in batches)),
-        }
+        own = zip(*(run.outcomes[m] for run in runs), strict=True)
+        numbers, overid, warned, times, _ = map(np.array, own)
+        fitted, seconds[label] = ~np.isnan(numbers[:, 0, 0]), float(times.mean())
+        counts = _mean("overid_rate", overid[~np.isnan(overid)] <= alpha)
+        counts |= {"runs": len(runs), "failures": int((~fitted).sum()), "warned": int(warned.sum())}
         for j, name in enumerate(names):
-            estimate, lower, upper = numbers[m, fitted, :, j].T
-            measures = _measures(estimate, lower, upper, truth[fitted, j])
-            rows.append(
-                {"method": label, "term": name, "truth": truth[:, j].mean(), **measures, **counts}
-            )
-    failures = [failure for batch in batches for failure in batch.failures]
+            about = {"method": label, "term": name, "truth": truth[:, j].mean()}
+            rows.append(about | _measures(numbers[fitted, :, j], truth[fitted, j]) | counts)
+    failures = [
+        (label, number, outcome.failure)
+        for number, run in enumerate(runs)
+        for label, outcome in zip(labels, run.outcomes, strict=True)
+        if outcome.failure
+    ]
     if failures:
         warn(
-            f"{len(failures)} of {len(truth) * len(labels)} fits failed, and the table's measures "
+            f"{len(failures)} of {len(runs) * len(labels)} fits failed, and the table's measures "
             f"leave them out; see .failures. The first: {failures[0][2]}"
         )
-    seconds = np.sum([batch.seconds for batch in batches], axis=0) / len(truth)
-    return Study(
-        pd.DataFrame(rows),
-        pd.DataFrame(failures, columns=["method", "run", "message"]),
-        dict(zip(labels, seconds.tolist(), strict=True)),
-    )
+    columns = ["method", "run", "message"]
+    return Study(pd.DataFrame(rows), pd.DataFrame(failures, columns=columns), seconds)
