@@ -8,82 +8,56 @@ from typing import TYPE_CHECKING, Any
 # Loaded now so that threadpoolctl finds the OpenMP library before the first fit.
 from . import _core  # noqa: F401
 from ._version import __version__ as __version__
-from .errors import ConvergenceError, ElrepError, ElrepWarning
+from .errors import (
+    ConvergenceError as ConvergenceError,
+    ElrepError as ElrepError,
+    ElrepWarning as ElrepWarning,
+)
 
 if TYPE_CHECKING:
-    from . import datasets, plots
-    from ._api.compare import Comparison, compare
-    from ._api.config import show_config
-    from ._api.el_ratio import ELRatio, el_ratio
-    from ._api.fit import fit
-    from ._api.fit_arrays import fit_arrays
-    from ._api.read_table import read_table
-    from ._api.reshape import fill_baseline, readings_to_columns, visits_to_rows
-    from ._api.sensitivity import Sensitivity, sensitivity
-    from ._inference.records import Interval, IntervalEnd, TestResult
-    from ._inference.regions import Region
-    from ._report.diagnostics import Diagnostics
-    from ._report.summary import Summary, read_json
-    from .datasets._monte_carlo import Study, run_study
-    from .results import Result
-
-__all__ = [
-    "Comparison",
-    "ConvergenceError",
-    "Diagnostics",
-    "ELRatio",
-    "ElrepError",
-    "ElrepWarning",
-    "Interval",
-    "IntervalEnd",
-    "Region",
-    "Result",
-    "Sensitivity",
-    "Study",
-    "Summary",
-    "TestResult",
-    "compare",
-    "datasets",
-    "el_ratio",
-    "fill_baseline",
-    "fit",
-    "fit_arrays",
-    "plots",
-    "read_json",
-    "read_table",
-    "readings_to_columns",
-    "run_study",
-    "sensitivity",
-    "show_config",
-    "visits_to_rows",
-]
+    from . import datasets as datasets, plots as plots
+    from ._api.compare import Comparison as Comparison, compare as compare
+    from ._api.config import show_config as show_config
+    from ._api.el_ratio import ELRatio as ELRatio, el_ratio as el_ratio
+    from ._api.fit import fit as fit
+    from ._api.fit_arrays import fit_arrays as fit_arrays
+    from ._api.read_table import read_table as read_table
+    from ._api.reshape import (
+        fill_baseline as fill_baseline,
+        readings_to_columns as readings_to_columns,
+        visits_to_rows as visits_to_rows,
+    )
+    from ._api.sensitivity import Sensitivity as Sensitivity, sensitivity as sensitivity
+    from ._inference.records import (
+        Interval as Interval,
+        IntervalEnd as IntervalEnd,
+        TestResult as TestResult,
+    )
+    from ._inference.regions import Region as Region
+    from ._report.diagnostics import Diagnostics as Diagnostics
+    from ._report.summary import Summary as Summary, read_json as read_json
+    from .datasets._monte_carlo import Study as Study, run_study as run_study
+    from .results import Result as Result
 
 # Everything else is imported on first use, so a call loads only what it needs.
-_HOMES = {
-    "Comparison": "_api.compare",
-    "Diagnostics": "_report.diagnostics",
-    "ELRatio": "_api.el_ratio",
-    "Interval": "_inference.records",
-    "IntervalEnd": "_inference.records",
-    "Region": "_inference.regions",
-    "Result": "results",
-    "Sensitivity": "_api.sensitivity",
-    "sensitivity": "_api.sensitivity",
-    "Study": "datasets._monte_carlo",
-    "Summary": "_report.summary",
-    "TestResult": "_inference.records",
-    "compare": "_api.compare",
-    "el_ratio": "_api.el_ratio",
-    "fill_baseline": "_api.reshape",
-    "fit": "_api.fit",
-    "fit_arrays": "_api.fit_arrays",
-    "read_json": "_report.summary",
-    "read_table": "_api.read_table",
-    "readings_to_columns": "_api.reshape",
-    "run_study": "datasets._monte_carlo",
-    "show_config": "_api.config",
-    "visits_to_rows": "_api.reshape",
+_BY_HOME = {
+    "_api.compare": ["Comparison", "compare"],
+    "_api.config": ["show_config"],
+    "_api.el_ratio": ["ELRatio", "el_ratio"],
+    "_api.fit": ["fit"],
+    "_api.fit_arrays": ["fit_arrays"],
+    "_api.read_table": ["read_table"],
+    "_api.reshape": ["fill_baseline", "readings_to_columns", "visits_to_rows"],
+    "_api.sensitivity": ["Sensitivity", "sensitivity"],
+    "_inference.records": ["Interval", "IntervalEnd", "TestResult"],
+    "_inference.regions": ["Region"],
+    "_report.diagnostics": ["Diagnostics"],
+    "_report.summary": ["Summary", "read_json"],
+    "datasets._monte_carlo": ["Study", "run_study"],
+    "results": ["Result"],
 }
+_HOMES = {name: home for home, names in _BY_HOME.items() for name in names}
+__all__ = sorted([*_HOMES, "ConvergenceError", "ElrepError", "ElrepWarning", "datasets", "plots"])
 
 
 def __getattr__(name: str) -> Any:

@@ -1,8 +1,7 @@
 """Seeded generators of simulated data. None of it is real."""
 
 from ._designs import paper_case, simulate, trial
-from ._sample import Sample
-from ._sample import Seed as Seed
+from ._sample import Sample, Seed as Seed
 from ._studies import with_dropout, with_sampling, with_substudy
 
 __all__ = [
