@@ -1,7 +1,7 @@
 # The headers under cpp/core/ state the contracts. Arguments are positional; threads=0: the default.
-from typing import Any, TypedDict
+from typing import Any
 
-from ._types import AnyArray, Flags, Floats, Ints
+from ._types import Floats, Ints
 
 available: list[str]
 variant: str
@@ -127,26 +127,7 @@ class Influences:
     changes: Floats
     leverages: Floats
 
-class _Solutions(TypedDict):
-    statistic: Floats
-    decrement: Floats
-    multiplier: Floats
-    gradient: Floats
-    hessian: Floats
-    inverse: Floats
-    slope: Floats
-    status: AnyArray
-
-class _Steps(TypedDict):
-    change: Floats
-    excess: Floats
-    fall: Floats
-    advance: Floats
-    usable: Flags
-
-class _MatrixSolution(_Solutions):
-    weights: Floats
-
+# A solution has the fields of `Points`, but for beta; a step has those of `ProfileStep`.
 def solve(
     equations: Equations,
     beta: Floats,
@@ -158,10 +139,10 @@ def solve(
     curvature: Floats | None,
     threads: int,
     /,
-) -> _Solutions: ...
+) -> dict[str, Any]: ...
 def profile_steps(
     points: Any, best: Any, rays: Floats, cutoffs: Floats, farthest: Floats | None, /
-) -> _Steps: ...
+) -> dict[str, Any]: ...
 def log_sums(
     equations: Equations, beta: Floats, multiplier: Floats, adjustment: float, threads: int, /
 ) -> Sums: ...
@@ -175,5 +156,5 @@ def influences(
 def deletions(equations: Equations, beta: Floats, threads: int, /) -> Floats: ...
 def solve_matrix(
     moments: Floats, multiplier: Floats, tolerance: float, threads: int, /
-) -> _MatrixSolution: ...
+) -> dict[str, Any]: ...
 def matrix_sums(moments: Floats, multiplier: Floats, threads: int, /) -> Sums: ...

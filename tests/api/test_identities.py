@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from hypothesis import Phase, assume, given, note, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, assume, given, note, settings, strategies as st
 
 import elrep
 from elrep.errors import collected_warnings

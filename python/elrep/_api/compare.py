@@ -54,16 +54,12 @@ class Comparison(Tabulated):
                 if self.exponentiate:
                     numbers = ratio_texts(each.ratios(), error, 2)
                 else:
-                    numbers = aligned(
-                        [each.estimate, each.conf_low, each.conf_high, length], error, 2
-                    )
+                    values = [each.estimate, each.conf_low, each.conf_high, length]
+                    numbers = aligned(values, error, 2)
                 cells += [numbers[0] + ("*" if each.p_value <= self.alpha else " "), *numbers[1:]]
             rows.append(cells)
-        header = (
-            ["ratio ", "lower", "upper"]
-            if self.exponentiate
-            else ["coef ", "lower", "upper", "length"]
-        )
+        header = ["ratio " if self.exponentiate else "coef ", "lower", "upper"]
+        header += [] if self.exponentiate else ["length"]
         ratios = (
             f"{summaries[0].family.ratio_name()}s with ".capitalize() if self.exponentiate else ""
         )

@@ -112,9 +112,8 @@ def covariates_of_columns(
         sizes = np.linalg.norm(design, axis=0).clip(1e-300)
         target = means[known, column]
         shares = np.linalg.lstsq(design / sizes, target, rcond=None)[0] / sizes
-        if others and np.linalg.norm(target - design @ shares) < _EXACT_FIT * np.linalg.norm(
-            target
-        ):
+        unexplained = np.linalg.norm(target - design @ shares)
+        if others and unexplained < _EXACT_FIT * np.linalg.norm(target):
             on_others = factors @ shares[: products.shape[1]].reshape(-1, len(others))
             slopes[:, :, others] += slopes[:, :, [column]] * on_others[:, None]
             mains = others

@@ -24,7 +24,6 @@ class Required(NamedTuple):
 class Accounting:
     """What was left out, and why. A row counts once, under its first reason."""
 
-    rows_given: int
     subjects_given: int = 0
     rows_dropped: dict[str, int] = field(default_factory=dict)
     rows_incomplete: int = 0  # used, with only some of their replicates
@@ -51,7 +50,7 @@ def select_rows(
     `excluded` has, by their reason, rows that are left out although nothing is missing.
     """
     require_rows(len(readings))
-    rows = _RowFilter(len(readings), missing)
+    rows = _RowFilter(missing)
     for reason, flags in excluded.items():
         rows.exclude(flags, reason)
     for names, values in required:
@@ -90,8 +89,8 @@ def missing_values(values: Floats, name: str) -> Flags:
 
 
 class _RowFilter:
-    def __init__(self, rows: int, missing: str) -> None:
-        self.accounting = Accounting(rows)
+    def __init__(self, missing: str) -> None:
+        self.accounting = Accounting()
         self.kept: Flags | None = None
         self._missing = missing
 

@@ -26,10 +26,8 @@ class DesignColumn(NamedTuple):
 
 
 def design_ids(name: str, ids: AnyArray, labels: AnyArray | None) -> DesignColumn:
-    if (
-        ids.dtype.kind != "f" and len(ids) and max(int(ids.max()), -int(ids.min())) >= 2**53
-    ):  # past a float
-        labels, ids = np.unique(ids, return_inverse=True)
+    if ids.dtype.kind != "f" and len(ids) and max(int(ids.max()), -int(ids.min())) >= 2**53:
+        labels, ids = np.unique(ids, return_inverse=True)  # a float cannot hold them
     return DesignColumn(name, ids.astype(float), labels)
 
 

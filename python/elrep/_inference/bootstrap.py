@@ -60,10 +60,8 @@ class Bootstrap:
         if not (awkward := np.isnan(minima)).any():
             return minima
         counts, beta = batch.counts[awkward], batch.start.beta[awkward]
-        free, points = (
-            np.tile(directions, (len(counts), 1, 1)),
-            likelihood.evaluate(beta, counts=counts),
-        )
+        free = np.tile(directions, (len(counts), 1, 1))
+        points = likelihood.evaluate(beta, counts=counts)
         outside = np.flatnonzero(np.isinf(points.statistic) & (points.status != SINGULAR))
         points.put(
             outside, enter_hull(likelihood, points.beta[outside], free[outside], counts[outside])

@@ -26,11 +26,8 @@ class Cautions(NamedTuple):
 
 def cautions(estimate: Estimate, plan: Plan) -> Cautions:
     """Few subjects make valleys only through the surplus moments; all else may do so."""
-    n, q, found = (
-        estimate.panel.n_subjects,
-        estimate.likelihood.q,
-        _instabilities(estimate, plan),
-    )
+    n, q = estimate.panel.n_subjects, estimate.likelihood.q
+    found = _instabilities(estimate, plan)
     fragile = bool(found) or n < SUBJECTS_PER_MOMENT * estimate.n_surplus
     if n < SUBJECTS_PER_MOMENT * q:
         remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"

@@ -152,10 +152,7 @@ class Inference:
         if wald or self.estimate.equations.contrasts_follow_beta:
             statistics, undercut = self.statistics(rows, values, wald)
         else:
-            profile, negligible = (
-                self._profile(),
-                np.array([each.negligible for each in references]),
-            )
+            profile, negligible = self._profile(), np.array([x.negligible for x in references])
             statistics = far_statistics(profile, rows, values, negligible)
             undercut = profile.undercut
         pairs = zip(references, statistics.tolist(), strict=True)

@@ -218,16 +218,14 @@ class Fit:
         below, above = (distances.reshape(2, count) * sizes).tolist()
         intervals = []
         for j, name in enumerate(names):
-            lower = IntervalEnd(centres[j] - below[j], outcomes[j] == FOUND, outcomes[j])
-            upper = IntervalEnd(
-                centres[j] + above[j], outcomes[count + j] == FOUND, outcomes[count + j]
-            )
+            values = centres[j] - below[j], centres[j] + above[j]
+            ends = zip(values, outcomes[j::count], strict=True)
+            lower, upper = (IntervalEnd(value, found == FOUND, found) for value, found in ends)
             for side, end in (("lower", lower), ("upper", upper)):
                 if not end.valid:
                     warn(f"The {side} limit for {name!r} is {end.value:.4g}: {end.reason}.")
-            intervals.append(
-                Interval(name, centres[j], lower, upper, alpha, cutoffs[j], references[j].failed)
-            )
+            failed = references[j].failed
+            intervals.append(Interval(name, centres[j], lower, upper, alpha, cutoffs[j], failed))
         return intervals
 
 

@@ -87,11 +87,8 @@ class SmallSample(Scaled):
         return freedom
 
     def overid(self) -> Reference:
-        leverages, df, survey = (
-            self._leverages,
-            self._estimate.n_surplus,
-            self._estimate.panel.survey,
-        )
+        leverages, survey = self._leverages, self._estimate.panel.survey
+        df = self._estimate.n_surplus
         if not df:
             return Reference(0)
         inflated = leverages * (1 - leverages) ** -_OVERID_POWER

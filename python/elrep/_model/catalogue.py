@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 
 from .._settings.options import Options
@@ -14,13 +15,13 @@ from .recipes import Instruments
 
 FAMILIES: dict[str, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
 
-_NOT_EL = (
+_WHY = (
     " applies to empirical likelihood, which method={method!r} does not use. Leave it out, or use "
     "method='el'."
 )
-_NO_LIKELIHOOD = (
-    Refusal("adjusted", True, "adjusted=True" + _NOT_EL, False),
-    Refusal("calibration", "bootstrap", "calibration='bootstrap'" + _NOT_EL, Options.calibration),
+_NOT_EL = (
+    Refusal("adjusted", True, "adjusted=True" + _WHY, False),
+    Refusal("calibration", "bootstrap", "calibration='bootstrap'" + _WHY, Options.calibration),
 )
 _EQUALLY_PRECISE = Refusal(
     "error_variance",
@@ -30,52 +31,31 @@ _EQUALLY_PRECISE = Refusal(
     "pooled",
 )
 
+_corrected = partial(Method, starter=attrgetter("corrected"), instruments=Instruments.POOLED)
+_naive = partial(Method, starter=attrgetter("naive"), instruments=Instruments.MEAN, corrects=False)
+
 METHODS = {
-    "el": Method(
+    "el": _corrected(
         "Empirical likelihood with replicate measurements",
-        attrgetter("corrected"),
-        Instruments.EACH,
-        Variance.EFFICIENT,
+        instruments=Instruments.EACH,
+        variance=Variance.EFFICIENT,
         has_likelihood=True,
     ),
-    "lin": Method(
-        "Lin's estimating equation with replicate measurements",
-        attrgetter("corrected"),
-        Instruments.POOLED,
-        Variance.SANDWICH,
-        refusals=_NO_LIKELIHOOD,
-    ),
-    "naive_gee": Method(
-        "Naive GEE on the mean reading",
-        attrgetter("naive"),
-        Instruments.MEAN,
-        Variance.SANDWICH,
-        corrects=False,
-        refusals=_NO_LIKELIHOOD,
-    ),
-    "naive_el": Method(
-        "Naive empirical likelihood on the mean reading",
-        attrgetter("naive"),
-        Instruments.MEAN,
-        Variance.SANDWICH,
-        has_likelihood=True,
-        corrects=False,
-    ),
-    "weighted": Method(
+    "lin": _corrected("Lin's estimating equation with replicate measurements", refusals=_NOT_EL),
+    "naive_gee": _naive("Naive GEE on the mean reading", refusals=_NOT_EL),
+    "naive_el": _naive("Naive empirical likelihood on the mean reading", has_likelihood=True),
+    "weighted": _corrected(
         "Weighted estimating equation with replicate measurements",
-        attrgetter("corrected"),
-        Instruments.POOLED,
-        Variance.JACKKNIFE,
+        variance=Variance.JACKKNIFE,
         weighs_replicates=True,
-        refusals=_NO_LIKELIHOOD,
+        refusals=_NOT_EL,
     ),
     "rc": Method(
         "Regression calibration",
         attrgetter("predicted"),
         Instruments.MEAN,
-        Variance.SANDWICH,
         needs_error_variance=True,
-        refusals=(_EQUALLY_PRECISE, *_NO_LIKELIHOOD),
+        refusals=(_EQUALLY_PRECISE, *_NOT_EL),
     ),
 }
 

@@ -24,29 +24,19 @@ def _clues(panel: Panel) -> str:
     distances = np.abs(values - np.nanmedian(values, axis=0))
     usual = np.nanquantile(distances, 0.9, axis=0)
     largest = np.nanmax(distances, axis=0)
-    wild = [
-        panel.names.inputs[j]
-        for j in np.flatnonzero((largest > 30 * usual) & (largest < 1e12 * usual))
-    ]
+    wild = np.array(panel.names.inputs)[(largest > 30 * usual) & (largest < 1e12 * usual)].tolist()
 
-    paired = np.count_nonzero(
-        np.logical_or.reduceat((~np.isnan(readings[:, :, 0])).sum(axis=1) > 1, starts)
-    )
-    clues = (
-        (
-            sparse,
-            f"Very few subjects differ from the rest in {listing(sparse)}: merge rare categories.",
-        ),
-        (
-            wild,
-            f"There are extreme values in {listing(wild)}: check for codes like 999.",
-        ),
-        (
-            paired < few and panel.n_replicates > 1,
-            f"Only {paired} subject(s) have a row with two readings.",
-        ),
-    )
-    return "".join(f" {sentence}" for found, sentence in clues if found)
+    repeated = (~np.isnan(readings[:, :, 0])).sum(axis=1) > 1
+    paired = np.count_nonzero(np.logical_or.reduceat(repeated, starts))
+    clues = ""
+    if sparse:
+        where = listing(sparse)
+        clues += f" Very few subjects differ from the rest in {where}: merge rare categories."
+    if wild:
+        clues += f" There are extreme values in {listing(wild)}: check for codes like 999."
+    if paired < few and panel.n_replicates > 1:
+        clues += f" Only {paired} subject(s) have a row with two readings."
+    return clues
 
 
 def too_weak(panel: Panel) -> ConvergenceError:

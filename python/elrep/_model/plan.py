@@ -96,7 +96,7 @@ class Method:
     title: str
     starter: Callable[[Family], Starter]  # picks the family's equations
     instruments: Instruments
-    variance: Variance
+    variance: Variance = Variance.SANDWICH
     has_likelihood: bool = False
     corrects: bool = True  # for measurement error
     weighs_replicates: bool = False  # by their precision

@@ -53,13 +53,6 @@ def _plain(value: Any) -> Any:
 
 
 def _coefficient(interval: Interval, error: float, pvalue: float) -> Coefficient:
-    return Coefficient(
-        term=interval.name,
-        estimate=interval.estimate,
-        std_error=error,
-        p_value=pvalue,
-        conf_low=interval.lower.value,
-        conf_high=interval.upper.value,
-        conf_low_valid=interval.lower.valid,
-        conf_high_valid=interval.upper.valid,
-    )
+    lower, upper = interval.lower, interval.upper
+    limits = lower.value, upper.value, lower.valid, upper.valid
+    return Coefficient(interval.name, interval.estimate, error, pvalue, *limits)

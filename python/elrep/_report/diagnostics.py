@@ -78,9 +78,8 @@ class Diagnostics(Displayed):
         if len(faults):
             caption = f"Moments at fault ({min(len(faults), _SHOWN)} of {len(faults)} shown)"
             grids.append(_grid(faults[["finding", "z", "p_value"]].head(_SHOWN), caption))
-        largest = self.influence.nlargest(3, "largest_change")[
-            ["subject", "term", "largest_change", "weight"]
-        ]
+        largest = self.influence.nlargest(3, "largest_change")
+        largest = largest[["subject", "term", "largest_change", "weight"]]
         grids.append(_grid(largest, "Most influential subjects (changes in standard errors)", 2))
         if len(self.correlations) > 1:
             table = self.correlations[["estimate", "parameters", "bic_above_best"]]

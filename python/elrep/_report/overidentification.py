@@ -82,17 +82,13 @@ def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
                 continue
             difference = _Difference(fit, gap, both)
             if not fit.options.center:
-                rows.append(
-                    ("mean", pair, "", f"{pair} does not average 0", difference.z_of_mean())
-                )
+                z = difference.z_of_mean()
+                rows.append(("mean", pair, "", f"{pair} does not average 0", z))
             found = [(kind, name, difference.z_against(values)) for kind, name, values in shared]
             for c in sorted(set(range(len(labels))) - {a, b}):
                 if (three := both & present[:, c]).any():
-                    same = np.array_equal(three, both)
-                    z = (difference if same else _Difference(fit, gap, three)).z_against(
-                        readings[:, c]
-                    )
-                    found.append(("replicate", labels[c], z))
+                    on = difference if np.array_equal(three, both) else _Difference(fit, gap, three)
+                    found.append(("replicate", labels[c], on.z_against(readings[:, c])))
             rows += [
                 (kind, pair, name, f"{pair} {'rises' if z > 0 else 'falls'} with {name}", z)
                 for kind, name, z in found

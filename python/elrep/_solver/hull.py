@@ -43,10 +43,8 @@ def _iterated_gmm(likelihood: Likelihood, beta: Floats, free: Floats) -> Floats:
         moments, jacobian, products = likelihood.moment_sums(beta)
         try:
             root = np.linalg.cholesky(products)
-            design, residual = (
-                np.linalg.solve(root, jacobian @ free),
-                np.linalg.solve(root, moments),
-            )
+            design = np.linalg.solve(root, jacobian @ free)
+            residual = np.linalg.solve(root, moments)
             step = np.linalg.lstsq(design, residual, rcond=None)[0]
         except np.linalg.LinAlgError:
             break

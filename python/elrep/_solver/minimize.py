@@ -95,12 +95,8 @@ def quick_minima(likelihood: Likelihood, start: Points, free: Floats, counts: Fl
         move, active = step @ free.T, active[going]
         beta, multiplier = (points.beta + move)[going], points.multiplier_after(move)[going]
         ceiling = points.statistic[going] + ROUGHLY**2
-        points = likelihood.evaluate(
-            beta,
-            multiplier,
-            ROUGHLY,
-            counts=counts if len(active) == len(counts) else counts[active],
-        )
+        drawn = counts if len(active) == len(counts) else counts[active]
+        points = likelihood.evaluate(beta, multiplier, ROUGHLY, counts=drawn)
     return minima
 
 

@@ -76,10 +76,8 @@ class ErrorCorrection(Preliminary):
         """
         k, lone = panel.n_replicates, panel.lone_rows / panel.n_rows
         own = (lone + (1 - lone) / k) if self.applies else 0
-        g = self.scales.shape[1]
-        biases = (own * self._of_own + self._of_shared).reshape(
-            2, g, g, panel.n_prone, panel.n_prone
-        )
+        g, r = self.scales.shape[1], panel.n_prone
+        biases = (own * self._of_own + self._of_shared).reshape(2, g, g, r, r)
         return 1 - float(np.linalg.eigvalsh(np.einsum("kssij->ij", biases))[-1])
 
     def subtract_bias(self, mixing: Mixing, paired: Floats) -> None:

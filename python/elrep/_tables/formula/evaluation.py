@@ -18,14 +18,7 @@ from ..._types import Flags
 from ...errors import ElrepError
 from .calls import call_operation, explained, planned_columns
 from .row_dependence import Fitted, as_fitted, may_depend_on_other_rows
-from .row_values import (
-    RowValues,
-    by_row,
-    common_rows,
-    copied,
-    is_missing,
-    without_missing,
-)
+from .row_values import RowValues, by_row, common_rows, copied, is_missing, without_missing
 from .steps import ColumnName, Constant, Kind, Operation, Step
 
 _SCALERS = ("center(", "scale(", "standardize(")  # defined beyond the rows they learnt from
