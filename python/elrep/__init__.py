@@ -1,7 +1,5 @@
 """Empirical likelihood for longitudinal data with replicate covariate measurement errors."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -1,7 +1,5 @@
 """Loads the build of the compiled core that suits this processor. `_core.pyi` describes it."""
 
-from __future__ import annotations
-
 import os
 from importlib import import_module
 from importlib.util import find_spec

@@ -1,7 +1,5 @@
 """The errors and warnings that elrep raises."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """What the command line needs of the stages below, beyond the public functions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Several methods on the same data, side by side, as in the paper's Table 10."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """Fit from a formula and a table."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Read a data file into a table, as people really save them."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Read a formula and a table into a panel, on which any number of plans can then be fitted."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

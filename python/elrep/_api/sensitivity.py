@@ -1,7 +1,5 @@
 """How the estimates would move under an error that the data cannot reveal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real

@@ -1,7 +1,5 @@
 """Read the columns that `elrep fit` needs, and reshape them as its flags ask."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Collection, Sequence
 

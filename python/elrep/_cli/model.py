@@ -1,7 +1,5 @@
 """Turn the flags that describe the model into the keywords of `elrep.fit`."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Build a panel from a fit's data."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

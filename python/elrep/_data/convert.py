@@ -1,7 +1,5 @@
 """Turn what a caller passes into float arrays, without copying where they already are."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

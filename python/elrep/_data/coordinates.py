@@ -5,8 +5,6 @@ response of a linear model loses its regression on the exact columns. None of th
 estimator.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

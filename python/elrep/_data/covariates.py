@@ -4,8 +4,6 @@ Methods that use an error covariance need these, since an interaction's error is
 error times an exact variable.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

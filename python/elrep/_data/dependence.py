@@ -1,7 +1,5 @@
 """Factor the data's inner products, and refuse columns that depend on one another."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Bring each subject's rows together."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .. import _core

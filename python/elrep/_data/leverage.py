@@ -1,7 +1,5 @@
 """Find coefficients that rest on very few subjects."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..errors import ElrepError, listing

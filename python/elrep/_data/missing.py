@@ -1,7 +1,5 @@
 """The one scan for missing values: which rows are left out, and why."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Notice codes for missing values, such as -9 and 999, that would be fitted as numbers."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._types import Floats, Ints

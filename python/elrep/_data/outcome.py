@@ -1,7 +1,5 @@
 """What the stages before the model ask of a family. The defaults suit a continuous response."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar
 
 from .._types import AnyArray, Floats

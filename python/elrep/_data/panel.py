@@ -1,7 +1,5 @@
 """The data as the core holds them: grouped by subject, in working coordinates."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Dropout is modelled on a schedule of visits that each subject follows until leaving."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

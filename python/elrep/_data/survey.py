@@ -1,7 +1,5 @@
 """A survey's design: sampling weights, strata and clusters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

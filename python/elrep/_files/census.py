@@ -5,8 +5,6 @@ rows between them. Most of a file is vouched for in bulk, by the pattern of its 
 quotes. Only the blocks that break the pattern are split row by row.
 """
 
-from __future__ import annotations
-
 import csv
 import re
 from bisect import bisect_right

@@ -4,8 +4,6 @@ Columns of plain numbers, which are most of a large file, never become Python st
 are read as text, and `cells` makes sense of them.
 """
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Collection, Iterable

@@ -1,7 +1,5 @@
 """Find the delimiter and the header of a text file from its first lines."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """Bring text to UTF-8 with ordinary line ends, so that later steps can work on its bytes."""
 
-from __future__ import annotations
-
 import codecs
 import io
 from collections.abc import Iterator

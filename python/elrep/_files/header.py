@@ -1,7 +1,5 @@
 """Tell a table's header from the titles above it, and its rows from a total below them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 

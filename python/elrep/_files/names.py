@@ -1,7 +1,5 @@
 """Match the names that a user types to those in a file's header."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Sequence
 

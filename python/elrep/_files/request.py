@@ -1,7 +1,5 @@
 """What the caller wants from a file, and which of the file's columns that means."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

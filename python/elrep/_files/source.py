@@ -1,7 +1,5 @@
 """Open a file, pipe or archive, and tell its format."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io

@@ -1,7 +1,5 @@
 """Read the sheet of a workbook that holds the data."""
 
-from __future__ import annotations
-
 from typing import Any, BinaryIO
 
 import numpy as np

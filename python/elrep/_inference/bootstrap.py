@@ -4,8 +4,6 @@ Subjects are drawn with their EL weights (Brown and Newey's scheme), so that eve
 exactly at the estimate in the population that is resampled. S and the shifts stay as fitted.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

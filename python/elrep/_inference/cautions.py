@@ -1,7 +1,5 @@
 """Caveats about a fit that can be seen at once, at no cost."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

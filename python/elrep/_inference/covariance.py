@@ -1,7 +1,5 @@
 """The covariance of an estimate, from the sums L of -dg_i/dbeta and M of g_i g_i'."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._solver.estimate import Estimate

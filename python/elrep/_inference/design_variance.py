@@ -1,7 +1,5 @@
 """The variance of an estimate under a survey's design, by linearisation."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Null distributions. Each gives cut-offs and p-values that agree with one another."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from statistics import NormalDist

@@ -1,7 +1,5 @@
 """A finished fit, in the user's names and units. Results, reports and plots all read this."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """Read linear hypotheses and combinations, given as text, mappings or matrices."""
 
-from __future__ import annotations
-
 import ast
 import re
 from collections.abc import Mapping, Sequence

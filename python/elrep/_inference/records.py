@@ -1,7 +1,5 @@
 """What tests and intervals return."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

@@ -1,7 +1,5 @@
 """Joint confidence regions: the paper's I1, I2 and I3, and the Wald ellipsoid."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

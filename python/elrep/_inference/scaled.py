@@ -1,7 +1,5 @@
 """Reference distributions that are scaled to a variance other than the one a statistic implies."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 

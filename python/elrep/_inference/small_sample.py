@@ -6,8 +6,6 @@ is too small as well, and the jackknife's is too large, because it counts second
 They differ by a factor (1 - leverage)^-2 for each subject, and the truth lies between.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .. import _core

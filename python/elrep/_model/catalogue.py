@@ -1,7 +1,5 @@
 """The families and the methods, by the names that users give them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter

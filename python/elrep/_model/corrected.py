@@ -7,8 +7,6 @@ replicates and a_b frozen weights, the moments are
     sum over b of (a_b X)'S r_b / K,    and    (a_b V_b)'S r_b, kept apart or summed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .. import _core

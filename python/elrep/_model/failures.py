@@ -1,7 +1,5 @@
 """Errors for a fit that has no solution, with what the data show about the cause."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

@@ -1,7 +1,5 @@
 """The equations of the linear model, whose formulas are in cpp/core/model/features.hpp."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which moments each method uses in the linear model."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

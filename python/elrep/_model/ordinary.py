@@ -1,7 +1,5 @@
 """GEE's equation, which takes its regressors to be exact: [X, U]' diag(a) S (y - mean) / a = 0."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .. import _core

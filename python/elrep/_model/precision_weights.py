@@ -1,7 +1,5 @@
 """Each replicate's error variance, from the covariances among replicates, and weights by it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the core is told of the moments. Each record mirrors its namesake in cpp/core/model/."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import IntEnum
 

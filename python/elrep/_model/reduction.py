@@ -5,8 +5,6 @@ duplicates to begin with, and the dependencies are read from the sample's sums o
 products, which finds those of any design.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

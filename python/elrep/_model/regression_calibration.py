@@ -1,7 +1,5 @@
 """Regression calibration: GEE with each mean reading replaced by its best linear prediction."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from .._types import Floats

@@ -1,7 +1,5 @@
 """Newton's method for as many equations as there are unknowns."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol

@@ -1,7 +1,5 @@
 """Collect a fit's numbers into a Summary."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 from typing import Any
 

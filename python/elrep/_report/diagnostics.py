@@ -1,7 +1,5 @@
 """Whether the method suits the data: the replicates, the moments, the subjects, the correlation."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any

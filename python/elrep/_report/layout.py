@@ -1,7 +1,5 @@
 """What a summary shows, and how its numbers are rounded."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

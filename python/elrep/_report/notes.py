@@ -1,7 +1,5 @@
 """What a summary says in words."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._inference.fit import UNDERCUT_TEST, Fit

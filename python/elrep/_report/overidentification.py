@@ -1,7 +1,5 @@
 """Which moments make the over-identification test reject, in the user's terms."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import combinations
 

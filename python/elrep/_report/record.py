@@ -1,7 +1,5 @@
 """A fit's reported numbers as plain data. The fields are the keys of the JSON format."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Each replicate's mean shift, error variance, reliability and skewness."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

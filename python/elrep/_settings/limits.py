@@ -1,7 +1,5 @@
 """Sizes past which a fit is refused, before anything large is allocated."""
 
-from __future__ import annotations
-
 from .._types import Ints
 from ..errors import ElrepError
 

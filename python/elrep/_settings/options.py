@@ -1,7 +1,5 @@
 """Every option of a fit, declared once. The checks, the flags and the help all follow from this."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields

@@ -1,7 +1,5 @@
 """Step 3 of Algorithm 2: move beta to the minimum of -2 log R for the present S."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

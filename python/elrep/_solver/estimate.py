@@ -1,7 +1,5 @@
 """Algorithm 2: alternate the working correlation and beta to a fixed point."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

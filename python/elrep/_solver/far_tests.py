@@ -5,8 +5,6 @@ profile is followed out from the estimate by single Newton steps, and only until
 large that the p-value is negligible. From there on the statistic is extrapolated as a parabola.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a start outside the convex hull, find a point inside it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Minimise -2 log R over beta, or over affine subspaces, for a batch of problems in step."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._types import Flags, Floats, Ints

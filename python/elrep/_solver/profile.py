@@ -3,8 +3,6 @@
 That is W2 of Theorem 5, or W1 of Theorem 4 where the constraints fix all of beta.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

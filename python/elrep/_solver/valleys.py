@@ -7,8 +7,6 @@ This is for linear moments only. Far from their start, other moments are dominat
 by weights frozen elsewhere, and a valley there means nothing.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a file said about its columns, which the table carries to the fit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

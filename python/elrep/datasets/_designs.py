@@ -1,7 +1,5 @@
 """The paper's designs, with their settings opened up."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

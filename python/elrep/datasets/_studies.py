@@ -3,8 +3,6 @@
 Give each its own seed, or the one generator that made the sample.
 """
 
-from __future__ import annotations
-
 from dataclasses import fields, replace
 from typing import Any
 

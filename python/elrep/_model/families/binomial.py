@@ -1,7 +1,5 @@
 """A binary response, and the logit link."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A continuous response, and the linear model."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..._data.panel import Panel

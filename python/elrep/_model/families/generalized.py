@@ -1,7 +1,5 @@
 """What binary and count outcomes share: their equations, and the ways in which those fail."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import ClassVar
 

@@ -1,7 +1,5 @@
 """A count or another response from 0 up, and the log link."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

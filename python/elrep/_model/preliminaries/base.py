@@ -1,7 +1,5 @@
 """The one kind of thing that is estimated beforehand."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ... import _core

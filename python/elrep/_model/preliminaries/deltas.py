@@ -7,8 +7,6 @@ nuisance parameter: as one, delta would be known ever more exactly as beta_u nea
 stall the searches there.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ... import _core

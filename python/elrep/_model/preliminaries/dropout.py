@@ -1,7 +1,5 @@
 """Weights against dropout, from a logistic model for coming back that is pooled over visits."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any

@@ -4,8 +4,6 @@ That is so for a row's only reading, and for an error that a visit's readings sh
 in cpp/core/model/traces.hpp.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

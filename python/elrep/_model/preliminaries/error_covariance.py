@@ -1,7 +1,5 @@
 """The covariance of the errors of one reading: known, or estimated from the repeated ones."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -10,8 +10,6 @@ are weighted by the same S as the equation. Otherwise a visit's prediction error
 with the readings at other visits, and the slope would stay attenuated even in a linear model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

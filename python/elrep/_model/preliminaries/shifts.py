@@ -1,7 +1,5 @@
 """The replicates' shifts in a linear model. The core estimates them, with each S."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ... import _core

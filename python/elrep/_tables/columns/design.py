@@ -1,7 +1,5 @@
 """What a result remembers of its formula, to label its answers and to build new rows."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Evaluate a formula's factors on the whole table, and then leave out the rows that lack any."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest

@@ -1,7 +1,5 @@
 """Build the arrays to fit from a model frame."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any

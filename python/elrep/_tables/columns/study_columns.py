@@ -1,7 +1,5 @@
 """Read what describes the study, not the regression: its sampling design and its dropout model."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

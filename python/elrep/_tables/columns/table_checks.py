@@ -1,7 +1,5 @@
 """What `fit` checks of a table as a whole: its layout, and numbers that stand for other things."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass

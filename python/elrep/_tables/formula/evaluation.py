@@ -4,8 +4,6 @@ The fit returns the steps for new rows. In them a summary such as age.mean() has
 and each operation remembers what it needs to treat a new row as it treated the fitted ones.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial

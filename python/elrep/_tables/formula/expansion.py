@@ -4,8 +4,6 @@ Each is checked first for size, and then for whether it did what was typed. One 
 arithmetic in the wrong place is refused. One that is merely redundant gets a note.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field

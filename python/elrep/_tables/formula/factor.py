@@ -1,7 +1,5 @@
 """One factor of a formula: a name, a number or a Python expression, and the names it uses."""
 
-from __future__ import annotations
-
 import ast
 import re
 import unicodedata

@@ -1,7 +1,5 @@
 """The functions that any formula can call: formulaic's, with a few mended."""
 
-from __future__ import annotations
-
 import builtins
 from collections.abc import Iterable
 from dataclasses import dataclass

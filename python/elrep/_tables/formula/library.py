@@ -1,8 +1,6 @@
 """All that elrep uses of formulaic. Much of that is not public, so its version is bounded, and
 tests/tables/test_formulaic.py names each thing relied on."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Check that a formula is linear in the error-prone covariates."""
 
-from __future__ import annotations
-
 import ast
 
 from ...errors import ElrepError, listing

@@ -1,7 +1,5 @@
 """Offsets: terms whose coefficient is 1, from offset() in the formula or from the argument."""
 
-from __future__ import annotations
-
 import ast
 from dataclasses import replace
 from typing import Any

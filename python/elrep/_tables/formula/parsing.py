@@ -1,7 +1,5 @@
 """Read a formula's text into a response and terms. No table is needed yet."""
 
-from __future__ import annotations
-
 import ast
 import re
 from dataclasses import dataclass

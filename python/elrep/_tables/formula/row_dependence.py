@@ -1,7 +1,5 @@
 """Apply an operation to new rows when it may look at other rows than their own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any

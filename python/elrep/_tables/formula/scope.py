@@ -1,7 +1,5 @@
 """Say what each name in a formula stands for: a column, the caller's own, or a built-in."""
 
-from __future__ import annotations
-
 import ast
 import copy
 import sys

@@ -1,7 +1,5 @@
 """Take apart names such as sbp_v1_r2, which a table with a row for each subject has."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
