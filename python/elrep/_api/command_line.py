@@ -6,23 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from .._files.na_values import EVERY_COLUMN, NaValues
-from .._files.names import fold
+from .._files.na_values import EVERY_COLUMN as EVERY_COLUMN, NaValues
+from .._files.names import fold as fold
 from .._files.read import read_file
 from .._files.request import Request
 from .._tables.formula.parsing import parse
-from .._tables.reshaping.layout_advice import advice_on_names
-from .._tables.reshaping.visit_names import USUAL_PATTERNS, visit_columns
-
-__all__ = [
-    "EVERY_COLUMN",
-    "USUAL_PATTERNS",
-    "advice_on_names",
-    "fold",
-    "read_chosen",
-    "variables_of",
-    "visit_columns",
-]
+from .._tables.reshaping.layout_advice import advice_on_names as advice_on_names
+from .._tables.reshaping.visit_names import (
+    USUAL_PATTERNS as USUAL_PATTERNS,
+    visit_columns as visit_columns,
+)
 
 
 def read_chosen(

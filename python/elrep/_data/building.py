@@ -12,7 +12,6 @@ from .._settings.options import Options
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .coordinates import choose_basis
-from .covariates import Covariates
 from .dependence import factor
 from .grouping import in_order
 from .leverage import check_leverage
@@ -34,8 +33,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     rows = arrange_rows(data, options.missing, threads)
     rows = until_first_gap(data, rows) if data.dropout else rows
     check_subjects(len(rows.labels), p0 + r, data.names.subject)
-    given = data
-    cautions = outcome.check(rows.take(data.response), data.names.response, p0 + r)
+    given, cautions = data, outcome.check(rows.take(data.response), data.names.response, p0 + r)
     if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
     incomplete = rows.accounting.rows_incomplete > 0
@@ -164,9 +162,8 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
         panel.offset = rows.copy(data.offset)
     if covariates := data.covariates:
         slopes = covariates.slopes if len(covariates.slopes) == 1 else rows.copy(covariates.slopes)
-        panel.covariates = Covariates(
-            covariates.names, rows.copy(covariates.readings), slopes, covariates.averaged
-        )
+        readings = rows.copy(covariates.readings)
+        panel.covariates = replace(covariates, readings=readings, slopes=slopes)
     if not (data.sampling or data.dropout):
         return
     given = _given_positions(data, rows)

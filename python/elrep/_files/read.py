@@ -12,43 +12,43 @@ from .cells import is_missing
 from .dates import compact_dates, text_dates
 from .delimited import read_delimited
 from .request import Request
-from .source import Source, open_source
+from .source import open_source
 from .workbook import read_workbook
 
 
 def read_file(path: Path, request: Request) -> pd.DataFrame:
-    with open_source(path) as source:
-        if source.kind == "text":
-            frame = read_delimited(source.file, request)
+    with open_source(path) as (file, kind):
+        if kind == "text":
+            frame = read_delimited(file, request)
         else:
-            frame = _read_binary(source, request, path)
+            frame = _read_binary(file, kind, request, path)
     for name in frame:
         column = frame[name]
-        finished = _finished(column, str(name), request, source.kind not in ("text", "Excel"))
+        finished = _finished(column, str(name), request, kind not in ("text", "Excel"))
         if finished is not column:
             frame[name] = finished
     return frame
 
 
-def _read_binary(source: Source, request: Request, path: Path) -> pd.DataFrame:
+def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> pd.DataFrame:
     try:
-        if source.kind == "Excel":
-            return read_workbook(source.file, request)
-        if source.kind == "Parquet":
-            return _read_parquet(source.file, request)
+        if kind == "Excel":
+            return read_workbook(file, request)
+        if kind == "Parquet":
+            return _read_parquet(file, request)
         from .statistical import read_statistical  # so that text does not wait for pyreadstat
 
-        return read_statistical(source.file, source.kind, request)
+        return read_statistical(file, kind, request)
     except (ElrepError, MemoryError, Warning):
         raise
     except ImportError as error:
         raise ElrepError(
-            f"Reading {source.kind} files needs a package that is not installed. Install elrep "
+            f"Reading {kind} files needs a package that is not installed. Install elrep "
             f"with its 'files' extra: {str(error).splitlines()[0]}"
         ) from None
     except Exception as error:  # each reader has its own errors for a damaged file
         raise ElrepError(
-            f"{str(path)!r} cannot be read as {source.kind} ({error}). Save it again, or as CSV."
+            f"{str(path)!r} cannot be read as {kind} ({error}). Save it again, or as CSV."
         ) from None
 
 

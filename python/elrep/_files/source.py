@@ -10,7 +10,6 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
@@ -50,12 +49,6 @@ _UNREADABLE = {
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "is compressed with zstd, 7-Zip or RAR. Unpack it, "
     "or use gzip, bzip2, xz or zip.",
 }
-
-
-@dataclass(frozen=True)
-class Source:
-    file: BinaryIO  # can be read more than once
-    kind: str  # "text", or the name of another format
 
 
 def _start(file: BinaryIO) -> bytes:
@@ -115,7 +108,8 @@ def _open(path: Path) -> BinaryIO:
 
 
 @contextmanager
-def open_source(path: Path) -> Iterator[Source]:
+def open_source(path: Path) -> Iterator[tuple[BinaryIO, str]]:
+    """A file that can be read more than once; and "text", or the name of another format."""
     with _open(path) as opened:
         try:
             file, name = _unpack(opened, path.name)
@@ -134,4 +128,4 @@ def open_source(path: Path) -> Iterator[Source]:
                 f"{str(path)!r} cannot be read as an archive or workbook ({error}). It may be "
                 "damaged or cut short. Copy or save it again."
             ) from None
-        yield Source(file, _kind(file, name))
+        yield file, _kind(file, name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -30,19 +30,16 @@ from .small_sample import SmallSample
 if TYPE_CHECKING:
     from .bootstrap import Bootstrap
 
-T = TypeVar("T")
-P = ParamSpec("P")
+Member = TypeVar("Member", bound=Callable[..., Any])
 
 
-def _guarded(
-    method: Callable[Concatenate[Inference, P], T],
-) -> Callable[Concatenate[Inference, P], T]:
+def _guarded(method: Member) -> Member:
     @wraps(method)
-    def guarded(self: Inference, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+    def guarded(self: Inference, *arguments: Any, **keywords: Any) -> Any:
         with in_words(self.estimate.panel):
             return method(self, *arguments, **keywords)
 
-    return guarded
+    return cast("Member", guarded)
 
 
 class Tested(NamedTuple):

@@ -61,10 +61,8 @@ class LinearEquations(Equations):
             self.keep(np.arange(q))
 
     def _rebuild(self) -> None:
-        scales, threads = (
-            self._errors.scales if self._errors else np.empty((0, 0)),
-            self.panel.threads,
-        )
+        scales = self._errors.scales if self._errors else np.empty((0, 0))
+        threads = self.panel.threads
         self._base = _core.LinearMoments(
             self.correlation.core, self.recipe, scales, self._totals_only, threads
         )

@@ -8,12 +8,7 @@ from .record import Record
 from .render import Grid, Page
 
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
-_SOURCES = {
-    "known": "given",
-    "reliability": "from the reliability given",
-    "pooled": "estimated, pooled",
-    "own": "estimated, own",
-}
+_SOURCES = {"known": "given", "reliability": "from the reliability given"}  # or else estimated
 _LONG_RATIO = 1e6
 
 
@@ -84,7 +79,7 @@ def _errors(summary: Record) -> list[tuple[str, str]]:
         return []
     parts = []
     for c, (name, source) in enumerate(zip(model.covariates, model.sources, strict=True)):
-        own = [f"{model.within_visit[c][c]:.4g} ({_SOURCES[source]})"]
+        own = [f"{model.within_visit[c][c]:.4g} ({_SOURCES.get(source, f'estimated, {source}')})"]
         shared = (
             [f"{model.shared[c][c]:.4g} shared by a visit's readings"] if model.shared[c][c] else []
         )

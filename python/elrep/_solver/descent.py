@@ -1,7 +1,6 @@
 """Step 3 of Algorithm 2: move beta to the minimum of -2 log R for the present S."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,10 @@ _LONGEST_NEWTON_STEP = 4  # standard errors
 _ROUGHLY = 0.1  # the decrement at which lambda is good enough to steer a Newton step in beta
 _RUNAWAY = 1e5  # a search that ends this many times farther out than it began has no finite end
 
-
-class Descent(NamedTuple):
-    point: Points
-    move: float  # in standard errors
+_Descent = tuple[Points, float]  # where it ends, and how far it moved in standard errors
 
 
-def descend(likelihood: Likelihood, beta: Floats, multiplier: Floats, fully: bool) -> Descent:
+def descend(likelihood: Likelihood, beta: Floats, multiplier: Floats, fully: bool) -> _Descent:
     """Plain Newton steps usually suffice, as the next round checks them; `fully` does not try."""
     point = likelihood.evaluate(beta[None], multiplier, _ROUGHLY)
     trusted, travelled = _trusted_step(likelihood), 0.0
@@ -33,7 +29,7 @@ def descend(likelihood: Likelihood, beta: Floats, multiplier: Floats, fully: boo
         move = math.sqrt(abs(float(step[0] @ point.gradient[0])) / 2)
         travelled += move
         if move < trusted:
-            return Descent(point.moved(step), max(travelled, float(point.decrement[0])))
+            return point.moved(step), max(travelled, float(point.decrement[0]))
         if move > _LONGEST_NEWTON_STEP:
             break
         trial = likelihood.evaluate(point.beta + step, point.multiplier_after(step), _ROUGHLY)
@@ -51,7 +47,7 @@ def _trusted_step(likelihood: Likelihood) -> float:
     return min(0.04 * math.sqrt(likelihood.n_subjects / likelihood.q) + 0.2, 3)
 
 
-def _search(likelihood: Likelihood, origin: Floats, reached: Points) -> Descent:
+def _search(likelihood: Likelihood, origin: Floats, reached: Points) -> _Descent:
     """The safe way on, from wherever the Newton steps from `origin` stopped."""
     panel, free = likelihood.equations.panel, np.eye(len(origin))[None]
     if np.isinf(reached.statistic[0]):
@@ -66,7 +62,7 @@ def _search(likelihood: Likelihood, origin: Floats, reached: Points) -> Descent:
     if not converged[0]:
         raise no_solution(panel, likelihood.q)
     step = point.beta[0] - origin
-    return Descent(point, math.sqrt(abs(float(step @ point.hessian[0] @ step)) / 2))
+    return point, math.sqrt(abs(float(step @ point.hessian[0] @ step)) / 2)
 
 
 def ran_away(beta: Floats, origin: Floats) -> bool:

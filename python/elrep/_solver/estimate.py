@@ -15,7 +15,6 @@ from .._model.plan import Plan
 from .._model.reduction import reduce_moments
 from .._model.roots import NoRoot
 from .._types import Floats
-from ..errors import ElrepError
 from .descent import descend
 from .ratio import Likelihood, MomentSums, Points, default_adjustment
 
@@ -88,7 +87,9 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
     """Steps 2 to 4. Only -2 log R depends on the subjects' effects through the preliminaries; a
     root does not, so other methods take those in at the end."""
     panel, correlation, method = equations.panel, equations.correlation, plan.method
-    multiplier = _reduce(equations, beta) if method.over_identified else np.empty((1, 0))
+    if method.over_identified:
+        equations.carry_preliminaries(beta)
+        multiplier = reduce_moments(equations, beta)
     adjustment = default_adjustment(panel.n_subjects) if plan.options.adjusted else 0.0
     likelihood = Likelihood(equations, adjustment)
 
@@ -110,21 +111,6 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
         if predicted < _SETTLED and (round_ or not correlation.n_parameters):
             return Estimate(likelihood, beta, True, minimum)
     return Estimate(likelihood, beta, False, minimum)
-
-
-def _reduce(equations: Equations, beta: Floats) -> Floats:
-    """Apply Algorithm 1, check that what is left can be fitted, and return a first lambda."""
-    equations.carry_preliminaries(beta)
-    reduced, n = reduce_moments(equations, beta), equations.panel.n_subjects
-    if equations.q >= n:
-        raise ElrepError(
-            f"The model has up to {reduced.candidates} moments for {n} subjects, and empirical "
-            "likelihood needs more subjects than moments. Use method='weighted' or method='lin', "
-            f"which have {len(beta)}, or contrasts='none', or fewer replicates or terms."
-        )
-    if equations.q < len(beta):
-        raise degenerate(equations.panel)
-    return reduced.multiplier
 
 
 class _Relaxation:

@@ -46,9 +46,10 @@ class Attendance(Preliminary):
 @dataclass(frozen=True)
 class DropoutModel(Attendance):
     loads = True
-    panel: Panel
+    threads: int
     coefficients: Table
-    weights: Floats  # for each row, after any cap
+    time: Floats | None  # for each row
+    weights: Floats  # likewise, after any cap
     scores: Floats  # each subject's, in whitened terms
     influences: Floats  # likewise
 
@@ -57,7 +58,7 @@ class DropoutModel(Attendance):
         weighted by those. So their derivative is minus their covariance with the scores. That
         holds too for the effects loaded before this one, of estimates that take the weights."""
         by_score = [
-            mixing.weighted_totals(base.totals(beta, each, self.panel.threads), beta, each)
+            mixing.weighted_totals(base.totals(beta, each, self.threads), beta, each)
             for each in self.scores.T
         ]
         constants = np.array([-each.moments - each.jacobian @ beta for each in by_score])
@@ -73,11 +74,11 @@ class DropoutModel(Attendance):
         return [caution] if self.record.greatest_weight > _EXTREME_WEIGHT else []
 
     def tables(self) -> dict[str, Table]:
-        times, table = self.record.times, dict(self.coefficients)
+        table = dict(self.coefficients)
         z = table["estimate"] / table["std_error"]
         table["p_value"] = [math.erfc(abs(each) / math.sqrt(2)) for each in z]
-        by_visit = [self.weights[self.panel.time == time] for time in times]
-        weights: Table = {"time": times, "attending": self.record.attending}
+        by_visit = [self.weights[self.time == time] for time in self.record.times]
+        weights: Table = {"time": self.record.times, "attending": self.record.attending}
         for name, summary in (("least", np.min), ("median", np.median), ("greatest", np.max)):
             weights[name] = list(map(summary, by_visit))
         return {"dropout": table, "dropout_weights": weights}
@@ -144,7 +145,8 @@ def _fit(panel: Panel, given: DropoutTerms, record: DropoutRecord, cap: float) -
     }
     capped, weights = int(np.count_nonzero(weights > cap)), np.minimum(weights, cap)
     record = replace(record, greatest_weight=float(weights.max()), rows_capped=capped)
-    return DropoutModel(record, panel, table, weights, np.asfortranarray(scores), influences)
+    by_term = np.asfortranarray(scores)
+    return DropoutModel(record, panel.threads, table, panel.time, weights, by_term, influences)
 
 
 def _terms(panel: Panel, dropout: DropoutTerms, scheduled: int) -> tuple[Floats, Floats]:
