@@ -125,7 +125,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mutants", type=int, default=200, help="how many to draw")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--seconds", type=float, default=40, help="of tests, for each")
+    parser.add_argument("--seconds", type=float, default=20, help="of tests, for each")
     parser.add_argument("--only", type=int, nargs="+", help="try again those with these numbers")
     parser.add_argument("--traced", action="store_true", help="keep the last trace of the tests")
     arguments = parser.parse_args()

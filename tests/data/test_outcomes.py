@@ -74,6 +74,20 @@ def test_a_category_without_events_is_named(sample, method):
         fit_table(sample, "y ~ x1 + x2 + C(site)", data, method=method)
 
 
+def test_a_column_that_separates_alone_takes_the_blame():
+    data = BINARY.to_frame().assign(near=lambda d: d["x2"] + np.sin(d.index) / 50)
+    for y in (data["x2"] > 0.3, data["x2"] < 0.3):
+        with pytest.raises(elrep.ConvergenceError, match="separation: 'x2' predicts"):
+            fit_table(BINARY, "y ~ x1 + x2 + near", data.assign(y=y))
+
+
+@pytest.mark.parametrize("sample", [BINARY, COUNTS])
+def test_a_fit_that_fails_otherwise_is_not_called_separation(sample):
+    data = sample.to_frame().assign(wild=lambda d: 900.0 * (d["id"] % 2))
+    with pytest.raises(elrep.ConvergenceError, match="did not converge even with"):
+        fit_table(sample, data=data, offset="wild")
+
+
 def test_equations_without_a_root():
     sample = glm_sample("binomial", 120, visits=1, slopes=[4], errors=[("normal", 1.5)] * 2)
     with pytest.raises(elrep.ConvergenceError, match="no root.*method='rc'"), collected_warnings():

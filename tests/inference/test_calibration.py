@@ -47,6 +47,8 @@ def test_bootstrap_is_seeded_and_agrees_with_its_intervals(data):
     )
     assert one.conf_int().equals(two.conf_int())
     assert one.overid == two.overid
+    assert "bootstrap" in one.overid.reference
+    assert "bootstrap" in one.test_moments([1, 1, 1]).reference
     assert not one.conf_int().equals(other.conf_int())
     upper = one.conf_int().loc["a", 1]
     assert one.test({"a": upper + 1e-6}).pvalue <= 0.05 < one.test({"a": upper - 1e-6}).pvalue

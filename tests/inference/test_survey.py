@@ -156,3 +156,4 @@ def test_few_clusters_draw_a_warning_and_limit_joint_tests():
         result = simulate(200, clusters=3).fit()
     with pytest.raises(elrep.ElrepError, match="too few to test 3"):
         result.test(np.eye(3))
+    assert "F(2, 1.0)" in result.test(np.eye(3)[1:]).reference

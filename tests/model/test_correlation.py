@@ -17,6 +17,7 @@ def test_irregular_times_solve_the_dense_equations():
     result = sample.fit(method="naive_gee", corr="ar1")
     time, rho = sample.time.reshape(150, 6), result.working_correlation
     unit = np.median(np.diff(time))
+    assert result.summary().correlation.endswith(f"per median gap of {unit:.4g}")
     design = np.hstack([sample.exact, sample.readings.mean(axis=1)]).reshape(150, 6, 3)
     residual = sample.y.reshape(150, 6) - design @ result.params
     inverse = np.linalg.inv(rho ** (np.abs(time[:, :, None] - time[:, None]) / unit))
@@ -28,6 +29,7 @@ def test_irregular_times_solve_the_dense_equations():
 def test_time_in_any_unit_or_type(data):
     data = data.sample(frac=0.85, random_state=0)
     expected = fit_frame(data, time="visit", corr="ar1")
+    assert expected.summary().correlation.endswith("per step of 1")
     dates = pd.Timestamp("2020-01-06") + pd.to_timedelta(7 * data["visit"], "D")
     labels = ["screening", "baseline", "w1", "w2", "end", "after"]
     for time in (

@@ -1,0 +1,100 @@
+"""What is estimated beforehand, against formulas written out for small cases."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import elrep
+import sweep
+from elrep.datasets import simulate, with_substudy
+from elrep.errors import collected_warnings
+from elrep.results import fit_of
+from helpers import C4, words
+from sweep_designs import Design
+
+
+@pytest.mark.parametrize("center", [True, False])
+def test_the_pooled_variance_and_its_error(center):
+    sample = with_substudy(simulate(120, visits=1), 0.25)
+    gaps = np.diff(sample.readings[:, :, 0])[~np.isnan(sample.readings[:, 1, 0]), 0]
+    halves = (gaps - gaps.mean()) ** 2 / 2 * 30 / 29 if center else gaps**2 / 2
+    table = sample.fit(error_variance="pooled", center=center).diagnostics().error_variance
+    expected = [30, halves.mean(), halves.std() / 30**0.5]
+    np.testing.assert_allclose(
+        table.loc[0, ["repeated", "variance", "std_error"]].tolist(), expected
+    )
+
+
+def test_a_reliability_is_of_the_weighted_variance_of_the_readings():
+    sample = simulate(200, visits=2)
+    sample = replace(
+        sample, readings=sample.readings[:, :1], sampling_weights=1.0 + sample.subject % 3
+    )
+    variance = np.cov(sample.readings[:, 0, 0], aweights=sample.sampling_weights, bias=True)
+    errors = sample.fit(reliability={"x1": 0.7}).summary().error_model
+    assert errors.within_visit[0][0] == pytest.approx(0.3 * variance)
+
+
+def test_precision_weights_solve_the_weighted_equations_of_each_pair():
+    sample = simulate(150, visits=1, errors=C4, n_exact=0)
+    w, rows, targets = sample.readings[:, :, 0], [], []
+    for a, b in ((0, 1), (0, 2), (1, 2)):
+        (apart, cross), (_, together) = np.cov(w[:, a] - w[:, b], w[:, a] + w[:, b], bias=True)
+        for sign, value, variance in ((1, apart, 2 * apart**2), (-1, cross, apart * together)):
+            rows.append((np.eye(3)[a] + sign * np.eye(3)[b]) / variance**0.5)
+            targets.append(value / variance**0.5)
+    variances = np.linalg.lstsq(rows, targets, rcond=None)[0]
+    result = sample.fit(method="weighted")
+    np.testing.assert_allclose(result.diagnostics().replicates["error_variance"], variances)
+    weights = fit_of(result).inference.estimate.equations.recipe.mean_weights
+    np.testing.assert_allclose(weights, 1 / variances / (1 / variances).sum())
+
+
+def test_the_share_of_true_variance_counts_both_errors():
+    sample = simulate(4000, visits=1, n_exact=0)
+    mean = sample.readings.mean(axis=1)
+    shared = 0.93 * mean.var() - np.diff(sample.readings[:, :, 0]).var(ddof=1) / 4
+    with pytest.warns(elrep.ElrepWarning, match=r"leaves little true variance \(7%\)"):
+        sample.fit(method="lin", shared_error={"x1": shared})
+
+
+@pytest.mark.parametrize("method", ["lin", "rc"])
+def test_a_shared_error_of_baseline_readings_is_shared_between_visits(method):
+    design = Design(method=method, corr="exchangeable", baseline_only=True, shared_error=True)
+    assert not sweep.check(design, 10_000).problems
+
+
+@pytest.mark.parametrize(
+    ("settings", "options", "noted"),
+    [
+        ({"visits": 3}, {"error_variance": {"x1": 0.36}}, True),
+        ({"visits": 3}, {"error_variance": {"x1": 0.36}, "corr": "independence"}, False),
+        ({"visits": 3}, {"error_variance": "pooled"}, False),
+        ({"covariate_rho": 1, "error_rho": 1}, {"error_variance": {"x1": 0.36}}, False),
+    ],
+)
+def test_the_summary_says_when_errors_at_different_visits_are_assumed_apart(
+    settings, options, noted
+):
+    summary = with_substudy(simulate(200, **settings), 0.3).fit(**options).summary()
+    assert ("taken to be uncorrelated" in words(summary)) == noted
+
+
+def test_a_covariance_needs_both_variances():
+    sample = with_substudy(simulate(200, slopes=(1, 1)), 0.3)
+    with pytest.raises(elrep.ElrepError, match="a covariance for 'x2' but not its variance"):
+        sample.fit(error_variance={"x1": 0.36, ("x1", "x2"): 0.1})
+
+
+def test_an_unstructured_matrix_keeps_its_floor_where_visits_differ():
+    sample = simulate(300, visits=3, rho=0.999, errors=[("normal", 0.01)] * 2)
+    sample.y[2::9] = np.nan
+    with collected_warnings():
+        result = sample.fit(corr="unstructured", method="lin")
+    assert "edge of its allowed range" in words(result.summary())
+    # Of the first subject with three visits; S is the inverse of the floored matrix, scaled.
+    unit = np.zeros((result.nobs, 3))
+    unit[2:5] = np.eye(3)
+    values = np.linalg.eigvalsh(np.linalg.inv(fit_of(result).correlation.apply_inverse(unit)[2:5]))
+    assert values[0] / values.sum() == pytest.approx(0.05 / 3.15, rel=0.1)
