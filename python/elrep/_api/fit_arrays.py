@@ -217,11 +217,8 @@ def _readings(values: Any, rows: int, options: Options) -> Floats:
     readings = as_floats(values, "replicates")
     if options.uses_lone_readings and readings.ndim == 1:
         readings = readings[:, None]
-    if (
-        readings.ndim < 2
-        or readings.shape[1] < 2 - options.uses_lone_readings
-        or 0 in readings.shape[2:]
-    ):
+    fewest = 1 if options.uses_lone_readings else 2
+    if readings.ndim < 2 or readings.shape[1] < fewest or 0 in readings.shape[2:]:
         raise ElrepError(
             f"replicates has shape {readings.shape}, but needs at least two readings of a "
             "covariate: (rows, K) or (rows, K, r) with K >= 2. One cannot reveal its own error, "

@@ -94,10 +94,8 @@ def sensitivity(
             result = Result(panel, plan_at(shared if implies_shared else value), design)
         return result.summary(alpha)
 
-    model, neutral = (
-        (formula, data, replicates, subject, time),
-        plan_at(float(varied == "reliability")),
-    )
+    model = formula, data, replicates, subject, time
+    neutral = plan_at(1 if varied == "reliability" else 0)  # any valid value makes the same panel
     with collected_warnings():
         panel, design = read_model(*model, among(Inputs, options), [neutral])
     total, seen = _variances(panel, neutral, covariate) if implies_shared else (0, 0)

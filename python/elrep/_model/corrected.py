@@ -32,19 +32,18 @@ def start_corrected(
     errors, about_errors = correct_errors(panel, plan.options, plan.models_errors)
     naive = OrdinaryEquations(independence, [], plan.family).fit_from_scratch()
 
-    def solved(weights: ReadingWeights) -> CorrectedEquations:
+    def solved(by_precision: bool) -> CorrectedEquations:
+        weights = equal_weights(panel.n_replicates)
+        if by_precision:
+            weights = precision_weights(panel, slope_direction(panel, naive))
         return CorrectedEquations(independence, plan, weights, naive, errors)
 
-    def by_precision() -> ReadingWeights:
-        return precision_weights(panel, slope_direction(panel, naive))
-
     try:
-        weighs = plan.method.weighs_replicates
-        equations = solved(by_precision() if weighs else equal_weights(panel.n_replicates))
+        equations = solved(plan.method.weighs_replicates)
     except NoRoot:
         if not plan.method.over_identified:
             raise
-        equations = solved(by_precision())  # one wild replicate can spoil Lin's equation alone
+        equations = solved(True)  # one wild replicate can spoil Lin's equation alone
     apart = plan.method.over_identified
     return equations, equations.adopt(correlation, preliminaries + about_errors, apart)
 

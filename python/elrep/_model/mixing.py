@@ -15,8 +15,8 @@ from .roots import Linearised, Totals
 class Mixing:
     """g = sum over sources s of (constants[:, s] + slopes[s] @ beta) l_s.
 
-    The sources come in named blocks, and only this class knows their places. First are the base's
-    moments, as `layout` lists them; a name that recurs there is one block. Influences follow.
+    The sources come in named blocks, whose places are in `blocks`. First are the base's moments,
+    as `layout` lists them; a name that recurs there is one block. Influences follow.
     """
 
     def __init__(self, q: int, p: int, layout: Iterable[tuple[str, int]]) -> None:

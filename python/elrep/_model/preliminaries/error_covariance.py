@@ -124,15 +124,11 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     _check_positive("shared_error", shared)
     kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
     unseen = ~copied & (~estimated | (subjects[1].diagonal() < FEWEST_REPEATED))
-    return ErrorCovariance(
-        names,
-        own,
-        np.stack([shared, shared * both_copied]),
-        influences.reshape(-1, panel.n_subjects)[: 0 if is_known.all() or not needed else None].T,
-        kinds.tolist(),
-        subjects[0].diagonal().tolist(),
-        bool(needed and panel.n_rows > panel.n_subjects and unseen.any()),
-    )
+    apart = bool(needed and panel.n_rows > panel.n_subjects and unseen.any())
+    shared, repeated = np.stack([shared, shared * both_copied]), subjects[0].diagonal().tolist()
+    flat = influences.reshape(-1, panel.n_subjects).T
+    flat = flat if needed and not is_known.all() else flat[:, :0]
+    return ErrorCovariance(names, own, shared, flat, kinds.tolist(), repeated, apart)
 
 
 def _matrix(

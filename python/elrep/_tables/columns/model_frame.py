@@ -1,6 +1,6 @@
 """Evaluate a formula's factors on the whole table, and then leave out the rows that lack any."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
@@ -75,9 +75,7 @@ def read_frame(
     sampling: Sampling | None = None,
 ) -> ModelFrame:
     table, listed = scope.table, scope.listed
-    factors = {
-        each.expression: each for each in (terms.response, *terms.covariates, *terms.offsets)
-    }
+    factors = {x.expression: x for x in (terms.response, *terms.covariates, *terms.offsets)}
     programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
     require_rows(len(table.index))
     columns, types = _read_columns(scope, terms.response, factors, programs, outcome.takes_labels)
@@ -90,8 +88,7 @@ def read_frame(
     required = [
         x for name in programs for x in _reasons(programs[name], results[name][0], columns, listed)
     ]
-    required += for_readings + (sampling.required() if sampling else [])
-    required += keys.required()
+    required += for_readings + (sampling.required() if sampling else []) + keys.required()
     excluded, threads = sampling.excluded() if sampling else {}, thread_request(options.threads)
     selection = select_rows(
         required, readings, names, keys.subject, options.missing, threads, excluded
@@ -193,10 +190,7 @@ def mean_of_readings(readings: list[Floats]) -> RowValues:
 
 
 def _reasons(
-    program: Program,
-    values: RowValues,
-    columns: Mapping[str, RowValues],
-    listed: Mapping[str, list[str]],
+    program: Program, values: RowValues, columns: Mapping[str, RowValues], listed: Container[str]
 ) -> list[Required]:
     """Lay each row that a factor lacks to a column that is missing there, or else to the factor."""
     if values.present is None:

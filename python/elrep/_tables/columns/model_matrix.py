@@ -150,6 +150,5 @@ class _ProneColumns:
         dense = np.zeros((rows, len(self.terms), len(self._covariates)))
         for (c, l), slope in self._slopes.items():
             dense[:, c, l] = slope
-        if frame.each_reading is None:
-            return Covariates(self._covariates, frame.readings, dense)
-        return Covariates(self._covariates, frame.each_reading, dense, averaged=True)
+        readings = frame.readings if frame.each_reading is None else frame.each_reading
+        return Covariates(self._covariates, readings, dense, frame.each_reading is not None)
