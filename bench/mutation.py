@@ -74,7 +74,8 @@ def trace_tests() -> None:
     with (WORK / "tests.log").open("w") as log:
         environment = os.environ | {"COVERAGE_FILE": str(WORK / "coverage")}
         command = [sys.executable, "-m", "pytest", *flags, *TESTS]
-        subprocess.run(command, cwd=ROOT, env=environment, stdout=log, check=True)
+        if subprocess.run(command, cwd=ROOT, env=environment, stdout=log, check=False).returncode:
+            sys.exit(f"The tests fail without any mutant; see {log.name}.")
 
 
 def tests_for(mutant: Mutant, seconds: float) -> list[str]:

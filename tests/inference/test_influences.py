@@ -45,6 +45,11 @@ def study(method, family, beforehand, n, weights=True, seed=0):
     return simulate(sound(Design(family, method, **settings)), n, seed)
 
 
+def many(method, beforehand):
+    """With everything, rc leaves out the most terms of mean 0, which take more subjects to fade."""
+    return 4 * MANY if (method, beforehand) == ("rc", "all") else MANY
+
+
 def cases():
     """All under sampling weights, and without them in one family after another."""
     for m, method in enumerate(METHODS):
@@ -55,9 +60,7 @@ def cases():
 
 @pytest.mark.parametrize(("method", "family", "beforehand", "weights"), list(cases()))
 def test_influences_match_refits_to_first_order(method, family, beforehand, weights):
-    # With everything, rc leaves out the most terms of mean 0, which take more subjects to fade.
-    n = 4 * MANY if (method, beforehand) == ("rc", "all") else MANY
-    simulated = study(method, family, beforehand, n, weights)
+    simulated = study(method, family, beforehand, many(method, beforehand), weights)
     result = simulated.fit()
     # EL's second-order term is the size of its over-identification statistic over the root of n.
     bound = 0.2 if result.overid.df else 0.05
@@ -76,8 +79,8 @@ def test_the_gap_shrinks_with_n(method, family):
         simulated = study(method, family, "all", n, seed=seed)
         return oracle.gap(simulated, simulated.fit(), oracle.nudged, 2)
 
-    # The root of n would make it 0.18 of what it was.
-    assert gap(MANY, 0) < 0.5 * np.mean([gap(FEW, seed) for seed in range(4)])
+    # The root of n would make it 0.18 of what it was, or less.
+    assert gap(many(method, "all"), 0) < 0.5 * np.mean([gap(FEW, seed) for seed in range(4)])
 
 
 @pytest.mark.parametrize("method", ["weighted", "rc"])
