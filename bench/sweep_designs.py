@@ -225,7 +225,7 @@ KNOWN_FAULTS = [
         Design(repeats="at random", shifted=True, error_variance="reliability"),
     ),
     Fault(
-        "a mean of shifted readings gives the intercept another meaning, if some are missing",
+        "a mean of shifted readings has another zero, if some are missing",
         lambda d: d.averages and d.shifted and not d.complete,
         Design(method="rc", repeats="substudy", shifted=True),
     ),

@@ -144,6 +144,20 @@ def test_covariates_with_different_numbers_of_readings(family, method):
     assert result.nobs == 15_000
 
 
+def test_own_warns_where_readings_are_averaged_and_both_remedies_work():
+    errors = [("normal", 0.5), ("normal", 1.0), ("normal", 1.0)]
+    sample = simulate(20_000, visits=1, slopes=(1, 0.5), errors=errors)
+    sample.readings[:, 2, 0] = np.nan
+    assert_near_truth(sample.fit(error_variance="own"), sample)  # every row has the same readings
+    sample.readings[::2, 1:] = np.nan
+    with pytest.warns(elrep.ElrepWarning, match="'own' cannot allow for.*unequal precision"):
+        shown = sample.fit(error_variance="own").summary().error_model.within_visit
+    same = replace(sample, readings=sample.readings[:, :2])
+    assert_near_truth(same.fit(error_variance="own"), same)
+    first = one_reading(sample).fit(error_variance={"x1": shown[0][0], "x2": shown[1][1]})
+    np.testing.assert_allclose(first.params, sample.truth, atol=0.03)
+
+
 @families
 def test_tables_arrays_and_pickles_agree(family):
     sample = with_substudy(glm_sample(family, 400, interaction=0.3, shared_error=0.1), 0.3)

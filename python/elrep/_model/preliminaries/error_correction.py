@@ -51,8 +51,7 @@ class ErrorCorrection(Preliminary):
         self.lone_readings = options.uses_lone_readings and has_lone_rows
         self.shared_error = bool(covariance.shared.any())
         self.loads = self.lone_readings and covariance.influences.size > 0
-        given = options.reliability or isinstance(options.error_variance, Mapping)
-        self._panel, self._is_idle = panel, bool(given) and not has_lone_rows
+        self._panel, self._warnings = panel, _misuses(panel, options, has_lone_rows)
         self.scales, factors = _scales(_error_maps(panel), panel.n_rows)
         self.n_traces = 2 * len(factors) ** 2
         self._per_entry = _biases_per_entry(factors)
@@ -116,18 +115,30 @@ class ErrorCorrection(Preliminary):
         return [caution] if self._share < _LITTLE_TRUE_VARIANCE else []
 
     def warnings(self) -> list[str]:
-        warning = (
-            "Every row has repeated readings, so the error variance or reliability given changes "
-            "nothing. For an error that a visit's readings share, use shared_error."
-        )
-        return [warning] if self._is_idle else []
+        return self._warnings
 
     def notes(self, correlated: bool) -> list[str]:
         note = (
             "The covariates have different numbers of readings, so each one's are averaged, and "
-            "every row is corrected by the error variances."
+            "every row is corrected by error variances that must hold for each reading."
         )
         return [note] if self._panel.covariates and self._panel.covariates.averaged else []
+
+
+def _misuses(panel: Panel, options: Options, has_lone_rows: bool) -> list[str]:
+    if not has_lone_rows and (options.reliability or isinstance(options.error_variance, Mapping)):
+        return [
+            "Every row has repeated readings, so the error variance or reliability given changes "
+            "nothing. For an error that a visit's readings share, use shared_error."
+        ]
+    means = panel.covariates if panel.covariates and panel.covariates.averaged else None
+    if options.error_variance == "own" and means and np.diff(np.isnan(means.readings.T)).any():
+        return [
+            "The covariates' readings are averaged, so error_variance='own' cannot allow for "
+            "replicates of unequal precision, which then bias the slopes. List the same replicates "
+            "for each covariate, or the first ones alone with the variances shown here."
+        ]
+    return []
 
 
 def correct_errors(
