@@ -61,22 +61,18 @@ class Bootstrap:
         free = np.tile(directions, (len(counts), 1, 1))
         points = likelihood.evaluate(beta, counts=counts)
         outside = np.flatnonzero(np.isinf(points.statistic) & (points.status != SINGULAR))
-        points.put(
-            outside, enter_hull(likelihood, points.beta[outside], free[outside], counts[outside])
-        )
+        entered = enter_hull(likelihood, points.beta[outside], free[outside], counts[outside])
+        points.put(outside, entered)
         points, converged = minimize(likelihood, points, free, counts)
-        minima[awkward] = np.where(
-            converged | (points.status == OUTSIDE_HULL), points.statistic, np.nan
-        )
+        settled = converged | (points.status == OUTSIDE_HULL)
+        minima[awkward] = np.where(settled, points.statistic, np.nan)
         return minima
 
     def _constrained(self, directions: Floats) -> Floats:
         key = directions.tobytes()
         if key not in self._known:
-            batches = self._kept or self._draw()
-            self._known[key] = np.concatenate(
-                [self._minimize(directions, each) for each in batches]
-            )
+            minima = [self._minimize(directions, each) for each in self._kept or self._draw()]
+            self._known[key] = np.concatenate(minima)
         return self._known[key]
 
     def _collect(self, df: int, statistics: Floats) -> Resampled:

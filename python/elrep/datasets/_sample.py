@@ -46,14 +46,10 @@ class Sample:
         """Those of `fit_arrays` for the generating model, with `options` over them."""
         own = {name: getattr(self, name) for name in (*_COLUMNS, "dropout", "family")} | options
         timed = own.get("corr") in ("ar1", "unstructured") or own["dropout"] is not None
-        arrays = {
-            "y": self.y,
-            "exact": self.exact,
-            "replicates": self.readings,
-            "subject": self.subject,
-        }
+        arrays = {"y": self.y, "exact": self.exact, "replicates": self.readings}
         described = {"names": self.names, "interacts_with": self.interacts_with}
-        return arrays | described | {"time": self.time if timed else None} | own
+        keys = {"subject": self.subject, "time": self.time if timed else None}
+        return arrays | described | keys | own
 
     def fit(self, **options: Any) -> Result:
         """Fit the generating model from the arrays. `dropout=None`, say, ignores a feature."""
