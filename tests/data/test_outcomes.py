@@ -1,5 +1,6 @@
 """Responses, events and offsets as users give them, and what is refused."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -86,6 +87,19 @@ def test_a_fit_that_fails_otherwise_is_not_called_separation(sample):
     data = sample.to_frame().assign(wild=lambda d: 900.0 * (d["id"] % 2))
     with pytest.raises(elrep.ConvergenceError, match="did not converge even with"):
         fit_table(sample, data=data, offset="wild")
+
+
+def test_el_starts_from_the_better_replicates_where_lins_equation_has_no_root():
+    errors, rescued = [("normal", 0.3), ("normal", 0.3), ("t4", 6)], []
+    for seed in range(20):
+        sample = glm_sample("binomial", 300, visits=1, errors=errors, seed=seed)
+        with collected_warnings(), suppress(elrep.ConvergenceError):
+            model = sample.formula, sample.to_frame(), sample.replicates
+            compared = elrep.compare(*model, methods=["lin", "el"], family="binomial")
+            if "no root" in compared.failures.get("lin", ""):
+                rescued.append(compared.results["el"].params["x1"])
+    assert len(rescued) >= 3
+    assert np.median(rescued) == pytest.approx(0.5, abs=0.25)
 
 
 def test_equations_without_a_root():

@@ -84,3 +84,18 @@ def test_the_tests_of_the_moments(pair):
     assert test.pvalue == pytest.approx(
         stats.f.sf(test.statistic / total, q, freedom * q / 3), 1e-4
     )
+
+
+def test_wald_intervals_of_el_have_their_own_scale(pair):
+    result, by_hand = pair
+    for j, interval in enumerate(result.intervals(kind="wald").values()):
+        reach = stats.t.isf(0.025, by_hand.hotelling([j])[1]) * np.linalg.norm(by_hand.parts[:, j])
+        assert interval.upper.value - interval.estimate == pytest.approx(reach, rel=1e-5)
+
+
+def test_no_test_has_more_freedom_than_the_design():
+    sample = simulate(40, visits=1, covariates="uniform", strata=20)
+    with collected_warnings():
+        result = sample.fit(method="lin")
+    freedoms = [float(result.test({j: 0}).reference.split(", ")[1][:-1]) for j in range(3)]
+    assert max(freedoms) == 20

@@ -98,3 +98,55 @@ def test_an_unstructured_matrix_keeps_its_floor_where_visits_differ():
     unit[2:5] = np.eye(3)
     values = np.linalg.eigvalsh(np.linalg.inv(fit_of(result).correlation.apply_inverse(unit)[2:5]))
     assert values[0] / values.sum() == pytest.approx(0.05 / 3.15, rel=0.1)
+
+
+def test_a_reliability_counts_only_the_readings_present():
+    sample = with_substudy(simulate(300, visits=1), 0.3)
+    errors = sample.fit(reliability={"x1": 0.7}).summary().error_model
+    assert errors.within_visit[0][0] == pytest.approx(0.3 * np.nanvar(sample.readings))
+
+
+def test_a_refusal_names_the_whole_variance_of_one_reading():
+    sample = with_substudy(simulate(300, visits=2), 0.3)
+    with pytest.raises(elrep.ElrepError, match="An error variance of 5.5 for 'x1'"):
+        sample.fit(error_variance={"x1": 5}, shared_error={"x1": 0.5})
+
+
+def test_only_averaged_readings_are_said_to_be():
+    sample = with_substudy(simulate(300, visits=1, slopes=(1, 1)), 0.3)
+    assert "are averaged" not in words(sample.fit(error_variance="pooled").summary())
+    sample.readings[:, 1, 1] = np.nan
+    assert "are averaged" in words(sample.fit(error_variance={"x2": 0.36}).summary())
+
+
+def test_the_criterion_of_independence_is_the_gaussian_one():
+    sample = simulate(200, visits=3)
+    sample = replace(sample, y=40 * sample.y)
+    result = sample.fit(method="naive_gee", corr="independence")
+    residual = sample.y - np.hstack([sample.exact, sample.readings.mean(axis=1)]) @ result.params
+    bic = result.diagnostics().correlations.set_index("corr")["bic"]
+    assert bic["independence"] == pytest.approx(600 * (1 + np.log(np.mean(residual**2))))
+
+
+@pytest.mark.parametrize("corr", ["exchangeable", "ar1"])
+def test_a_correlation_held_below_one_is_noted(corr):
+    sample = simulate(100, corr=corr, rho=1, errors=[("normal", 1e-4)] * 2)
+    result = sample.fit(method="lin", corr=corr)
+    assert result.working_correlation == 0.9999
+    assert "edge of its allowed range" in words(result.summary())
+
+
+def test_an_offset_far_from_zero_only_moves_the_intercept():
+    sample = simulate(300, family="poisson", intercept=0, slopes=[0.3], exact_slope=0.3)
+    far = sample.fit(offset=np.full(len(sample.y), 45.0))
+    np.testing.assert_allclose(far.params, sample.fit().params - [45, 0, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("center", [True, False])
+def test_frozen_weights_do_not_depend_on_the_exact_columns_in_the_readings(center):
+    sample = simulate(400, visits=2, family="poisson", intercept=0, slopes=[0.3], exact_slope=0.3)
+    mixed = replace(sample, readings=sample.readings + 2 * sample.exact[:, 1:, None])
+    first, second = (each.fit(center=center, corr="independence") for each in (sample, mixed))
+    np.testing.assert_allclose(
+        [second.params[2], second.bse[2]], [first.params[2], first.bse[2]], rtol=1e-5
+    )

@@ -190,6 +190,17 @@ def test_extreme_level_with_twenty_subjects(seed):
             assert result.test({name: end.value}).pvalue == pytest.approx(0.001, rel=1e-4)
 
 
+def test_a_constant_moves_a_fragile_interval_as_a_hypothesis_would():
+    """With weak replicates an interval is extended to agree with the test that its value is 0."""
+    with collected_warnings():
+        for seed in range(12):
+            result = simulate(60, visits=2, errors=[("normal", 2.0)] * 2, seed=seed).fit()
+            for value in (-3, 3, 30):
+                interval = result.interval(f"x1 - {value}")
+                inside = interval.lower.value < 0 < interval.upper.value
+                assert inside == (result.test({"x1": value}).pvalue > 0.05)
+
+
 def test_reliability_of_five_percent():
     unbounded = 0
     for seed in range(5):
