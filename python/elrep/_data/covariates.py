@@ -35,14 +35,14 @@ def are_uneven(readings: Floats) -> bool:
     return bool((read != read[:, :1]).any() or not paired.any())
 
 
-def _shift_equations(readings: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Each reading's weighted deviation from its row's mean; and what turns those into shifts."""
+def _shift_equations(readings: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each reading's share in its row's mean, and weighted deviation from it; and the solver."""
     present = ~np.isnan(readings)
     shares = present / np.maximum(present @ np.ones(present.shape[1]), 1)[:, None]
     values, weighted = np.where(present, readings, 0), present * weights[:, None]
     system = np.diag(np.einsum("ik->k", weighted)) - np.einsum("ij,ik->jk", weighted, shares)
     deviations = weighted * (values - np.einsum("ik,ik->i", shares, values)[:, None])
-    return deviations, np.linalg.pinv(system, 1e-10, hermitian=True)
+    return shares, deviations, np.linalg.pinv(system, 1e-10, hermitian=True)
 
 
 def mean_shifts(readings: Floats, weights: Floats = _EQUAL) -> Floats:
@@ -52,17 +52,17 @@ def mean_shifts(readings: Floats, weights: Floats = _EQUAL) -> Floats:
         means: Floats = np.array([each.mean() for each in readings.T])
         means -= means.mean()
         return means
-    deviations, solver = _shift_equations(readings, weights)
+    _, deviations, solver = _shift_equations(readings, weights)
     return np.asarray(solver @ np.einsum("ik->k", deviations))
 
 
 def shift_influences(readings: Floats, weights: Floats) -> Floats:
     """Each row's, on what `average_readings` takes off each replicate."""
-    shifts, present = mean_shifts(readings, weights), ~np.isnan(readings)
-    deviations, solver = _shift_equations(readings - shifts, weights)
-    shares, parts = present / present.sum(axis=1, keepdims=True), weights / weights.sum()
-    on_shifts, average = deviations @ solver, np.einsum("i,ik->k", parts, shares)
-    on_level = on_shifts @ average + parts * ((shares - average) @ shifts)
+    shares, deviations, solver = _shift_equations(readings, weights)
+    shifts, parts = solver @ np.einsum("ik->k", deviations), weights / weights.sum()
+    by_row, average = shares @ shifts, np.einsum("i,ik->k", parts, shares)
+    on_shifts = (deviations - (shares > 0) * weights[:, None] * (shifts - by_row[:, None])) @ solver
+    on_level = on_shifts @ average + parts * (by_row - average @ shifts)
     return np.asarray(on_shifts - on_level[:, None])
 
 

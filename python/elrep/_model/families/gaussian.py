@@ -21,7 +21,7 @@ class Gaussian(Family):
         return eta
 
     def variance(self, eta: Floats) -> Floats:
-        return np.ones_like(eta)
+        return np.ones(1)  # for every row
 
     def unexplained(self, y: Floats, eta: Floats) -> Floats:
         return y - eta
