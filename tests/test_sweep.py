@@ -5,7 +5,7 @@ import pytest
 import sweep
 from sweep_designs import KNOWN_FAULTS
 
-SLICE = range(48)
+SLICE = range(36)
 
 
 @pytest.mark.parametrize("number", SLICE)

@@ -1,5 +1,6 @@
 """On any small input, a fit is sound or refused in words. .ci/run repeats this under sanitizers."""
 
+import os
 import pickle
 
 import numpy as np
@@ -9,7 +10,8 @@ from hypothesis.extra.numpy import arrays
 import elrep
 from elrep.errors import collected_warnings
 
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=200)
+EXAMPLES = 100 if "ASAN_OPTIONS" in os.environ else 200  # the sanitizers slow a fit fiftyfold
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
 
 
 @st.composite
