@@ -18,6 +18,13 @@ void bind_differences(py::module_& module) {
     PairTotals totals = pair_totals(readings, weights, threads);
     return std::pair(std::move(totals.pairs), std::move(totals.alone));
   });
+  module.def("shift_sums", [](const AnyArray& values, const IndexView& starts,
+                              const Eigen::Ref<const Vector>& weights, int threads) {
+    const RepeatedReadings readings{view(values), starts};
+    const ReleasedGil released;
+    ShiftSums sums = shift_sums(readings, weights, threads);
+    return std::tuple(std::move(sums.system), std::move(sums.deviations), std::move(sums.shares));
+  });
   module.def("difference_products", [](const AnyArray& values, const IndexView& starts,
                                        const py::object& rule, int threads) {
     const RepeatedReadings readings{view(values), starts};

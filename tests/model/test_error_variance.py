@@ -144,6 +144,13 @@ def test_covariates_with_different_numbers_of_readings(family, method):
     assert result.nobs == 15_000
 
 
+def test_an_infinite_reading_is_named_where_readings_are_averaged():
+    sample = with_substudy(simulate(300, visits=2, slopes=(1, 1)), 0.3)
+    sample.readings[:, 1, 1], sample.readings[7, 0, 0] = np.nan, np.inf
+    with pytest.raises(elrep.ElrepError, match="infinite in 1 row.*position 7"):
+        sample.fit(error_variance={"x2": 0.36})
+
+
 def test_own_warns_where_readings_are_averaged_and_both_remedies_work():
     errors = [("normal", 0.5), ("normal", 1.0), ("normal", 1.0)]
     sample = simulate(20_000, visits=1, slopes=(1, 0.5), errors=errors)

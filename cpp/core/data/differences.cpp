@@ -16,8 +16,36 @@ Index count_subjects(const RepeatedReadings& readings) {
   return n;
 }
 
+void check_weights(const Eigen::Ref<const Vector>& weights, const Strided& values) {
+  if (weights.size() != 0 && weights.size() != values.rows) {
+    throw std::invalid_argument("the weights do not match the readings");
+  }
+}
+
 double work_of(const Strided& values) {
   return 8.0 * static_cast<double>(values.rows * values.columns * values.columns * values.depth);
+}
+
+void add_shifts(const Strided& values, Index row, double weight, double* system, double* deviations,
+                double* shares) {
+  double total = 0, count = 0;
+  for (Index a = 0; a < values.columns; ++a) {
+    if (std::isnan(values(row, a))) continue;
+    total += values(row, a);
+    count += 1;
+  }
+  if (count == 0 || !std::isfinite(total)) return;  // the scan for missing values refuses those
+  const double mean = total / count, share = weight / count;
+  for (Index a = 0; a < values.columns; ++a) {
+    if (std::isnan(values(row, a))) continue;
+    deviations[a] += weight * (values(row, a) - mean);
+    shares[a] += share;
+    for (Index b = 0; b < values.columns; ++b) {
+      if (b == a || std::isnan(values(row, b))) continue;
+      system[(a * values.columns) + a] += share;
+      system[(a * values.columns) + b] -= share;
+    }
+  }
 }
 
 void add_pairs(const Strided& values, Index row, Index c, double weight, double* pairs,
@@ -100,9 +128,7 @@ class PairSums {
 PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
                        int threads) {
   const Strided& values = readings.values;
-  if (weights.size() != 0 && weights.size() != values.rows) {
-    throw std::invalid_argument("the weights do not match the readings");
-  }
+  check_weights(weights, values);
   const Index n = count_subjects(readings), pairs = values.columns * values.columns * values.depth;
   const auto add = [&](Index first, Index last, double* sums) {
     const Index end = readings.starts[std::min(last * kLanes, n)];
@@ -115,6 +141,26 @@ PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const 
   const Vector sums =
       sum_over_tiles(tiles_for(n), (3 * pairs) + values.columns, work_of(values), threads, add);
   return {Eigen::Map<const RowMatrix>(sums.data(), pairs, 3), sums.tail(values.columns)};
+}
+
+ShiftSums shift_sums(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
+                     int threads) {
+  const Strided& values = readings.values;
+  check_weights(weights, values);
+  const Index n = count_subjects(readings), replicates = values.columns;
+  ShiftSums out{{}, RowMatrix::Zero(n, replicates), RowMatrix::Zero(n, replicates)};
+  const auto add = [&](Index first, Index last, double* system) {
+    for (Index subject = first * kLanes; subject < std::min(last * kLanes, n); ++subject) {
+      for (Index at = readings.starts[subject]; at < readings.starts[subject + 1]; ++at) {
+        add_shifts(values, at, weights.size() == 0 ? 1 : weights[at], system,
+                   &out.deviations(subject, 0), &out.shares(subject, 0));
+      }
+    }
+  };
+  const Vector system =
+      sum_over_tiles(tiles_for(n), replicates * replicates, work_of(values), threads, add);
+  out.system = Eigen::Map<const Matrix>(system.data(), replicates, replicates);
+  return out;
 }
 
 RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule, int threads) {

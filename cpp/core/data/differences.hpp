@@ -1,4 +1,4 @@
-// Sums over the differences between a visit's readings, from which error covariances are estimated.
+// Sums over the differences between a visit's readings, which show their shifts and their errors.
 #pragma once
 
 #include "core/simd/lanes.hpp"
@@ -20,6 +20,18 @@ struct PairTotals {
 // `weights` has one for each row, or none.
 PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
                        int threads);
+
+// For one covariate, with h a row's shares of its mean reading: 1 / count where present, or else 0.
+// The replicates' shifts d solve system d = the total of the deviations.
+struct ShiftSums {
+  Matrix system;         // of diag(present) - present h'
+  RowMatrix deviations;  // for each subject, of the readings from their row's mean
+  RowMatrix shares;      // for each subject, of h
+};
+
+// `weights` is as above.
+ShiftSums shift_sums(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
+                     int threads);
 
 // For a pair a < b, let D = W_a - W_b and E = share W_a - (1 - share) W_b, each less its `centres`,
 // which have the rows of PairTotals::pairs. D_c E_d has the mean share Sigma_a + (1 - share)

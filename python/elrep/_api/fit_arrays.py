@@ -188,7 +188,7 @@ def _with_covariates(data: Data, options: Options) -> Data:
             "With interactions, fit_arrays needs the same number of readings of each covariate. "
             "Use fit, whose formula says how the columns are made."
         )
-    means = average_readings(readings, options.center)
+    means, _ = average_readings(readings, options.center)
     if options.missing != "available":
         means[np.isnan(readings[:, ~np.isnan(readings).all(axis=0)]).any(axis=1)] = np.nan
     return replace(

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Flags, Floats
+from .. import _core
+from .._types import Flags, Floats, Ints
 
 _EXACT_FIT = 1e-8  # relative size of the residual of a column that is a product of others
-_EQUAL = np.ones(1)  # the rows' weights, where there are none
+_UNLINKED = 1e-10  # an eigenvalue of the shifts' equations, over the largest
+_EQUAL = np.empty(0)  # the rows' weights, where there are none
 
 
 @dataclass(frozen=True)
@@ -35,35 +37,24 @@ def are_uneven(readings: Floats) -> bool:
     return bool((read != read[:, :1]).any() or not paired.any())
 
 
-def _shift_equations(readings: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each reading's share in its row's mean, and weighted deviation from it; and the solver."""
-    present = ~np.isnan(readings)
-    shares = present / np.maximum(present @ np.ones(present.shape[1]), 1)[:, None]
-    values, weighted = np.where(present, readings, 0), present * weights[:, None]
-    system = np.diag(np.einsum("ik->k", weighted)) - np.einsum("ij,ik->jk", weighted, shares)
-    deviations = weighted * (values - np.einsum("ik,ik->i", shares, values)[:, None])
-    return shares, deviations, np.linalg.pinv(system, 1e-10, hermitian=True)
+def _shifts(readings: Floats, starts: Ints | None, weights: Floats) -> tuple[Floats, Floats]:
+    """Each replicate's, less their average over the rows so that the overall mean does not depend
+    on them; and each subject's influence on those."""
+    starts = np.array([0, len(readings)]) if starts is None else starts
+    system, deviations, shares = _core.shift_sums(readings, starts, weights, 1)
+    solver, parts = np.linalg.pinv(system, _UNLINKED, hermitian=True), shares / shares.sum()
+    shifts, average = solver @ deviations.sum(axis=0), parts.sum(axis=0)
+    shifts -= average @ shifts
+    on_shifts = _core.shift_sums(readings - shifts, starts, weights, 1)[1] @ solver
+    return shifts, on_shifts - (on_shifts @ average + parts @ shifts)[:, None]
 
 
-def mean_shifts(readings: Floats, weights: Floats = _EQUAL) -> Floats:
+def mean_shifts(readings: Floats) -> Floats:
     """Of rows x replicates. They sum to 0, and come from differences within rows, so that missing
     readings do not distort them."""
-    if weights is _EQUAL and not np.isnan(readings).any():
-        means: Floats = np.array([each.mean() for each in readings.T])
-        means -= means.mean()
-        return means
-    _, deviations, solver = _shift_equations(readings, weights)
-    return np.asarray(solver @ np.einsum("ik->k", deviations))
-
-
-def shift_influences(readings: Floats, weights: Floats) -> Floats:
-    """Each row's, on what `average_readings` takes off each replicate."""
-    shares, deviations, solver = _shift_equations(readings, weights)
-    shifts, parts = solver @ np.einsum("ik->k", deviations), weights / weights.sum()
-    by_row, average = shares @ shifts, np.einsum("i,ik->k", parts, shares)
-    on_shifts = (deviations - (shares > 0) * weights[:, None] * (shifts - by_row[:, None])) @ solver
-    on_level = on_shifts @ average + parts * (by_row - average @ shifts)
-    return np.asarray(on_shifts - on_level[:, None])
+    means = np.array([each.mean() for each in readings.T])
+    shifts = _shifts(readings, None, _EQUAL)[0] if np.isnan(means).any() else means
+    return shifts - float(shifts.mean())
 
 
 def mean_where(values: Floats, present: Flags) -> Floats:
@@ -78,17 +69,18 @@ def mean_where(values: Floats, present: Flags) -> Floats:
     return means
 
 
-def average_readings(readings: Floats, center: bool, weights: Floats = _EQUAL) -> Floats:
-    """Each covariate's mean reading. `center` takes off the replicates' shifts, but for their
-    average, so that the covariate's overall mean does not depend on their estimates."""
-    present = ~np.isnan(readings)
+def average_readings(
+    readings: Floats, center: bool, starts: Ints | None = None, weights: Floats = _EQUAL
+) -> tuple[Floats, dict[int, Floats]]:
+    """Each covariate's mean reading, from which `center` takes the replicates' shifts. Then, for
+    the covariates whose rows differ in their readings, the subjects' influences on those shifts."""
+    present, influences = ~np.isnan(readings), {}
     means = mean_where(readings, present)
-    for l in range(readings.shape[2] if center and not present.all() else 0):
-        shifts = np.broadcast_to(mean_shifts(readings[:, :, l], weights), present.shape[:2])
-        by_row = mean_where(shifts, present[:, :, l])
-        if (read := ~np.isnan(by_row)).any():
-            means[:, l] -= by_row - np.average(by_row[read], weights=(weights * read)[read])
-    return means
+    for l in range(readings.shape[2] if center else 0):
+        if (present[:, :, l] != present[:1, :, l]).any():
+            shifts, influences[l] = _shifts(readings[:, :, l], starts, weights)
+            means[:, l] = mean_where(readings[:, :, l] - shifts, present[:, :, l])
+    return means, influences
 
 
 def covariates_of_columns(

@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import _core
-from ..._data.covariates import average_readings, mean_where, shift_influences
+from ..._data.covariates import average_readings, mean_where
 from ..._data.panel import Panel
 from ..._types import Floats
 from ..correlation import WorkingCorrelation
@@ -34,12 +34,8 @@ class MeanReadings:
         assert panel.covariates is not None
         readings, columns = panel.covariates.readings, panel.columns()
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
-        present, weights = ~np.isnan(readings), panel.sampling_by_row
-        weights = weights if len(weights) else np.ones(panel.n_rows)
-        self.means = average_readings(readings, center, weights)
-        # Each subject's influences on each covariate's shifts, which leave a complete row's mean.
-        shifted = readings.transpose(2, 0, 1) if center and not present.all() else ()
-        self.on_shifts = [panel.by_subject(shift_influences(x, weights)) for x in shifted]
+        weights, present = panel.sampling_by_row, ~np.isnan(readings)
+        self.means, self.on_shifts = average_readings(readings, center, panel.starts, weights)
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
         _, examples, self.pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
         self.shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
@@ -103,7 +99,7 @@ class Predictions(Preliminary):
         # There are fewer moments than entries of Gamma and T, so the loading is multiplied in.
         mixing.attach("predictions", falls, weighted=True)
         mixing.add("predictions", -np.eye(len(beta)))
-        for l, influences in enumerate(readings.on_shifts):  # which move w, and so Gamma too
+        for l, influences in readings.on_shifts.items():  # which move w, and so Gamma too
             shares = readings.shares[readings.pattern, :, l]
             direct = _cross(shares, sensitivity * (b - u)[:, [l]])
             mixing.attach(block := f"shifts {l}", influences)

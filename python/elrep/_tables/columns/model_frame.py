@@ -175,7 +175,7 @@ def _read_readings(
     if not (options.uses_lone_readings and are_uneven(readings)):
         return readings, names, None, []
     every = [Required(x, readings[:, : len(x), l]) for l, x in enumerate(scope.listed.values())]
-    means = average_readings(readings, options.center)[:, None]
+    means = average_readings(readings, options.center)[0][:, None]
     return means, [[*scope.listed]], readings, [] if options.missing == "available" else every
 
 
