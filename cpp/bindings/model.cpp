@@ -56,6 +56,7 @@ void bind_equations(const py::module_& module) {
       .def_readonly("jacobian", &Totals::jacobian);
   py::class_<Equations, std::shared_ptr<Equations>>(module, "Equations", py::module_local())
       .def_property_readonly("q", &Equations::q)
+      .def("row_falls", &Equations::row_falls, WithoutGil())
       .def("totals", [](const Equations& equations, const Vector& beta,
                         const std::optional<Packed>& weights, int threads) {
         require(beta.size() == equations.p() &&

@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <memory>
+#include <stdexcept>
 
 #include "core/data/panel.hpp"
 
@@ -56,6 +57,11 @@ class Equations {
   // `weights` has one for each subject, in the caller's order; null: all are 1.
   [[nodiscard]] virtual Totals totals(const Vector& beta, const Vector& mu, const double* weights,
                                       int threads) const;
+  // Rows x moments: how their total falls as a row's linear predictor rises, with the instruments
+  // held. Only equations that are built from the rows have this.
+  [[nodiscard]] virtual RowMatrix row_falls(const Vector& /*beta*/, int /*threads*/) const {
+    throw std::invalid_argument("these equations have no rows");
+  }
 };
 
 // What Equations::totals computes, from any tiles with q moments and derivatives in p directions.

@@ -30,6 +30,29 @@ LinearMoments::LinearMoments(std::shared_ptr<const Correlation> correlation, Rec
   select(Indices::LinSpaced(layout_.candidates(), 0, layout_.candidates() - 1));
 }
 
+// The instruments are X, then W in the naive equation, or W - X regression in the lone moments.
+RowMatrix LinearMoments::row_falls(const Vector& /*beta*/, int threads) const {
+  const Panel& data = panel();
+  if (data.n_replicates != 1 || q() != layout_.candidates()) {
+    throw std::invalid_argument("the rows have several readings, or moments are left out");
+  }
+  const Index p0 = data.n_exact, r = data.n_prone;
+  const Matrix columns = data.unpack(Matrix::Identity(data.n_columns, data.n_columns), threads);
+  const RowMatrix weighted = correlation_->apply_inverse(RowMatrix(columns.leftCols(p())), threads);
+  RowMatrix out = RowMatrix::Zero(weighted.rows(), q());
+  const Index slopes = recipe_.instruments == Instruments::kMean ? p() : p0;
+  for (Index at = 0; at < out.rows(); ++at) {
+    std::copy_n(&weighted(at, 0), slopes, &out(at, 0));
+    for (Index l = 0; recipe_.lone_readings && l < r; ++l) {
+      double& lone = out(at, p() + l) = weighted(at, p0 + l);
+      for (Index j = 0; j < recipe_.regression.rows(); ++j) {
+        lone -= weighted(at, j) * recipe_.regression(j, l);
+      }
+    }
+  }
+  return out;
+}
+
 void LinearMoments::select(const Indices& kept) {
   const Index p0 = layout_.n_exact, first_score = layout_.n_slopes + layout_.n_contrasts;
   check_selection(kept, p0, layout_.candidates());

@@ -32,6 +32,8 @@ class LinearMoments final : public Equations {
   // Without weights this needs no pass.
   [[nodiscard]] Totals totals(const Vector& beta, const Vector& mu, const double* weights,
                               int threads) const override;
+  // For a panel with one reading in each row, and every candidate selected.
+  [[nodiscard]] RowMatrix row_falls(const Vector& beta, int threads) const override;
 
  private:
   class Tile;

@@ -189,6 +189,19 @@ class RowMoments::Tile final : public EquationTile {
     bend_.drain_into(totals.bend.data(), totals.bend.rows());
   }
 
+  // Those of the tile last evaluated.
+  void write_row_falls(RowMatrix& out) const {
+    for (Index b = 0, moment = 0; b < layout_.n_terms; ++b) {
+      for (Index j = 0; j < layout_.moments(); ++j, ++moment) {
+        const Lanes* column = instruments(b) + (j * rows_);
+        const Lanes* fall = &(j < layout_.n_instruments ? fall_ : turn_)[b * rows_];
+        panel_.for_cells(tile_, [&](Index at, Index row, Index lane) {
+          out(at, moment) = column[row][lane] * fall[row][lane];
+        });
+      }
+    }
+  }
+
   // A tile's columns follow the last one's, which the processor foresees.
   [[nodiscard]] Prefetcher following() const override { return {}; }
 
@@ -279,6 +292,23 @@ class RowMoments::Tile final : public EquationTile {
 
 std::unique_ptr<EquationTile> RowMoments::make_tile(Index most_rows) const {
   return std::make_unique<Tile>(*this, most_rows, p());
+}
+
+RowMatrix RowMoments::row_falls(const Vector& beta, int threads) const {
+  if (beta.size() != p()) throw std::invalid_argument("beta does not match the moments");
+  const Panel& data = *panel_;
+  const Vector no_multiplier = Vector::Zero(q());
+  RowMatrix out(data.total_rows(), q());
+  for_tiles(data.tiles(), data.work(q()), threads, [&](Index first, Index last) {
+    Tile moments(*this, data.rows(first), p());
+    Buffer values(q());
+    moments.move_to(beta.data(), no_multiplier.data());
+    for (Index tile = first; tile < last; ++tile) {
+      moments.evaluate(tile, values.data());
+      moments.write_row_falls(out);
+    }
+  });
+  return out;
 }
 
 Totals RowMoments::totals_with_deltas(const Vector& beta, int threads) const {

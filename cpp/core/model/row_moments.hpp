@@ -31,6 +31,7 @@ class RowMoments final : public Equations {
   [[nodiscard]] Index q() const override { return layout_.n_terms * layout_.moments(); }
   [[nodiscard]] Index reads() const override;
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  [[nodiscard]] RowMatrix row_falls(const Vector& beta, int threads) const override;
 
  private:
   class Tile;

@@ -27,7 +27,7 @@ class PredictedEquations(OrdinaryEquations):
     ) -> None:
         errors = error_covariance(correlation.panel, plan.options, needed=True)
         readings = MeanReadings(correlation.panel, plan.options.center)
-        self._predict = partial(Predictions, readings, errors, variance=plan.family.variance)
+        self._predict = partial(Predictions, readings, errors)
         predictions = self._predict(correlation)
         self._regressors = predictions.columns
         super().__init__(correlation, [predictions, *preliminaries, errors], plan.family)

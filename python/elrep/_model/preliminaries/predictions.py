@@ -10,8 +10,6 @@ are weighted by the same S as the equation. Otherwise a visit's prediction error
 with the readings at other visits, and the slope would stay attenuated even in a linear model.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ... import _core
@@ -53,14 +51,9 @@ class Predictions(Preliminary):
     """For one S. `columns` are the error-prone ones at the predicted covariates."""
 
     def __init__(
-        self,
-        readings: MeanReadings,
-        errors: ErrorCovariance,
-        correlation: WorkingCorrelation,
-        variance: Callable[[Floats], Floats],
+        self, readings: MeanReadings, errors: ErrorCovariance, correlation: WorkingCorrelation
     ) -> None:
-        self._readings, self._errors, self._correlation = readings, errors, correlation
-        self._variance = variance  # the family's, as a function of the linear predictor
+        self._readings, self._errors, self._panel = readings, errors, correlation.panel
         design, pattern, means = readings.design, readings.pattern, readings.means
         self._weighted_design = weighted = correlation.apply_inverse(design)
         self._solver = np.linalg.pinv(_cross(weighted, design), _DEPENDENT, hermitian=True)
@@ -82,12 +75,8 @@ class Predictions(Preliminary):
 
             d eta = Z dGamma u + u'dT f - (b - u)'dOmega f + (b - u)'dw.
         """
-        readings, panel = self._readings, self._correlation.panel
-        design = np.hstack([readings.design[:, : panel.n_exact], self.columns])
-        eta = design @ beta + (panel.offset if len(panel.offset) else 0)
-        a = np.sqrt(self._variance(eta))[:, None]
-        sensitivity = a * self._correlation.apply_inverse(a * design)
-
+        readings, panel = self._readings, self._panel
+        sensitivity = base.row_falls(beta, panel.threads)
         b, f = beta[panel.n_exact :] @ readings.maps, self._standardised
         u, (rows, size) = _times(self._shrinkage.swapaxes(1, 2), b), f.shape
         by_gamma = _cross(sensitivity, (readings.design[:, :, None] * u[:, None]).reshape(rows, -1))
