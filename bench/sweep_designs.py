@@ -230,11 +230,6 @@ KNOWN_FAULTS = [
         Design(method="rc", repeats="substudy", shifted=True),
     ),
     Fault(
-        "the shifts have no influence if covariates differ in their numbers of readings",
-        lambda d: d.second == "once" and d.center and d.repeats != "all",
-        Design(visits=2, second="once", repeats="baseline", error_variance="pooled"),
-    ),
-    Fault(
         "repeats at baseline only are refused with an interaction in time",
         lambda d: d.interaction == "t" and d.repeated_at_one_visit,
         Design(interaction="t", repeats="baseline", error_variance="pooled"),

@@ -114,6 +114,14 @@ def test_a_subpopulation_is_a_weight_of_zero(case):
 
 
 @SEEDED
+@given(studies(subpopulation=True) | studies(subpopulation=True, second="once", center=True))
+def test_rows_outside_a_subpopulation_move_no_estimate(case):
+    study = case[1]
+    alone = replace(study, data=study.data[study.data["inside"]])
+    assert_same_estimates(study.fit(), alone.fit(subpopulation=None))
+
+
+@SEEDED
 @given(studies())
 def test_rows_subjects_and_threads_in_any_order(case):
     study = case[1]

@@ -29,6 +29,7 @@ BEFOREHAND = {
     "reliability": {"replicates": 1, "error_variance": "reliability"},
     "shared": {"shared_error": True},
     "uneven": {"second": "once", "error_variance": "pooled"},
+    "uneven shifts": {"second": "once", "error_variance": "pooled", "repeats": "baseline"},
     "dropout": {"dropout": "y + u", "baseline_only": True},
     "all": SUBSTUDY
     | {"corr": "exchangeable", "visits": 3, "shifted": True, "persistent": True, "offset": True}
@@ -91,15 +92,33 @@ def test_what_takes_the_weights_against_dropout_follows_their_model(method):
     assert oracle.gap(simulated, simulated.fit(), oracle.nudged, 2) < 0.007
 
 
-def test_the_error_of_rc_allows_for_shifts_that_only_baseline_shows():
-    """A linear model's slope in time is then the change in the mean response, less the slope times
-    that in the first reading's mean. Without the shifts its error was 7% less."""
-    simulated = study("rc", "gaussian", "shifts", MANY, weights=False)
-    result, data = simulated.fit(), simulated.data
-    change = (data["y"] - data["u1"] * result.params["u"] - data["x"] * result.params["x"]).diff()[
-        1::2
-    ]
-    assert result.bse["t"] == pytest.approx(change.sem(), rel=0.01)
+@pytest.mark.parametrize(
+    ("method", "beforehand"), [("rc", "shifts"), *((each, "uneven shifts") for each in METHODS)]
+)
+def test_errors_allow_for_shifts_that_only_baseline_shows(method, beforehand):
+    """A linear model's slope in time is then the change in the mean response, less the slopes times
+    those in the first readings' means. Without the shifts its error is 7 to 10% less."""
+    simulated = study("lin", "gaussian", beforehand, MANY, weights=False)
+    result, data = simulated.fit(method=method), simulated.data
+    first = {name: data[labels[0]] for name, labels in simulated.replicates.items()}
+    rest = data["y"] - sum(
+        result.params[name] * x for name, x in (first | {"x": data["x"]}).items()
+    )
+    assert result.bse["t"] == pytest.approx(rest.diff()[1::2].sem(), rel=0.01)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    ("method", "corr"), [("el", "exchangeable"), ("naive_gee", "independence")]
+)
+def test_the_shifts_of_averaged_readings_beside_everything_else(method, corr, family):
+    """The naive fit too has readings with real errors here, or its shifts would be known. Its model
+    is then wrong, so that a working correlation's effect would not have mean 0, as in any GEE."""
+    settings = BEFOREHAND["uneven shifts"] | {"corr": corr, "interaction": "g"}
+    design = Design(family, visits=2, dropout="y + u", sampling_weights=True, **settings)
+    simulated = simulate(design, MANY)
+    simulated.options["method"] = method
+    assert oracle.gap(simulated, simulated.fit(), oracle.nudged, 2) < 0.05
 
 
 EXACT = [

@@ -195,7 +195,7 @@ def _with_covariates(data: Data, options: Options) -> Data:
         data,
         readings=means[:, None],
         names=replace(names, readings=[prone]),
-        covariates=replace(covariates, averaged=True),
+        covariates=replace(covariates, means=means),
     )
 
 

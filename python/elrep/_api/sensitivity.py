@@ -122,7 +122,7 @@ def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
 
 def _variances(panel: Panel, plan: Plan, covariate: str) -> tuple[float, float]:
     """Of one reading, and of the error that its repeats show."""
-    if panel.covariates is None:
+    if not (panel.covariates and plan.models_errors):
         raise ElrepError("The naive methods ignore errors, so nothing would move. Use method='el'.")
     errors = error_covariance(panel, plan.options, plan.uses_lone_rows)
     c = errors.names.index(covariate)

@@ -12,6 +12,7 @@ from .._settings.options import Options
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .coordinates import choose_basis
+from .covariates import average_readings
 from .dependence import factor
 from .grouping import in_order
 from .leverage import check_leverage
@@ -34,6 +35,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     rows = until_first_gap(data, rows) if data.dropout else rows
     check_subjects(len(rows.labels), p0 + r, data.names.subject)
     given, cautions = data, outcome.check(rows.take(data.response), data.names.response, p0 + r)
+    data = _with_own_shifts(data, rows) if options.center else data
     if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
     incomplete = rows.accounting.rows_incomplete > 0
@@ -71,6 +73,20 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     _add_study(panel, data, rows)
     panel.cautions += check_leverage(panel, largest_share)
     return panel
+
+
+def _with_own_shifts(data: Data, rows: Rows) -> Data:
+    """Averaged readings have lost the shifts of the whole table. Take off those of the rows used
+    instead, under their sampling weights."""
+    if not (covariates := data.covariates) or covariates.means is None:
+        return data
+    weights, used = np.empty(0), rows.order if len(rows.order) else slice(None)
+    if data.sampling and (column := data.sampling.sampling_weights):
+        weights = in_order(column.values, _given_positions(data, rows))
+    means = covariates.means.copy()
+    means[used], _ = average_readings(covariates.readings[used], True, rows.starts, weights)
+    change = np.einsum("...cl,...l->...c", covariates.slopes, means - covariates.means)
+    return replace(data, readings=data.readings + change[:, None])
 
 
 def _origin(data: Data, rows: Rows, n_shifters: int) -> Floats:

@@ -21,9 +21,13 @@ class Covariates:
     names: list[str]
     readings: Floats  # rows x replicates x covariates; NaN where missing
     slopes: Floats  # (rows, or 1 if all are alike) x columns x covariates: d column / d covariate
-    # Whether the covariates have different numbers of readings, so that the model's columns hold
-    # one replicate, made of each covariate's mean.
-    averaged: bool = False
+    # Rows x covariates. Where those have different numbers of readings, the model's columns hold
+    # one replicate, made of these.
+    means: Floats | None = None
+
+    @property
+    def averaged(self) -> bool:
+        return self.means is not None
 
 
 def are_uneven(readings: Floats) -> bool:

@@ -52,7 +52,7 @@ METHODS = {
         "Regression calibration",
         attrgetter("predicted"),
         Instruments.MEAN,
-        needs_error_variance=True,
+        predicts=True,
         refusals=(_EQUALLY_PRECISE, *_NOT_EL),
     ),
 }

@@ -18,6 +18,7 @@ from .correlation import WorkingCorrelation, working_correlation
 from .equations import Equations
 from .preliminaries.base import Preliminary
 from .preliminaries.dropout import weigh_rows
+from .preliminaries.shifts import MeanShifts
 from .recipes import Instruments
 
 # Steps 1 and 2 of Algorithm 2: estimate beta under independence, and from its residuals the working
@@ -100,7 +101,7 @@ class Method:
     has_likelihood: bool = False
     corrects: bool = True  # for measurement error
     weighs_replicates: bool = False  # by their precision
-    needs_error_variance: bool = False  # whether or not the user asks for one
+    predicts: bool = False  # the true covariates, from shifts and an error variance of its own
     refusals: tuple[Refusal, ...] = ()
 
     @property
@@ -123,7 +124,7 @@ class Plan:
     @property
     def uses_lone_rows(self) -> bool:
         """Whether rows with one reading inform the slopes, through an error variance."""
-        wanted = self.options.uses_lone_readings or self.method.needs_error_variance
+        wanted = self.options.uses_lone_readings or self.method.predicts
         return self.method.corrects and wanted
 
     @property
@@ -140,5 +141,7 @@ class Plan:
         if panel.basis.unusable and self.method.instruments is not Instruments.MEAN:
             raise ElrepError(panel.basis.unusable)
         panel, preliminaries = weigh_rows(panel, self.options.dropout_cap)
+        if panel.covariates and panel.covariates.averaged and not self.method.predicts:
+            preliminaries.append(MeanShifts(panel, self.options.center))
         correlation = working_correlation(panel, self.options.corr)
         return self.method.starter(self.family)(self, correlation, preliminaries)

@@ -13,7 +13,7 @@ with the readings at other visits, and the slope would stay attenuated even in a
 import numpy as np
 
 from ... import _core
-from ..._data.covariates import average_readings, mean_where
+from ..._data.covariates import mean_where
 from ..._data.panel import Panel
 from ..._types import Floats
 from ..correlation import WorkingCorrelation
@@ -21,6 +21,7 @@ from ..mixing import Mixing
 from .base import Preliminary
 from .error_correction import column_maps
 from .error_covariance import ErrorCovariance
+from .shifts import MeanShifts
 
 _DEPENDENT = 1e-10  # an eigenvalue of Z'SZ, over the largest
 
@@ -32,8 +33,7 @@ class MeanReadings:
         assert panel.covariates is not None
         readings, columns = panel.covariates.readings, panel.columns()
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
-        weights, present = panel.sampling_by_row, ~np.isnan(readings)
-        self.means, self.on_shifts = average_readings(readings, center, panel.starts, weights)
+        self.shifts, present = MeanShifts(panel, center), ~np.isnan(readings)
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
         _, examples, self.pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
         self.shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
@@ -44,7 +44,7 @@ class MeanReadings:
         self.columns = mean_where(columns.readings, ~np.isnan(columns.readings))
         if not panel.covariates.averaged:
             used = mean_where(readings, np.all(present, axis=2, keepdims=True))
-            self.columns += _times(self.maps, self.means - used)
+            self.columns += _times(self.maps, self.shifts.means - used)
 
 
 class Predictions(Preliminary):
@@ -54,7 +54,7 @@ class Predictions(Preliminary):
         self, readings: MeanReadings, errors: ErrorCovariance, correlation: WorkingCorrelation
     ) -> None:
         self._readings, self._errors, self._panel = readings, errors, correlation.panel
-        design, pattern, means = readings.design, readings.pattern, readings.means
+        design, pattern, means = readings.design, readings.pattern, readings.shifts.means
         self._weighted_design = weighted = correlation.apply_inverse(design)
         self._solver = np.linalg.pinv(_cross(weighted, design), _DEPENDENT, hermitian=True)
         means = means - means[0]
@@ -88,11 +88,10 @@ class Predictions(Preliminary):
         # There are fewer moments than entries of Gamma and T, so the loading is multiplied in.
         mixing.attach("predictions", falls, weighted=True)
         mixing.add("predictions", -np.eye(len(beta)))
-        for l, influences in readings.on_shifts.items():  # which move w, and so Gamma too
-            shares = readings.shares[readings.pattern, :, l]
-            direct = _cross(shares, sensitivity * (b - u)[:, [l]])
-            mixing.attach(block := f"shifts {l}", influences)
-            mixing.add(block, direct + _cross(shares, self._weighted_design) @ by_gamma[:, :, l].T)
+        readings.shifts.load_from(  # they move w, and so Gamma too
+            mixing,
+            lambda l: sensitivity * (b - u)[:, [l]] + self._weighted_design @ by_gamma[:, :, l].T,
+        )
         if self._errors.influences.size:
             errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
             by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)

@@ -150,5 +150,6 @@ class _ProneColumns:
         dense = np.zeros((rows, len(self.terms), len(self._covariates)))
         for (c, l), slope in self._slopes.items():
             dense[:, c, l] = slope
-        readings = frame.readings if frame.each_reading is None else frame.each_reading
-        return Covariates(self._covariates, readings, dense, frame.each_reading is not None)
+        if frame.each_reading is None:
+            return Covariates(self._covariates, frame.readings, dense)
+        return Covariates(self._covariates, frame.each_reading, dense, frame.readings[:, 0])
