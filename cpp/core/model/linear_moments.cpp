@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "core/model/precision.hpp"
 #include "core/simd/parallel.hpp"
 
 namespace elrep {
@@ -36,20 +37,33 @@ RowMatrix LinearMoments::row_falls(const Vector& /*beta*/, int threads) const {
   if (data.n_replicates != 1 || q() != layout_.candidates()) {
     throw std::invalid_argument("the rows have several readings, or moments are left out");
   }
-  const Index p0 = data.n_exact, r = data.n_prone;
-  const Matrix columns = data.unpack(Matrix::Identity(data.n_columns, data.n_columns), threads);
-  const RowMatrix weighted = correlation_->apply_inverse(RowMatrix(columns.leftCols(p())), threads);
-  RowMatrix out = RowMatrix::Zero(weighted.rows(), q());
-  const Index slopes = recipe_.instruments == Instruments::kMean ? p() : p0;
-  for (Index at = 0; at < out.rows(); ++at) {
-    std::copy_n(&weighted(at, 0), slopes, &out(at, 0));
-    for (Index l = 0; recipe_.lone_readings && l < r; ++l) {
-      double& lone = out(at, p() + l) = weighted(at, p0 + l);
-      for (Index j = 0; j < recipe_.regression.rows(); ++j) {
-        lone -= weighted(at, j) * recipe_.regression(j, l);
+  const Index p0 = data.n_exact, slopes = recipe_.instruments == Instruments::kMean ? p() : p0;
+  RowMatrix out(data.total_rows(), q());
+  prefer_huge_pages(out.data(), out.size() * sizeof(double));
+  for_tiles(data.tiles(), data.work(p()), threads, [&](Index first, Index last) {
+    const Index most = data.rows(first);
+    Precision precision(*correlation_, most);
+    Buffer falls(q() * most, Lanes::Zero()), weighted(p() * most);
+    for (Index tile = first; tile < last; ++tile) {
+      precision.prepare(tile);
+      for (Index j = 0; j < p(); ++j) {
+        const Lanes* column = j < p0 ? data.exact(tile, j) : data.reading(tile, 0, j - p0);
+        precision.apply(column, &weighted[j * most]);
       }
+      std::copy_n(weighted.begin(), slopes * most, falls.begin());
+      for (Index l = 0; recipe_.lone_readings && l < data.n_prone; ++l) {
+        for (Index row = 0; row < data.rows(tile); ++row) {
+          Lanes& lone = falls[((p() + l) * most) + row] = weighted[((p0 + l) * most) + row];
+          for (Index j = 0; j < recipe_.regression.rows(); ++j) {
+            lone -= weighted[(j * most) + row] * recipe_.regression(j, l);
+          }
+        }
+      }
+      data.for_cells(tile, [&](Index at, Index row, Index lane) {
+        for (Index j = 0; j < q(); ++j) out(at, j) = falls[(j * most) + row][lane];
+      });
     }
-  }
+  });
   return out;
 }
 
