@@ -93,7 +93,9 @@ def test_papers_contrasts_at_zero_slopes():
     beta = result.params
     at = [result.el_statistic(np.r_[beta[:2], share * beta[2:]]) for share in (0, 1e-7)]
     assert at[0] == pytest.approx(at[1], rel=1e-5)
-    assert 0 < result.test({2: 0, 3: 0}).statistic <= at[0] - result.overid.statistic
+    tested = [result.test({j: share * beta[j] for j in (2, 3)}).statistic for share in (0, 1e-7)]
+    assert tested[0] == pytest.approx(tested[1], rel=1e-5)
+    assert 0 < tested[0] <= at[0] - result.overid.statistic
 
 
 @pytest.mark.parametrize(("kind", "df"), [("I1", 11), ("I2", 3), ("I3", 2), ("wald", 2)])
