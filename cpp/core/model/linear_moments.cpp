@@ -10,6 +10,15 @@
 namespace elrep {
 namespace {
 
+// column -= exact * regression.col(l), where each column has `rows` entries.
+void subtract_regression(const Lanes* exact, const Matrix& regression, Index l, Index rows,
+                         Lanes* column) {
+  for (Index j = 0; j < regression.rows(); ++j) {
+    for (Index row = 0; row < rows; ++row)
+      column[row] -= exact[(j * rows) + row] * regression(j, l);
+  }
+}
+
 void check_selection(const Indices& kept, Index p0, Index candidates) {
   for (Index j = 0; j < std::max(kept.size(), p0); ++j) {
     if (j >= kept.size() || (j < p0 ? kept[j] != j : kept[j] < p0 || kept[j] >= candidates)) {
@@ -52,12 +61,9 @@ RowMatrix LinearMoments::row_falls(const Vector& /*beta*/, int threads) const {
       }
       std::copy_n(weighted.begin(), slopes * most, falls.begin());
       for (Index l = 0; recipe_.lone_readings && l < data.n_prone; ++l) {
-        for (Index row = 0; row < data.rows(tile); ++row) {
-          Lanes& lone = falls[((p() + l) * most) + row] = weighted[((p0 + l) * most) + row];
-          for (Index j = 0; j < recipe_.regression.rows(); ++j) {
-            lone -= weighted[(j * most) + row] * recipe_.regression(j, l);
-          }
-        }
+        Lanes* lone = &falls[(p() + l) * most];
+        std::copy_n(&weighted[(p0 + l) * most], most, lone);
+        subtract_regression(weighted.data(), recipe_.regression, l, most, lone);
       }
       data.for_cells(tile, [&](Index at, Index row, Index lane) {
         for (Index j = 0; j < q(); ++j) out(at, j) = falls[(j * most) + row][lane];
