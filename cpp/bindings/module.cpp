@@ -6,6 +6,9 @@
 
 PYBIND11_MODULE(ELREP_MODULE, module) {
   elrep::set_interrupt_check(elrep::ReleasedGil::check_signals);
+  // pybind11 lets go of the GIL when it first meets NumPy, in a way that would not survive Python's
+  // exit (see gil.hpp). So that is done here, and not in the first fit.
+  pybind11::dtype::of<double>();
   elrep::bind_data(module);
   elrep::bind_model(module);
   elrep::bind_likelihood(module);
