@@ -15,7 +15,8 @@ from ..errors import ElrepError
 
 # The core's codes for the structures.
 _INDEPENDENCE, _EXCHANGEABLE, _AR1_GRID, _AR1_CONTINUOUS, _UNSTRUCTURED = range(5)
-_NO_TIMING: Floats = np.empty(0)
+_Layout = tuple[int, Floats, Ints]  # a code, each row's timing, and each subject's pattern
+_INDEPENDENT: _Layout = _INDEPENDENCE, np.empty(0), NO_ORDER
 
 # Smallest eigenvalue allowed in a correlation matrix. Where subjects have different visits, only
 # some would reach the floor, and a tiny one would hand them all the weight.
@@ -28,19 +29,16 @@ class WorkingCorrelation:
     name = "independence"
     n_parameters = 0
 
-    def __init__(self, panel: Panel) -> None:
-        self.panel = panel
+    def __init__(self, panel: Panel, layout: _Layout = _INDEPENDENT) -> None:
+        self.panel, self._layout = panel, layout
         self.value: Any = None
         self.variance = 1.0  # of the residual, in working units
         self.bounded = False  # whether the estimate was moved to keep the matrix positive definite
         self.core = self._make_core()
 
-    def _layout(self) -> tuple[int, Floats, Ints]:
-        return _INDEPENDENCE, _NO_TIMING, NO_ORDER
-
     def _make_core(self) -> _core.Correlation:
         panel = self.panel
-        return _core.Correlation(panel.core, *self._layout(), panel.row_weights, panel.threads)
+        return _core.Correlation(panel.core, *self._layout, panel.row_weights, panel.threads)
 
     def estimate(self, sums: Floats) -> Any:
         """The moment estimate, from the core's sums of residual products."""
@@ -84,10 +82,7 @@ class Exchangeable(WorkingCorrelation):
         self._pairs = (int(visits @ visits) - panel.n_rows) / 2
         even = most * panel.n_subjects == panel.n_rows
         self._lowest = ((_FLOOR if even else _UNEVEN_FLOOR) - 1) / (most - 1)
-        super().__init__(panel)
-
-    def _layout(self) -> tuple[int, Floats, Ints]:
-        return _EXCHANGEABLE, _NO_TIMING, NO_ORDER
+        super().__init__(panel, (_EXCHANGEABLE, np.empty(0), NO_ORDER))
 
     def estimate(self, sums: Floats) -> float:
         super().estimate(sums)
@@ -134,10 +129,8 @@ class Autoregressive(WorkingCorrelation):
             self.unit = float(np.median(gaps))
             self._steps /= self.unit
             self._gaps = gaps / self.unit
-        super().__init__(panel)
-
-    def _layout(self) -> tuple[int, Floats, Ints]:
-        return _AR1_GRID if self.on_grid else _AR1_CONTINUOUS, self._steps, NO_ORDER
+        code = _AR1_GRID if self.on_grid else _AR1_CONTINUOUS
+        super().__init__(panel, (code, self._steps, NO_ORDER))
 
     def estimate(self, sums: Floats) -> float:
         super().estimate(sums)
@@ -191,9 +184,9 @@ class Unstructured(WorkingCorrelation):
                 f"needs fewer than there are subjects, and at most {MOST_UNSTRUCTURED_TIMES} "
                 f"(the limit). {advice}"
             )
-        self._slots = np.searchsorted(self.times, time)
+        slots = np.searchsorted(self.times, time)
         seen = np.zeros((panel.n_subjects, size), dtype=bool)
-        seen[np.repeat(np.arange(panel.n_subjects), visits), self._slots] = True
+        seen[np.repeat(np.arange(panel.n_subjects), visits), slots] = True
         packed = np.packbits(seen, axis=1)
         _, examples, self._patterns, repeats = np.unique(
             packed.view(f"V{packed.shape[1]}")[:, 0], True, True, True
@@ -209,10 +202,7 @@ class Unstructured(WorkingCorrelation):
         self._members = np.argsort(~seen, axis=1, kind="stable")[:, :most]
         self._real = np.arange(most) < visits[examples, None]
         self._floor = _FLOOR if len(seen) == 1 else _UNEVEN_FLOOR
-        super().__init__(panel)
-
-    def _layout(self) -> tuple[int, Floats, Ints]:
-        return _UNSTRUCTURED, self._slots.astype(float), self._patterns
+        super().__init__(panel, (_UNSTRUCTURED, slots.astype(float), self._patterns))
 
     def estimate(self, sums: Floats) -> Floats:
         lower = np.tril(sums.reshape(self._counts.shape))
