@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._types import Flags, Floats, Ints
+from .._types import Floats, Ints
 
 _EXACT_FIT = 1e-8  # relative size of the residual of a column that is a product of others
 _UNLINKED = 1e-10  # an eigenvalue of the shifts' equations, over the largest
@@ -61,15 +61,13 @@ def mean_shifts(readings: Floats) -> Floats:
     return shifts - float(shifts.mean())
 
 
-def mean_where(values: Floats, present: Flags) -> Floats:
-    """Over axis 1, the replicates; NaN where there are none."""
-    if present.all():
-        whole: Floats = sum((values[:, k] for k in range(1, values.shape[1])), values[:, 0])
-        mean: Floats = whole / values.shape[1]
-        return mean
-    total = sum(np.where(present[:, k], values[:, k], 0) for k in range(values.shape[1]))
-    count = sum(present[:, k].astype(float) for k in range(values.shape[1]))
-    means: Floats = total / np.where(count, count, np.nan)
+def mean_reading(readings: Floats) -> Floats:
+    """Over axis 1, the replicates, of those that are present; NaN where none is."""
+    each = list(readings.swapaxes(0, 1))
+    with np.errstate(all="ignore"):
+        means: Floats = sum(each[1:], each[0]) / len(each)
+        if np.isnan(means).any():
+            means = sum(np.where(np.isnan(x), 0, x) for x in each) / np.sum(~np.isnan(each), axis=0)
     return means
 
 
@@ -78,12 +76,11 @@ def average_readings(
 ) -> tuple[Floats, dict[int, Floats]]:
     """Each covariate's mean reading, from which `center` takes the replicates' shifts. Then, for
     the covariates whose rows differ in their readings, the subjects' influences on those shifts."""
-    present, influences = ~np.isnan(readings), {}
-    means = mean_where(readings, present)
+    means, present, influences = mean_reading(readings), ~np.isnan(readings), {}
     for l in range(readings.shape[2] if center else 0):
         if (present[:, :, l] != present[:1, :, l]).any():
             shifts, influences[l] = _shifts(readings[:, :, l], starts, weights)
-            means[:, l] = mean_where(readings[:, :, l] - shifts, present[:, :, l])
+            means[:, l] = mean_reading(readings[:, :, l] - shifts)
     return means, influences
 
 
@@ -95,7 +92,7 @@ def covariates_of_columns(
     if multipliers is None:
         return Covariates(names, readings, np.eye(r)[None])
     factors = np.column_stack([np.ones(len(exact)), multipliers])
-    means = mean_where(readings, ~np.any(np.isnan(readings), axis=2, keepdims=True))
+    means = mean_reading(np.where(np.isnan(readings).any(axis=2, keepdims=True), np.nan, readings))
     known = np.isfinite(np.column_stack([means, exact, factors])).all(axis=1)
     slopes: Floats = np.tile(np.eye(r), (len(exact), 1, 1))
     mains = list(range(r))

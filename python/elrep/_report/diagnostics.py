@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.covariates import mean_shifts, mean_where
+from .._data.covariates import mean_reading, mean_shifts
 from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._inference.records import TestResult
@@ -160,12 +160,11 @@ def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _pearson_residual(fit: Fit, columns: Columns) -> Floats:
     """At the mean reading."""
-    readings, present = columns.readings, ~np.isnan(columns.readings)
-    exact, slopes = fit.split_params()
-    if fit.options.center and not present.all():  # shifts leave the mean of a complete row
+    readings, (exact, slopes) = columns.readings, fit.split_params()
+    if fit.options.center and np.isnan(readings).any():  # shifts leave the mean of a complete row
         readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
     eta = np.einsum("ij,j->i", columns.exact, exact)
-    eta += np.einsum("ij,j->i", mean_where(readings, present), slopes)
+    eta += np.einsum("ij,j->i", mean_reading(readings), slopes)
     eta += fit.panel.offset if len(fit.panel.offset) else 0
     spread: Floats = np.sqrt(fit.family.variance(eta) + 1e-300)
     return (columns.response - fit.family.mean(eta)) / spread

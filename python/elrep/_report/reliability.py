@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._data.covariates import mean_shifts, mean_where
+from .._data.covariates import mean_reading, mean_shifts
 from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._types import Floats
@@ -22,7 +22,7 @@ def main_columns(fit: Fit) -> list[int]:
 def centred_replicates(readings: Floats) -> Floats:
     """Each reading less its row's mean, from complete rows if there are enough; NaN if absent."""
     present = ~np.isnan(readings)
-    centred: Floats = readings - mean_where(readings, present)[:, None]
+    centred: Floats = readings - mean_reading(readings)[:, None]
     if present.all():
         return centred
     counts = present.sum(axis=1)

@@ -13,7 +13,7 @@ with the readings at other visits, and the slope would stay attenuated even in a
 import numpy as np
 
 from ... import _core
-from ..._data.covariates import mean_where
+from ..._data.covariates import mean_reading
 from ..._data.panel import Panel
 from ..._types import Floats
 from ..correlation import WorkingCorrelation
@@ -41,9 +41,9 @@ class MeanReadings:
 
         # The working columns are linear in the covariates; this is their value at the mean reading.
         self.maps = column_maps(panel)
-        self.columns = mean_where(columns.readings, ~np.isnan(columns.readings))
+        self.columns = mean_reading(columns.readings)
         if not panel.covariates.averaged:
-            used = mean_where(readings, np.all(present, axis=2, keepdims=True))
+            used = mean_reading(np.where(present.all(axis=2, keepdims=True), readings, np.nan))
             self.columns += _times(self.maps, self.shifts.means - used)
 
 

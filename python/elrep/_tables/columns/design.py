@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._data.covariates import mean_reading
 from ..._data.model import Model
 from ..._types import Floats
 from ...errors import ElrepError
@@ -15,7 +16,6 @@ from ..column_types import Table, as_levels, covariate, numbers
 from ..formula.evaluation import Evaluator, Program
 from ..formula.row_values import RowValues, common_rows, without_missing
 from .encoding import Encoding, one_column
-from .model_frame import mean_of_readings
 
 # pandas saves and restores the warning filters as it works, which two threads at once corrupt.
 ONE_THREAD_IN_PANDAS = threading.RLock()
@@ -65,7 +65,8 @@ class Design(Model):
         if name in self.replicates:
             labels = [] if name in table.names else self.replicates[name]
             given = [label for label in labels if label in table.names] or [name]
-            return mean_of_readings([numbers(table.column(x, "in the formula")) for x in given])
+            readings = [numbers(table.column(x, "in the formula")) for x in given]
+            return without_missing(pd.Series(mean_reading(np.transpose(readings))))
         column, dtype = table.column(name, "in the formula"), self.types[name]
         if dtype is None:
             return without_missing(column.reset_index(drop=True))

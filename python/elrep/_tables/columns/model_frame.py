@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.covariates import are_uneven, average_readings
+from ..._data.covariates import are_uneven, average_readings, mean_reading
 from ..._data.missing import Required, Selection, missing_values, require_rows, select_rows
 from ..._data.outcome import Outcome
 from ..._data.rows import Keys
@@ -80,7 +80,8 @@ def read_frame(
     require_rows(len(table.index))
     columns, types = _read_columns(scope, terms.response, factors, programs, outcome.takes_labels)
     readings, names, each_reading, for_readings = _read_readings(scope, options)
-    columns |= {name: mean_of_readings([*readings[:, :, l].T]) for l, name in enumerate(listed)}
+    for name, means in zip(listed, mean_reading(readings).T, strict=True):
+        columns[name] = without_missing(pd.Series(means, copy=False))
     evaluator = Evaluator(columns, len(table.index), fitting=True)
     results = {name: evaluator.run(program) for name, program in programs.items()}
     keys = _read_keys(table, subject, time, options.corr == "ar1")
@@ -177,16 +178,6 @@ def _read_readings(
     every = [Required(x, readings[:, : len(x), l]) for l, x in enumerate(scope.listed.values())]
     means = average_readings(readings, options.center)[0][:, None]
     return means, [[*scope.listed]], readings, [] if options.missing == "available" else every
-
-
-def mean_of_readings(readings: list[Floats]) -> RowValues:
-    """Each row's mean of those that it has."""
-    with np.errstate(all="ignore"):
-        means = sum(readings[1:], readings[0]) / len(readings)
-        gaps = np.flatnonzero(np.isnan(means))
-        some = np.array([each[gaps] for each in readings])
-        means[gaps] = np.nansum(some, axis=0) / np.count_nonzero(~np.isnan(some), axis=0)
-    return without_missing(pd.Series(means, copy=False))
 
 
 def _reasons(
