@@ -44,7 +44,7 @@ def _plain(name: str) -> str:
 
 def _first_error_prone(result: Result) -> str:
     panel = fit_of(result).panel
-    return panel.names.columns[panel.n_exact]
+    return panel.prone_names[0]
 
 
 def replicates(result: Result, covariate: str | None = None, ax: Axes | None = None) -> Axes:
@@ -58,7 +58,7 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     from ._report.reliability import centred_replicates
 
     panel = fit_of(result).panel
-    prone = panel.names.columns[panel.n_exact :]
+    prone = panel.prone_names
     l = position(0 if covariate is None else covariate, prone)
     centred = centred_replicates(panel.user_columns().readings[:, :, l])
     if not np.nanmax(np.abs(centred), initial=0) > 0:

@@ -99,8 +99,7 @@ def sensitivity(
     with collected_warnings():
         panel, design = read_model(*model, among(Inputs, options), [neutral])
     total, seen = _variances(panel, neutral, covariate) if implies_shared else (0, 0)
-    terms = panel.names.columns[panel.n_exact :]
-    return Sensitivity(assumption, covariate, *try_each(summary_at, values), terms)
+    return Sensitivity(assumption, covariate, *try_each(summary_at, values), panel.prone_names)
 
 
 def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:

@@ -58,6 +58,7 @@ class Panel:
         self.n_replicates = len(self.names.readings)
         self.n_prone = len(self.names.readings[0])
         self.n_exact = len(self.names.columns) - self.n_prone
+        self.prone_names = self.names.columns[self.n_exact :]
 
     @property
     def sampling_weights(self) -> Floats:

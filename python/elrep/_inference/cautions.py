@@ -54,7 +54,7 @@ def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
     weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / max(pairs, 1) ** 0.5))
     if plan.method.corrects and panel.basis.replicate_correlation < weak:
         found.append(
-            f"The replicates of {listing(panel.names.columns[panel.n_exact :])} are weakly "
+            f"The replicates of {listing(panel.prone_names)} are weakly "
             f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), "
             "so the estimates are unstable and Wald intervals unreliable. Check the readings."
         )

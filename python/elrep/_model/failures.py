@@ -39,7 +39,7 @@ def _clues(panel: Panel) -> str:
 
 def too_weak(panel: Panel) -> ConvergenceError:
     return ConvergenceError(
-        f"The replicates of {listing(panel.names.columns[panel.n_exact :])} carry too little "
+        f"The replicates of {listing(panel.prone_names)} carry too little "
         "information about the true values for a finite estimate. Check that they measure the same "
         "thing and are positively correlated, or use more readings."
     )
@@ -54,20 +54,18 @@ def no_ordinary_fit(panel: Panel) -> ConvergenceError:
 
 def errors_too_large(panel: Panel) -> ConvergenceError:
     return ConvergenceError(
-        "The equations have no root: the errors of "
-        f"{listing(panel.names.columns[panel.n_exact :])} "
-        f"are too large for so strong an effect, or {panel.names.response!r} has too few events. "
-        f"Use method='rc', corr='independence', or fewer terms.{_clues(panel)}"
+        f"The equations have no root: the errors of {listing(panel.prone_names)} are too large for "
+        f"so strong an effect, or {panel.names.response!r} has too few events. Use method='rc', "
+        f"corr='independence', or fewer terms.{_clues(panel)}"
     )
 
 
 def no_solution(panel: Panel, q: int) -> ConvergenceError:
     return ConvergenceError(
         f"No coefficients were found at which {panel.n_subjects} subjects can satisfy all {q} "
-        f"moments of {listing(panel.names.columns[panel.n_exact :])} "
-        "(0 stays outside their convex hull, or at its edge). Use method='weighted' or "
-        "adjusted=True, or use fewer replicates or terms; if the replicates' means differ, keep "
-        f"center=True.{_clues(panel)}"
+        f"moments of {listing(panel.prone_names)} (0 stays outside their convex hull, or at its "
+        "edge). Use method='weighted' or adjusted=True, or use fewer replicates or terms; if the "
+        f"replicates' means differ, keep center=True.{_clues(panel)}"
     )
 
 

@@ -62,7 +62,7 @@ def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
             values = _known(values)
             total = values.var() if len(values) else 0.0
             reliability = max(1 - variances[k] / total, 0.0) if total else 0.0
-            names = panel.names.columns[panel.n_exact + l], panel.names.readings[k][l]
+            names = panel.prone_names[l], panel.names.readings[k][l]
             shape = _skewness(_known(centred[:, k]))
             rows.append((*names, len(values), shifts[k], variances[k], reliability, *shape))
     header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]

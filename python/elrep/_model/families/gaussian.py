@@ -16,6 +16,7 @@ class Gaussian(Family):
     identity_link = True
     naive = corrected = staticmethod(start_linear)
     predicted = staticmethod(start_predicted)
+    no_root = staticmethod(too_weak)
 
     def mean(self, eta: Floats) -> Floats:
         return eta
@@ -34,9 +35,6 @@ class Gaussian(Family):
 
     def no_fit(self, panel: Panel, heading: Floats) -> ConvergenceError:
         return no_ordinary_fit(panel)
-
-    def no_root(self, panel: Panel) -> ConvergenceError:
-        return too_weak(panel)
 
     def ratio_name(self) -> str:
         raise ElrepError(

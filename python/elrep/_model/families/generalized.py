@@ -29,6 +29,7 @@ class Generalized(Family):
     naive = staticmethod(start_ordinary)
     corrected = staticmethod(start_corrected)
     predicted = staticmethod(start_predicted)
+    no_root = staticmethod(errors_too_large)
     title: ClassVar[str]
     ratio: ClassVar[str]
 
@@ -64,9 +65,6 @@ class Generalized(Family):
             f"{names.response!r} perfectly in some or all rows, so its coefficient would be "
             "infinite. Merge the categories in which all outcomes are alike, or leave out the term."
         )
-
-    def no_root(self, panel: Panel) -> ConvergenceError:
-        return errors_too_large(panel)
 
     def ratio_name(self) -> str:
         return self.ratio
