@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 import elrep
 from elrep.errors import collected_warnings
 
-EXAMPLES = 100 if "ASAN_OPTIONS" in os.environ else 200  # the sanitizers slow a fit fiftyfold
+EXAMPLES = 100 if "ASAN_OPTIONS" in os.environ else 200  # the sanitizers slow a fit tenfold
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
 
 
