@@ -42,11 +42,6 @@ def _plain(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
-def _first_error_prone(result: Result) -> str:
-    panel = fit_of(result).panel
-    return panel.prone_names[0]
-
-
 def replicates(result: Result, covariate: str | None = None, ax: Axes | None = None) -> Axes:
     """The paper's Figure 1: the density of each reading less its row's mean.
 
@@ -58,8 +53,7 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     from ._report.reliability import centred_replicates
 
     panel = fit_of(result).panel
-    prone = panel.prone_names
-    l = position(0 if covariate is None else covariate, prone)
+    l = position(0 if covariate is None else covariate, prone := panel.prone_names)
     centred = centred_replicates(panel.user_columns().readings[:, :, l])
     if not np.nanmax(np.abs(centred), initial=0) > 0:
         raise ElrepError(
@@ -140,7 +134,7 @@ def forest(
     if not fits:
         raise ElrepError("There are no results to draw.")
     first = fit_of(next(iter(fits.values()))).panel
-    terms = first.names.columns[first.n_exact :] if terms is None else terms
+    terms = first.prone_names if terms is None else terms
     terms = [terms] if isinstance(terms, str) else list(terms)
     quantity, shown = "estimate", as_ratios if exponentiate else np.asarray
     if exponentiate:
@@ -187,17 +181,14 @@ def profile(
     ax: Axes | None = None,
 ) -> Axes:
     """The test statistic along one coefficient, with the cut-off that makes its interval."""
-    j = position(_first_error_prone(result) if coefficient is None else coefficient, result.names)
+    fit = fit_of(result)
+    j = position(fit.panel.prone_names[0] if coefficient is None else coefficient, result.names)
     interval, error = result.intervals(alpha)[result.names[j]], float(np.asarray(result.bse)[j])
     ends = np.array([interval.lower.value, interval.upper.value])
     reach = np.where(np.isfinite(ends), 1.4 * (ends - interval.estimate), [-10 * error, 10 * error])
     grid = interval.estimate + np.linspace(reach[0], reach[1], 81)
     ax = _axes(ax)
-    ax.plot(
-        grid,
-        result.profile(j, grid),
-        label="Wald" if fit_of(result).is_wald(None) else "profile EL",
-    )
+    ax.plot(grid, result.profile(j, grid), label="Wald" if fit.is_wald(None) else "profile EL")
     ax.axhline(
         interval.cutoff,
         color="0.3",

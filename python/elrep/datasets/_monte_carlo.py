@@ -74,11 +74,8 @@ class _Run(NamedTuple):
 def _fit(sample: Sample, options: Mapping[str, Any], panels: dict[Any, Panel]) -> Result:
     """As `sample.fit`, but methods that can share a panel do."""
     given = sample.array_arguments(**options)
-    plan, arrays, inputs = (
-        plan_of(among(Options, given)),
-        among(Arrays, given),
-        among(Inputs, given),
-    )
+    plan = plan_of(among(Options, given))
+    arrays, inputs = among(Arrays, given), among(Inputs, given)
     key = (*plan.options.for_data, plan.models_errors, *map(id, (*arrays, *vars(inputs).values())))
     if key not in panels:
         panels[key] = panel_of(arrays, inputs, plan)
