@@ -165,6 +165,28 @@ def test_own_warns_where_readings_are_averaged_and_both_remedies_work():
     np.testing.assert_allclose(first.params, sample.truth, atol=0.03)
 
 
+@pytest.mark.parametrize("method", ["el", "rc"])
+@pytest.mark.parametrize(
+    "given", [{"error_variance": {"x1": 0.36}}, {"reliability": {"x1": 1 / 1.36}}]
+)
+def test_a_given_variance_warns_where_errors_persist_and_both_remedies_work(method, given):
+    apart, alike = (with_substudy(simulate(5000, visits=3, error_rho=x), 0.3) for x in (0, 0.5))
+    assert_near_truth(apart.fit(method=method, **given), apart)
+    with pytest.warns(elrep.ElrepWarning, match="errors in 'x1' persist over visits"):
+        biased = alike.fit(method=method, **given)
+    assert biased.params[-1] - alike.truth[-1] > 4 * biased.bse[-1]
+    assert_near_truth(alike.fit(method=method, error_variance="pooled"), alike)
+    assert_near_truth(alike.fit(method=method, corr="independence", **given), alike)
+
+
+@pytest.mark.xfail(strict=True, reason="center() takes the mean of shifted readings; see limits.md")
+def test_centring_a_covariate_of_mean_zero_moves_no_intercept():
+    sample = with_substudy(simulate(20_000, visits=1), 0.3)
+    sample.readings[:, :, 0] += [0.5, -0.5]
+    intercept = fit_table(sample, "y ~ x2 + center(x1)").params["Intercept"]
+    assert intercept == pytest.approx(sample.truth[0], abs=0.05)
+
+
 @families
 def test_tables_arrays_and_pickles_agree(family):
     sample = with_substudy(glm_sample(family, 400, interaction=0.3, shared_error=0.1), 0.3)

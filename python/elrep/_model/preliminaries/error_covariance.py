@@ -16,6 +16,7 @@ from .base import Preliminary, Table
 
 # Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
 FEWEST_REPEATED = 10
+_CLEARLY, _PERSISTENT = 4, 0.1  # standard errors, and a correlation that can move a slope
 _SAMPLE = 1000  # rows in which nearly any covariate that changes between visits does so
 
 
@@ -41,12 +42,20 @@ class ErrorCovariance(Preliminary):
     influences: Floats  # each subject's on `own`, flattened; no columns if that is known
     sources: list[str]  # for each covariate: "known", "reliability", "pooled" or "own"
     repeated: list[int]  # subjects with a repeated reading of each covariate
-    assumed_apart: bool  # whether errors at different visits are uncorrelated for lack of data
+    assumed_apart: bool  # whether errors at different visits are taken to be uncorrelated
+    persisting: list[str]  # the covariates whose repeats contradict that, where it matters
+
+    def warnings(self) -> list[str]:
+        return [
+            f"The repeats show that errors in {name!r} persist over visits. A given variance or "
+            "reliability ignores that, and can bias the slopes: omit it or use corr='independence'."
+            for name in self.persisting
+        ]
 
     def notes(self, correlated: bool) -> list[str]:
         note = (
-            "The errors at a subject's different visits are taken to be uncorrelated, since the "
-            "data cannot show otherwise; corr='independence' does not need that."
+            "The errors at a subject's different visits are taken to be uncorrelated, where the "
+            "repeats do not estimate their covariance; corr='independence' does not need that."
         )
         return [note] if correlated and self.assumed_apart else []
 
@@ -93,7 +102,7 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     """
     assert panel.covariates is not None
     covariates, given = panel.covariates, options.error_variance
-    names, size = covariates.names, len(covariates.names)
+    names = covariates.names
     rule = given if isinstance(given, str) else "pooled"
     known, is_known = _matrix("error_variance", {} if isinstance(given, str) else given, names)
     reliable = _matrix("reliability", options.reliability, names)
@@ -102,13 +111,9 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
             f"{names[both.argmax()]!r} has both an error_variance and a reliability. Give one."
         )
     estimated = ~(is_known | reliable[1])
-    own: Floats = np.stack([known, 0 * known])
-    influences: Floats = np.zeros((2, size, size, panel.n_subjects))
-    subjects = np.zeros((2, size, size), dtype=int)
-    if covariates.readings.shape[1] > 1:
-        found, effects, subjects = _from_repeats(panel, covariates, rule, options.center)
-        cells = np.outer(estimated, estimated)
-        own, influences = np.where(cells, found, own), effects * cells[..., None]
+    found, effects, subjects = _from_repeats(panel, covariates, rule, options.center)
+    cells = np.outer(estimated, estimated)
+    own, influences = np.where(cells, found, [known, 0 * known]), effects * cells[..., None]
     _check_repeats(names, estimated & needed, subjects[0].diagonal())
     for c in np.flatnonzero(reliable[1]):
         variance, effect = reading_variance(panel, covariates.readings[:, :, c])
@@ -128,7 +133,10 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     shared, repeated = np.stack([shared, shared * both_copied]), subjects[0].diagonal().tolist()
     flat = influences.reshape(-1, panel.n_subjects).T
     flat = flat if needed and not is_known.all() else flat[:, :0]
-    return ErrorCovariance(names, own, shared, flat, kinds.tolist(), repeated, apart)
+    least = np.maximum(_CLEARLY * np.linalg.norm(effects[1], axis=-1), _PERSISTENT * found[0])
+    ignored = apart & unseen & (found[1] > least).diagonal() & (options.corr != "independence")
+    persisting = [names[c] for c in np.flatnonzero(ignored)]
+    return ErrorCovariance(names, own, shared, flat, kinds.tolist(), repeated, apart, persisting)
 
 
 def _matrix(
@@ -183,6 +191,9 @@ def _from_repeats(
     """
     readings, threads = covariates.readings, panel.threads
     _, k, size = readings.shape
+    if k == 1:
+        none = np.zeros((2, size, size, panel.n_subjects))
+        return none[..., 0], none, none[..., 0].astype(int)
     pairs, alone = _core.pair_totals(readings, panel.starts, panel.sampling_by_row, threads)
     centres = pairs[:, 1:] / np.maximum(pairs[:, :1], 1e-300)
     if not center:
