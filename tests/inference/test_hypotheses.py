@@ -162,3 +162,11 @@ def test_predict_from_arrays():
     assert result.predict([[1, 2]], [3]) == pytest.approx(expected)
     with pytest.raises(elrep.ElrepError, match="3 columns"):
         result.predict([[1, 2]])
+
+
+def test_a_region_shows_its_level(result):
+    assert repr(result.region(["z1", "a"], alpha=0.1)).startswith("<90% region I3")
+
+
+def test_a_name_may_be_quoted(result):
+    assert result.test("`z1` = 1").statistic == result.test({"z1": 1}).statistic

@@ -10,7 +10,7 @@ import sweep
 from elrep.datasets import simulate, with_substudy
 from elrep.errors import collected_warnings
 from elrep.results import fit_of
-from helpers import C4, words
+from helpers import C4, assert_near_truth, words
 from sweep_designs import Design
 
 
@@ -150,3 +150,43 @@ def test_frozen_weights_do_not_depend_on_the_exact_columns_in_the_readings(cente
     np.testing.assert_allclose(
         [second.params[2], second.bse[2]], [first.params[2], first.bse[2]], rtol=1e-5
     )
+
+
+def test_rounded_readings_that_sometimes_agree_between_visits_are_no_copies():
+    sample = with_substudy(simulate(1000, visits=3), 0.5)
+    errors = replace(sample, readings=sample.readings.round(1)).fit(error_variance="pooled")
+    assert errors.summary().error_model.between_visits[0][0] == pytest.approx(0, abs=0.05)
+
+
+def test_a_shared_error_is_taken_off_each_weighted_instrument():
+    errors = [("normal", x) for x in (0.2, 0.8, 0.8)]
+    sample = simulate(40_000, visits=1, errors=errors, shared_error=0.3)
+    sample.readings[4000:, 2] = np.nan  # so that the replicates are instruments in different rows
+    assert_near_truth(sample.fit(method="weighted", shared_error={"x1": 0.3}), sample)
+
+
+@pytest.mark.parametrize("unit", [0.01, 100])
+def test_a_covariance_is_judged_in_any_units(unit):
+    sample = with_substudy(simulate(200, slopes=(1, 1)), 0.3)
+    sample.readings[:, :, 1] *= unit
+    known = {"x1": 0.2, "x2": 0.2 * unit**2}
+    assert sample.fit(error_variance=known | {("x1", "x2"): 0.19 * unit}).converged
+    with pytest.raises(elrep.ElrepError, match="not a covariance matrix"):
+        sample.fit(error_variance=known | {("x1", "x2"): 0.21 * unit})
+
+
+def test_an_exact_replicate_does_not_take_all_the_weight():
+    sample = simulate(2000, visits=1, errors=[("normal", x) for x in (1e-3, 0.5, 0.5)])
+    weights = fit_of(sample.fit(method="weighted")).inference.estimate.equations.recipe.mean_weights
+    assert weights[0] == pytest.approx(20 / 22, abs=0.01)  # its variance is 5% of the median
+
+
+def test_one_pair_of_nearly_equal_visits_reaches_the_floor():
+    sample = simulate(300, visits=3, errors=[("normal", 0.01)] * 2)
+    for values in (sample.y, sample.exact, sample.readings):
+        values[1::3] = values[::3]
+    sample.y[1::3] += 0.05 * np.random.default_rng(0).standard_normal(300)
+    sample.y[2::9] = np.nan
+    with collected_warnings():
+        result = sample.fit(corr="unstructured", method="lin")
+    assert "edge of its allowed range" in words(result.summary())
