@@ -105,6 +105,9 @@ def test_errors_allow_for_shifts_that_only_baseline_shows(method, beforehand):
         result.params[name] * x for name, x in (first | {"x": data["x"]}).items()
     )
     assert result.bse["t"] == pytest.approx(rest.diff()[1::2].sem(), rel=0.01)
+    # A drift in the readings belongs to time, and carries nothing of the shifts to their own slope.
+    drifting = simulated.assign(**{name: data[name] + 2 * data["t"] for name in ("u1", "u2")})
+    assert drifting.fit(method=method).bse["u"] == pytest.approx(result.bse["u"], rel=1e-3)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
