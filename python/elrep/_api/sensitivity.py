@@ -10,7 +10,8 @@ import pandas as pd
 from .._data.panel import Panel
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
-from .._model.preliminaries.error_covariance import error_covariance, reading_variance
+from .._model.preliminaries.error_covariance import error_covariance
+from .._model.spread import reading_variance
 from .._report.layout import aligned, outcome, p_text
 from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary

@@ -8,7 +8,7 @@ from scipy import special
 
 from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
-from .._model.preliminaries.error_covariance import FEWEST_REPEATED
+from .._model.spread import FEWEST_REPEATED
 from .._types import Floats
 
 ROUNDING = 1e-9  # of a column's size: a smaller mean or difference is shown as 0
