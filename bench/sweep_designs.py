@@ -215,11 +215,6 @@ KNOWN_FAULTS = [
         Design(replicates=1, error_variance="reliability", shared_error=True),
     ),
     Fault(
-        "a reliability is applied to the variance of those who stay",
-        lambda d: d.error_variance == "reliability" and d.dropout,
-        Design(replicates=1, skewed=True, error_variance="reliability", dropout="y + u"),
-    ),
-    Fault(
         "a reliability is applied to a variance that holds the replicates' shifts",
         lambda d: d.error_variance == "reliability" and d.shifted,
         Design(repeats="at random", shifted=True, error_variance="reliability"),

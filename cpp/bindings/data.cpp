@@ -25,14 +25,15 @@ void bind_differences(py::module_& module) {
     ShiftSums sums = shift_sums(readings, weights, threads);
     return std::tuple(std::move(sums.system), std::move(sums.deviations), std::move(sums.shares));
   });
-  module.def("difference_products", [](const AnyArray& values, const IndexView& starts,
-                                       const py::object& rule, int threads) {
-    const RepeatedReadings readings{view(values), starts};
-    const PairRule copy{field<RowMatrix>(rule, "centres"), field<Matrix>(rule, "shares"),
-                        field<Matrix>(rule, "weights")};
-    const ReleasedGil released;
-    return difference_products(readings, copy, threads);
-  });
+  module.def("difference_products",
+             [](const AnyArray& values, const IndexView& starts, const py::object& rule,
+                const Eigen::Ref<const Vector>& weights, int threads) {
+               const RepeatedReadings readings{view(values), starts};
+               const PairRule copy{field<RowMatrix>(rule, "centres"), field<Matrix>(rule, "shares"),
+                                   field<Matrix>(rule, "weights")};
+               const ReleasedGil released;
+               return difference_products(readings, copy, weights, threads);
+             });
 }
 
 }  // namespace

@@ -23,7 +23,9 @@ def pair_totals(
 def shift_sums(
     readings: Floats, starts: Ints, weights: Floats, threads: int, /
 ) -> tuple[Floats, Floats, Floats]: ...
-def difference_products(readings: Floats, starts: Ints, rule: Any, threads: int, /) -> Floats: ...
+def difference_products(
+    readings: Floats, starts: Ints, rule: Any, weights: Floats, threads: int, /
+) -> Floats: ...
 
 class Panel:
     def __init__(

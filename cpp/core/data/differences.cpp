@@ -76,12 +76,12 @@ class PairSums {
         at_(size_, 3),
         totals_(size_, 3) {}
 
-  void add(Index subject, Index a, Index b, double* out) {
+  void add(Index subject, Index a, Index b, const Eigen::Ref<const Vector>& by_row, double* out) {
     totals_.setZero();
-    const double weight = rule_.weights(a, b);
     const Index cells = size_ * size_;
     for (Index at = readings_.starts[subject]; at < readings_.starts[subject + 1]; ++at) {
       if (!load(at, a, b)) continue;
+      const double weight = rule_.weights(a, b) * (by_row.size() == 0 ? 1 : by_row[at]);
       for (Index c = 0, cell = 0; c < size_; ++c) {
         for (Index d = 0; d < size_; ++d, ++cell) {
           out[cell] += weight * at_(c, kGap) * at_(d, kError);
@@ -163,7 +163,9 @@ ShiftSums shift_sums(const RepeatedReadings& readings, const Eigen::Ref<const Ve
   return out;
 }
 
-RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule, int threads) {
+RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule,
+                              const Eigen::Ref<const Vector>& weights, int threads) {
+  check_weights(weights, readings.values);
   const Index n = count_subjects(readings), replicates = readings.values.columns;
   const Index size = readings.values.depth;
   if (rule.centres.rows() != replicates * replicates * size || rule.centres.cols() != 2 ||
@@ -175,7 +177,9 @@ RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& 
     PairSums sums(readings, rule);
     for (Index subject = first * kLanes; subject < std::min(last * kLanes, n); ++subject) {
       for (Index a = 0; a < replicates; ++a) {
-        for (Index b = a + 1; b < replicates; ++b) sums.add(subject, a, b, out.row(subject).data());
+        for (Index b = a + 1; b < replicates; ++b) {
+          sums.add(subject, a, b, weights, out.row(subject).data());
+        }
       }
     }
   });

@@ -42,7 +42,9 @@ struct PairRule {
 };
 
 // For each subject and pair of covariates (c, d), weighted sums over the pairs of replicates: of
-// D_c E_d at one visit and of its weight, then of D_c E_d at two visits and of its weight.
-RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule, int threads);
+// D_c E_d at one visit and of its weight, then of D_c E_d at two visits and of its weight. Two
+// visits have the later one's entry of `weights`.
+RowMatrix difference_products(const RepeatedReadings& readings, const PairRule& rule,
+                              const Eigen::Ref<const Vector>& weights, int threads);
 
 }  // namespace elrep

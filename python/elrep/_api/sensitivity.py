@@ -10,6 +10,7 @@ import pandas as pd
 from .._data.panel import Panel
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
+from .._model.preliminaries.dropout import weigh_rows
 from .._model.preliminaries.error_covariance import error_covariance
 from .._model.spread import reading_variance
 from .._report.layout import aligned, outcome, p_text
@@ -122,8 +123,9 @@ def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
 
 def _variances(panel: Panel, plan: Plan, covariate: str) -> tuple[float, float]:
     """Of one reading, and of the error that its repeats show."""
-    if not (panel.covariates and plan.models_errors):
+    if not ((covariates := panel.covariates) and plan.models_errors):
         raise ElrepError("The naive methods ignore errors, so nothing would move. Use method='el'.")
+    panel, _ = weigh_rows(panel, plan.options.dropout_cap)
     errors = error_covariance(panel, plan.options, plan.uses_lone_rows)
     c = errors.names.index(covariate)
-    return reading_variance(panel, panel.covariates.readings[:, :, c])[0], errors.own[0, c, c]
+    return reading_variance(panel, covariates.readings[:, :, c])[0], errors.own[0, c, c]

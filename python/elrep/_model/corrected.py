@@ -45,7 +45,7 @@ def start_corrected(
             raise
         equations = solved(True)  # one wild replicate can spoil Lin's equation alone
     apart = plan.method.over_identified
-    return equations, equations.adopt(correlation, preliminaries + about_errors, apart)
+    return equations, equations.adopt(correlation, about_errors + preliminaries, apart)
 
 
 class CorrectedEquations(Equations):

@@ -28,7 +28,7 @@ def start_linear(
     beta = first.root(np.zeros(panel.n_exact + panel.n_prone))
     correlation.assign(first.estimate_of(correlation, beta))
     recipe = method_recipe(panel, plan, recipe, beta)
-    return LinearEquations(correlation, preliminaries + about_errors, recipe, errors), beta
+    return LinearEquations(correlation, about_errors + preliminaries, recipe, errors), beta
 
 
 class LinearEquations(Equations):

@@ -88,10 +88,12 @@ class Mixing:
 
     def weighted_totals(self, base: Linearised, beta: Floats, weights: Floats) -> Totals:
         """The same with a weight for each subject, which the base's totals already have."""
-        moments, jacobian = self.totals(base, beta)
+        sources = Totals(np.zeros(self._width), np.zeros((self._width, self._p)))
+        count = len(base.moments)
+        sources.moments[:count], sources.jacobian[:count] = base.moments, base.jacobian
         for block, influences in self._weighted.items():
-            moments += np.einsum("i,ij->j", weights, influences) @ self.of(block)
-        return Totals(moments, jacobian)
+            sources.moments[self.blocks[block]] = np.einsum("i,ij->j", weights, influences)
+        return self.totals(sources, beta)
 
     def apply_to(self, mixture: _core.Mixture, kept: Ints | None) -> None:
         rows = slice(None) if kept is None else kept

@@ -1,4 +1,7 @@
-"""What the readings' spread shows of their errors: within visits, between them, and in all."""
+"""What the readings' spread shows of their errors: within visits, between them, and in all.
+
+Rows count by their weights, for sampling and against dropout.
+"""
 
 from typing import NamedTuple
 
@@ -35,22 +38,20 @@ def from_repeats(
     if k == 1:
         none = np.zeros((2, size, size, panel.n_subjects))
         return none[..., 0], none, none[..., 0].astype(int)
-    pairs, alone = _core.pair_totals(readings, panel.starts, panel.sampling_by_row, threads)
+    pairs, alone = _core.pair_totals(readings, panel.starts, panel.row_weights, threads)
     centres = pairs[:, 1:] / np.maximum(pairs[:, :1], 1e-300)
     if not center:
         centres[:] = centres.mean(axis=1, keepdims=True)
     alone = alone if rule == "own" and alone.any() else np.ones(k)
     weights = np.add.outer(alone, alone)
     pair_rule = _PairRule(centres, alone[:, None] / np.maximum(weights, 1e-300), weights)
-    sums = _core.difference_products(readings, panel.starts, pair_rule, threads)
+    sums = _core.difference_products(readings, panel.starts, pair_rule, panel.row_weights, threads)
     # With the subjects last, sums over them run along memory.
     products, counts = np.ascontiguousarray(sums.T).reshape(2, 2, size, size, -1).swapaxes(0, 1)
     subjects = np.count_nonzero(counts, axis=-1)
     products = (products + products.swapaxes(1, 2)) / 2 if size > 1 else products
     if center:  # the means of the differences take one degree of freedom
         products[0] *= (subjects[0] / np.maximum(subjects[0] - 1, 1))[..., None]
-    if len(sampling := panel.sampling_weights):
-        products, counts = products * sampling, counts * sampling
     total = np.where(subjects >= FEWEST_REPEATED, counts.sum(axis=-1), np.inf)
     estimate = products.sum(axis=-1) / total
     return estimate, (products - counts * estimate[..., None]) / total[..., None], subjects
@@ -59,11 +60,11 @@ def from_repeats(
 def reading_variance(panel: Panel, readings: Floats) -> tuple[float, Floats]:
     """The variance of one reading, and each subject's influence on it."""
     present = ~np.isnan(readings)
-    weights = panel.sampling_weights if len(panel.sampling_weights) else 1.0
-    counts = weights * panel.by_subject(present @ np.ones(present.shape[1]))
-    totals = weights * panel.by_subject(np.einsum("ik->i", np.where(present, readings, 0)))
-    deviations = np.where(present, readings - totals.sum() / counts.sum(), 0)
-    squares = weights * panel.by_subject(np.einsum("ik,ik->i", deviations, deviations))
+    weights = panel.row_weights if len(panel.row_weights) else 1.0
+    counts = panel.by_subject(weights * (present @ np.ones(present.shape[1])))
+    total = np.sum(weights * np.einsum("ik->i", np.where(present, readings, 0)))
+    deviations = np.where(present, readings - total / counts.sum(), 0)
+    squares = panel.by_subject(weights * np.einsum("ik,ik->i", deviations, deviations))
     variance = float(squares.sum() / counts.sum())
     return variance, (squares - counts * variance) / counts.sum()
 

@@ -91,7 +91,7 @@ class ErrorCorrection(Preliminary):
     def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
         sums = base.totals(beta, None, self._panel.threads).moments[mixing.blocks["lone traces"]]
         biases = np.einsum("bu,muij->bmij", sums.reshape(-1, self.n_traces), self._per_entry)
-        mixing.attach("errors", self.covariance.influences)
+        mixing.attach("errors", self.covariance.influences, weighted=True)
         mixing.add("errors", slopes=-np.einsum("biq,bmij->mqj", self._lone(mixing), biases))
 
     def check(self, equations: _core.Equations, beta: Floats, n_slopes: int) -> None:

@@ -96,7 +96,7 @@ class Predictions(Preliminary):
             errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
             by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)
             by_own = by_omega * self._omega_by_own - by_true[:, None] * self._true_by_own
-            mixing.attach("errors", self._errors.influences)
+            mixing.attach("errors", self._errors.influences, weighted=True)
             mixing.add("errors", by_own.reshape(len(beta), -1).T)
 
 

@@ -1,0 +1,43 @@
+"""What the error variance is taken to be, in studies that are not the simplest."""
+
+import numpy as np
+import pytest
+
+import oracle
+from sweep_data import ERROR_SD, simulate
+from sweep_designs import Design
+
+OWN = ERROR_SD**2
+
+
+def variance_used(result):
+    return result.summary().error_model.within_visit[0][0]
+
+
+def assert_right(study, **options):
+    result = study.fit(**options)
+    np.testing.assert_allclose((result.params - study.truth) / result.bse, 0, atol=4)
+    return result
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_a_reliability_refers_to_all_subjects_and_not_to_those_who_stay(method):
+    leaving = {"skewed": True, "dropout": "y + u", "baseline_only": True}
+    design = Design(method=method, replicates=1, error_variance="reliability", **leaving)
+    study = simulate(design, 60_000)
+    result = assert_right(study)
+    assert variance_used(result) == pytest.approx(OWN, rel=0.03)
+    assert study.data["u1"].var() / (1 + OWN) < 0.95  # what those who stay would give
+    assert oracle.gap(study, result, oracle.nudged, 2) < 0.05  # 0.3 without the dropout model
+
+
+def test_a_pooled_variance_refers_to_all_subjects_too():
+    design = Design(visits=4, repeats="substudy", error_variance="pooled", dropout="y")
+    study = simulate(design, 60_000)
+    # Those with a high response leave, and here they have the larger errors.
+    first = study.data.groupby("id")["y"].transform("first")
+    noise = np.random.default_rng(1).normal(0, 2, (2, len(first))) * (first > 1).to_numpy()
+    study = study.assign(u1=study.data["u1"] + noise[0], u2=study.data["u2"] + noise[1])
+    at_entry = 4 * (first[study.data["visit"] == 0] > 1).mean()
+    assert variance_used(study.fit()) == pytest.approx(OWN + at_entry, rel=0.03)
+    assert variance_used(study.fit(dropout=None)) < 0.97 * (OWN + at_entry)
