@@ -19,6 +19,7 @@ SLOPES = {"gaussian": 1.2, "binomial": 0.7, "poisson": 0.4}
 ERROR_SD = 0.6  # a reliability of 0.74
 NEGLIGIBLE_SD = 0.01  # for the naive methods, which are right only without error
 SHARED_VARIANCE = 0.1
+SHIFT = 0.4  # of the first replicate
 CLUSTERS, STRATA = 200, 10  # enough clusters for their variance to be known to a tenth
 _AS_THEY_ARE = "family method corr center contrasts calibration adjusted missing threads"
 
@@ -67,9 +68,9 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
         true = 0.3 * columns["x"] + 0.91**0.5 * normal(0.8)
         if design.skewed:  # a gamma distribution with variance 1 and skewness 1
             true = stats.gamma.isf(special.ndtr(-true), 4) / 2 - 2
-        readings = _readings(design, true, rng)[
-            : 1 if (name, design.second) == ("v", "once") else 9
-        ]
+        readings = _readings(design, true, rng)
+        if (name, design.second) == ("v", "once"):  # whose shift nothing could show
+            readings = readings[:1] - SHIFT * design.shifted
         if design.baseline_only:
             true, readings = true[:, :1], readings[:, :, :1]
         terms[name], replicates[name] = true, [f"{name}{k + 1}" for k in range(len(readings))]
@@ -124,7 +125,7 @@ def _readings(design: Design, true: Any, rng: np.random.Generator) -> Any:
     if design.unequal:
         errors *= np.linspace(1.3, 0.7, k)[:, None, None]
     if design.shifted:  # the first runs high, and their mean is right
-        errors += np.linspace(0.4, -0.4, k)[:, None, None]
+        errors += np.linspace(SHIFT, -SHIFT, k)[:, None, None]
     return (
         true + errors + (SHARED_VARIANCE * design.shared_error) ** 0.5 * rng.normal(size=true.shape)
     )

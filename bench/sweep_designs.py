@@ -220,11 +220,6 @@ KNOWN_FAULTS = [
         Design(repeats="at random", shifted=True, error_variance="reliability"),
     ),
     Fault(
-        "a mean of shifted readings has another zero, if some are missing",
-        lambda d: d.averages and d.shifted and not d.complete,
-        Design(method="rc", repeats="substudy", shifted=True),
-    ),
-    Fault(
         "repeats at baseline only are refused with an interaction in time",
         lambda d: d.interaction == "t" and d.repeated_at_one_visit,
         Design(interaction="t", repeats="baseline", error_variance="pooled"),

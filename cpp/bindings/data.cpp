@@ -23,7 +23,7 @@ void bind_differences(py::module_& module) {
     const RepeatedReadings readings{view(values), starts};
     const ReleasedGil released;
     ShiftSums sums = shift_sums(readings, weights, threads);
-    return std::tuple(std::move(sums.system), std::move(sums.deviations), std::move(sums.shares));
+    return std::pair(std::move(sums.system), std::move(sums.deviations));
   });
   module.def("difference_products",
              [](const AnyArray& values, const IndexView& starts, const py::object& rule,

@@ -41,3 +41,13 @@ def test_a_pooled_variance_refers_to_all_subjects_too():
     at_entry = 4 * (first[study.data["visit"] == 0] > 1).mean()
     assert variance_used(study.fit()) == pytest.approx(OWN + at_entry, rel=0.03)
     assert variance_used(study.fit(dropout=None)) < 0.97 * (OWN + at_entry)
+
+
+@pytest.mark.parametrize("other", [{"method": "rc"}, {"second": "once"}])
+def test_a_covariates_zero_is_its_mean_replicates_by_every_method(other):
+    shifted = {"visits": 1, "repeats": "substudy", "shifted": True, "error_variance": "pooled"}
+    study = simulate(Design(interaction="g", **shifted | other), 20_000)
+    result = assert_right(study)
+    # Shifts that sum to 0 change nothing at all.
+    moved = study.assign(u1=study.data["u1"] + 3, u2=study.data["u2"] - 3).fit()
+    np.testing.assert_allclose(moved.params, result.params, atol=1e-8)

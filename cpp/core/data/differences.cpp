@@ -26,8 +26,8 @@ double work_of(const Strided& values) {
   return 8.0 * static_cast<double>(values.rows * values.columns * values.columns * values.depth);
 }
 
-void add_shifts(const Strided& values, Index row, double weight, double* system, double* deviations,
-                double* shares) {
+void add_shifts(const Strided& values, Index row, double weight, double* system,
+                double* deviations) {
   double total = 0, count = 0;
   for (Index a = 0; a < values.columns; ++a) {
     if (std::isnan(values(row, a))) continue;
@@ -39,7 +39,6 @@ void add_shifts(const Strided& values, Index row, double weight, double* system,
   for (Index a = 0; a < values.columns; ++a) {
     if (std::isnan(values(row, a))) continue;
     deviations[a] += weight * (values(row, a) - mean);
-    shares[a] += share;
     for (Index b = 0; b < values.columns; ++b) {
       if (b == a || std::isnan(values(row, b))) continue;
       system[(a * values.columns) + a] += share;
@@ -148,12 +147,12 @@ ShiftSums shift_sums(const RepeatedReadings& readings, const Eigen::Ref<const Ve
   const Strided& values = readings.values;
   check_weights(weights, values);
   const Index n = count_subjects(readings), replicates = values.columns;
-  ShiftSums out{{}, RowMatrix::Zero(n, replicates), RowMatrix::Zero(n, replicates)};
+  ShiftSums out{{}, RowMatrix::Zero(n, replicates)};
   const auto add = [&](Index first, Index last, double* system) {
     for (Index subject = first * kLanes; subject < std::min(last * kLanes, n); ++subject) {
       for (Index at = readings.starts[subject]; at < readings.starts[subject + 1]; ++at) {
         add_shifts(values, at, weights.size() == 0 ? 1 : weights[at], system,
-                   &out.deviations(subject, 0), &out.shares(subject, 0));
+                   &out.deviations(subject, 0));
       }
     }
   };

@@ -26,7 +26,6 @@ PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const 
 struct ShiftSums {
   Matrix system;         // of diag(present) - present h'
   RowMatrix deviations;  // for each subject, of the readings from their row's mean
-  RowMatrix shares;      // for each subject, of h
 };
 
 // `weights` is as above.

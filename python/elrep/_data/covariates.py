@@ -42,23 +42,19 @@ def are_uneven(readings: Floats) -> bool:
 
 
 def _shifts(readings: Floats, starts: Ints | None, weights: Floats) -> tuple[Floats, Floats]:
-    """Each replicate's, less their average over the rows so that the overall mean does not depend
-    on them; and each subject's influence on those."""
+    """Each replicate's, from the differences within rows; and each subject's influence on those.
+    They sum to 0, so that a covariate's zero is that of its mean replicate."""
     starts = np.array([0, len(readings)]) if starts is None else starts
-    system, deviations, shares = _core.shift_sums(readings, starts, weights, 1)
-    solver, parts = np.linalg.pinv(system, _UNLINKED, hermitian=True), shares / shares.sum()
-    shifts, average = solver @ deviations.sum(axis=0), parts.sum(axis=0)
-    shifts -= average @ shifts
-    on_shifts = _core.shift_sums(readings - shifts, starts, weights, 1)[1] @ solver
-    return shifts, on_shifts - (on_shifts @ average + parts @ shifts)[:, None]
+    system, deviations = _core.shift_sums(readings, starts, weights, 1)
+    solver = np.linalg.pinv(system, _UNLINKED, hermitian=True)
+    shifts = solver @ deviations.sum(axis=0)
+    return shifts, _core.shift_sums(readings - shifts, starts, weights, 1)[1] @ solver
 
 
 def mean_shifts(readings: Floats) -> Floats:
-    """Of rows x replicates. They sum to 0, and come from differences within rows, so that missing
-    readings do not distort them."""
-    means = np.array([each.mean() for each in readings.T])
-    shifts = _shifts(readings, None, _EQUAL)[0] if np.isnan(means).any() else means
-    return shifts - float(shifts.mean())
+    """Of rows x replicates. Missing readings do not distort them."""
+    means: Floats = np.array([each.mean() for each in readings.T])
+    return _shifts(readings, None, _EQUAL)[0] if np.isnan(means).any() else means - means.mean()
 
 
 def mean_reading(readings: Floats) -> Floats:
