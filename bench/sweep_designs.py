@@ -210,16 +210,6 @@ KNOWN_FAULTS = [
         Design(method="rc", corr="exchangeable", center=False, visits=4, repeats="some visits"),
     ),
     Fault(
-        "a shared error is counted twice beside a reliability",
-        lambda d: d.error_variance == "reliability" and d.shared_error,
-        Design(replicates=1, error_variance="reliability", shared_error=True),
-    ),
-    Fault(
-        "a reliability is applied to a variance that holds the replicates' shifts",
-        lambda d: d.error_variance == "reliability" and d.shifted,
-        Design(repeats="at random", shifted=True, error_variance="reliability"),
-    ),
-    Fault(
         "repeats at baseline only are refused with an interaction in time",
         lambda d: d.interaction == "t" and d.repeated_at_one_visit,
         Design(interaction="t", repeats="baseline", error_variance="pooled"),

@@ -32,6 +32,8 @@ def test_a_reliability_divides_one_readings_slope():
     naive = np.linalg.lstsq(x, SAMPLE.y, rcond=None)[0][2]
     one = elrep.sensitivity(SAMPLE.formula, DATA, {"x1": ["x1_1"]}, reliability={"x1": values})
     np.testing.assert_allclose(slopes(one), naive / values, rtol=1e-3)
+    bare = elrep.sensitivity(SAMPLE.formula, DATA, {"x1": "x1_1"}, reliability={"x1": values})
+    np.testing.assert_array_equal(slopes(bare), slopes(one))
     two = elrep.sensitivity(*MODEL, reliability={"x1": [0.95, *values]})
     np.testing.assert_allclose(slopes(two), naive / values, rtol=0.03)
     assert "repeats show a reliability between 0 and 0.7" in two.failures[0.95]

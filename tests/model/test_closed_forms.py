@@ -102,7 +102,7 @@ def test_an_unstructured_matrix_keeps_its_floor_where_visits_differ():
 
 def test_a_reliability_counts_only_the_readings_present():
     sample = with_substudy(simulate(300, visits=1), 0.3)
-    errors = sample.fit(reliability={"x1": 0.7}).summary().error_model
+    errors = sample.fit(reliability={"x1": 0.7}, center=False).summary().error_model
     assert errors.within_visit[0][0] == pytest.approx(0.3 * np.nanvar(sample.readings))
 
 

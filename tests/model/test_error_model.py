@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import elrep
 import oracle
 from sweep_data import ERROR_SD, simulate
 from sweep_designs import Design
@@ -51,3 +52,26 @@ def test_a_covariates_zero_is_its_mean_replicates_by_every_method(other):
     # Shifts that sum to 0 change nothing at all.
     moved = study.assign(u1=study.data["u1"] + 3, u2=study.data["u2"] - 3).fit()
     np.testing.assert_allclose(moved.params, result.params, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_a_reliability_includes_the_shared_error(method):
+    design = Design(method=method, replicates=1, error_variance="reliability", shared_error=True)
+    study = simulate(design, 10_000)
+    assert variance_used(assert_right(study)) == pytest.approx(OWN, rel=0.05)
+    with pytest.raises(elrep.ElrepError, match="less than its shared_error of 0.6"):
+        study.fit(shared_error={"u": 0.6})
+
+
+@pytest.mark.parametrize("repeats", ["all", "at random"])
+def test_a_reliability_does_not_depend_on_the_shifts(repeats):
+    study = simulate(Design(visits=1, repeats=repeats, error_variance="reliability"), 3000)
+    shifted = study.assign(u1=study.data["u1"] + 2)
+    assert variance_used(shifted.fit()) == pytest.approx(variance_used(study.fit()))
+    slopes = [
+        elrep.sensitivity(each.formula, each.data, each.replicates, reliability={"u": [0.6]})
+        .to_frame()["estimate"]
+        .iloc[-1]
+        for each in (study, shifted)
+    ]
+    assert slopes[0] == pytest.approx(slopes[1])

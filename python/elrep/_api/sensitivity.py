@@ -1,6 +1,6 @@
 """How the estimates would move under an error that the data cannot reveal."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -79,7 +79,9 @@ def sensitivity(
     reject_unknown(options, "alpha")
     others = {name: x for name, x in options[assumption].items() if name != covariate}
     options = options | {assumption: others or None}
-    implies_shared = assumption == "reliability" and len((replicates or {}).get(covariate, ())) > 1
+    columns = (replicates or {}).get(covariate, "")
+    repeated = not isinstance(columns, str) and isinstance(columns, Sized) and len(columns) > 1
+    implies_shared = assumption == "reliability" and repeated
     varied = "shared_error" if implies_shared else assumption
 
     def plan_at(value: float) -> Plan:
@@ -128,4 +130,5 @@ def _variances(panel: Panel, plan: Plan, covariate: str) -> tuple[float, float]:
     panel, _ = weigh_rows(panel, plan.options.dropout_cap)
     errors = error_covariance(panel, plan.options, plan.uses_lone_rows)
     c = errors.names.index(covariate)
-    return reading_variance(panel, covariates.readings[:, :, c])[0], errors.own[0, c, c]
+    total, _ = reading_variance(panel, covariates.readings[:, :, c], plan.options)
+    return total, errors.own[0, c, c]

@@ -41,7 +41,9 @@ def are_uneven(readings: Floats) -> bool:
     return bool((read != read[:, :1]).any() or not paired.any())
 
 
-def _shifts(readings: Floats, starts: Ints | None, weights: Floats) -> tuple[Floats, Floats]:
+def replicate_shifts(
+    readings: Floats, starts: Ints | None, weights: Floats
+) -> tuple[Floats, Floats]:
     """Each replicate's, from the differences within rows; and each subject's influence on those.
     They sum to 0, so that a covariate's zero is that of its mean replicate."""
     starts = np.array([0, len(readings)]) if starts is None else starts
@@ -54,7 +56,11 @@ def _shifts(readings: Floats, starts: Ints | None, weights: Floats) -> tuple[Flo
 def mean_shifts(readings: Floats) -> Floats:
     """Of rows x replicates. Missing readings do not distort them."""
     means: Floats = np.array([each.mean() for each in readings.T])
-    return _shifts(readings, None, _EQUAL)[0] if np.isnan(means).any() else means - means.mean()
+    return (
+        replicate_shifts(readings, None, _EQUAL)[0]
+        if np.isnan(means).any()
+        else means - means.mean()
+    )
 
 
 def mean_reading(readings: Floats) -> Floats:
@@ -75,7 +81,7 @@ def average_readings(
     means, present, influences = mean_reading(readings), ~np.isnan(readings), {}
     for l in range(readings.shape[2] if center else 0):
         if (present[:, :, l] != present[:1, :, l]).any():
-            shifts, influences[l] = _shifts(readings[:, :, l], starts, weights)
+            shifts, influences[l] = replicate_shifts(readings[:, :, l], starts, weights)
             means[:, l] = mean_reading(readings[:, :, l] - shifts)
     return means, influences
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._data.covariates import Covariates
+from .._data.covariates import Covariates, replicate_shifts
 from .._data.panel import Panel
+from .._settings.options import Options
 from .._types import Flags, Floats
 
 # Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
@@ -57,9 +58,11 @@ def from_repeats(
     return estimate, (products - counts * estimate[..., None]) / total[..., None], subjects
 
 
-def reading_variance(panel: Panel, readings: Floats) -> tuple[float, Floats]:
-    """The variance of one reading, and each subject's influence on it."""
+def reading_variance(panel: Panel, readings: Floats, options: Options) -> tuple[float, Floats]:
+    """The variance of one reading, less its replicate's shift; and each subject's influence."""
     present = ~np.isnan(readings)
+    if options.center and readings.shape[1] > 1:
+        readings = readings - replicate_shifts(readings, panel.starts, panel.sampling_by_row)[0]
     weights = panel.row_weights if len(panel.row_weights) else 1.0
     counts = panel.by_subject(weights * (present @ np.ones(present.shape[1])))
     total = np.sum(weights * np.einsum("ik->i", np.where(present, readings, 0)))

@@ -103,18 +103,19 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     cells = np.outer(estimated, estimated)
     own, influences = np.where(cells, found, [known, 0 * known]), effects * cells[..., None]
     _check_repeats(names, estimated & needed, subjects[0].diagonal())
+    shared = _matrix("shared_error", options.shared_error, names)[0]
+    _check_positive("shared_error", shared)
     for c in np.flatnonzero(reliable[1]):
-        variance, effect = reading_variance(panel, covariates.readings[:, :, c])
+        variance, effect = reading_variance(panel, covariates.readings[:, :, c], options)
         unreliable = 1 - reliable[0][c, c]
-        own[0, c, c], influences[0, c, c] = unreliable * variance, unreliable * effect
+        own[0, c, c] = _unshared(names[c], unreliable * variance, shared[c, c])
+        influences[0, c, c] = unreliable * effect
     _check_positive("error_variance", own[0] * np.outer(~estimated, ~estimated))
 
     copied = copied_covariates(panel, covariates.readings)
     both_copied = np.outer(copied, copied)
     own[1] = np.where(both_copied, own[0], own[1])
     influences[1, both_copied] = influences[0, both_copied]
-    shared = _matrix("shared_error", options.shared_error, names)[0]
-    _check_positive("shared_error", shared)
     kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
     unseen = ~copied & (~estimated | (subjects[1].diagonal() < FEWEST_REPEATED))
     apart = bool(needed and panel.n_rows > panel.n_subjects and unseen.any())
@@ -149,6 +150,16 @@ def _matrix(
             "but not its variance. Give both."
         )
     return matrix, named
+
+
+def _unshared(name: str, whole: float, shared: float) -> float:
+    """A reliability speaks of all of a reading's error, and so of any part that is shared."""
+    if shared > whole:
+        raise ElrepError(
+            f"The reliability of {name!r} gives a reading an error variance of {whole:.4g} in all, "
+            f"which is less than its shared_error of {shared:.4g}. Lower one of the two."
+        )
+    return whole - shared
 
 
 def _check_positive(option: str, matrix: Floats) -> None:
