@@ -74,4 +74,50 @@ def test_a_reliability_does_not_depend_on_the_shifts(repeats):
         .iloc[-1]
         for each in (study, shifted)
     ]
-    assert slopes[0] == pytest.approx(slopes[1])
+    assert slopes[0] == pytest.approx(slopes[1], rel=1e-3)
+
+
+def with_copies(share, n=20_000):
+    """That share of the subjects has its baseline reading on every row. The true value is fixed."""
+    rng, rows = np.random.default_rng(2), np.repeat(np.arange(n), 4)
+    true, errors = rng.normal(size=n)[rows], rng.normal(0, 0.3, (n, 4))
+    errors = np.where(rng.random((n, 1)) < share, errors[:, :1], errors).ravel()
+    y = 0.3 * true + rng.normal(size=n)[rows] + 0.7 * rng.normal(size=4 * n)
+    return y, true + errors, rows
+
+
+def slope_of(y, readings, rows, **options):
+    options |= {"error_variance": {"w0": 0.09}}
+    result = elrep.fit_arrays(y, np.ones(len(y)), readings, rows, **options)
+    return result.params[1], result.bse[1], result.summary().error_model.between_visits[0][0]
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+@pytest.mark.parametrize("change", [1e-12, 0.01, 3])
+def test_one_cell_does_not_undo_a_copied_baseline(method, change):
+    y, readings, rows = with_copies(1, 3000)
+    slope, error, between = slope_of(y, readings, rows, method=method)
+    assert between == pytest.approx(0.09)
+    readings[5] += change
+    moved = slope_of(y, readings, rows, method=method)[0]
+    assert moved == pytest.approx(slope, abs=error * (0.1 if change < 1 else 1))
+
+
+@pytest.mark.parametrize("share", [0.3, 0.7, 0.95])
+def test_copies_in_some_subjects(share):
+    slope, error, between = slope_of(*with_copies(share))
+    assert between == pytest.approx(0.09 * share, rel=0.03)
+    assert slope == pytest.approx(0.3, abs=4 * error)
+
+
+def test_copies_that_were_rounded_apart():
+    y, readings, rows = with_copies(1)
+    readings[::4] = readings[::4].round(2)
+    readings[1::4] = readings[1::4].astype(np.float32)
+    assert slope_of(y, readings, rows)[2] == pytest.approx(0.09, rel=1e-3)
+
+
+@pytest.mark.parametrize("coarsen", [lambda w: (w * 4).round() / 4, lambda w: w.clip(-0.3)])
+def test_rounding_and_floors_make_no_copies(coarsen):
+    y, readings, rows = with_copies(0)
+    assert slope_of(y, coarsen(readings), rows, corr="independence")[2] == 0

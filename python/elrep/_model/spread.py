@@ -11,11 +11,13 @@ from .. import _core
 from .._data.covariates import Covariates, replicate_shifts
 from .._data.panel import Panel
 from .._settings.options import Options
-from .._types import Flags, Floats
+from .._types import Floats
 
 # Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
 FEWEST_REPEATED = 10
-_SAMPLE = 1000  # rows in which nearly any covariate that changes between visits does so
+_CLEARLY_CARRIED = 0.5  # of the change between visits that fresh errors would make
+# Rounding makes half as many ties as changes of one step; a preference for round numbers, as many.
+_BEYOND_CHANCE = 3
 
 
 class _PairRule(NamedTuple):
@@ -72,14 +74,32 @@ def reading_variance(panel: Panel, readings: Floats, options: Options) -> tuple[
     return variance, (squares - counts * variance) / counts.sum()
 
 
-def copied_covariates(panel: Panel, readings: Floats) -> Flags:
-    """The covariates whose readings are the same on all of a subject's rows."""
-    within = np.ones(panel.n_rows - 1, dtype=bool)
-    within[panel.starts[1:-1] - 1] = False
-    for rows in (_SAMPLE, panel.n_rows):
-        changes = np.abs(np.diff(readings[:rows], axis=0))[within[: rows - 1]]
-        varies = (changes > 0).any(axis=(0, 1))
-        if varies.all():
-            break
-    copied: Flags = ~varies & (changes == 0).any(axis=(0, 1))
-    return copied
+def carried_share(panel: Panel, readings: Floats, error_variance: float) -> float:
+    """The share of pairs of a subject's rows that hold one reading, and so one error: 1 for a
+    baseline value on every row, and 0 for a covariate that is read anew at each visit."""
+    if panel.n_rows == panel.n_subjects:
+        return 0.0
+    values = min(readings.T, key=lambda replicate: np.count_nonzero(np.isnan(replicate)))
+    changes = np.abs(np.diff(values, prepend=np.nan))
+    changes[panel.starts[:-1]] = np.nan
+    if not len(seen := changes[~np.isnan(changes)]):
+        return 0.0
+    # Fresh errors alone would make this 1 or more, so what it lacks of 1 was carried over. That
+    # holds for copies that were rounded or converted too; it fades out before chance can reach it.
+    fresh = float(np.einsum("i,i", seen, seen)) / (2 * len(seen) * max(error_variance, 1e-300))
+    by_size = min(1 - fresh, 3 * (_CLEARLY_CARRIED - fresh))
+    return max(by_size, _tied_share(panel, values, changes))
+
+
+def _tied_share(panel: Panel, values: Floats, changes: Floats) -> float:
+    """Of pairs of a subject's rows, from the runs of equal values; 0 if rounding explains those."""
+    if not (tied := changes == 0).any():
+        return 0.0
+    one_step = (changes > 0) & (changes < 1.5 * np.min(changes, initial=np.inf, where=changes > 0))
+    # Values at a floor or a ceiling, such as an intake of 0, recur without being copies.
+    inside = (values > np.nanmin(values)) & (values < np.nanmax(values))
+    if np.count_nonzero(tied & inside) <= _BEYOND_CHANCE * np.count_nonzero(one_step):
+        return 0.0
+    runs = np.bincount(np.cumsum(~tied), inside)
+    visits = panel.by_subject(inside + 0.0)
+    return float(np.einsum("i,i", runs, runs - 1) / np.einsum("i,i", visits, visits - 1))

@@ -10,9 +10,10 @@ from ..._data.panel import Panel
 from ..._settings.options import Options
 from ..._types import Flags, Floats
 from ...errors import ElrepError, listing, suggestion
-from ..spread import FEWEST_REPEATED, copied_covariates, from_repeats, reading_variance
+from ..spread import FEWEST_REPEATED, carried_share, from_repeats, reading_variance
 from .base import Preliminary, Table
 
+_NEARLY_ALL = 0.9
 _CLEARLY, _PERSISTENT = 4, 0.1  # standard errors, and a correlation that can move a slope
 
 
@@ -112,18 +113,27 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
         influences[0, c, c] = unreliable * effect
     _check_positive("error_variance", own[0] * np.outer(~estimated, ~estimated))
 
-    copied = copied_covariates(panel, covariates.readings)
-    both_copied = np.outer(copied, copied)
-    own[1] = np.where(both_copied, own[0], own[1])
-    influences[1, both_copied] = influences[0, both_copied]
+    whole = (own[0] + shared).diagonal()
+    carried = np.array(
+        [carried_share(panel, covariates.readings[:, :, c], whole[c]) for c in range(len(names))]
+    )
+    seen = estimated & (subjects[1].diagonal() >= FEWEST_REPEATED)
+    # An estimate between visits holds the copies already, and gives way only where nearly all are.
+    pull = np.where(seen, np.clip((carried - _NEARLY_ALL) / (1 - _NEARLY_ALL), 0, 1), carried)
+    pull = np.minimum.outer(pull, pull)
+    own[1] += pull * (own[0] - own[1])
+    influences[1] += pull[..., None] * (influences[0] - influences[1])
     kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
-    unseen = ~copied & (~estimated | (subjects[1].diagonal() < FEWEST_REPEATED))
+    unseen = ~seen & (carried < _NEARLY_ALL)
     apart = bool(needed and panel.n_rows > panel.n_subjects and unseen.any())
-    shared, repeated = np.stack([shared, shared * both_copied]), subjects[0].diagonal().tolist()
+    lasting = np.minimum.outer(carried, carried)
+    shared, repeated = np.stack([shared, shared * lasting]), subjects[0].diagonal().tolist()
     flat = influences.reshape(-1, panel.n_subjects).T
     flat = flat if needed and not is_known.all() else flat[:, :0]
     least = np.maximum(_CLEARLY * np.linalg.norm(effects[1], axis=-1), _PERSISTENT * found[0])
-    ignored = apart & unseen & (found[1] > least).diagonal() & (options.corr != "independence")
+    ignored = (
+        apart & unseen & (found[1] - own[1] > least).diagonal() & (options.corr != "independence")
+    )
     persisting = [names[c] for c in np.flatnonzero(ignored)]
     return ErrorCovariance(names, own, shared, flat, kinds.tolist(), repeated, apart, persisting)
 
