@@ -121,3 +121,15 @@ def test_copies_that_were_rounded_apart():
 def test_rounding_and_floors_make_no_copies(coarsen):
     y, readings, rows = with_copies(0)
     assert slope_of(y, coarsen(readings), rows, corr="independence")[2] == 0
+
+
+@pytest.mark.parametrize("options", [{"error_variance": "pooled"}, {"shared_error": {"u": 0.1}}])
+def test_the_variances_own_error_is_the_designs(options):
+    study = simulate(Design(visits=1, repeats="substudy", cluster=True), 8000)
+    data = study.data.eval("u1 = u1 + sin(site) / 2").eval("u2 = u2 - sin(site) / 2")
+    table = elrep.fit(study.formula, data, study.replicates, cluster="site", **options)
+    shown = table.diagnostics().error_variance.iloc[0]
+    gaps = (data["u1"] - data["u2"]).dropna()
+    halves = (gaps - gaps.mean()) ** 2 / 2
+    by_site = (halves - halves.mean()).groupby(data["site"]).sum() / len(halves)
+    assert shown["std_error"] == pytest.approx(by_site.std() * len(by_site) ** 0.5, rel=0.01)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._data.panel import Panel
+from ..._data.survey import Survey
 from ..._settings.options import Options
 from ..._types import Flags, Floats
 from ...errors import ElrepError, listing, suggestion
@@ -37,6 +38,7 @@ class ErrorCovariance(Preliminary):
     own: Floats  # of the error that differs between a visit's readings
     shared: Floats  # of the error that they share
     influences: Floats  # each subject's on `own`, flattened; no columns if that is known
+    survey: Survey | None
     sources: list[str]  # for each covariate: "known", "reliability", "pooled" or "own"
     repeated: list[int]  # subjects with a repeated reading of each covariate
     assumed_apart: bool  # whether errors at different visits are taken to be uncorrelated
@@ -62,7 +64,8 @@ class ErrorCovariance(Preliminary):
         return {"error_model": model}
 
     def tables(self) -> dict[str, Table]:
-        errors = np.linalg.norm(self.influences, axis=0) if self.influences.size else 0 * self.own
+        parts = self.survey.deviations(self.influences) if self.survey else self.influences
+        errors = np.linalg.norm(parts, axis=0) if parts.size else 0 * self.own
         table = {
             "covariate": self.names,
             "source": self.sources,
@@ -129,13 +132,15 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     lasting = np.minimum.outer(carried, carried)
     shared, repeated = np.stack([shared, shared * lasting]), subjects[0].diagonal().tolist()
     flat = influences.reshape(-1, panel.n_subjects).T
-    flat = flat if needed and not is_known.all() else flat[:, :0]
+    flat = flat[:, :0] if is_known.all() else flat
     least = np.maximum(_CLEARLY * np.linalg.norm(effects[1], axis=-1), _PERSISTENT * found[0])
     ignored = (
         apart & unseen & (found[1] - own[1] > least).diagonal() & (options.corr != "independence")
     )
     persisting = [names[c] for c in np.flatnonzero(ignored)]
-    return ErrorCovariance(names, own, shared, flat, kinds.tolist(), repeated, apart, persisting)
+    return ErrorCovariance(
+        names, own, shared, flat, panel.survey, kinds.tolist(), repeated, apart, persisting
+    )
 
 
 def _matrix(
