@@ -21,7 +21,7 @@ NEGLIGIBLE_SD = 0.01  # for the naive methods, which are right only without erro
 SHARED_VARIANCE = 0.1
 SHIFT = 0.4  # of the first replicate
 CLUSTERS, STRATA = 200, 10  # enough clusters for their variance to be known to a tenth
-_AS_THEY_ARE = "family method corr center contrasts calibration adjusted missing threads"
+_AS_THEY_ARE = "family method corr center contrasts calibration adjusted missing threads shared_by"
 
 
 @dataclass(frozen=True)
@@ -126,9 +126,8 @@ def _readings(design: Design, true: Any, rng: np.random.Generator) -> Any:
         errors *= np.linspace(1.3, 0.7, k)[:, None, None]
     if design.shifted:  # the first runs high, and their mean is right
         errors += np.linspace(SHIFT, -SHIFT, k)[:, None, None]
-    return (
-        true + errors + (SHARED_VARIANCE * design.shared_error) ** 0.5 * rng.normal(size=true.shape)
-    )
+    shared = rng.normal(size=true.shape if design.shared_by == "visit" else (len(true), 1))
+    return true + errors + (SHARED_VARIANCE * design.shared_error) ** 0.5 * shared
 
 
 def _error_options(design: Design, names: list[str]) -> dict[str, Any]:

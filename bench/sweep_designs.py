@@ -32,6 +32,7 @@ class Design:
     adjusted: bool = False
     missing: str = "available"
     threads: int | None = None
+    shared_by: str = "visit"
 
     visits: int = 3
     interaction: str | None = None  # of u with "g" or "t"
@@ -116,6 +117,7 @@ def draw(choose: Choose) -> Design:
             strata=sometimes(),
             cluster=sometimes(),
             subpopulation=sometimes(),
+            shared_by=choose(("visit", "subject")),
         )
     )
 
@@ -182,6 +184,7 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     ),
     (lambda d: not d.center, {"shifted": False}),
     (lambda d: not d.corrects, {"shared_error": False}),
+    (lambda d: not d.shared_error, {"shared_by": "visit"}),
     (lambda d: not d.corrects and d.family != "gaussian", {"shifted": False}),
     (lambda d: d.method == "rc" and d.family != "gaussian", {"skewed": False}),
     (_has_one_variance, {"unequal": False}),

@@ -49,3 +49,8 @@ def test_only_options_of_the_data_need_another_panel():
     assert Options(error_variance="own").for_data == Options(reliability={"x": 0.5}).for_data
     for changed in ({"center": False}, {"missing": "drop"}, {"error_variance": "own"}):
         assert Options(**changed).for_data != Options().for_data
+
+
+def test_statsmodels_exposure_points_to_the_offset():
+    with pytest.raises(elrep.ElrepError, match=r"offset='np.log\(years\)'"):
+        elrep.datasets.simulate(50).fit(exposure="years")

@@ -5,6 +5,7 @@ import pytest
 
 import elrep
 import oracle
+from helpers import words
 from sweep_data import ERROR_SD, simulate
 from sweep_designs import Design
 
@@ -133,3 +134,16 @@ def test_the_variances_own_error_is_the_designs(options):
     halves = (gaps - gaps.mean()) ** 2 / 2
     by_site = (halves - halves.mean()).groupby(data["site"]).sum() / len(halves)
     assert shown["std_error"] == pytest.approx(by_site.std() * len(by_site) ** 0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_an_error_that_stays_with_the_subject(family, method):
+    settings = {"corr": "exchangeable", "visits": 4, "shared_error": True, "shared_by": "subject"}
+    study = simulate(Design(family, method, **settings), 20_000)
+    result, by_visit = study.fit(), study.fit(shared_by="visit")
+    assert result.params["u"] == pytest.approx(study.truth["u"], abs=4 * result.bse["u"])
+    assert by_visit.params["u"] > result.params["u"] + 3 * result.bse["u"]
+    assert "0.1 shared by all of a subject's readings" in words(result.summary())
+    assert "pass shared_by='subject'" in words(by_visit.summary())
+    assert "pass shared_by" not in words(result.summary())

@@ -33,6 +33,7 @@ def fit(
     error_variance: str | Mapping[Any, float] | None = None,
     reliability: Mapping[str, float] | None = None,
     shared_error: Mapping[Any, float] | None = None,
+    shared_by: str = "visit",
     dropout: str | None = None,
     dropout_cap: float | None = None,
     sampling_weights: str | None = None,

@@ -51,6 +51,7 @@ def fit_arrays(
     error_variance: str | Mapping[Any, float] | None = None,
     reliability: Mapping[str, float] | None = None,
     shared_error: Mapping[Any, float] | None = None,
+    shared_by: str = "visit",
     dropout: ArrayLike | None = None,
     dropout_cap: float | None = None,
     sampling_weights: ArrayLike | None = None,

@@ -9,6 +9,7 @@ from .render import Grid, Page
 
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
 _SOURCES = {"known": "given", "reliability": "from the reliability given"}  # or else estimated
+_SHARERS = {"visit": "a visit's readings", "subject": "all of a subject's readings"}
 _LONG_RATIO = 1e6
 
 
@@ -77,12 +78,10 @@ def study(summary: Record) -> list[tuple[str, str]]:
 def _errors(summary: Record) -> list[tuple[str, str]]:
     if (model := summary.error_model) is None:
         return []
-    parts = []
+    parts, sharers = [], _SHARERS[summary.options.get("shared_by", "visit")]
     for c, (name, source) in enumerate(zip(model.covariates, model.sources, strict=True)):
         own = [f"{model.within_visit[c][c]:.4g} ({_SOURCES.get(source, f'estimated, {source}')})"]
-        shared = (
-            [f"{model.shared[c][c]:.4g} shared by a visit's readings"] if model.shared[c][c] else []
-        )
+        shared = [f"{model.shared[c][c]:.4g} shared by {sharers}"] if model.shared[c][c] else []
         parts.append(f"{name}: {' and '.join(own + shared)}")
     return [("Error variance", "; ".join(parts))]
 

@@ -158,6 +158,11 @@ class Options:
     dropout_cap: float | None = _option(
         None, Stage.MODEL, Form.NUMBER, "The largest weight against dropout", check=_check_above_one
     )
+    shared_by: str = _choice(
+        Stage.MODEL,
+        "The readings that have the same shared_error: a visit's, or all of a subject's",
+        *("visit", "subject"),
+    )
 
     def __post_init__(self) -> None:
         vars(self).update({name: DECLARED[name].read(name, x) for name, x in vars(self).items()})
@@ -212,6 +217,11 @@ def reject_unknown(keywords: Iterable[str], *others: str) -> None:
                 f"There is no option {name!r}. For a survey's weights, use sampling_weights; for "
                 "weights against dropout, use dropout. Frequency and precision weights are not "
                 "offered."
+            )
+        if name == "exposure":
+            raise ElrepError(
+                "There is no option 'exposure'. Give the log of the time at risk as the offset, as "
+                "in offset='np.log(years)'."
             )
         if name not in DECLARED:
             nearest = suggestion(name, [*DECLARED, *others])

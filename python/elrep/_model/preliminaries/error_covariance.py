@@ -56,7 +56,13 @@ class ErrorCovariance(Preliminary):
             "The errors at a subject's different visits are taken to be uncorrelated, where the "
             "repeats do not estimate their covariance; corr='independence' does not need that."
         )
-        return [note] if correlated and self.assumed_apart else []
+        on_shared = (
+            "The shared error is taken to be new at each visit. If it stays with the subject, as a "
+            "reporting bias does, pass shared_by='subject'; corr='independence' holds for both."
+        )
+        within, between = self.shared.diagonal(axis1=1, axis2=2)
+        assumed = {note: self.assumed_apart, on_shared: (between < within / 2).any()}
+        return [each for each, holds in assumed.items() if correlated and holds]
 
     def records(self) -> dict[str, Any]:
         within, between = self.own.tolist()
@@ -129,7 +135,7 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
     unseen = ~seen & (carried < _NEARLY_ALL)
     apart = bool(needed and panel.n_rows > panel.n_subjects and unseen.any())
-    lasting = np.minimum.outer(carried, carried)
+    lasting = 1 if options.shared_by == "subject" else np.minimum.outer(carried, carried)
     shared, repeated = np.stack([shared, shared * lasting]), subjects[0].diagonal().tolist()
     flat = influences.reshape(-1, panel.n_subjects).T
     flat = flat[:, :0] if is_known.all() else flat
