@@ -83,6 +83,8 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
 
     options = {name: getattr(design, name) for name in _AS_THEY_ARE.split()}
     options |= _error_options(design, list(replicates))
+    if design.repeats == "selected":
+        options["repeats"] = "selected"
     if design.calibration == "bootstrap":
         options |= {"resamples": 19, "seed": 1}
     eta = sum(truth[name] * values for name, values in terms.items())
@@ -161,14 +163,17 @@ def _leave_unread(
 ) -> None:
     shape, visit = columns["u1"].shape, columns["visit"]
     outside = rng.random((shape[0], 1)) > 0.3
+    high = columns["y"] >= np.quantile(columns["y"], 0.8)
     always_read = rng.integers(design.replicates, size=shape)
     for k in range(design.replicates):
+        chances = rng.random(shape)
         unread = {
             "all": False,
-            "at random": (rng.random(shape) < 0.4) & (always_read != k),
+            "at random": (chances < 0.4) & (always_read != k),
             "substudy": outside & (k > 0),
             "baseline": (visit > 0) & (k > 0),
             "some visits": (visit % 2 == 1) & (k > 0),
+            "selected": (chances > np.where(high, 0.9, 0.15) / max(k, 1)) & (k > 0),
         }[design.repeats]
         for label in (labels[k] for labels in replicates.values() if len(labels) > 1):
             columns[label] = np.where(unread, np.nan, columns[label])

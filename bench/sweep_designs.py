@@ -43,7 +43,7 @@ class Design:
 
     replicates: int = 2
     # Who is read again: "all", "at random" by reading, a "substudy" of the subjects, or everybody
-    # at "baseline" or at "some visits".
+    # at "baseline" or at "some visits"; or mostly the rows with a high response, if "selected".
     repeats: str = "all"
     baseline_only: bool = False  # the first visit's readings stand on all of a subject's rows
     shifted: bool = False  # the replicates' means differ
@@ -104,7 +104,7 @@ def draw(choose: Choose) -> Design:
             offset=sometimes(),
             event=sometimes(),
             replicates=choose((2, 2, 2, 3, 3, 1)),
-            repeats=choose(("all", "at random", "substudy", "baseline", "some visits")),
+            repeats=choose(("all", "at random", "substudy", "baseline", "some visits", "selected")),
             baseline_only=choose((False, False, False, True)),
             shifted=sometimes(),
             unequal=sometimes(),
@@ -131,7 +131,9 @@ def sound(design: Design) -> Design:
 
 
 def _has_one_variance(d: Design) -> bool:
-    return d.method == "rc" or d.error_variance in ("pooled", "known", "reliability")
+    if d.method == "rc" or d.repeats == "selected":
+        return True
+    return d.error_variance in ("pooled", "known", "reliability")
 
 
 def _sees_persistence(d: Design) -> bool:
@@ -154,6 +156,12 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     (lambda d: not d.dropout, {"dropout_cap": False}),
     (lambda d: d.family != "binomial", {"event": False}),
     # What is refused.
+    (
+        lambda d: d.repeats == "selected" and (d.method == "rc" or d.second == "once"),
+        {"repeats": "at random"},
+    ),
+    (lambda d: d.repeats == "selected", {"contrasts": "auto", "missing": "available"}),
+    (lambda d: d.repeats == "selected" and d.error_variance == "own", {"error_variance": None}),
     (lambda d: d.family != "gaussian" and d.contrasts != "none", {"contrasts": "auto"}),
     (lambda d: not d.method.endswith("el"), {"adjusted": False}),
     (
@@ -182,6 +190,7 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
         lambda d: d.missing == "drop" and (d.dropout or d.repeats in _BY_VISIT),
         {"missing": "available"},
     ),
+    (lambda d: d.repeats == "selected" and d.baseline_only, {"baseline_only": False}),
     (lambda d: not d.center, {"shifted": False}),
     (lambda d: not d.corrects, {"shared_error": False}),
     (lambda d: not d.shared_error, {"shared_by": "visit"}),

@@ -103,6 +103,7 @@ void bind_row_moments(const py::module_& module) {
         auto copy = with_readings<RowRecipe>(recipe);
         copy.family = as_enum(field<int>(recipe, "family"), Family::kPoisson);
         copy.corrected = field<bool>(recipe, "corrected");
+        copy.pools_rows = field<bool>(recipe, "pools_rows");
         copy.shifts = field<Matrix>(recipe, "shifts");
         return std::make_shared<RowMoments>(std::move(panel), std::move(copy), offset, scales,
                                             threads);

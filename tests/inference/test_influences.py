@@ -30,6 +30,7 @@ BEFOREHAND = {
     "shared": {"shared_error": True},
     "uneven": {"second": "once", "error_variance": "pooled"},
     "uneven shifts": {"second": "once", "error_variance": "pooled", "repeats": "baseline"},
+    "selected": {"repeats": "selected", "shifted": True, "interaction": "g", "replicates": 3},
     "dropout": {"dropout": "y + u", "baseline_only": True},
     "all": SUBSTUDY
     | {"corr": "exchangeable", "visits": 3, "shifted": True, "persistent": True, "offset": True}

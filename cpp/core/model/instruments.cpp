@@ -11,12 +11,13 @@ TermLayout::TermLayout(const Panel& panel, const RowRecipe& recipe, Index n_scal
       n_instruments(panel.n_exact + panel.n_prone) {
   const Index replicates = panel.n_replicates, r = panel.n_prone;
   const bool valid =
-      recipe.matches(panel) && (!recipe.corrected || recipe.family != Family::kGaussian) &&
+      recipe.matches(panel) &&
+      (!recipe.corrected || recipe.pools_rows || recipe.family != Family::kGaussian) &&
       (recipe.shifts.size() == 0 ||
        (recipe.shifts.rows() == replicates * panel.n_shifters && recipe.shifts.cols() == r));
   if (!valid) throw std::invalid_argument("the recipe does not match the panel");
   if (!recipe.corrected) return;
-  n_instruments += panel.n_shifters + (recipe.lone_readings ? r : 0);
+  if (!recipe.pools_rows) n_instruments += panel.n_shifters + (recipe.lone_readings ? r : 0);
   n_traces = TraceBuilder::count(n_scales) *
              ((recipe.shared_error ? 1 : 0) + (recipe.lone_readings ? 1 : 0));
 }
@@ -120,6 +121,10 @@ void InstrumentBuilder::build_term(Index b, Lanes* out) {
     weigh(panel_.exact(tile_, j), column);
     readings_.share_of(b, column, column);
   }
+  if (recipe_.pools_rows) {
+    build_pooled(b, out);
+    return;
+  }
 
   precision_.restrict_to(readings_.paired(b, mask_.data()));
   for (Index l = 0; l < r; ++l) weigh(&instruments_[l * rows], next());
@@ -137,6 +142,35 @@ void InstrumentBuilder::build_term(Index b, Lanes* out) {
     weigh(instruments_.data(), next());
   }
   traces_.build(precision_, a_.data(), tile_, rows, traces);
+}
+
+// It follows build_term(), which leaves V_b in instruments_ and the lone rows in mask_.
+void InstrumentBuilder::build_pooled(Index b, Lanes* out) {
+  const Index rows = rows_;
+  for (Index l = 0; l < panel_.n_prone; ++l, out += rows) {
+    Lanes* instrument = &instruments_[l * rows];
+    std::copy_n(readings_.column(b, l), rows, out);
+    readings_.residualise(recipe_.regression, l, out);
+    for (Index row = 0; row < rows; ++row) instrument[row] += mask_[row] * out[row];
+    weigh(instrument, out);
+    readings_.share_of(b, out, out);
+  }
+  if (recipe_.shared_error) {
+    for (Index row = 0; row < rows; ++row) column_[row] = a_[row] * (row_factor_[row] - mask_[row]);
+    out = trace_on_share(b, out);
+  }
+  if (!recipe_.lone_readings) return;
+  multiply(a_.data(), mask_.data(), rows, column_.data());
+  trace_on_share(b, out);
+}
+
+// The traces with the weights in column_. Returns their end.
+Lanes* InstrumentBuilder::trace_on_share(Index b, Lanes* out) {
+  traces_.build(precision_, column_.data(), tile_, rows_, out);
+  for (Index u = 0; u < TraceBuilder::count(inputs_.scales.width()); ++u, out += rows_) {
+    readings_.share_of(b, out, out);
+  }
+  return out;
 }
 
 }  // namespace elrep

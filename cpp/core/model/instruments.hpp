@@ -14,6 +14,13 @@
 //     S (a_b W_b)            on the rows that have W_b alone, if those are used
 //
 // and then any traces: of the paired rows, and of the lone ones.
+//
+// With `pools_rows`, every row counts once however many readings it has. The columns are then
+//
+//     share_b S (a X)   and   share_b S (a I_b),   with I_b = V_b, or W_b in a row that has no
+//     other
+//
+// and the traces are those of the rows where I_b is V_b, and of those where it is W_b.
 #pragma once
 
 #include "core/data/readings.hpp"
@@ -25,7 +32,7 @@ namespace elrep {
 
 struct RowRecipe : ReadingRecipe {
   Family family = Family::kBinomial;
-  bool corrected = false;
+  bool corrected = false, pools_rows = false;
   Matrix shifts;  // as in Centring; may be empty
 };
 
@@ -58,6 +65,8 @@ class InstrumentBuilder {
  private:
   void build_ordinary(Lanes* out);
   void build_term(Index b, Lanes* out);
+  void build_pooled(Index b, Lanes* out);
+  Lanes* trace_on_share(Index b, Lanes* out);
   void freeze_weights(const Lanes* regressors);
   void weigh(const Lanes* column, Lanes* out);
 

@@ -85,7 +85,7 @@ Vector RowMoments::residual_sums(const Correlation& correlation, const Vector& b
 
 // With d = [X, W_b] the derivative of eta, an instrument Z has B = Z'(fall d), and a trace T, whose
 // moment is -T'fall, has B = T'(turn d). Traces go with Pearson residuals, whose turn has the slope
-// fall / 4.
+// fall / 4, or 0 in a linear model.
 class RowMoments::Tile final : public EquationTile {
  public:
   // `directions` is p, or with the shifters after those, p + h.
@@ -97,6 +97,7 @@ class RowMoments::Tile final : public EquationTile {
         p_(moments.p()),
         directions_(directions),
         most_rows_(most_rows),
+        pearson_(moments.recipe_.corrected && moments.recipe_.family != Family::kGaussian),
         shared_(most_rows),
         eta_(most_rows),
         value_(most_rows),
@@ -122,9 +123,9 @@ class RowMoments::Tile final : public EquationTile {
     for (Index b = 0; b < layout_.n_terms; ++b) {
       predict(b);
       Lanes* fall = &fall_[b * rows];
-      (recipe.corrected ? pearson_residuals : raw_residuals)(
-          recipe.family, panel_.response(tile), eta_.data(), rows,
-          {value_.data(), fall, &turn_[b * rows]});
+      (pearson_ ? pearson_residuals : raw_residuals)(recipe.family, panel_.response(tile),
+                                                     eta_.data(), rows,
+                                                     {value_.data(), fall, &turn_[b * rows]});
       const Lanes* column = instruments(b);
       for (Index j = 0; j < layout_.n_instruments; ++j, column += rows) {
         dot(column, value_.data(), rows, *out++);
@@ -172,7 +173,7 @@ class RowMoments::Tile final : public EquationTile {
       if (!bends_) continue;
       for (Index row = 0; row < rows; ++row) {
         value_[row] = on_instruments_[at + row] * turn_[at + row] +
-                      0.25 * on_traces_[at + row] * fall_[at + row];
+                      (pearson_ ? 0.25 : 0.0) * on_traces_[at + row] * fall_[at + row];
       }
       scale_directions(b, weight, value_.data());
       std::copy_n(regressors(b), (p_ - p0_) * rows, &design_[p0_ * rows]);
@@ -281,7 +282,7 @@ class RowMoments::Tile final : public EquationTile {
   const Panel& panel_;
   Index p0_, p_, directions_, most_rows_, tile_ = 0, rows_ = 0;
   const double *beta_ = nullptr, *mu_ = nullptr;
-  bool bends_ = false;
+  bool pearson_, bends_ = false;
   Buffer shared_, eta_, value_;        // scratch within one call
   Buffer fall_, turn_;                 // of each term, from evaluate()
   Buffer on_instruments_, on_traces_;  // Z mu and T mu of each term, from pull()

@@ -30,6 +30,7 @@ def fit(
     family: str = "gaussian",
     event: Any = None,
     offset: str | None = None,
+    repeats: str = "random",
     error_variance: str | Mapping[Any, float] | None = None,
     reliability: Mapping[str, float] | None = None,
     shared_error: Mapping[Any, float] | None = None,

@@ -48,6 +48,7 @@ def fit_arrays(
     family: str = "gaussian",
     event: Any = None,
     offset: ArrayLike | None = None,
+    repeats: str = "random",
     error_variance: str | Mapping[Any, float] | None = None,
     reliability: Mapping[str, float] | None = None,
     shared_error: Mapping[Any, float] | None = None,

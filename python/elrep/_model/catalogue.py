@@ -9,6 +9,7 @@ from .families.binomial import Binomial
 from .families.gaussian import Gaussian
 from .families.poisson import Poisson
 from .plan import Family, Method, Plan, Refusal, Variance
+from .pooled_rows import start_pooled
 from .recipes import Instruments
 
 FAMILIES: dict[str, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
@@ -28,8 +29,17 @@ _EQUALLY_PRECISE = Refusal(
     "does not. Leave the option out, or use method='el'.",
     "pooled",
 )
+_SHRINKS_BY_COUNT = Refusal(
+    "repeats",
+    "selected",
+    "method={method!r} shrinks a row by its number of readings, which must not depend on the "
+    "outcome. With repeats='selected', use method='el'.",
+    Options.repeats,
+)
 
-_corrected = partial(Method, starter=attrgetter("corrected"), instruments=Instruments.POOLED)
+_corrected = partial(
+    Method, starter=attrgetter("corrected"), instruments=Instruments.POOLED, by_rows=start_pooled
+)
 _naive = partial(Method, starter=attrgetter("naive"), instruments=Instruments.MEAN, corrects=False)
 
 METHODS = {
@@ -53,7 +63,7 @@ METHODS = {
         attrgetter("predicted"),
         Instruments.MEAN,
         predicts=True,
-        refusals=(_EQUALLY_PRECISE, *_NOT_EL),
+        refusals=(_EQUALLY_PRECISE, _SHRINKS_BY_COUNT, *_NOT_EL),
     ),
 }
 

@@ -35,6 +35,31 @@ class Refusal(NamedTuple):
     instead: Any = None  # what a comparison of methods takes in its place
 
 
+_WITH_SELECTED_REPEATS = (
+    Refusal(
+        "error_variance",
+        "own",
+        "repeats='selected' takes the replicates to be equally precise, which error_variance='own' "
+        "does not. Leave that out, or give the variance of the replicate that is read alone.",
+    ),
+    Refusal(
+        "missing",
+        "drop",
+        "missing='drop' would keep only the rows read again, and so select on the outcome. With "
+        "repeats='selected', leave it out.",
+    ),
+    *(
+        Refusal(
+            "contrasts",
+            each,
+            "repeats='selected' pools the replicates in one moment, and has no contrasts. Leave "
+            "contrasts={contrasts!r} out.",
+        )
+        for each in ("fixed", "paper")
+    ),
+)
+
+
 class Family(Outcome, ABC):
     """All that depends on the kind of response."""
 
@@ -102,6 +127,8 @@ class Method:
     corrects: bool = True  # for measurement error
     weighs_replicates: bool = False  # by their precision
     predicts: bool = False  # the true covariates, from shifts and an error variance of its own
+    # For every family: the equations in which each row counts once, whatever readings it has.
+    by_rows: Starter | None = None
     refusals: tuple[Refusal, ...] = ()
 
     @property
@@ -117,9 +144,14 @@ class Plan:
     method: Method
 
     def __post_init__(self) -> None:
-        for refusal in (*self.family.refusals, *self.method.refusals):
+        own = _WITH_SELECTED_REPEATS if self.selects_repeats else ()
+        for refusal in (*self.family.refusals, *self.method.refusals, *own):
             if getattr(self.options, refusal.option) == refusal.value:
                 raise ElrepError(refusal.why.format_map(vars(self.options)))
+
+    @property
+    def selects_repeats(self) -> bool:
+        return self.method.corrects and self.options.repeats == "selected"
 
     @property
     def uses_lone_rows(self) -> bool:
@@ -140,8 +172,17 @@ class Plan:
         self.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)
         if panel.basis.unusable and self.method.instruments is not Instruments.MEAN:
             raise ElrepError(panel.basis.unusable)
+        averaged = panel.covariates and panel.covariates.averaged
+        if averaged and self.selects_repeats:
+            raise ElrepError(
+                "repeats='selected' needs the covariates to be read again together. List the same "
+                "replicates of each, or their first readings alone with their error variances."
+            )
         panel, preliminaries = weigh_rows(panel, self.options.dropout_cap)
-        if panel.covariates and panel.covariates.averaged and not self.method.predicts:
+        if averaged and not self.method.predicts:
             preliminaries.append(MeanShifts(panel, self.options.center))
         correlation = working_correlation(panel, self.options.corr)
-        return self.method.starter(self.family)(self, correlation, preliminaries)
+        starter = self.method.starter(self.family)
+        if self.method.by_rows and self.selects_repeats and panel.n_replicates > 1:
+            starter = self.method.by_rows
+        return starter(self, correlation, preliminaries)

@@ -29,6 +29,7 @@ class RowRecipe(ReadingRecipe):
     family: int
     corrected: bool
     shifts: Floats
+    pools_rows: bool = False
 
 
 @dataclass(frozen=True)

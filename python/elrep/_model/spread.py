@@ -65,8 +65,11 @@ def reading_variance(panel: Panel, readings: Floats, options: Options) -> tuple[
     present = ~np.isnan(readings)
     if options.center and readings.shape[1] > 1:
         readings = readings - replicate_shifts(readings, panel.starts, panel.sampling_by_row)[0]
-    weights = panel.row_weights if len(panel.row_weights) else 1.0
-    counts = panel.by_subject(weights * (present @ np.ones(present.shape[1])))
+    weights = panel.row_weights if len(panel.row_weights) else np.ones(1)
+    in_row = present @ np.ones(present.shape[1])
+    if options.repeats == "selected":  # the rows read again are then no fair sample
+        weights = weights / in_row
+    counts = panel.by_subject(weights * in_row)
     total = np.sum(weights * np.einsum("ik->i", np.where(present, readings, 0)))
     deviations = np.where(present, readings - total / counts.sum(), 0)
     squares = panel.by_subject(weights * np.einsum("ik,ik->i", deviations, deviations))

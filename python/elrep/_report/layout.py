@@ -115,11 +115,13 @@ def summary_page(summary: Record) -> Page:
     method = METHODS[options["method"]]
     readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in summary.replicates.items())
     centred = options["center"] and summary.family.centres(method)
+    selected = method.corrects and options.get("repeats") == "selected"
     kind = "Wald" if summary.interval_kind == "wald" else "profile EL"
     warning = "" if summary.converged else ", NOT CONVERGED"
     facts = [
         *outcome(summary),
         ("Replicates", readings + (" (centred)" if centred else " (not centred)")),
+        *([("Repeats", "may depend on the outcome")] if selected else []),
         *_errors(summary),
         *usage(summary),
         *study(summary),

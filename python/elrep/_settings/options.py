@@ -163,6 +163,11 @@ class Options:
         "The readings that have the same shared_error: a visit's, or all of a subject's",
         *("visit", "subject"),
     )
+    repeats: str = _choice(
+        Stage.MODEL,
+        "Who is read again. selected lets that depend on the outcome, and pools the error variance",
+        *("random", "selected"),
+    )
 
     def __post_init__(self) -> None:
         vars(self).update({name: DECLARED[name].read(name, x) for name, x in vars(self).items()})
@@ -170,7 +175,8 @@ class Options:
     @property
     def uses_lone_readings(self) -> bool:
         """Whether an error variance is to be used, so that one reading is enough for a row."""
-        return self.error_variance is not None or self.reliability is not None
+        given = self.error_variance is not None or self.reliability is not None
+        return given or self.repeats == "selected"
 
     @property
     def for_data(self) -> tuple[Any, ...]:

@@ -1,16 +1,21 @@
 """The replicates' shifts, where a fit reacts to error in them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _core
-from ..._data.covariates import average_readings
+from ..._data.covariates import average_readings, replicate_shifts
 from ..._data.panel import Panel
 from ..._types import Floats
 from ..mixing import Mixing
 from .base import Preliminary
 from .error_correction import column_maps
+
+Build = Callable[[Floats], _core.RowMoments]  # the moments, for given shifts of the columns
+_NUDGE = 1e-6  # in working units: the moments' curvature is lost in it, and their digits are not
 
 
 class Shifts(Preliminary):
@@ -49,3 +54,57 @@ class MeanShifts(Preliminary):
             shares = present / np.einsum("ik->i", present, dtype=float)[:, None]
             mixing.attach(block := f"shifts {l}", influences)
             mixing.add(block, np.einsum("ik,iq->kq", shares, falls(l)))
+
+
+class ColumnShifts(NamedTuple):
+    """One shift for each covariate and replicate, as the core takes them: in working columns."""
+
+    values: Floats  # (replicates x shifters) x columns; empty without centring
+    directions: list[Floats]  # the same for a unit of each shift that is free
+    influences: Floats  # each subject's on those
+
+
+def column_shifts(panel: Panel, center: bool) -> ColumnShifts:
+    if not center:
+        return ColumnShifts(np.empty((0, 0)), [], np.empty((panel.n_subjects, 0)))
+    assert panel.covariates is not None
+    maps, k = column_maps(panel), panel.n_replicates
+    if len(maps) == 1:
+        on_shifters = np.eye(panel.n_shifters, 1)[..., None] * maps
+    else:  # the shifters are orthonormal, and span what multiplies each covariate
+        on_shifters = np.einsum("is,icl->scl", panel.columns().shifters, maps) / panel.n_rows
+    free = np.eye(k - 1, k) - np.eye(1, k, k - 1)  # the last makes them sum to 0
+    sizes, directions, influences = [], [], []
+    for l, readings in enumerate(np.moveaxis(panel.covariates.readings, 2, 0)):
+        shifts, effects = replicate_shifts(readings, panel.starts, panel.sampling_by_row)
+        directions += [np.kron(each[:, None], on_shifters[..., l]) for each in free]
+        sizes.append(shifts[:-1])
+        influences.append(effects[:, :-1])
+    return ColumnShifts(
+        np.tensordot(np.ravel(sizes), directions, 1), directions, np.hstack(influences)
+    )
+
+
+@dataclass(frozen=True)
+class ReplicateShifts(Preliminary):
+    """Those taken off each reading. Where the readings that a row has depend on its response, they
+    act through the instruments as well as the residuals, so their loading is a difference."""
+
+    shifts: ColumnShifts
+    build: Build
+    threads: int
+
+    def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
+        def total(moments: _core.Equations) -> Floats:
+            return mixing.totals(moments.totals(beta, None, self.threads), beta).moments
+
+        if not self.shifts.directions:
+            return
+        here, loadings = total(base), []
+        for direction in self.shifts.directions:
+            step = _NUDGE / np.abs(direction).max()
+            loadings.append(
+                (total(self.build(self.shifts.values + step * direction)) - here) / step
+            )
+        mixing.attach("shifts", self.shifts.influences)
+        mixing.add("shifts", np.array(loadings))
