@@ -212,16 +212,6 @@ class Fault:
 
 KNOWN_FAULTS = [
     Fault(
-        "rc is biased by an interaction under a working correlation",
-        lambda d: d.method == "rc" and d.corr != "independence" and d.interaction,
-        Design(method="rc", corr="exchangeable", visits=4, interaction="t"),
-    ),
-    Fault(
-        "rc is biased under a working correlation if visits differ in their readings",
-        lambda d: d.method == "rc" and d.corr != "independence" and d.repeats in _BY_VISIT,
-        Design(method="rc", corr="exchangeable", center=False, visits=4, repeats="some visits"),
-    ),
-    Fault(
         "repeats at baseline only are refused with an interaction in time",
         lambda d: d.interaction == "t" and d.repeated_at_one_visit,
         Design(interaction="t", repeats="baseline", error_variance="pooled"),

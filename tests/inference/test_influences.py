@@ -42,8 +42,6 @@ FEW, MANY = 500, 16_000
 
 def study(method, family, beforehand, n, weights=True, seed=0):
     settings = {"visits": 2, "sampling_weights": weights} | BEFOREHAND[beforehand]
-    if (method, beforehand) == ("rc", "all"):  # where it is biased; see KNOWN_FAULTS
-        settings["interaction"] = None
     return simulate(sound(Design(family, method, **settings)), n, seed)
 
 

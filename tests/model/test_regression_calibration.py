@@ -1,12 +1,17 @@
 """Regression calibration, against the textbook's steps and a stacked sandwich."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 
 import elrep
+import oracle
+import sweep_data
 from elrep.datasets import simulate, with_substudy
 from helpers import NORMAL, assert_near_truth, glm_sample
+from sweep_designs import Design
 
 THEIRS = {
     "gaussian": sm.families.Gaussian(),
@@ -69,3 +74,30 @@ def test_calibrates_the_covariate_and_then_multiplies():
 def test_refuses_unequal_precision():
     with pytest.raises(elrep.ElrepError, match="equally precise"):
         simulate(100).fit(method="rc", error_variance="own")
+
+
+def assert_right(study):
+    result = study.fit()
+    np.testing.assert_allclose((result.params - study.truth) / result.bse, 0, atol=4)
+    assert oracle.gap(study, result, oracle.nudged, 1) < (
+        0.05 if study.options["family"] == "gaussian" else 0.1
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"corr": "exchangeable", "interaction": "t", "persistent": True, "shared_error": True},
+        {"corr": "exchangeable", "repeats": "some visits", "shifted": True},
+        {"corr": "ar1", "repeats": "baseline", "interaction": "t", "dropout": "y + u"},
+        {"corr": "unstructured", "repeats": "at random", "second": "like u", "family": "binomial"},
+    ],
+    ids=str,
+)
+def test_has_no_bias_where_a_subjects_rows_are_unlike(settings):
+    assert_right(sweep_data.simulate(Design(method="rc", visits=4, **settings), 12_000))
+
+
+def test_has_no_bias_where_groups_differ_in_their_visits():
+    study = sweep_data.simulate(Design(method="rc", corr="exchangeable", interaction="g"), 12_000)
+    assert_right(replace(study, data=study.data.query("g == 1 or visit == 0")))

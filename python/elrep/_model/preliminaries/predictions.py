@@ -10,6 +10,8 @@ are weighted by the same S as the equation. Otherwise a visit's prediction error
 with the readings at other visits, and the slope would stay attenuated even in a linear model.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ... import _core
@@ -21,6 +23,7 @@ from ..mixing import Mixing
 from .base import Preliminary
 from .error_correction import column_maps
 from .error_covariance import ErrorCovariance
+from .recalibration import Recalibration, need_for_recalibration
 from .shifts import MeanShifts
 
 _DEPENDENT = 1e-10  # an eigenvalue of Z'SZ, over the largest
@@ -31,6 +34,7 @@ class MeanReadings:
 
     def __init__(self, panel: Panel, center: bool) -> None:
         assert panel.covariates is not None
+        self._panel = panel
         readings, columns = panel.covariates.readings, panel.columns()
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
         self.shifts, present = MeanShifts(panel, center), ~np.isnan(readings)
@@ -45,6 +49,12 @@ class MeanReadings:
         if not panel.covariates.averaged:
             used = mean_reading(np.where(present.all(axis=2, keepdims=True), readings, np.nan))
             self.columns += _times(self.maps, self.shifts.means - used)
+
+    @cached_property
+    def need_for_recalibration(self) -> float:
+        traits = [self.overlap.diagonal(axis1=1, axis2=2)[self.pattern]] * (len(self.shares) > 1)
+        traits += [self.maps.reshape(len(self.maps), -1)] * (len(self.maps) > 1)
+        return need_for_recalibration(self._panel, np.hstack(traits)) if traits else 0.0
 
 
 class Predictions(Preliminary):
@@ -66,8 +76,15 @@ class Predictions(Preliminary):
         inverse = np.linalg.inv(true + omega)
         self._shrinkage = (omega @ inverse)[pattern]
         self._standardised = _times(inverse[pattern], self._residuals)
-        pull = _times(self._shrinkage, self._residuals)
-        self.columns: Floats = readings.columns - _times(readings.maps, pull)
+        pulls = _times(readings.maps, _times(self._shrinkage, self._residuals))
+        self.columns: Floats = readings.columns - pulls
+        self._recalibration = None
+        if correlation.n_parameters and (need := readings.need_for_recalibration):
+            whole = np.hstack([design[:, : self._panel.n_exact], self.columns])
+            kept = readings.maps - np.einsum("...rc,...cd->...rd", readings.maps, self._shrinkage)
+            rows = whole, pulls, kept, readings.maps, readings.shares[pattern]
+            self._recalibration = Recalibration(correlation, errors, *rows, need)
+            self.columns += self._recalibration.change
 
     def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
         """The moments' total falls by sum(sensitivity_j d eta_j). With b the slopes on the
@@ -76,26 +93,34 @@ class Predictions(Preliminary):
             d eta = Z dGamma u + u'dT f - (b - u)'dOmega f + (b - u)'dw.
         """
         readings, panel = self._readings, self._panel
-        sensitivity = base.row_falls(beta, panel.threads)
-        b, f = beta[panel.n_exact :] @ readings.maps, self._standardised
+        sensitivity, slopes = base.row_falls(beta, panel.threads), beta[panel.n_exact :]
+        on_means, (by_pull, falls, by_own) = slopes @ readings.maps, np.zeros((3, 1))
+        if self._recalibration:
+            slopes, by_pull, falls, by_own = self._recalibration.effects(sensitivity, slopes)
+            sensitivity -= by_pull
+        b, f = slopes @ readings.maps, self._standardised
         u, (rows, size) = _times(self._shrinkage.swapaxes(1, 2), b), f.shape
         by_gamma = _cross(sensitivity, (readings.design[:, :, None] * u[:, None]).reshape(rows, -1))
         by_gamma = self._solver @ by_gamma.reshape(len(beta), -1, size)
         on_gamma = panel.by_subject(self._weighted_design[:, :, None] * self._residuals[:, None])
         by_true = _symmetric(np.einsum("ip,ic,id->pcd", sensitivity, u, f))
-        falls = np.tensordot(on_gamma, by_gamma, ((1, 2), (1, 2)))
+        falls = falls + np.tensordot(on_gamma, by_gamma, ((1, 2), (1, 2)))
         falls += np.tensordot(self._on_true, by_true, ((1, 2), (1, 2)))
         # There are fewer moments than entries of Gamma and T, so the loading is multiplied in.
         mixing.attach("predictions", falls, weighted=True)
         mixing.add("predictions", -np.eye(len(beta)))
         readings.shifts.load_from(  # they move w, and so Gamma too
             mixing,
-            lambda l: sensitivity * (b - u)[:, [l]] + self._weighted_design @ by_gamma[:, :, l].T,
+            lambda l: (
+                sensitivity * (b - u)[:, [l]]
+                + by_pull * on_means[:, [l]]
+                + self._weighted_design @ by_gamma[:, :, l].T
+            ),
         )
         if self._errors.influences.size:
             errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
             by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)
-            by_own = by_omega * self._omega_by_own - by_true[:, None] * self._true_by_own
+            by_own = by_own + by_omega * self._omega_by_own - by_true[:, None] * self._true_by_own
             mixing.attach("errors", self._errors.influences, weighted=True)
             mixing.add("errors", by_own.reshape(len(beta), -1).T)
 
