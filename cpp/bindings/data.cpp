@@ -3,6 +3,7 @@
 #include "core/data/panel.hpp"
 #include "core/data/replicate_products.hpp"
 #include "core/data/rows.hpp"
+#include "core/data/screen.hpp"
 #include "core/simd/dense.hpp"
 
 namespace elrep {
@@ -70,6 +71,7 @@ void bind_data(py::module_& module) {
       .def("gram", &Panel::gram)
       .def("extremes", &Panel::extremes)
       .def("replicate_products", &replicate_products, WithoutGil())
+      .def("screen_sums", &screen_sums, WithoutGil())
       .def("transform", &Panel::transform, WithoutGil())
       .def("unpack", &Panel::unpack, WithoutGil());
 }
