@@ -29,7 +29,7 @@ def test_no_file_asks_a_methods_name():
 
 
 def test_later_stages_never_meet_working_coordinates():
-    earlier = ("_data/", "_model/", "_solver/", "_inference/")
+    earlier = ("_data/", "_model/", "_solver/", "_inference/", "_checks/screen")
     assert all(name.startswith(earlier) for name in files_with(r"\.(inference|basis|equations)\b"))
 
 

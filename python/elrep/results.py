@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._checks.catalogue import departures
 from ._data.convert import as_finite, as_floats
 from ._data.model import Model
 from ._data.panel import Panel
@@ -34,7 +35,7 @@ class Result:
     """
 
     def __init__(self, panel: Panel, plan: Plan, model: Model | None = None) -> None:
-        self._fit = Fit(panel, plan, model or Model.of_arrays(panel.names))
+        self._fit = Fit(panel, plan, model or Model.of_arrays(panel.names), departures)
         self._label = self._fit.model.label
         self.options, self.names = plan.options, list(self._fit.names)
         for caution in self._fit.warnings:

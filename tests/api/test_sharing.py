@@ -14,6 +14,7 @@ def panels(monkeypatch):
     return built
 
 
+@pytest.mark.filterwarnings("ignore:.*takes the replicates to be equally precise")
 def test_compare(data, panels):
     data.loc[::3, ["a2", "a3"]] = None
     methods = ["naive_gee", "el", "rc", "weighted"]

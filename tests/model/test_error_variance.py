@@ -21,6 +21,8 @@ from helpers import (
 )
 
 families = pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+# In a Poisson model it rightly warns of its intercept.
+rc_slopes = pytest.mark.filterwarnings("ignore:rc is an approximation.*Intercept")
 correlations = pytest.mark.parametrize(
     "corr", ["independence", "exchangeable", "ar1", "unstructured"]
 )
@@ -98,12 +100,14 @@ def test_own_allows_the_replicates_to_differ():
         simulate(20_000, visits=1, errors=[("normal", 0.5), ("normal", 0.9)]), 0.3
     )
     assert_near_truth(sample.fit(error_variance="own"), sample)
-    assert sample.fit(method="lin", error_variance="pooled").params[2] > 1.1
+    with pytest.warns(elrep.ElrepWarning, match="equally precise"):
+        assert sample.fit(method="lin", error_variance="pooled").params[2] > 1.1
 
 
 @families
 @pytest.mark.parametrize("method", ["el", "lin", "weighted", "rc"])
 @pytest.mark.parametrize("copied", [0, 1])
+@rc_slopes
 def test_one_column_with_its_variance_or_reliability(family, method, copied):
     sample = one_reading(glm_sample(family, 5000, covariate_rho=copied, error_rho=copied))
     for options in ({"error_variance": {"x1": 0.36}}, {"reliability": {"x1": 1 / 1.36}}):
@@ -114,6 +118,7 @@ def test_one_column_with_its_variance_or_reliability(family, method, copied):
 
 @families
 @pytest.mark.parametrize("method", ["el", "weighted", "rc"])
+@rc_slopes
 def test_a_shared_error(family, method):
     sample = with_substudy(glm_sample(family, 8000, shared_error=0.3), 0.7)
     options = {"method": method, "error_variance": "pooled"}
@@ -131,6 +136,7 @@ def test_a_shared_error_of_zero_changes_nothing():
 
 @families
 @pytest.mark.parametrize("method", ["el", "rc"])
+@rc_slopes
 def test_covariates_with_different_numbers_of_readings(family, method):
     sample = glm_sample(family, 5000, slopes=(0.4, -0.4), errors=[NORMAL] * 3, shifts=(0.5, 0, 0))
     sample.readings[::3, 2, 0] = sample.readings[:, 1:, 1] = np.nan
@@ -252,7 +258,7 @@ def test_refusals(sample, options, message):
 
 def test_a_variance_that_nothing_uses_draws_a_warning():
     with pytest.warns(elrep.ElrepWarning, match="changes nothing.*shared_error"):
-        simulate(100).fit(reliability={"x1": 0.5})
+        simulate(100).fit(reliability={"x1": 0.73})
 
 
 @pytest.mark.parametrize(

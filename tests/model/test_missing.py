@@ -6,6 +6,7 @@ import pytest
 import elrep
 import numpy_el
 from elrep.datasets import simulate
+from elrep.errors import collected_warnings
 from helpers import C4, assert_same_fit, fit_frame, take_rows
 
 
@@ -77,7 +78,8 @@ def test_errors_allow_for_the_estimated_shifts(method):
         sample.readings[np.arange(400) % 4 > 0, 1] = np.nan
         return sample.fit(method=method)
 
-    fits = [make(seed) for seed in range(300)]
+    with collected_warnings():
+        fits = [make(seed) for seed in range(300)]
     spread = np.std([fit.params[0] for fit in fits])
     assert np.mean([fit.bse[0] for fit in fits]) == pytest.approx(spread, rel=0.12)
 

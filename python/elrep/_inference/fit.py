@@ -1,6 +1,10 @@
 """A finished fit, in the user's names and units. Results, reports and plots all read this."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +12,12 @@ import numpy as np
 
 from .._data.model import Model
 from .._data.panel import Panel
+from .._model.catalogue import nearest_plan
 from .._model.correlation import WorkingCorrelation, working_correlation
 from .._model.plan import Plan
 from .._model.precision_weights import error_variances
 from .._model.preliminaries.base import Table
+from .._model.preliminaries.error_covariance import ErrorCovariance
 from .._settings.checks import check_alpha, check_choice
 from .._solver.interval_ends import FOUND
 from .._types import Floats
@@ -34,7 +40,14 @@ class Fit:
     in it changes, and no answer depends on what was asked before.
     """
 
-    def __init__(self, panel: Panel, plan: Plan, model: Model) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        plan: Plan,
+        model: Model,
+        check: Callable[[Fit], list[str]] | None = None,
+    ) -> None:
+        """`check` gives the warnings for assumptions that the data contradict."""
         self.inference = Inference.of(panel, plan)
         self._estimate = estimate = self.inference.estimate
         self.plan, self.options, self.family, self.model = plan, plan.options, plan.family, model
@@ -45,12 +58,19 @@ class Fit:
         self.origin = panel.basis.origin[model.order]
         self._preliminaries = estimate.equations.preliminaries
         self._known: dict[tuple[float, bool], list[Interval]] = {}
+        self._given = panel
+        self._departures = check(self) if check else []
+
+    def refit(self, method: str | None = None, **options: Any) -> Fit:
+        """The same panel with other options, unchecked."""
+        method = method or self.options.method
+        return Fit(self._given, nearest_plan(replace(self.options, **options), method), self.model)
 
     @property
     def warnings(self) -> list[str]:
         """Given by the fit, and repeated in its summary and diagnostics."""
         others = (warning for each in self._preliminaries for warning in each.warnings())
-        return [*self.panel.warnings, *self.inference.cautions.messages, *others]
+        return [*self.panel.warnings, *self.inference.cautions.messages, *others, *self._departures]
 
     @property
     def notes(self) -> list[str]:
@@ -70,6 +90,15 @@ class Fit:
     def tables(self) -> dict[str, Table]:
         """And to the diagnostics."""
         return {name: x for each in self._preliminaries for name, x in each.tables().items()}
+
+    @property
+    def error_covariance(self) -> ErrorCovariance | None:
+        return next((x for x in self._preliminaries if isinstance(x, ErrorCovariance)), None)
+
+    @property
+    def shifts_by_group(self) -> bool:
+        """Whether the replicates' shifts may change with what a covariate interacts with."""
+        return self.panel.n_shifters > 1 and self.plan.sets_replicates_apart(self.panel)
 
     @property
     def params(self) -> Floats:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from .._data.outcome import Outcome
 from .._data.panel import Panel
 from .._settings.limits import check_model_size
@@ -103,6 +105,11 @@ class Family(Outcome, ABC):
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
         """What a summary's reader needs to interpret the coefficients."""
 
+    @property
+    def is_curved(self) -> bool:
+        """Whether the mean is other than linear in the linear predictor."""
+        return bool(np.ptp(self.variance(np.arange(2.0))))
+
     def centres(self, method: Method) -> bool:
         """Whether `center` has any effect."""
         return method.corrects
@@ -163,6 +170,11 @@ class Plan:
     def models_errors(self) -> bool:
         """Whether the fit needs the errors' covariance, which the paper's methods do not."""
         return self.uses_lone_rows or (self.method.corrects and bool(self.options.shared_error))
+
+    def sets_replicates_apart(self, panel: Panel) -> bool:
+        """Whether each replicate has moments and shifts of its own, on the rows that pair it."""
+        whole_rows = self.method.predicts or self.selects_repeats
+        return self.method.corrects and panel.n_replicates > 1 and not whole_rows
 
     def check_size(self, exact: int, replicates: int, prone: int) -> None:
         apart = self.method.over_identified

@@ -6,20 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._data.panel import Columns, Panel
+from .._checks.evidence import z_value
+from .._data.panel import Columns
 from .._inference.fit import Fit
 from .._model.spread import FEWEST_REPEATED
 from .._types import Floats
 
 ROUNDING = 1e-9  # of a column's size: a smaller mean or difference is shown as 0
-
-
-def z_value(panel: Panel, values: Floats) -> float:
-    """For the hypothesis that the total of a value for each row has the mean 0."""
-    sums = panel.by_subject(values)
-    parts = panel.survey.deviations(sums[:, None]) if panel.survey else sums - sums.mean()
-    spread = np.sqrt((parts * parts).sum())
-    return float(sums.sum() / spread) if spread > 0 else 0.0
 
 
 def p_values(z: pd.Series[float]) -> Floats:

@@ -29,6 +29,7 @@ class Estimate:
 
     likelihood: Likelihood
     beta: Floats
+    start: Floats  # the first estimate, under independence
     converged: bool
     minimum: Points | None = None  # of -2 log R, if the fit had to find it
 
@@ -93,7 +94,7 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
     adjustment = default_adjustment(panel.n_subjects) if plan.options.adjusted else 0.0
     likelihood = Likelihood(equations, adjustment)
 
-    minimum, last_move, relaxation = None, math.inf, _Relaxation()
+    start, minimum, last_move, relaxation = beta, None, math.inf, _Relaxation()
     for round_ in range(_MOST_ROUNDS):
         if round_ and correlation.n_parameters:
             target = equations.estimate_of(correlation, beta)
@@ -109,8 +110,8 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
         predicted = move * move / last_move if round_ > 1 and move < _CLOSE else move
         last_move = move + 1e-300
         if predicted < _SETTLED and (round_ or not correlation.n_parameters):
-            return Estimate(likelihood, beta, True, minimum)
-    return Estimate(likelihood, beta, False, minimum)
+            return Estimate(likelihood, beta, start, True, minimum)
+    return Estimate(likelihood, beta, start, False, minimum)
 
 
 class _Relaxation:

@@ -43,6 +43,7 @@ class ErrorCovariance(Preliminary):
     repeated: list[int]  # subjects with a repeated reading of each covariate
     assumed_apart: bool  # whether errors at different visits are taken to be uncorrelated
     persisting: list[str]  # the covariates whose repeats contradict that, where it matters
+    conflicts: Floats  # for each covariate, a given variance less the repeats', in their errors
 
     def warnings(self) -> list[str]:
         return [
@@ -144,8 +145,21 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
         apart & unseen & (found[1] - own[1] > least).diagonal() & (options.corr != "independence")
     )
     persisting = [names[c] for c in np.flatnonzero(ignored)]
+    spread = np.linalg.norm(effects[0] - influences[0], axis=-1).diagonal()
+    conflicts = (own[0] - found[0]).diagonal() / np.where(
+        (spread > 0) & (found[0].diagonal() > 0), spread, np.inf
+    )
     return ErrorCovariance(
-        names, own, shared, flat, panel.survey, kinds.tolist(), repeated, apart, persisting
+        names,
+        own,
+        shared,
+        flat,
+        panel.survey,
+        kinds.tolist(),
+        repeated,
+        apart,
+        persisting,
+        conflicts,
     )
 
 

@@ -94,7 +94,9 @@ class Predictions(Preliminary):
         """
         readings, panel = self._readings, self._panel
         sensitivity, slopes = base.row_falls(beta, panel.threads), beta[panel.n_exact :]
-        on_means, (by_pull, falls, by_own) = slopes @ readings.maps, np.zeros((3, 1))
+        on_means = slopes @ readings.maps
+        by_pull: Floats = np.zeros(1)
+        falls = by_own = by_pull
         if self._recalibration:
             slopes, by_pull, falls, by_own = self._recalibration.effects(sensitivity, slopes)
             sensitivity -= by_pull

@@ -1,0 +1,103 @@
+"""Whether regression calibration's linear prediction is good enough."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._data.covariates import mean_reading
+from .._model.plan import Family
+from .._types import Floats
+from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, Replicated, clear_z
+from .variances import nearest_column
+
+_ROWS = 4000  # enough for a bias that is wanted to a tenth of itself
+_NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
+
+
+def check_true_variance(evidence: Evidence) -> Iterator[str]:
+    """One shrinkage for all makes an interaction of groups that differ in their spread."""
+    multipliers = evidence.columns.shifters.T[1:]
+    for covariate in evidence.replicated:
+        reliability = evidence.reliability(covariate)
+        squares = evidence.rest(covariate.means, evidence.exact) ** 2
+        whole = evidence.mean(squares)
+        squares -= evidence.error_variance(covariate) / covariate.counts
+        squares -= evidence.mean(squares)
+        for values in multipliers:
+            products = squares * (values - evidence.mean(values))
+            bias = abs(evidence.mean(products)) / whole * (1 - reliability) / reliability
+            if evidence.z(products) > clear_z(len(multipliers)) and covariate.matters(bias):
+                yield (
+                    f"The spread of {covariate.name!r} changes with "
+                    f"{nearest_column(evidence, values)}, but rc shrinks all rows alike. That can "
+                    "make an interaction where there is none. Use method='el'."
+                )
+                break
+
+
+def _given_readings(evidence: Evidence, covariate: Replicated) -> tuple[Floats, ...]:
+    """What rc takes off the mean reading, what it misses of the true value's mean, and that
+    value's variance.
+
+    Let the reading's residual e have variance s, error variance o and third cumulant k. Then the
+    true mean's slope in e is 1 - o / s + o k e / s^3, to first order in k, and lies within 0
+    to 1. The variance is o times that slope.
+    """
+    rest, used = evidence.rest(covariate.means, evidence.exact), evidence.fit.error_covariance
+    error = evidence.error_variance(covariate) / covariate.counts
+    error += used.shared[0, covariate.place, covariate.place] if used else 0
+    square = evidence.mean(rest**2)
+    whole = max(square - evidence.mean(error), 0.01 * square) + error
+    cubes = rest**3 - 3 * square * rest
+    bend = error / whole**3 * evidence.mean(cubes) * (evidence.z(cubes) > clear_z(1))
+    shrinkage = error / whole
+    turn = np.clip(bend * rest, shrinkage - 1, shrinkage)
+    curve = turn * (rest - turn / (2 * np.where(bend == 0, 1, bend)))  # its integral
+    missed = evidence.rest(curve, np.column_stack([np.ones(len(rest)), rest]))
+    return shrinkage * rest, missed, error * (1 - shrinkage + turn).clip(0)
+
+
+def blurring(family: Family, eta: Floats, variance: Floats, missed: Floats) -> Floats:
+    """The mean over a normal linear predictor about eta + missed, less the mean at eta."""
+    values = family.mean(eta + missed + np.outer(_NODES, variance**0.5))
+    gaps: Floats = _MASSES @ values / _MASSES.sum() - family.mean(eta)
+    return gaps
+
+
+def check_approximation(evidence: Evidence) -> Iterator[str]:
+    """rc fits the mean at the predicted covariates, where it should average that mean over what
+    they may be. One step of Fisher scoring turns the difference into a bias."""
+    fit, n = evidence.fit, evidence.panel.n_rows
+    rows = np.random.default_rng(0).random(n) < _ROWS / n
+    prone, eta = mean_reading(evidence.columns.readings), evidence.predictor.copy()
+    missed, variance = np.zeros((2, len(eta)))
+    for each in evidence.replicated:
+        pull, bend, spread = _given_readings(evidence, each)
+        prone = prone - evidence.covariates.slopes[:, :, each.place] * pull[:, None]
+        eta -= each.slopes * pull
+        missed += each.slopes * bend
+        variance += each.slopes**2 * spread
+    design, eta = np.hstack([evidence.columns.exact[rows], prone[rows]]), eta[rows]
+    gaps = blurring(fit.family, eta, variance[rows], missed[rows])
+    root = np.sqrt(fit.family.variance(eta) + 1e-300)
+    weights = np.sqrt(evidence.weights[rows])
+    design *= (weights * root)[:, None]
+    sizes = np.linalg.norm(design, axis=0).clip(1e-300)
+    biases = (np.linalg.lstsq(design / sizes, weights * gaps / root, None)[0] / sizes)[
+        fit.model.order
+    ]
+
+    # A slope's bias counts as a share of it; an intercept's, as one of the mean odds or rate.
+    prone_terms = fit.model.order >= evidence.panel.n_exact
+    constant = np.ptp(evidence.columns.exact, axis=0) < 1e-9
+    level = np.append(constant, np.zeros(evidence.panel.n_prone))[fit.model.order]
+    level *= (weights**2 @ gaps) / (weights**2 @ root**2)
+    large = np.abs(np.where(prone_terms, biases / fit.params, level)) > LEAST_BIAS
+    moves = np.abs(biases) / fit.errors * large
+    if moves.max() > LEAST_MOVE:
+        j = int(np.argmax((moves > LEAST_MOVE) * (1 + prone_terms) - 1 / (1 + moves)))
+        yield (
+            "rc is an approximation beyond the linear model, and here the effect is too strong or "
+            f"the covariate too skewed for it: {fit.names[j]!r} is off by about {biases[j]:.2g}, "
+            f"or {moves[j]:.1f} standard errors. Use method='el'."
+        )

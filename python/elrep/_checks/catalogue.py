@@ -1,0 +1,40 @@
+"""The checks, in the order in which one departure explains the next."""
+
+from collections.abc import Callable, Iterator
+
+from .._inference.fit import Fit
+from .approximation import check_approximation, check_true_variance
+from .differences import check_differences
+from .evidence import Evidence
+from .levels import check_levels
+from .protocol import check_protocol, check_rare_replicates
+from .screen import Doubt, doubts
+from .variances import check_error_variance
+from .visits import check_attendance, check_other_visits
+
+Check = Callable[[Evidence], Iterator[str]]
+
+# Within each group, only the first check that finds anything is heard.
+_GROUPS: list[dict[Doubt, Check]] = [
+    {Doubt.RARE_REPLICATES: check_rare_replicates},
+    {
+        Doubt.LEVELS: check_levels,
+        Doubt.PROTOCOL: check_protocol,
+        Doubt.DIFFERENCES: check_differences,
+        Doubt.ERROR_VARIANCE: check_error_variance,
+        Doubt.TRUE_VARIANCE: check_true_variance,
+        Doubt.APPROXIMATION: check_approximation,
+    },
+    {Doubt.ATTENDANCE: check_attendance, Doubt.OTHER_VISITS: check_other_visits},
+]
+
+
+def departures(fit: Fit) -> list[str]:
+    """A warning for each assumption that the data contradict. The naive methods claim nothing."""
+    if not fit.plan.method.corrects:
+        return []
+    raised, evidence, found = doubts(fit), Evidence(fit), []
+    for group in _GROUPS:
+        heard = ([*check(evidence)] for doubt, check in group.items() if doubt in raised)
+        found += next(filter(None, heard), [])
+    return found

@@ -1,0 +1,137 @@
+"""Whether the replicates measure one thing: the difference of any two must be pure noise."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Flags, Floats
+from .evidence import Evidence, Replicated, clear_z, z_value
+
+_ONE_SCALE = (
+    "Replicates must measure the same thing on the same scale, or the estimates are biased. If one "
+    "is a different instrument, such as a self-report beside a biomarker, leave it out; with one "
+    "reading left, give its error_variance or reliability."
+)
+# By the kind of finding, and in the order in which one explains the next.
+_WARNINGS = {
+    "response": "{a!r} and {b!r} give slopes for {against!r} that differ by {size:.0%}. "
+    + _ONE_SCALE,
+    "covariate": (
+        "The difference between {a!r} and {b!r} changes with {against!r}, by {size:.2g} SD of "
+        "{name!r} for each of its own. An error that depends on a covariate biases that "
+        "covariate's coefficient, unless it cancels in the mean reading; if so, report "
+        "method='weighted'. Otherwise leave out the replicate at fault; with one left, give its "
+        "error_variance."
+    ),
+    "replicate": (
+        "{against!r} is closer to one of {a!r} and {b!r} than to the other, by {size:.0%} of the "
+        "variance of {name!r}. Either errors are correlated between readings, which leaves the "
+        "slope attenuated, or their scales differ. List only readings taken apart by one "
+        "instrument, or try a range of shared_error with elrep.sensitivity."
+    ),
+    "mean": (
+        "The means of {a!r} and {b!r} differ by {size:.2g} SD of {name!r}, which biases the "
+        "estimates. Fit with center=True."
+    ),
+}
+
+
+class _Difference:
+    """Of two replicates, on the rows that have both and whatever it is to be tested against."""
+
+    def __init__(self, evidence: Evidence, gap: Floats, known: Flags) -> None:
+        self._panel, self._known = evidence.panel, None if known.all() else known
+        apply = evidence.fit.correlation.apply_inverse
+        self._ones = self._masked(apply(known + 0.0))
+        self._weighted = self._masked(apply(self._masked(gap)))
+        self._total = self._ones.sum()
+
+    def _masked(self, values: Floats) -> Floats:
+        return values if self._known is None else np.where(self._known, values, 0)
+
+    def z_of_mean(self) -> float:
+        return z_value(self._panel, self._weighted)
+
+    def z_against(self, values: Floats) -> float:
+        values = self._masked(values)
+        products = values - np.einsum("i,i", self._ones, values) / self._total
+        products *= self._centred
+        return z_value(self._panel, products)
+
+    @cached_property
+    def _centred(self) -> Floats:
+        return self._weighted - self._ones * float(self._weighted.sum() / self._total)
+
+
+class Finding(NamedTuple):
+    """The test that replicate b less replicate a is unrelated to something."""
+
+    kind: str  # of that thing: a key of _WARNINGS
+    a: str
+    b: str
+    against: str
+    z: float
+    gap: Floats
+    values: Floats  # of that thing
+    rows: Flags  # that have all three
+
+
+def findings(evidence: Evidence, covariate: Replicated) -> Iterator[Finding]:
+    """Each difference against the exact columns, the response, and the other replicates."""
+    fit, names, (exact, _, y, shifters) = evidence.fit, evidence.panel.names, evidence.columns
+    shared = [
+        ("covariate", name, values)
+        for name, values in zip(names.columns, exact.T, strict=False)
+        if (high := values.max()) - values.min() > 1e-9 * abs(high)
+    ]
+    explained = np.einsum("ij,j->i", exact, fit.split_params()[0])
+    shared.append(("response", names.response, fit.family.unexplained(y, explained)))
+
+    readings, labels, present = covariate.readings, covariate.labels, covariate.present
+    for a, b in combinations(range(len(labels)), 2):
+        gap: Floats = readings[:, b] - readings[:, a]
+        pair = labels[a], labels[b]
+        if not (both := present[:, a] & present[:, b]).any():
+            continue
+        if evidence.options.center and fit.shifts_by_group:
+            gap = evidence.rest(gap, shifters, both)
+        difference = _Difference(evidence, gap, both)
+        if not evidence.options.center:
+            yield Finding("mean", *pair, "", difference.z_of_mean(), gap, gap, both)
+        for kind, name, values in shared:
+            yield Finding(kind, *pair, name, difference.z_against(values), gap, values, both)
+        for c in sorted(set(range(len(labels))) - {a, b}):
+            if (three := both & present[:, c]).any():
+                on = difference if (three == both).all() else _Difference(evidence, gap, three)
+                third = readings[:, c]
+                yield Finding("replicate", *pair, labels[c], on.z_against(third), gap, third, three)
+
+
+def _size(evidence: Evidence, covariate: Replicated, finding: Finding) -> float:
+    """The difference, as a share of the covariate's effect or spread given the exact columns."""
+    rows, mean = finding.rows, evidence.mean
+    own = evidence.rest(covariate.means, evidence.exact, rows)
+    if finding.kind == "mean":
+        return abs(mean(finding.gap, rows)) / evidence.spread(own, rows)
+    if finding.kind == "covariate":
+        other = finding.values - mean(finding.values, rows)
+        scale = evidence.spread(other, rows) * evidence.spread(own, rows)
+    else:
+        other = evidence.rest(finding.values, evidence.exact, rows)
+        scale = abs(mean(own * other, rows))
+    return abs(mean(finding.gap * other, rows)) / scale if scale > 0 else 0.0
+
+
+def check_differences(evidence: Evidence) -> Iterator[str]:
+    """If either replicate is right, their mean is off by half of the difference."""
+    for covariate in evidence.replicated:
+        tested = list(findings(evidence, covariate))
+        least = clear_z(len(tested))
+        clear = [each for each in tested if evidence.as_normal(each.z) > least]
+        for each in sorted(clear, key=lambda x: (list(_WARNINGS).index(x.kind), -abs(x.z))):
+            if covariate.matters((size := _size(evidence, covariate, each)) / 2):
+                yield _WARNINGS[each.kind].format(name=covariate.name, size=size, **each._asdict())
+                break

@@ -1,0 +1,173 @@
+"""The rows behind a fit, and the rule for when a departure from an assumption deserves a warning.
+
+It must be clear, and large enough to matter: at a million subjects everything is significant.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from .._data.covariates import Covariates, covariates_of_columns, mean_reading, mean_shifts
+from .._data.panel import Columns, Panel
+from .._inference.fit import Fit
+from .._types import Flags, Floats
+
+_LEVEL = 0.001  # of each check, so that all together seldom warn of a sound study
+LEAST_BIAS = 0.03  # as a share of the effect: less would not change what a paper says
+LEAST_MOVE = 0.5  # standard errors, by which a bias takes an interval's coverage down to 92%
+_DEPENDENT = 1e-9  # an eigenvalue of the correlations among a regression's columns
+
+
+def clear_z(tests: int) -> float:
+    """What the largest of so many must reach, by Bonferroni's bound."""
+    return -NormalDist().inv_cdf(_LEVEL / 2 / max(tests, 1))
+
+
+def z_value(panel: Panel, values: Floats) -> float:
+    """For the hypothesis that the total of a value for each row has the mean 0."""
+    sums = panel.by_subject(values)
+    parts = panel.survey.deviations(sums[:, None]) if panel.survey else sums - sums.mean()
+    spread = np.sqrt((parts * parts).sum())
+    return float(sums.sum() / spread) if spread > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Replicated:
+    """An error-prone covariate, in its own units. Arrays have the panel's rows."""
+
+    name: str
+    place: int  # among the covariates
+    labels: list[str]
+    readings: Floats  # rows x replicates, NaN where missing
+    means: Floats  # less the replicates' shifts
+    slopes: Floats  # of the linear predictor in it
+    effect: float  # its strongest coefficient, in standard errors
+
+    @cached_property
+    def present(self) -> Flags:
+        present: Flags = ~np.isnan(self.readings)
+        return present
+
+    @cached_property
+    def counts(self) -> Floats:
+        return self.present @ np.ones(len(self.labels))
+
+    def matters(self, bias: float) -> bool:
+        """`bias` is a share of its effect."""
+        return bias > LEAST_BIAS and bias * self.effect > LEAST_MOVE
+
+
+class Evidence:
+    """Each part is made when a check first asks for it."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.panel, self.options = fit, fit.panel, fit.options
+
+    @cached_property
+    def columns(self) -> Columns:
+        return self.panel.user_columns()
+
+    @cached_property
+    def weights(self) -> Floats:
+        given = self.panel.row_weights
+        return given / given.mean() if len(given) else np.ones(self.panel.n_rows)
+
+    @cached_property
+    def exact(self) -> Floats:
+        """Well-conditioned columns that span the exact ones and the constant."""
+        return np.column_stack([np.ones(self.panel.n_rows), self.panel.columns().exact])
+
+    @cached_property
+    def visits(self) -> Floats:
+        """Columns that span the exact ones, and tell a subject's first few rows apart."""
+        panel = self.panel
+        place = np.arange(panel.n_rows) - panel.by_row(panel.starts[:-1])
+        return np.column_stack([self.exact, place[:, None] == np.arange(min(place.max(), 12))])
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        if self.panel.covariates:
+            return self.panel.covariates
+        exact, readings, _, shifters = self.columns
+        multipliers = shifters[:, 1:] if shifters.shape[1] > 1 else None
+        return covariates_of_columns(self.panel.prone_names, readings, exact, multipliers)
+
+    @cached_property
+    def replicated(self) -> list[Replicated]:
+        fit, covariates, found = self.fit, self.covariates, []
+        slopes = fit.split_params()[1]
+        effects = np.abs(slopes) / fit.errors[np.argsort(fit.model.order)][self.panel.n_exact :]
+        for l, name in enumerate(covariates.names):
+            readings, maps = covariates.readings[:, :, l], covariates.slopes[:, :, l]
+            labels = [str(label) for label in fit.model.replicates.get(name, ())]
+            labels += [f"{name}[{k}]" for k in range(len(labels), readings.shape[1])]
+            read = ~np.isnan(readings).all(axis=0)
+            readings, labels = readings[:, read], np.array(labels)[read].tolist()
+            means = mean_reading(readings - mean_shifts(readings) * self.options.center)
+            effect = float(effects[maps.any(axis=0)].max())
+            found.append(Replicated(name, l, labels, readings, means, maps @ slopes, effect))
+        return found
+
+    @cached_property
+    def predictor(self) -> Floats:
+        """The linear one, at the mean readings."""
+        readings, (exact, slopes) = self.columns.readings, self.fit.split_params()
+        if self.options.center and np.isnan(readings).any():  # a complete row's mean has no shift
+            readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
+        eta: Floats = np.einsum("ij,j->i", self.columns.exact, exact)
+        eta += np.einsum("ij,j->i", mean_reading(readings), slopes)
+        return eta + self.panel.offset if len(self.panel.offset) else eta
+
+    def pearson(self, eta: Floats) -> Floats:
+        """The residual there."""
+        spread: Floats = np.sqrt(self.fit.family.variance(eta) + 1e-300)
+        return (self.columns.response - self.fit.family.mean(eta)) / spread
+
+    def mean(self, values: Floats, rows: Flags | None = None) -> float:
+        weights = self.weights if rows is None else self.weights * rows
+        return float(weights @ np.nan_to_num(values) / weights.sum())
+
+    def spread(self, values: Floats, rows: Flags | None = None) -> float:
+        return math.sqrt(self.mean((values - self.mean(values, rows)) ** 2, rows))
+
+    def rest(self, values: Floats, given: Floats, rows: Flags | None = None) -> Floats:
+        """What is left of a column, or of several, by regression in these rows; 0 in the others."""
+        kept = np.ones(len(given), dtype=bool) if rows is None else rows
+        columns = np.where(kept[:, None], values.reshape(len(values), -1), 0)
+        weighted = given.T * (self.weights * kept)
+        products = weighted @ given
+        sizes = np.sqrt(products.diagonal()).clip(1e-150)[:, None]
+        solver = np.linalg.pinv(products / sizes / sizes.T, _DEPENDENT, hermitian=True)
+        columns -= given @ (solver @ (weighted @ columns / sizes) / sizes) * kept[:, None]
+        return columns.reshape(values.shape)
+
+    def z(self, values: Floats) -> float:
+        """That their weighted mean is 0."""
+        return self.as_normal(z_value(self.panel, self.weights * values))
+
+    def as_normal(self, t: float) -> float:
+        """The normal deviate that is as rare as this t, with so few independent units."""
+        survey = self.panel.survey
+        freedom = survey.freedom if survey else self.panel.n_subjects - 1
+        return math.sqrt(freedom * math.log1p(t * t / freedom))
+
+    def reliability(self, covariate: Replicated) -> float:
+        """Of a row's mean reading, given the exact columns, on average."""
+        error = self.error_variance(covariate) * self.mean(1 / covariate.counts)
+        return max(1 - error / self.spread(self.rest(covariate.means, self.exact)) ** 2, 0.01)
+
+    def error_variance(self, covariate: Replicated) -> float:
+        """Of one reading: as the fit took it, or else as the repeats show it."""
+        if (used := self.fit.error_covariance) and self.fit.plan.uses_lone_rows:
+            return float(used.own[0, covariate.place, covariate.place])
+        return self.mean(self.scatter(covariate), covariate.counts > 1)
+
+    def scatter(self, covariate: Replicated) -> Floats:
+        """The variance among each row's readings, less their shifts; 0 where it has one."""
+        shifted = covariate.readings - mean_shifts(covariate.readings)
+        deviations = np.nan_to_num(shifted - mean_reading(shifted)[:, None])
+        squares: Floats = np.einsum("ik,ik->i", deviations, deviations)
+        return squares / np.maximum(covariate.counts - 1, 1)

@@ -1,0 +1,177 @@
+"""Whether the taking of a reading depends on the outcome, or on the visit's other readings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._model.spread import FEWEST_REPEATED
+from .._types import Flags, Floats
+from .evidence import Evidence, Replicated, clear_z
+
+_TESTS = 4  # for each replicate: the outcome and a reading, and the square of each
+# A slope moves by about twice the shift, in SDs, of the outcome among the rows read again.
+_BIAS_PER_SHIFT = 2
+_BINS = 10  # of the outcome, within which a reading is judged if repeats may depend on that
+_RARE = 0.1  # of the subjects
+
+
+class _Taken:
+    """Whether replicate k was read, in the rows that have the given others, less what the exact
+    columns and the visit explain."""
+
+    def __init__(
+        self, evidence: Evidence, covariate: Replicated, k: int, others: list[int], given: Floats
+    ) -> None:
+        self.evidence, self.given = evidence, given
+        self.rows: Flags = np.all(covariate.present[:, others], axis=1)
+        taken = covariate.present[:, k] + 0.0
+        self.share = evidence.mean(taken, self.rows) if self.rows.any() else 0.0
+        self.rest = evidence.rest(taken, given, self.rows)
+        self.varies = bool(np.abs(self.rest).max() > 1e-6)
+
+    def standardised(self, values: Floats) -> Floats:
+        rest = self.evidence.rest(values, self.given, self.rows)
+        spread = self.evidence.spread(rest, self.rows)
+        return rest / spread if spread > 1e-6 * np.nanmax(np.abs(values)) else 0 * rest
+
+    def z(self, feature: Floats, *beside: Floats) -> float:
+        """That it is unrelated to a standardised feature, given those beside it."""
+        both = np.column_stack([self.rest, feature])
+        if beside:
+            both = self.evidence.rest(both, np.column_stack(beside), self.rows)
+        return self.evidence.z(both[:, 0] * both[:, 1]) if np.abs(both[:, 1]).max() > 1e-6 else 0.0
+
+    def shift(self, feature: Floats) -> float:
+        """Its mean where the reading was taken, less that in all rows."""
+        return self.evidence.mean(self.rest * feature, self.rows) / self.share
+
+
+def check_protocol(evidence: Evidence) -> Iterator[str]:
+    given = _controls(evidence)
+    for covariate in evidence.replicated:
+        often = np.argsort(-covariate.present.sum(axis=0), kind="stable").tolist()
+        for k in reversed(often if len(often) > 1 else []):
+            others = [each for each in often if each != k]
+            found = _on_disagreement(evidence, covariate, k, others[:2], given)
+            if found := found or _on_values(evidence, covariate, k, others[0], given):
+                yield found
+                return
+
+
+def _controls(evidence: Evidence) -> Floats:
+    given = [evidence.visits, evidence.fit.family.mean(_exact_predictor(evidence))]
+    if evidence.fit.plan.selects_repeats:
+        y = evidence.columns.response
+        cuts = np.unique(np.quantile(y, np.arange(1, _BINS) / _BINS))
+        given += [y - y.mean(), 1.0 * (y[:, None] > cuts)]
+    return np.column_stack(given)
+
+
+def _exact_predictor(evidence: Evidence) -> Floats:
+    """The linear predictor, with each covariate at its regression on the exact columns."""
+    own = (x.slopes * evidence.rest(x.means, evidence.exact) for x in evidence.replicated)
+    return evidence.predictor - sum(own)
+
+
+def _on_disagreement(
+    evidence: Evidence, covariate: Replicated, k: int, pair: list[int], given: Floats
+) -> str | None:
+    if len(pair) < 2 or not (taken := _Taken(evidence, covariate, k, pair, given)).varies:
+        return None
+    gap = np.subtract(*covariate.readings[:, pair].T)
+    apart = taken.standardised(np.abs(gap - evidence.mean(gap, taken.rows)))
+    bias = abs(taken.shift(apart)) * taken.share * (1 - evidence.reliability(covariate))
+    if taken.z(apart) < clear_z(len(covariate.labels)) or not covariate.matters(bias):
+        return None
+    labels = [covariate.labels[each] for each in sorted(pair)]
+    return (
+        f"{covariate.labels[k]!r} is read mostly when {labels[0]!r} and {labels[1]!r} "
+        f"{'disagree' if taken.shift(apart) > 0 else 'agree'}. That protocol selects on their "
+        f"errors, and biases every method. List only those two: {{{covariate.name!r}: {labels}}}."
+    )
+
+
+def _on_values(
+    evidence: Evidence, covariate: Replicated, k: int, first: int, given: Floats
+) -> str | None:
+    """A choice that follows the true value, through an earlier visit say, does no harm. It shows in
+    both the outcome and the reading, but not in the residual."""
+    if not (taken := _Taken(evidence, covariate, k, [first], given)).varies:
+        return None
+    least, values = clear_z(_TESTS * (len(covariate.labels) - 1)), covariate.readings[:, first]
+    reading = taken.standardised(values)
+    outcome = taken.standardised(evidence.pearson(_exact_predictor(evidence)))
+    eta = evidence.predictor + covariate.slopes * np.nan_to_num(values - covariate.means)
+    residual = taken.standardised(evidence.pearson(eta))
+    harms = max(taken.z(residual), taken.z(taken.standardised(reading * residual))) > least
+    others = [taken.standardised(x.means) for x in evidence.replicated if x is not covariate]
+
+    def strongest(feature: Floats, other: Floats) -> tuple[float, float]:
+        """Its z and shift; or its square's, which finds a choice of both extremes."""
+        beside = other, taken.standardised(other**2), *others
+        powers = [feature, taken.standardised(feature**2)] if harms else [feature]
+        return max((taken.z(each, *beside), abs(taken.shift(each))) for each in powers)
+
+    (z_reading, by_reading), (z_outcome, by_outcome) = (
+        strongest(reading, outcome),
+        strongest(outcome, reading),
+    )
+    if evidence.fit.plan.selects_repeats:
+        z_outcome = 0.0
+    if not harms and min(z_reading, z_outcome) > least:
+        return None
+    if z_reading > max(least, z_outcome):
+        bias = by_reading * (1 - evidence.reliability(covariate))
+        return _by_reading(taken, covariate, k, first) if covariate.matters(bias) else None
+    if harms and z_outcome > least and covariate.matters(_BIAS_PER_SHIFT * by_outcome):
+        return _by_outcome(evidence, covariate.labels[k])
+    return None
+
+
+def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int) -> str:
+    """Choosing rows by one reading leaves the other's regression on it as it was. That slope is the
+    reliability, given the exact columns."""
+    evidence, (values, again) = taken.evidence, covariate.readings[:, [first, k]].T
+    both = evidence.rest(np.c_[values, again], evidence.exact, taken.rows & ~np.isnan(again))
+    slope = evidence.mean(both[:, 0] * both[:, 1]) / evidence.mean(both[:, 0] ** 2)
+    rest = evidence.rest(values, evidence.exact, taken.rows)
+    variance = (1 - slope) * evidence.spread(rest, taken.rows) ** 2
+    shift, label = taken.shift(taken.standardised(values)), covariate.labels[first]
+    when = "extreme" if abs(shift) < 0.1 * (1 - taken.share) else "high" if shift > 0 else "low"
+    remedy = "give its error_variance from another study"
+    if 0 < slope < 1:
+        remedy += (
+            f", or else error_variance={{{covariate.name!r}: {variance:.3g}}}, which the repeats "
+            "imply if the covariate is normal"
+        )
+    return (
+        f"{covariate.labels[k]!r} is read mostly when {label!r} is {when}. A protocol that repeats "
+        f"{when} readings selects on their errors, and biases every method. List only the readings "
+        f"that everyone has; if that is {label!r} alone, {remedy}."
+    )
+
+
+def _by_outcome(evidence: Evidence, label: str) -> str | None:
+    averaged, predicts = evidence.covariates.averaged, evidence.fit.plan.method.predicts
+    if averaged and not predicts:  # every row then counts once already
+        return None
+    remedy = ["method='el'"] * predicts + ["repeats='selected'"] * (not averaged)
+    return (
+        f"Whether {label!r} was read depends on the outcome {evidence.panel.names.response!r}, "
+        f"which biases the slopes. Pass {' and '.join(remedy)}."
+    )
+
+
+def check_rare_replicates(evidence: Evidence) -> Iterator[str]:
+    """A covariate's zero is its mean replicate's, however rare one of those is."""
+    panel = evidence.panel
+    for covariate in evidence.replicated if evidence.options.center else ():
+        paired = covariate.present & (covariate.counts > 1)[:, None]
+        subjects = np.count_nonzero(panel.by_subject(1.0 * paired), axis=0)
+        if 0 < (few := subjects.min()) < min(FEWEST_REPEATED, _RARE * panel.n_subjects):
+            yield (
+                f"Only {few} subject(s) have {covariate.labels[subjects.argmin()]!r} beside "
+                "another reading, too few to show its shift or its error, so intervals may be far "
+                "too short. Leave it out of the replicates; with one reading left, give its "
+                "error_variance."
+            )

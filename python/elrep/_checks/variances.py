@@ -1,0 +1,145 @@
+"""Whether one error variance serves every reading that it is used for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._model.spread import from_repeats
+from .._types import Floats
+from .evidence import Evidence, Replicated, clear_z
+
+
+def true_variance(evidence: Evidence, covariate: Replicated) -> float:
+    """Given the exact columns. An error variance that is off by d moves a slope by d over this."""
+    whole = evidence.spread(evidence.rest(covariate.means, evidence.exact)) ** 2
+    return whole * evidence.reliability(covariate)
+
+
+def _reliance(evidence: Evidence, covariate: Replicated) -> float:
+    """How much of a reading's error variance the fit takes off an average row."""
+    if evidence.fit.plan.method.predicts or evidence.covariates.averaged:
+        return evidence.mean(1 / covariate.counts)
+    return evidence.mean(covariate.counts == 1)
+
+
+def nearest_column(evidence: Evidence, values: Floats) -> str:
+    """The name of the exact column that is most like them."""
+    exact = evidence.columns.exact - evidence.columns.exact.mean(axis=0)
+    sizes = np.linalg.norm(exact, axis=0)
+    varies = sizes > 1e-9 * np.linalg.norm(evidence.columns.exact, axis=0)
+    likeness = np.abs(values @ exact) / np.where(varies, sizes, np.inf)
+    return repr(evidence.panel.names.columns[likeness.argmax()]) if varies.any() else "the group"
+
+
+def check_error_variance(evidence: Evidence) -> Iterator[str]:
+    for covariate in evidence.replicated:
+        if (covariate.counts > 1).any():
+            checks = _by_group, _by_replicate, _against_given, _heavy_tails
+            yield from [*filter(None, (check(evidence, covariate) for check in checks))][:1]
+
+
+def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
+    """It matters along what the covariate interacts with, and along what sets lone rows apart."""
+    paired, scatter = covariate.counts > 1, evidence.scatter(covariate)
+    directions = [(each, 1.0) for each in evidence.columns.shifters.T[1:]]
+    if not paired.all():
+        lone = ~paired - evidence.rest(~paired + 0.0, evidence.exact)
+        directions.append((lone, evidence.mean(lone, ~paired) - evidence.mean(lone, paired)))
+    scatter = (scatter - evidence.mean(scatter, paired)) * paired
+    for values, distance in directions:
+        values = values - evidence.mean(values, paired)
+        if (spread := evidence.spread(values, paired)) < 1e-6:
+            continue
+        change = abs(evidence.mean(scatter * values, paired)) / spread**2 * distance
+        bias = change * _reliance(evidence, covariate) / true_variance(evidence, covariate)
+        if evidence.z(scatter * values) > clear_z(len(directions)) and covariate.matters(bias):
+            return (
+                f"The error variance of {covariate.name!r} changes with "
+                f"{nearest_column(evidence, values)}, but the fit takes one for all rows. That "
+                "biases the slopes, and can make an interaction where there is none. Use "
+                "method='el' without an error variance, or fit the groups apart."
+            )
+    return None
+
+
+def _shown(evidence: Evidence, covariate: Replicated, rule: str) -> tuple[float, Floats]:
+    """The variance by that rule, and each subject's influence on it."""
+    panel, c = evidence.panel, covariate.place
+    found, effects, _ = from_repeats(panel, evidence.covariates, rule, evidence.options.center)
+    return float(found[0, c, c]), effects[0, c, c]
+
+
+def _differs(evidence: Evidence, gap: float, influences: Floats) -> bool:
+    survey = evidence.panel.survey
+    error = np.linalg.norm(survey.deviations(influences[:, None]) if survey else influences)
+    return bool(error > 0 and evidence.as_normal(gap / error) > clear_z(1))
+
+
+def _by_replicate(evidence: Evidence, covariate: Replicated) -> str | None:
+    used = evidence.fit.error_covariance
+    if not used or used.sources[covariate.place] != "pooled":
+        return None
+    (own, on_own), (pooled, on_pooled) = (_shown(evidence, covariate, x) for x in ("own", "pooled"))
+    lone = covariate.counts == 1
+    bias = abs(own - pooled) * evidence.mean(lone) / true_variance(evidence, covariate)
+    if not (covariate.matters(bias) and _differs(evidence, own - pooled, on_own - on_pooled)):
+        return None
+    label = covariate.labels[covariate.present[lone].sum(axis=0).argmax()]
+    remedy = "Use error_variance='own', with method='el'"
+    if evidence.covariates.averaged or evidence.fit.plan.selects_repeats:
+        remedy = f"List it alone, with error_variance={{{covariate.name!r}: {own:.3g}}}"
+    return (
+        f"{label!r}, which is read alone, has an error variance of {own:.3g}, but the fit takes "
+        f"the replicates to be equally precise and uses {pooled:.3g}. That biases the slopes. "
+        f"{remedy}."
+    )
+
+
+def _against_given(evidence: Evidence, covariate: Replicated) -> str | None:
+    """A value is doubted only if it is neither the replicates' nor that of the one read alone."""
+    used, c, name = evidence.fit.error_covariance, covariate.place, covariate.name
+    if not used or used.sources[c] not in ("known", "reliability"):
+        return None
+    given = used.own[0, c, c]
+    on_given = used.influences[:, c * (len(used.names) + 1)] if used.influences.size else 0
+    shown = [_shown(evidence, covariate, rule) for rule in ("pooled", "own")]
+    if _differs(evidence, shown[1][0] - shown[0][0], shown[1][1] - shown[0][1]):
+        shown.sort(key=lambda each: abs(each[0] - given))
+    variance, influences = shown[0]
+    bias = abs(given - variance) / true_variance(evidence, covariate)
+    if not (
+        covariate.matters(bias) and _differs(evidence, given - variance, influences - on_given)
+    ):
+        return None
+    remedy = "Check the value, or use error_variance='pooled' in its place"
+    if given > variance:
+        shared = given - variance + used.shared[0, c, c]
+        remedy = (
+            "If the rest is an error that a visit's readings share, pass "
+            f"shared_error={{{name!r}: {shared:.3g}}} and error_variance='pooled' in its place"
+        )
+    option = "reliability" if used.sources[c] == "reliability" else "error_variance"
+    return (
+        f"The {option} given for {name!r} means an error variance of {given:.3g} between a visit's "
+        f"readings, but the repeats show {variance:.3g}. {remedy}."
+    )
+
+
+def _heavy_tails(evidence: Evidence, covariate: Replicated) -> str | None:
+    """Beyond a linear model, the correction of a lone reading is off by slope^2 k4 / 24, where k4
+    is its error's fourth cumulant: half that of a difference."""
+    pairs = covariate.counts == 2
+    if not (evidence.fit.family.is_curved and pairs.any()):
+        return None
+    scatter = evidence.scatter(covariate) * pairs  # half the squared difference
+    level = evidence.mean(scatter, pairs)
+    excess = (scatter**2 - 6 * level * scatter + 3 * level**2) * pairs
+    off = 2 * evidence.mean(excess, pairs) * np.mean(covariate.slopes**2) / 24
+    bias = off * evidence.mean(covariate.counts == 1) / true_variance(evidence, covariate)
+    if not (covariate.matters(bias) and evidence.z(excess) > clear_z(1)):
+        return None
+    return (
+        f"The errors of {covariate.name!r} have heavy tails, but rows with one reading are "
+        f"corrected as if they were normal, which can move the slope by {bias:.0%}. Use "
+        "method='el' without an error variance, or transform the readings."
+    )

@@ -1,0 +1,66 @@
+"""Who is read again: each warning, and the remedy that it names."""
+
+import numpy as np
+import pytest
+
+from spoiling import THREE, assert_sound, fit, methods, table, typed, warning
+
+
+@methods
+@pytest.mark.parametrize(
+    ("family", "slope"), [("gaussian", 1), ("binomial", 0.7), ("poisson", 0.4)]
+)
+def test_repeats_that_depend_on_the_outcome(method, family, slope):
+    data = table(family=family, slope=slope)
+    data["w2"] = data["w2"].where(data["chance"] < np.where(data["y"] > 0.5, 0.8, 0.2))
+    warning("'w2' was read depends on the outcome.*'selected'", data, family=family, method=method)
+    assert_sound(slope, data, family=family, repeats="selected")
+
+
+def test_repeats_at_both_extremes_of_the_outcome():
+    data = table()
+    data["w2"] = data["w2"].where((data["y"] + 0.5).abs() > 1.5)
+    warning("depends on the outcome", data)
+    assert_sound(1, data, repeats="selected")
+
+
+@methods
+@pytest.mark.parametrize(
+    ("when", "chosen"),
+    [("high", lambda w: w > 0.5), ("low", lambda w: w < 0), ("extreme", lambda w: w.abs() > 1)],
+)
+def test_a_repeat_only_for_some_first_readings(method, when, chosen):
+    data = table()
+    data["w2"] = data["w2"].where(chosen(data["w1"]))
+    said = warning(f"'w2' is read mostly when 'w1' is {when}", data, method=method)
+    variance = typed(said, "error_variance=")
+    assert variance["w"] == pytest.approx(0.49, abs=0.12)
+    assert not fit(data, {"w": ["w1"]}, error_variance=variance)[1]
+
+
+def test_selected_does_not_excuse_a_choice_by_the_first_reading():
+    data = table(family="binomial")
+    data["w2"] = data["w2"].where((data["w1"] > 0.5) | (data["y"] == 1))
+    warning("when 'w1' is high", data, family="binomial", repeats="selected")
+
+
+@methods
+def test_a_third_reading_only_if_two_disagree(method):
+    data = table(errors=[0.7] * 3)
+    data["w3"] = data["w3"].where((data["w1"] - data["w2"]).abs() > 1)
+    said = warning("'w1' and 'w2' disagree", data, THREE, method=method)
+    assert_sound(1, data, typed(said), method=method)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("by", ["x > 0.7", "u + noise > 1", "t == 0"])
+def test_repeats_may_follow_a_covariate_the_true_value_or_the_visit(family, by):
+    data = table(8000, 2, family, 0.5)
+    data["w2"] = data["w2"].where(data.eval(by))
+    assert_sound(0.5, data, family=family, corr="independence")
+
+
+def test_a_replicate_that_hardly_anyone_has():
+    data = table(errors=[0.7] * 3)
+    data["w3"] = data["w3"].where(data["id"] < 2)
+    warning("Only 2 subject.*'w3'.*Leave it out", data, THREE)

@@ -1,0 +1,77 @@
+"""Whether the readings are replicates with additive errors."""
+
+import numpy as np
+import pytest
+
+import elrep
+from spoiling import THREE, TWO, assert_sound, fit, methods, table, warning
+
+
+@methods
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_self_report_beside_a_biomarker(method, family):
+    data = table(family=family, slope=0.7)
+    data["w2"] -= 0.5 * data["u"]
+    warning("'w1' and 'w2' give slopes for 'y' that differ", data, method=method, family=family)
+    assert_sound(0.7, data, {"w": ["w1"]}, family=family, error_variance={"w": 0.49})
+
+
+@methods
+def test_shifts_that_change_with_a_covariate(method):
+    data = table()
+    data["w1"] += 0.3 * data["x"]
+    warning("between 'w1' and 'w2' changes with 'x'", data, method=method)
+
+
+def test_shifts_may_change_with_what_the_covariate_interacts_with():
+    data = table()
+    data = data.assign(w1=data["w1"] + 0.3 * data["g"], w2=data["w2"] - 0.3 * data["g"])
+    assert_sound(0, data, TWO, "y ~ x + g * w", term="g")
+    warning("changes with 'g'", data, TWO, "y ~ x + g * w", method="rc")
+
+
+@methods
+def test_errors_that_two_of_three_readings_share(method):
+    data = table(errors=[0.5] * 3)
+    data = data.assign(w1=data["w1"] + 0.5 * data["noise"], w2=data["w2"] + 0.5 * data["noise"])
+    warning("errors are correlated", data, THREE, method=method)
+    assert_sound(1, data, {"w": ["w1", "w3"]}, method=method)
+
+
+def test_means_that_differ_without_centring():
+    data = table()
+    data["w1"] += 0.5
+    warning("Fit with center=True", data, method="lin", center=False)
+    assert_sound(1, data, method="lin")
+
+
+def test_readings_that_are_averaged_are_checked_too():
+    data = table()
+    data = data.assign(w2=data["w2"] - 0.5 * data["u"], v=data["noise"])
+    model = data, TWO | {"v": ["v"]}, "y ~ x + w + v"
+    warning("'w1' and 'w2' give slopes", *model, error_variance={"v": 0.1})
+
+
+def test_a_clear_departure_that_is_too_small_to_matter():
+    data = table(400_000)
+    data["w1"] += 0.02 * data["x"]
+    result, said = fit(data)
+    assert result.overid.pvalue < 1e-10
+    assert not said
+
+
+@methods
+@pytest.mark.parametrize("levels", [2, 5])
+def test_readings_that_are_categories(method, levels):
+    data = table(errors=(0.25, 0.25), true=lambda data, rng: rng.integers(2, size=len(data)))
+    data[["w1", "w2"]] = (data[["w1", "w2"]].clip(0, 1) * (levels - 1)).round() / (levels - 1)
+    data.loc[3, "w1"] = 0.01
+    warning(f"have {levels} levels.*misclassification", data, method=method)
+    arrays = data["y"], np.ones(len(data)), data[["w1", "w2"]]
+    with pytest.warns(elrep.ElrepWarning, match="misclassification"):
+        elrep.fit_arrays(*arrays, method=method)
+
+
+def test_rounded_readings_are_no_categories():
+    data = table()
+    assert_sound(1, data.assign(w1=data["w1"].round(), w2=data["w2"].round()))

@@ -1,0 +1,89 @@
+"""Whether one error variance, and one calibration, serve all rows."""
+
+import re
+
+import numpy as np
+import pytest
+
+from spoiling import TWO, assert_sound, fit, methods, table, typed, warning
+
+pooling = pytest.mark.parametrize("options", [{"method": "rc"}, {"error_variance": "pooled"}])
+
+
+def noisier_in_a_group():
+    data = table(errors=(0.5, 0.5))
+    data["w1"] += 0.7 * data["g"] * data["noise"]
+    data["w2"] += 0.7 * data["g"] * np.roll(data["noise"], 2)
+    return data
+
+
+@pooling
+def test_an_error_variance_that_differs_between_groups(options):
+    data = noisier_in_a_group()
+    data["w2"] = data["w2"].where(data["chance"] < 0.4)
+    warning("error variance of 'w' changes with 'g'", data, TWO, "y ~ x + g * w", **options)
+    assert_sound(0, data, TWO, "y ~ x + g * w", term="g:w")
+
+
+def test_an_error_variance_that_differs_in_those_read_once():
+    data, model = noisier_in_a_group(), (TWO, "y ~ x + g + w")
+    at_random = data.assign(w2=data["w2"].where(data["chance"] < 0.4))
+    assert_sound(1, at_random, *model, error_variance="pooled")
+    data["w2"] = data["w2"].where(data["chance"] < np.where(data["g"], 0.1, 0.7))
+    warning("changes with 'g'", data, *model, error_variance="pooled")
+
+
+def test_a_true_variance_that_differs_between_groups():
+    data = table(true=lambda data, rng: data["u"] * (0.7 + 0.6 * data["g"]))
+    warning("spread of 'w' changes with 'g'", data, TWO, "y ~ x + g * w", method="rc")
+    assert_sound(0, data, TWO, "y ~ x + g * w", term="g:w")
+    assert_sound(1, data, TWO, "y ~ x + g + w", method="rc")
+
+
+@pooling
+def test_replicates_of_unequal_precision(options):
+    data = table(errors=(0.5, 0.9))
+    data["w2"] = data["w2"].where(data["chance"] < 0.4)
+    warning("'w1', which is read alone.*error_variance='own'", data, **options)
+    assert_sound(1, data, error_variance="own")
+    assert_sound(1, data, error_variance={"w": 0.25})
+    said = warning("List it alone", data, repeats="selected")
+    assert typed(said)["w"] == pytest.approx(0.25, abs=0.08)
+
+
+@methods
+def test_a_reliability_that_the_repeats_contradict(method):
+    data = table(errors=(0.5, 0.5))
+    data = data.assign(w1=data["w1"] + 0.5 * data["noise"], w2=data["w2"] + 0.5 * data["noise"])
+    data.loc[0, "w2"] = np.nan
+    said = warning("the repeats show 0.2", data, method=method, reliability={"w": 2 / 3})
+    assert_sound(1, data, method=method, shared_error=typed(said), error_variance="pooled")
+    warning("Check the value", data, method=method, error_variance={"w": 0.1})
+
+
+def test_heavy_tails_in_lone_readings_of_a_logistic_model():
+    data = table(30_000, family="binomial", errors=(0.3, 0.3), slope=1.2)
+    wild = np.random.default_rng(1).choice([-2.5, 0, 2.5], (len(data), 2), p=[0.03, 0.94, 0.03])
+    data[["w1", "w2"]] += wild
+    data["w2"] = data["w2"].where(data["chance"] < 0.3)
+    assert "heavy tails" in fit(data, family="binomial", error_variance="pooled")[1]
+    assert "heavy tails" not in fit(data, error_variance="pooled")[1]
+
+
+@pytest.mark.parametrize(
+    ("family", "slope", "true"),
+    [
+        ("binomial", 1.5, None),
+        ("poisson", 0.3, lambda data, rng: rng.gamma(2, 0.5**0.5, len(data))),
+    ],
+)
+def test_rc_where_its_approximation_fails(family, slope, true):
+    data = table(30_000, family=family, slope=slope, errors=(0.9, 0.9), true=true)
+    said = warning("'w' is off by about", data, family=family, method="rc")
+    bias = fit(data, family=family, method="rc")[0].params["w"] - slope
+    assert float(re.search(r"about (\S+),", said)[1]) == pytest.approx(bias, rel=0.5)
+    assert_sound(slope, data, family=family)
+
+
+def test_rc_where_its_approximation_holds():
+    assert_sound(0.4, table(family="binomial", slope=0.4), family="binomial", method="rc")

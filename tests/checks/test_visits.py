@@ -1,0 +1,48 @@
+"""Whether a visit's response is tied to other visits; and all checks on sound studies."""
+
+import pytest
+from scipy import special
+
+from elrep._checks.catalogue import departures
+from elrep._checks.screen import Doubt
+from elrep.results import fit_of
+from spoiling import TWO, assert_sound, fit, methods, table, warning
+from sweep_data import simulate
+from sweep_designs import CORRECTED, FAMILIES, Design
+
+
+@methods
+def test_leaving_that_depends_on_the_response(method):
+    data = table(3000, 3)
+    leaves = data["chance"] < special.expit(data["y"] - 1)
+    data = data[leaves.groupby(data["id"]).cumsum() - leaves == 0]
+    model = data, TWO, "y ~ x + t + w"
+    warning("'y' is higher than expected.*dropout='y'", *model, method=method)
+    result = fit(*model, method=method, dropout="y")[0]
+    assert result.params["t"] == pytest.approx(0, abs=3.5 * result.bse["t"])
+
+
+def test_visits_missed_at_random():
+    assert_sound(1, table(3000, 4).query("chance < 0.7"))
+
+
+@methods
+def test_a_covariate_that_acts_at_the_next_visit(method):
+    data = table(3000, 3)
+    data["dose"] = data["noise"]
+    data["y"] += 0.5 * data.groupby("id")["dose"].shift(fill_value=0)
+    model = data, TWO, "y ~ x + w + dose"
+    warning("'dose' is .* under independence", *model, method=method)
+    assert_sound(0, *model, term="dose", method=method, corr="independence")
+
+
+@pytest.mark.parametrize("number", range(12))
+def test_the_closer_look_passes_a_sound_study(number, monkeypatch):
+    """With every check made, and not only those that the screen asks for."""
+    method, family = CORRECTED[number % 4], FAMILIES[number % 3]
+    idle = {Doubt.APPROXIMATION, Doubt.TRUE_VARIANCE} if method != "rc" else set()
+    idle |= {Doubt.APPROXIMATION} if family == "gaussian" else set()
+    monkeypatch.setattr("elrep._checks.catalogue.doubts", lambda fit: set(Doubt) - idle)
+    settings = {"repeats": "at random", "replicates": 3, "error_variance": "pooled"}
+    design = Design(family, method, "exchangeable", interaction="g", cluster=number > 5, **settings)
+    assert not departures(fit_of(simulate(design, 600, number).fit()))
