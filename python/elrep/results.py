@@ -89,8 +89,11 @@ class Result:
         """Theorem 1's standard errors: the sandwich for Lin and GEE; the jackknife if weighted."""
         return self._label(self._fit.errors, self.names)
 
-    def cov_params(self) -> Any:
-        return self._label(self._fit.covariance, self.names, self.names)
+    def cov_params(self, *, calibrated: bool = False) -> Any:
+        """That of `bse`. The `calibrated` one is behind the small-sample intervals: it is larger
+        with few subjects, and is the one for a meta-analysis."""
+        covariance = self._fit.calibrated_covariance if calibrated else self._fit.covariance
+        return self._label(covariance, self.names, self.names)
 
     @property
     def pvalues(self) -> Any:

@@ -54,7 +54,7 @@ def test_json_round_trip(data, tmp_path, options):
     odd = replace(summary.coefficients[0], term="inf", conf_low=-math.inf, p_value=math.nan)
     summary = replace(summary, coefficients=[odd, *summary.coefficients[1:]])
     text = summary.to_json(tmp_path / "fit.json")
-    assert json.loads(text, parse_constant=pytest.fail)["format_version"] == 2
+    assert json.loads(text, parse_constant=pytest.fail)["format_version"] == 3
     opened = elrep.read_json(tmp_path / "fit.json")
     assert (opened.to_json(), str(opened)) == (text, str(summary))
     assert (opened.coefficients[0].term, opened.coefficients[0].conf_low) == ("inf", -math.inf)
@@ -73,6 +73,15 @@ def test_format_version_2_opens_whole():
     assert json.loads(summary.to_json()) == json.loads(path.read_text())
     for fact in ("odds ratio", "the event is y = ill", "Error variance:", "Design:", "Dropout:"):
         assert fact in str(summary)
+
+
+def test_format_version_3_opens_whole():
+    path = ROOT / "tests" / "stored" / "result_v3.json"
+    summary = elrep.read_json(path)
+    assert json.loads(summary.to_json()) == json.loads(path.read_text())
+    assert len(summary.calibrated_covariance) == len(summary.coefficients)
+    for fact in ("may depend on the outcome", "all of a subject's readings"):
+        assert fact in " ".join(str(summary).split())
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,15 @@ class Fit:
 
     @property
     def covariance(self) -> Floats:
-        covariance: Floats = self.to_user @ self.inference.covariance @ self.to_user.T
+        return self._in_user_units(self.inference.covariance)
+
+    @property
+    def calibrated_covariance(self) -> Floats:
+        """That behind the small-sample intervals, before their degrees of freedom."""
+        return self._in_user_units(self.inference.small_sample.covariance)
+
+    def _in_user_units(self, covariance: Floats) -> Floats:
+        covariance = self.to_user @ covariance @ self.to_user.T
         return (covariance + covariance.T) / 2
 
     @property
@@ -156,6 +164,15 @@ class Fit:
             return TestResult(name, 0.0, 0, math.nan, "none, with as many moments as coefficients")
         statistic = self._estimate.point.statistic[0]
         return _outcome(name, statistic, self.inference.moment_reference(at_estimate=True))
+
+    @cached_property
+    def by_weighted(self) -> tuple[Floats, Floats] | None:
+        """The estimates and errors without the surplus moments; None if that fit fails."""
+        try:
+            other = self.refit("weighted")
+            return other.params, other.errors
+        except ElrepError:
+            return None
 
     @cached_property
     def pvalues(self) -> Tested:

@@ -17,6 +17,7 @@ def summarize(fit: Fit, alpha: float) -> Summary:
     panel, survey = fit.panel, fit.panel.survey
     intervals, accounting = fit.coefficient_intervals(alpha), panel.accounting
     numbers = zip(intervals, fit.errors.tolist(), fit.pvalues.values.tolist(), strict=True)
+    small_sample = fit.options.calibration == "small_sample"
     return Summary(
         elrep_version=__version__,
         formula=fit.model.formula,
@@ -42,6 +43,7 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         event=panel.names.event,
         offset=panel.names.offset,
         survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata) if survey else None,
+        calibrated_covariance=fit.calibrated_covariance.tolist() if small_sample else None,
         **fit.records,
     )
 

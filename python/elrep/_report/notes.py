@@ -1,26 +1,71 @@
 """What a summary says in words."""
 
+from statistics import NormalDist
+
 import numpy as np
 
+from .._checks.evidence import LEAST_MOVE
 from .._inference.fit import UNDERCUT_TEST, Fit
 from .._inference.records import Interval
+from .layout import aligned
 
 OVERID_LEVEL = 0.05
+_MUCH_WIDER = 1.2  # at which a 95% interval made from the standard error would cover 90%
+_SHOWN = 3  # error-prone coefficients
 _MANY_LONE_ROWS = 0.3  # their share at which the interval could be a sixth shorter
 
 
 def notes(fit: Fit, intervals: list[Interval]) -> list[str]:
-    own = [*_on_tests(fit, intervals), *_on_lone_rows(fit), *fit.notes, *_on_the_model(fit)]
+    own = [*_on_a_rejection(fit), *_on_wide_intervals(fit, intervals), *_on_tests(fit, intervals)]
+    own += [*_on_lone_rows(fit), *fit.notes, *_on_the_model(fit)]
     return [*fit.model.notes, *fit.warnings, *own]
+
+
+def _on_a_rejection(fit: Fit) -> list[str]:
+    if not (fit.overid.df and fit.overid.pvalue < OVERID_LEVEL):
+        return []
+    note = (
+        "The over-identification test rejects: the replicates do not agree as el assumes, so its "
+        "intervals may be too short. diagnostics() shows where they differ. "
+    )
+    if fit.by_weighted is None:
+        return [note + "method='weighted' assumes less, but has no solution here."]
+    params, errors = fit.by_weighted
+    moves = np.abs(params - fit.params) / errors
+    prone = np.flatnonzero(fit.model.order >= fit.panel.n_exact)[:_SHOWN].tolist()
+    shown = []
+    for j in dict.fromkeys([*prone, int(moves.argmax())]):
+        theirs, ours = aligned([params[j], fit.params[j]], errors[j], 2)
+        shown.append(f"{fit.names[j]!r} {theirs} for el's {ours} ({moves[j]:.1f} standard errors)")
+    verdict = (
+        "The choice matters: report weighted's estimates and intervals, and say why."
+        if moves.max() > LEAST_MOVE
+        else "The estimates hardly depend on the choice; report weighted's, for their intervals."
+    )
+    return [
+        f"{note}method='weighted' does not lean on their agreement, and gives {', '.join(shown)}; "
+        f"no other coefficient moves more. {verdict}"
+    ]
+
+
+def _on_wide_intervals(fit: Fit, intervals: list[Interval]) -> list[str]:
+    """A reader who takes the standard error for the interval would then be misled."""
+    lengths = np.array([each.upper.value - each.lower.value for each in intervals])
+    ratios = lengths / (-2 * NormalDist().inv_cdf(intervals[0].alpha / 2) * fit.errors)
+    ratios = np.where(np.isfinite(ratios), ratios, 0)
+    if ratios[j := ratios.argmax()] < _MUCH_WIDER:
+        return []
+    others = np.count_nonzero(ratios >= _MUCH_WIDER) - 1
+    return [
+        f"The interval for {fit.names[j]!r} is {ratios[j] - 1:.0%} wider than its standard error "
+        f"implies{f', and {others} more are much wider too' * bool(others)}. The standard errors "
+        "are large-sample ones and may be too small: report the intervals, and for a meta-analysis "
+        "take cov_params(calibrated=True)."
+    ]
 
 
 def _on_tests(fit: Fit, intervals: list[Interval]) -> list[str]:
     notes = []
-    if fit.overid.df and fit.overid.pvalue < OVERID_LEVEL:
-        notes.append(
-            "The over-identification test rejects: the replicates do not behave as the method "
-            "assumes. diagnostics() shows where, and what to try."
-        )
     if fit.pvalues.undercut:
         notes.append(UNDERCUT_TEST)
     for interval, pvalue in zip(intervals, fit.pvalues.values, strict=True):

@@ -13,8 +13,9 @@ from .studies import p_values
 ADVICE = {
     "mean": "The replicates' means differ. Fit with center=True.",
     "covariate": (
-        "A replicate's error depends on a covariate. Leave out the replicate at fault (often the "
-        "first reading), or adjust the readings for that covariate before fitting."
+        "A replicate's error depends on a covariate. If that cancels in the mean reading, report "
+        "method='weighted'. If one replicate is at fault (often the first), leave it out; with one "
+        "left, give its error_variance."
     ),
     "replicate": (
         "The errors are correlated between replicates, or grow with the true value. Use readings "
@@ -23,7 +24,8 @@ ADVICE = {
     ),
     "response": (
         "The replicates relate differently to the response, so they do not measure the same thing "
-        "on the same scale. Leave out the odd one, or calibrate it against the others."
+        "on the same scale. Leave out the odd one; with one left, give its error_variance. If the "
+        "fit gave no warning, the difference is too small to matter: report method='weighted'."
     ),
 }
 

@@ -12,7 +12,8 @@ from .._model.preliminaries.dropout import DropoutRecord as DropoutRecord
 from .._model.preliminaries.error_covariance import ErrorModel as ErrorModel
 from .._types import Floats
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+FIRST_LACKING = {1: "format_version", 2: "calibrated_covariance"}  # field, in the older versions
 
 
 def as_ratios(logs: Any) -> Floats:
@@ -67,7 +68,6 @@ class Record:
     rows_dropped: dict[str, int]
     rows_incomplete: int
     notes: list[str]
-    # Format version 1 ends here.
     format_version: int = FORMAT_VERSION
     event: str | None = None
     offset: str | None = None
@@ -75,6 +75,7 @@ class Record:
     error_model: ErrorModel | None = None
     dropout: DropoutRecord | None = None
     survey: SurveyRecord | None = None
+    calibrated_covariance: list[list[float]] | None = None  # with the small-sample calibration
 
     @property
     def family(self) -> Family:

@@ -12,7 +12,15 @@ from typing import TYPE_CHECKING, Any
 from .._inference.records import TestResult
 from ..errors import ElrepError
 from .layout import summary_page
-from .record import FORMAT_VERSION, Coefficient, DropoutRecord, ErrorModel, Record, SurveyRecord
+from .record import (
+    FIRST_LACKING,
+    FORMAT_VERSION,
+    Coefficient,
+    DropoutRecord,
+    ErrorModel,
+    Record,
+    SurveyRecord,
+)
 from .render import Page, Tabulated
 
 if TYPE_CHECKING:
@@ -46,9 +54,8 @@ class Summary(Record, Tabulated):
 
     def to_json(self, path: Any = None) -> str:
         """The form to keep; written to `path` if given. Later releases will read it."""
-        fields = asdict(self)
-        if self.format_version == 1:  # it is written as it was read
-            fields = dict(takewhile(lambda item: item[0] != "format_version", fields.items()))
+        end = FIRST_LACKING.get(self.format_version)  # an older one is written as it was read
+        fields = dict(takewhile(lambda item: item[0] != end, asdict(self).items()))
         record = {"format": FORMAT, "format_version": self.format_version, **fields}
         text = json.dumps(_encode(record), indent=1, allow_nan=False) + "\n"
         if path is not None:
