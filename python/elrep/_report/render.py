@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 import shutil
 import textwrap
 import unicodedata
@@ -17,6 +18,8 @@ _PROSE_WIDTH = 88  # longer lines are hard to read, however wide the terminal
 _WIDTH_WITHOUT_TERMINAL = 100
 _NARROWEST = 40  # one method's four numbers need this much
 _SHORTEST_LABEL = 10  # a name folded more tightly cannot be read
+# Where a cell would start like a formula, also once a spreadsheet has split it at ; or a tab.
+_FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])|^(?=[\t\r])')
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Tabulated(Displayed):
 
     def to_csv(self, path: Any = None) -> str:
         """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
-        text = self.to_frame().map(_spreadsheet_text).to_csv(index=False, lineterminator="\n")
+        frame = self.to_frame().map(_spreadsheet_text).rename(columns=_spreadsheet_text)
+        text = frame.to_csv(index=False, lineterminator="\n")
         if path is not None:
             # Excel reads UTF-8 only if it is marked.
             Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
@@ -102,7 +106,7 @@ def _grid_lines(grid: Grid) -> list[str]:
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
     spans, first = [], 0
     for name, count in grid.groups:
-        spans.append(name.center(sum(widths[first : first + count]) + 2 * count - 2))
+        spans.append(_printable(name).center(sum(widths[first : first + count]) + 2 * count - 2))
         first += count
     return [rule, *(["  ".join(spans).rstrip()] if spans else []), lines[0], rule, *lines[1:], rule]
 
@@ -206,7 +210,4 @@ def _as_html(page: Page) -> str:
 
 def _spreadsheet_text(cell: Any) -> Any:
     """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
-    risky = isinstance(cell, str) and (
-        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
-    )
-    return f"'{cell}" if risky else cell
+    return _FORMULA_START.sub("'", cell) if isinstance(cell, str) else cell
