@@ -1,7 +1,6 @@
 """The `elrep` command."""
 
 import argparse
-import io
 import os
 import sys
 import textwrap
@@ -12,7 +11,9 @@ import elrep
 
 from ..errors import ElrepError, collected_warnings
 from .arguments import parser
-from .output import output_format, write
+from .output import output_format, prepare_streams, tell, write
+
+_OUT_OF_MEMORY = "There is not enough memory. Use a smaller file or model, or a larger machine."
 
 
 def _fit(arguments: argparse.Namespace) -> list[str]:
@@ -66,8 +67,7 @@ def _run(argv: Sequence[str] | None) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exits with 0, with 2 after an error, or with 130 after Ctrl-C."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_streams()
     try:
         with collected_warnings() as warnings:
             notes = _run(argv)
@@ -77,10 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except (ElrepError, OSError, MemoryError) as error:
         hints = " ".join(each for each in warnings if "encoding" in each)
-        print(f"elrep: error: {error or 'out of memory'} {hints}".rstrip(), file=sys.stderr)
+        cause = _OUT_OF_MEMORY if isinstance(error, MemoryError) else error
+        tell("error", f"{cause} {hints}".rstrip())
         return 2
     except KeyboardInterrupt:
         return 130
     for message in dict.fromkeys([*warnings, *notes]):
-        print(f"elrep: {'warning' if message in warnings else 'note'}: {message}", file=sys.stderr)
+        tell("warning" if message in warnings else "note", message)
     return 0

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import io
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +16,25 @@ if TYPE_CHECKING:
     from .._report.summary import Summary
 
 FORMATS = ("text", "csv", "json")
+# Control characters but for the end of a line, and those that reverse the order of text.
+_CONTROLS = re.compile("[\x00-\t\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def prepare_streams() -> None:
+    """A redirected stream is UTF-8, as --output is. A terminal knows what it can show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def _harmless(text: str) -> str:
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def tell(kind: str, message: str) -> None:
+    """One line on standard error, whatever the names in it hold."""
+    print(f"elrep: {kind}: {_harmless(message)}".replace("\n", "\\n"), file=sys.stderr)
 
 
 def output_format(arguments: argparse.Namespace) -> str:
@@ -41,7 +62,7 @@ def write(summary: Summary, form: str, output: Path | None) -> list[str]:
     else:
         text = summary.to_csv(output) if form == "csv" else summary.to_json(output)
     if not output:
-        sys.stdout.write(text)
+        sys.stdout.write(_harmless(text))
     if form == "text" and not output:
         return []
     from .._report.layout import outcome, study, usage
