@@ -203,3 +203,57 @@ def test_the_command_says_how_to_reshape(command, long, wide):
     assert "--visits-to-rows '{name}_v{visit}' '{name}_v{visit}_r{reading}'" in command(wide)
     assert "Did you mean 'z1'" in command(wide, "--visits-to-rows", formula="y ~ z11 + a")
     assert "second column 'y'" in command(wide.assign(y=0), "--visits-to-rows")
+
+
+def stack(*columns):
+    """The column that these visits of two subjects make, visit after visit."""
+    data = {"id": [7, 8]} | {f"x_v{j}": column for j, column in enumerate(columns)}
+    return elrep.visits_to_rows(data, "id").sort_values(["visit", "id"])["x"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        (([0, 1], ["1", "unk"], [0.0, None]), ["0", "1", "1", "unk", "0", None]),
+        (([0.5, 2.0], ["0,50", "<1"]), ["0,50", "2", "0,50", "<1"]),
+        (([0, 1], [1, "unk"]), ["0", "1", "1", "unk"]),
+        (([1, 2], ["3", ""], [" ", ""]), [1, 2, 3, None, None, None]),
+        (([1.2, 1.3], ["1.1", "1.10"]), ["1.2", "1.3", "1.1", "1.10"]),
+        (([True, False], [1, 2]), [1, 0, 1, 2]),
+        (([True, False], ["True", "unk"]), ["True", "False", "True", "unk"]),
+        ((pd.Categorical([1, 2]), ["2", "unk"]), ["1", "2", "2", "unk"]),
+    ],
+)
+def test_visits_that_were_typed_apart(columns, expected):
+    assert cells(stack(*columns).to_frame())["x"] == expected
+
+
+def test_dates_of_different_types():
+    days = pd.to_datetime(["2020-01-15", "2020-02-15"])
+    assert list(stack(days, days.tz_localize("UTC"), days.date)) == [*days.tz_localize("UTC")] * 3
+    with pytest.warns(elrep.ElrepWarning, match="'x_v1' holds text and 'x_v0' holds dates"):
+        assert stack(days, ["2020-01-15", "soon"]).nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("levels", "expected"),
+    [
+        ([["well"], ["well", "ill"]], ["well", "ill"]),
+        ([["low", "high"], ["low", "mid"], ["mid", "high"]], ["low", "mid", "high"]),
+        ([["c"], ["a", "c"], ["a", "b", "c"]], ["a", "b", "c"]),
+    ],
+)
+@pytest.mark.parametrize("ordered", [False, True])
+def test_visits_with_different_levels_keep_their_order(levels, expected, ordered):
+    column = stack(*(pd.Categorical([each[0], each[-1]], each, ordered) for each in levels))
+    assert (list(column.cat.categories), column.cat.ordered) == (expected, ordered)
+    assert list(column) == [level for each in levels for level in (each[0], each[-1])]
+
+
+@pytest.mark.parametrize("second", [["low", "mid"], ["high", "low"]])
+def test_an_order_that_the_visits_leave_open(second):
+    columns = [pd.Categorical(each, each, ordered=True) for each in (["low", "high"], second)]
+    with pytest.warns(elrep.ElrepWarning, match="order of the levels of 'x'.*'low', 'high'"):
+        stack(*columns)
+    levels = ["low", "mid", "high"]
+    assert list(stack(*(each.set_categories(levels) for each in columns)).cat.categories) == levels

@@ -12,6 +12,7 @@ import pandas as pd
 from ..._settings.limits import MOST_REPLICATES
 from ..._types import Flags, Ints
 from ...errors import ElrepError, listing, warn
+from .joining import joined
 from .visit_names import VisitColumn, reading_name
 
 Columns = Mapping[Any, "pd.Series[Any]"]
@@ -204,16 +205,8 @@ def stacked(
                 "Rename or drop one."
             )
     for name, originals in parts.items():
-        joined = _joined([columns[original] for original in originals.values()])
+        whole = joined([columns[original] for original in originals.values()], name)
         starts = {order: j * len(ids) for j, order in enumerate(originals)}
         first_rows = np.array([starts.get(order, _NOWHERE) for order in orders])[turns]
-        _add(table, name, _take(joined, np.where(first_rows < 0, _NOWHERE, first_rows + owners)))
+        _add(table, name, _take(whole, np.where(first_rows < 0, _NOWHERE, first_rows + owners)))
     return pd.DataFrame(table, copy=False)
-
-
-def _joined(columns: list[pd.Series[Any]]) -> pd.Series[Any]:
-    """End to end. An empty column is read as numbers, and must not turn dates into objects."""
-    model = next((column for column in columns if column.notna().any()), columns[0])
-    nothing = np.full(len(model), _NOWHERE)
-    parts = [column if column.notna().any() else _take(model, nothing) for column in columns]
-    return pd.concat(parts, ignore_index=True)
