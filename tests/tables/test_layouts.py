@@ -257,3 +257,22 @@ def test_an_order_that_the_visits_leave_open(second):
         stack(*columns)
     levels = ["low", "mid", "high"]
     assert list(stack(*(each.set_categories(levels) for each in columns)).cat.categories) == levels
+
+
+@pytest.mark.parametrize("odd", ["Y_v3", "y_V3", "y_v3 ", " y _v03", "y_v3\u00a0", "y_v3\u200b"])
+def test_a_name_in_another_case_or_with_spaces_is_stacked(odd):
+    table = elrep.visits_to_rows({"id": [7], odd: [3], "y_v1": [1], "y_v2": [2]}, "id")
+    assert cells(table) == {"id": [7] * 3, "visit": [1, 2, 3], "y": [1, 2, 3]}
+
+
+def test_readings_spelled_apart_are_stacked_but_not_two_variables():
+    data = {"id": [7], "a_v1_r1": [1], "a_v1_rb": [2], "A_v2_r01": [3], "a_v2_rB": [4]}
+    data |= {"t_v1": [5], "t_v2": [6], "T_v1": [7], "T_v2": [8]}
+    table = elrep.visits_to_rows(data, "id").drop(columns=["id", "visit"])
+    assert cells(table) == {"a1": [1, 3], "a_b": [2, 4], "t": [5, 6], "T": [7, 8]}
+
+
+def test_listed_visits_that_are_numbers_keep_their_spacing():
+    data = {"id": [7], "y_-1": [1], "y_0.5": [2], "y_6": [3]}
+    table = elrep.visits_to_rows(data, "id", "{name}_{visit}", visits=[-1, 0.5, 6])
+    assert list(table["visit"] * 2) == [-2, 1, 12]

@@ -46,7 +46,7 @@ def visits_to_rows(
     subject: str,
     patterns: str | Sequence[str] = USUAL_PATTERNS,
     *,
-    visits: Sequence[int | str] | None = None,
+    visits: Sequence[float | str] | None = None,
     time: str = "visit",
     keep: Sequence[str] = (),
 ) -> pd.DataFrame:

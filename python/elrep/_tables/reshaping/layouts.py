@@ -197,7 +197,7 @@ def stacked(
     times = pd.Categorical(labels, labels, ordered=True) if words else np.array(labels)
     _add(table, visit, times[turns])
 
-    parts: dict[str, dict[int, Any]] = {}
+    parts: dict[str, dict[float, Any]] = {}
     for original, each in by_visit.items():
         if (twin := parts.setdefault(each.name, {}).setdefault(each.order, original)) != original:
             raise ElrepError(

@@ -3,19 +3,26 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any
 
 from ...errors import ElrepError, listing
 
 USUAL_PATTERNS = ("{name}_v{visit}", "{name}_v{visit}_r{reading}")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 @dataclass(frozen=True)
 class VisitColumn:
     stem: str
-    name: str  # in the new table: the stem, and the reading if there is one
-    visit: int | str
-    order: int
+    reading: str | None
+    visit: float | str
+    order: float
+
+    @property
+    def name(self) -> str:
+        """In the new table."""
+        return reading_name(self.stem, self.reading) if self.reading else self.stem
 
 
 def reading_name(name: str, label: str) -> str:
@@ -46,24 +53,41 @@ def _expression(pattern: str, visits: Sequence[str]) -> re.Pattern[str]:
 
 
 def _meaning(match: re.Match[str], visits: Sequence[str]) -> VisitColumn:
-    stem, label, reading = match["name"], match["visit"], match.groupdict().get("reading")
-    name = reading_name(stem, reading) if reading else stem
-    if all(each.isdigit() for each in visits):
-        return VisitColumn(stem, name, int(label), int(label))
+    stem, label, reading = match["name"].strip(), match["visit"], match.groupdict().get("reading")
+    if all(map(_NUMBER.fullmatch, visits)):
+        number = float(label) if "." in label else int(label)
+        return VisitColumn(stem, reading, number, number)
     order = [each.lower() for each in visits].index(label.lower())
-    return VisitColumn(stem, name, visits[order], order)
+    return VisitColumn(stem, reading, visits[order], order)
 
 
-def visit_columns(
+def _spelled_alike(found: dict[Any, VisitColumn]) -> dict[Any, VisitColumn]:
+    """Chol_v3 joins chol_v1 and chol_v2. Beside a chol_v3, it is something else."""
+    groups: dict[str, dict[Any, VisitColumn]] = {}
+    for column, each in found.items():
+        groups.setdefault(each.stem.casefold(), {})[column] = each
+    respelled = {}
+    for group in groups.values():
+        keys = {column: (each.reading or "").lower().lstrip("0") for column, each in group.items()}
+        if len({(keys[column], each.order) for column, each in group.items()}) < len(group):
+            continue
+        stem = mode(each.stem for each in group.values())
+        readings = {keys[column]: each.reading for column, each in reversed(group.items())}
+        for column, each in group.items():
+            respelled[column] = VisitColumn(stem, readings[keys[column]], each.visit, each.order)
+    return found | respelled
+
+
+def matching_columns(
     names: Iterable[Any], patterns: str | Sequence[str], visits: Sequence[Any] | None
 ) -> dict[Any, VisitColumn]:
     """The columns that belong to one visit. What was measured at only one, as age_v1, does not."""
-    patterns = [patterns] if isinstance(patterns, str) else list(patterns)
     labels = [] if visits is None else [str(visit) for visit in visits]
-    expressions = [_expression(pattern, labels) for pattern in patterns]
-    found, seen_at = {}, dict[str, set[int]]()
+    expressions = [_expression(pattern, labels) for pattern in _as_list(patterns)]
+    found = {}
     for column in names:
-        matches = filter(None, (each.fullmatch(str(column)) for each in expressions))
+        text = str(column).replace("\u200b", "").strip()
+        matches = filter(None, (each.fullmatch(text) for each in expressions))
         meanings = list(dict.fromkeys(_meaning(match, labels) for match in matches))
         # In sbp_1_2, the stem that a pattern without {reading} finds has swallowed the visit.
         shortest = min((len(each.stem) for each in meanings), default=0)
@@ -73,14 +97,26 @@ def visit_columns(
             raise ElrepError(
                 f"The column {column!r} could be {either}. List the visits with --visits (visits=)."
             )
-        for meaning in meanings:
-            found[column] = meaning
-            seen_at.setdefault(meaning.stem, set()).add(meaning.order)
-    found = {column: each for column, each in found.items() if len(seen_at[each.stem]) > 1}
-    if not found:
+        if meanings:
+            found[column] = meanings[0]
+    found, seen_at = _spelled_alike(found), dict[str, set[float]]()
+    for each in found.values():
+        seen_at.setdefault(each.stem, set()).add(each.order)
+    return {column: each for column, each in found.items() if len(seen_at[each.stem]) > 1}
+
+
+def visit_columns(
+    names: Iterable[Any], patterns: str | Sequence[str], visits: Sequence[Any] | None
+) -> dict[Any, VisitColumn]:
+    """As `matching_columns`, for a table that is to be stacked."""
+    if not (found := matching_columns(names, patterns, visits)):
         raise ElrepError(
-            f"No columns are named like {listing(patterns)} at two or more visits. Give a pattern "
-            "that spells the names, such as '{name}.{visit}' for chol.1 and chol.2. If visits are "
-            "words, list them with --visits (visits=)."
+            f"No columns are named like {listing(_as_list(patterns))} at two or more visits. Give "
+            "a pattern that spells the names, such as '{name}.{visit}' for chol.1 and chol.2. If "
+            "visits are words, list them with --visits (visits=)."
         )
     return found
+
+
+def _as_list(patterns: str | Sequence[str]) -> list[str]:
+    return [patterns] if isinstance(patterns, str) else list(patterns)
