@@ -276,3 +276,59 @@ def test_listed_visits_that_are_numbers_keep_their_spacing():
     data = {"id": [7], "y_-1": [1], "y_0.5": [2], "y_6": [3]}
     table = elrep.visits_to_rows(data, "id", "{name}_{visit}", visits=[-1, 0.5, 6])
     assert list(table["visit"] * 2) == [-2, 1, 12]
+
+
+NAMES = ["chol_v1", "chol_v2", "chol_v3", *(f"sbp_v{v}_r{r}" for v in (1, 2, 3) for r in (1, 2))]
+OTHERS = ["chol_mean", "chol_unit", "chol_drug_v1", "cholera", "dbp_v3", "sbp_med", "age_v1", "day"]
+
+
+def one_subject(names):
+    return {"id": [7]} | {name: [j] for j, name in enumerate(names)}
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [
+        *(("chol_v3", f"chol{end}") for end in ["_3", "3", "v3", ".v3", " v3", "-v3", "_v_3"]),
+        *(
+            ("chol_v3", f"chol_{end}")
+            for end in ["v3a", "v3.1", "visit3", "bl", "discharge", "12m"]
+        ),
+        *(("chol_v3", f"{stem}_v3") for stem in ["chl", "cohl", "choll", "cholesterol", "chol_"]),
+        *(("chol_v3", name) for name in ["v3_chol", "baseline_chol", "CholBL", "chol_v3 (mg/dl)"]),
+        *(("sbp_v3_r2", f"sbp_{end}") for end in ["v3r2", "v3_2", "r2_v3", "v3_rep2", "home_r2"]),
+        ("sbp_v3_r2", "spb_v3_r2"),
+        (None, "chol_v0.5"),
+        (None, "chol_bl"),
+    ],
+)
+def test_a_name_that_nearly_matches_is_reported(usual, odd):
+    names = [name for name in NAMES if name != usual]
+    with pytest.warns(elrep.ElrepWarning) as said:
+        elrep.visits_to_rows(one_subject([*names, odd, *OTHERS]), "id")
+    assert [str(each.message).split(" may belong")[0] for each in said] == [repr(odd)]
+
+
+def test_a_stem_that_changes_and_a_reading_without_its_number():
+    with pytest.warns(elrep.ElrepWarning, match="may belong with"):
+        elrep.visits_to_rows(one_subject(["chol_v1", "chol_v2", "chl_v3", "chl_v4"]), "id")
+    with pytest.warns(elrep.ElrepWarning, match="'sbp_v4' may belong with"):
+        elrep.visits_to_rows(one_subject([*NAMES, "sbp_v4"]), "id")
+
+
+def test_the_remedies_for_a_near_miss():
+    data = one_subject(["y_0", "y_0.5", "y_1"])
+    with pytest.warns(elrep.ElrepWarning, match="'y_0.5' may belong.*visits="):
+        elrep.visits_to_rows(data, "id", "{name}_{visit}")
+    assert len(elrep.visits_to_rows(data, "id", "{name}_{visit}", visits=[0, 0.5, 1])) == 3
+    assert len(elrep.visits_to_rows(data, "id", "{name}_{visit}", visits=[0, 1])) == 2
+    assert len(elrep.visits_to_rows(data, "id", "{name}_{visit}", keep=["y_0.5"])) == 2
+
+
+def test_the_command_reports_near_misses_of_the_model_alone(wide, tmp_path, capsys):
+    wide.assign(y_bl=0, z1_bl=wide["id"] % 7, b_v1=0, b_v2=0, b_bl=0).to_csv(tmp_path / "data.csv")
+    model = ["--formula", "y ~ z1 + z1_bl + a", "--replicates", "a=a1,a2,a3", "--subject", "id"]
+    assert main(["fit", str(tmp_path / "data.csv"), *model, "--visits-to-rows"]) == 0
+    said = capsys.readouterr().err
+    assert "warning: 'y_bl' may belong with 'y_v0'" in said
+    assert said.count("may belong") == 1

@@ -12,6 +12,7 @@ from .._files.read import read_file
 from .._files.request import Request
 from .._tables.formula.parsing import parse
 from .._tables.reshaping.layout_advice import advice_on_names as advice_on_names
+from .._tables.reshaping.near_misses import warn_of_near_misses as warn_of_near_misses
 from .._tables.reshaping.visit_names import (
     USUAL_PATTERNS as USUAL_PATTERNS,
     visit_columns as visit_columns,

@@ -10,6 +10,7 @@ import pandas as pd
 from .._tables.column_types import Table
 from .._tables.file_notes import carry_notes
 from .._tables.reshaping import layouts
+from .._tables.reshaping.near_misses import warn_of_near_misses
 from .._tables.reshaping.visit_names import USUAL_PATTERNS, visit_columns
 from ..errors import ElrepError
 
@@ -53,6 +54,7 @@ def visits_to_rows(
     """From a row for each subject to a row for each visit: sbp_v1_r2 becomes sbp2 at visit 1.
 
     Other columns are repeated for each visit, as is one that exists at a single visit (age_v1).
+    A warning names any that looks like a visit's, as chol_bl does, unless it is in `keep`.
 
     Args:
         data: A pandas, polars or Arrow table.
@@ -65,6 +67,8 @@ def visits_to_rows(
     columns = _columns(data, [subject, *keep])
     by_visit = visit_columns((name for name in columns if name != subject), patterns, visits)
     table = layouts.stacked(columns, by_visit, subject, time, keep)
+    others = [name for name in columns if name not in by_visit and name not in (subject, *keep)]
+    warn_of_near_misses(others, by_visit, visits is not None)
     return carry_notes(data, table, {column: each.name for column, each in by_visit.items()})
 
 

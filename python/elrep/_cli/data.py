@@ -14,6 +14,7 @@ from .._api.command_line import (
     read_chosen,
     variables_of,
     visit_columns,
+    warn_of_near_misses,
 )
 from ..errors import ElrepError, suggestion
 
@@ -129,17 +130,20 @@ class _Needs:
         by_visit = visit_columns(header, self._patterns, self._arguments.visits)
         made = [_VISIT, *(each.name for each in by_visit.values())]
         offered = [*dict.fromkeys(made), *header]
+        known, folded = set(map(fold, offered)), {column: fold(column) for column in header}
         for name in self._needed():
-            if fold(name) not in map(fold, offered):
+            if fold(name) not in known:
                 raise ElrepError(
                     f"With its visits in rows, the file has no column {name!r}. "
                     f"{suggestion(name, offered)}"
                 )
         needed = set(map(fold, self._needed()))
         stems = {each.stem for each in by_visit.values() if fold(each.name) in needed}
-        chosen = [name for name in self._needed() if fold(name) in map(fold, header)]
+        unused = [name for name in header if name not in by_visit and folded[name] not in needed]
+        warn_of_near_misses(unused, by_visit, bool(self._arguments.visits), stems)
+        chosen = [name for name in self._needed() if fold(name) in folded.values()]
         stacked = [column for column, each in by_visit.items() if each.stem in stems]
-        return chosen + [column for column in stacked if fold(column) not in map(fold, chosen)]
+        return chosen + [column for column in stacked if folded[column] not in needed]
 
     def stack_visits(self, data: pd.DataFrame) -> pd.DataFrame:
         needed, arguments = self._needed(), self._arguments
