@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import string
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -11,18 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tables.column_types import MISSING_MARKS
 from .._types import AnyArray
 from ..errors import ElrepError, listing
 from .dates import text_dates
+from .missing_marks import is_missing, is_no_label
 from .request import Request
 
-_SPECIAL_MISSING = {f".{letter}" for letter in string.ascii_letters + "_"}  # Stata's and SAS's
-_EXCEL_ERRORS = {"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"}
-# What programs write for a missing value of any type. Case counts: "null" is a genotype.
-_PROGRAMS_MARKS = {"NULL", "NaN", "nan", "<NA>", r"\N", *_SPECIAL_MISSING, *_EXCEL_ERRORS}
-# In any case. The other missing marks, such as "-" and "missing", can be real categories.
-_NEVER_LABELS = ("", ".", "na", "n/a", "#n/a")
 _FEW_LEVELS = 10  # so few distinct numbers may be the names of categories
 _INTEGER_DIGITS = 18  # fit in 64 bits
 # For each decimal mark, a number written with it; thousands may be grouped by the other mark.
@@ -36,17 +29,6 @@ _ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
 
 def is_number(cell: str) -> bool:
     return bool(_ANY_NUMBER.fullmatch(cell.strip()))
-
-
-def missing_numbers() -> set[str]:
-    """The usual spellings of a missing number."""
-    cases = (str.lower, str.upper, str.title)
-    return {case(mark) for mark in MISSING_MARKS for case in cases} | _PROGRAMS_MARKS
-
-
-def is_missing(text: pd.Series[Any]) -> pd.Series[bool]:
-    """Among numbers, dates and ids."""
-    return text.str.lower().isin(MISSING_MARKS) | text.isin(_PROGRAMS_MARKS)
 
 
 class Column:
@@ -94,8 +76,7 @@ class Column:
             return self._for_each_row(dates)
         if self._request.strict and numbers is None:
             self._refuse_stray_words()
-        absent = self._text.str.lower().isin(_NEVER_LABELS) | self._text.isin(_PROGRAMS_MARKS)
-        return self._for_each_row(self._text[~absent])
+        return self._for_each_row(self._text[~is_no_label(self._text)])
 
     def _for_each_row(self, by_cell: pd.Series[Any]) -> pd.Series[Any]:
         """Distinct cells that `by_cell` lacks are missing."""

@@ -15,11 +15,12 @@ import pandas as pd
 
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
-from .cells import Column, as_columns, marks_shown, missing_numbers, usual_mark
+from .cells import Column, as_columns, marks_shown, usual_mark
 from .census import Census
 from .dialect import Dialect, find_dialect
 from .encoding import as_utf8
 from .header import no_rows
+from .missing_marks import missing_numbers
 from .request import Request
 
 _EXACT_INTEGERS = 2**53  # floats hold every whole number below it

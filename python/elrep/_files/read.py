@@ -8,9 +8,10 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from ..errors import ElrepError
-from .cells import is_missing
 from .dates import compact_dates, text_dates
 from .delimited import read_delimited
+from .missing_marks import is_missing
+from .parquet import read_parquet
 from .request import Request
 from .source import open_source
 from .workbook import read_workbook
@@ -35,7 +36,7 @@ def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> pd.
         if kind == "Excel":
             return read_workbook(file, request)
         if kind == "Parquet":
-            return _read_parquet(file, request)
+            return read_parquet(file, request)
         from .statistical import read_statistical  # so that text does not wait for pyreadstat
 
         return read_statistical(file, kind, request)
@@ -50,22 +51,6 @@ def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> pd.
         raise ElrepError(
             f"{str(path)!r} cannot be read as {kind} ({error}). Save it again, or as CSV."
         ) from None
-
-
-def _read_parquet(file: BinaryIO, request: Request) -> pd.DataFrame:
-    from pyarrow import parquet  # type: ignore[import-untyped]
-
-    stored = parquet.ParquetFile(file)
-    header = list(stored.schema_arrow.names)
-    # pandas stores an index that counts the rows as a description, not as a column.
-    indexes = (stored.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-    header += [each["name"] for each in indexes if isinstance(each, dict) and each["name"]]
-    chosen = {name: header[j] for name, j in request.places(header).items()}
-    frame: pd.DataFrame = stored.read(set(chosen.values()), use_pandas_metadata=True).to_pandas()
-    frame = frame.reset_index() if any(frame.index.names) else frame
-    if not request.strict:
-        return frame
-    return frame.rename(columns=str)[list(chosen.values())].set_axis(list(chosen), axis=1)
 
 
 def _finished(column: pd.Series[Any], name: str, request: Request, typed: bool) -> pd.Series[Any]:
