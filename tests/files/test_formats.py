@@ -193,3 +193,16 @@ def test_chosen_columns_of_parquet(tmp_path, index):
     columns = ["Y", table.index.name or "id"]
     data = elrep.read_table(tmp_path / "data.parquet", columns)
     pd.testing.assert_frame_equal(data, TABLE[["y", "id"]].set_axis(columns, axis=1))
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize(
+    ("encoding", "word"), [("mac_roman", "Zürich"), ("cp1250", "Győr"), ("shift_jis", "東京")]
+)
+def test_any_encoding_that_python_has(write, read, suffix, encoding, word):
+    stand_in = "Q" * len(word.encode(encoding))
+    content = write(suffix, {"site": [stand_in]}).read_bytes()
+    content = content.replace(stand_in.encode(), word.encode(encoding))
+    assert read(content, encoding=encoding)["site"][0] == word
+    with pytest.raises(elrep.ElrepError, match="not ascii"):
+        read(content, encoding="ascii")

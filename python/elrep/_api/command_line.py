@@ -1,6 +1,6 @@
 """What the command line needs of the stages below, beyond the public functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from .._files.na_values import EVERY_COLUMN as EVERY_COLUMN, NaValues
 from .._files.names import fold as fold
 from .._files.read import read_file
 from .._files.request import Request
+from .._tables.file_notes import carry_notes as carry_notes
 from .._tables.formula.parsing import parse
 from .._tables.reshaping.layout_advice import advice_on_names as advice_on_names
 from .._tables.reshaping.near_misses import warn_of_near_misses as warn_of_near_misses
@@ -23,13 +24,25 @@ def read_chosen(
     path: Path,
     landmarks: Sequence[str],
     choose: Callable[[Sequence[str]], Sequence[str]],
-    na_values: Any,
-    **options: str | None,
+    code_lists: Mapping[str, Sequence[str]],
+    **options: Any,
 ) -> pd.DataFrame:
-    """`read_table` for a caller who picks the columns on seeing the header."""
-    return read_file(path, Request(landmarks, choose, NaValues(na_values), **options))
+    """`read_table` for a caller who knows the model, and picks columns on seeing the header."""
+    request = Request(landmarks, choose, NaValues(code_lists), knows_model=True, **options)
+    return read_file(path, request)
 
 
 def variables_of(formula: str) -> list[str]:
     """The columns that a formula names, starting with the response."""
     return parse(formula).variables()
+
+
+def quantities_of(formula: str) -> set[str]:
+    """The columns that a formula uses otherwise than as C(name), or to group rows."""
+    terms = parse(formula)
+    return {
+        name
+        for factor in (terms.response, *terms.covariates)
+        for name in factor.variables()
+        if name != factor.category and not factor.only_groups_by(name)
+    }

@@ -17,6 +17,8 @@ def read_table(
     *,
     subject: str | None = None,
     time: str | None = None,
+    ids: Collection[str] = (),
+    categories: Collection[str] = (),
     na_values: Any = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -27,6 +29,7 @@ def read_table(
 
     The encoding, delimiter, decimal mark and header row are detected; where a file is ambiguous,
     the error says which argument settles it. "." and "NA" are missing values.
+    Durations and times of day are read as seconds.
 
     Args:
         path: The file, or "-" for standard input.
@@ -34,18 +37,24 @@ def read_table(
             these names, and other columns are left out.
         subject: The column of ids, whose spellings must then not merge when read as numbers.
         time: The column of visit times, in which 20200115 is then a date.
+        ids: Other columns of ids, such as clusters and strata, which are kept apart likewise.
+        categories: Columns of levels, in which 1.1 and 1.10 are then two.
         na_values: Further codes for a missing value: [-9, "refused"] for all columns, or
-            {"chol": 999, "*": -9} by column, where "*" is all. A number given for all columns
-            does not apply to the ids.
+            {"chol": 999, "*": -9} by column, where "*" is all and chol covers chol_v1. A number
+            given for all columns does not apply to ids.
         sheet: The worksheet's name.
         encoding: Of a text, SAS, SPSS or Stata file, such as "cp1250".
         delimiter: Of a text file.
         decimal: "." or ",".
     """
-    listed = [columns] if isinstance(columns, str) else columns
-    wanted = [] if listed is None else [*listed, *filter(None, (subject, time))]
+    ids, categories = _as_list(ids), _as_list(categories)
+    roles = [*filter(None, (subject, time)), *ids, *categories]
+    wanted = [] if columns is None else [*_as_list(columns), *roles]
     choose = None if columns is None else lambda header: wanted
-    request = Request(
-        wanted, choose, NaValues(na_values), subject, time, sheet, encoding, delimiter, decimal
-    )
+    options = sheet, encoding, delimiter, decimal
+    request = Request(wanted, choose, NaValues(na_values), subject, time, *options, ids, categories)
     return read_file(Path(path), request)
+
+
+def _as_list(names: Collection[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

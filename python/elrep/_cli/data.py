@@ -10,7 +10,9 @@ from .._api.command_line import (
     EVERY_COLUMN,
     USUAL_PATTERNS,
     advice_on_names,
+    carry_notes,
     fold,
+    quantities_of,
     read_chosen,
     variables_of,
     visit_columns,
@@ -30,8 +32,9 @@ def read_data(
     """The table to fit and its replicates. `other_columns` are those that further flags name."""
     needs = _Needs(arguments, other_columns)
     options = {flag: getattr(arguments, flag) for flag in _READING_FLAGS}
-    na_values = _na_values(arguments.na_values or [])
-    data = read_chosen(arguments.file, needs.landmarks(), needs.choose, na_values, **options)
+    options |= _labels(arguments) | {"patterns": needs.patterns, "visits": arguments.visits}
+    codes = _code_lists(arguments.na_values or [])
+    data = read_chosen(arguments.file, needs.landmarks(), needs.choose, codes, **options)
     if arguments.visits_to_rows is not None:
         data = needs.stack_visits(data)
     if arguments.fill_baseline:
@@ -41,7 +44,21 @@ def read_data(
     return data, needs.replicates
 
 
-def _na_values(arguments: Sequence[str]) -> dict[str, list[str]]:
+def _labels(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    """The columns whose cells are names, which the reader must not take for quantities."""
+    formulas = [arguments.formula]
+    if arguments.dropout and "~" not in arguments.dropout.partition("(")[0]:
+        formulas.append(f"_ ~ {arguments.dropout}")
+    quantities = set().union(*map(quantities_of, formulas))
+    design = filter(None, (arguments.cluster, arguments.strata))
+    used = (name for formula in formulas for name in variables_of(formula))
+    return {
+        "ids": [name for name in design if name not in quantities],
+        "categories": [name for name in used if name not in quantities],
+    }
+
+
+def _code_lists(arguments: Sequence[str]) -> dict[str, list[str]]:
     codes: dict[str, list[str]] = {}
     for argument in arguments:
         column, _, listed = argument.rpartition("=")
@@ -86,7 +103,7 @@ class _Needs:
         self._arguments = arguments
         self._long = arguments.readings_to_columns is not None
         self._wide = arguments.visits_to_rows is not None
-        self._patterns = arguments.visits_to_rows or USUAL_PATTERNS
+        self.patterns = (arguments.visits_to_rows or USUAL_PATTERNS) if self._wide else ()
         if (self._long or self._wide or arguments.fill_baseline) and not arguments.subject:
             raise ElrepError("Reshaping a file needs its column of ids. Name it with --subject.")
         if arguments.visits and not self._wide:
@@ -127,7 +144,7 @@ class _Needs:
         return list(dict.fromkeys([*self._others, *(self._values() if self._long else readings)]))
 
     def _before_stacking(self, header: Sequence[str]) -> list[str]:
-        by_visit = visit_columns(header, self._patterns, self._arguments.visits)
+        by_visit = visit_columns(header, self.patterns, self._arguments.visits)
         made = [_VISIT, *(each.name for each in by_visit.values())]
         offered = [*dict.fromkeys(made), *header]
         known, folded = set(map(fold, offered)), {column: fold(column) for column in header}
@@ -149,10 +166,11 @@ class _Needs:
         needed, arguments = self._needed(), self._arguments
         keep = [name for name in needed if name in data]
         data = reshape.visits_to_rows(
-            data, arguments.subject, self._patterns, visits=arguments.visits, keep=keep
+            data, arguments.subject, self.patterns, visits=arguments.visits, keep=keep
         )
         spelling = {fold(name): name for name in needed if name not in data}
-        return data.rename(columns=lambda name: spelling.get(fold(name), name))
+        renamed = {name: spelling.get(fold(str(name)), str(name)) for name in data}
+        return carry_notes(data, data.rename(columns=renamed), renamed)
 
     def spread_readings(self, data: pd.DataFrame) -> tuple[pd.DataFrame, Replicates]:
         arguments, values = self._arguments, self._values()

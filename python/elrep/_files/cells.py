@@ -1,8 +1,7 @@
-"""Read columns of text cells as numbers, dates or labels."""
+"""Read columns of text cells as numbers, dates, durations or labels, alike in every format."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -10,139 +9,186 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tables.column_types import FEW_LEVELS
+from .._tables.file_notes import Note
 from .._types import AnyArray
-from ..errors import ElrepError, listing
+from ..errors import ElrepError, listing, warn
+from .contents import Contents
 from .dates import text_dates
+from .durations import text_durations
+from .labels import stay_text, twins_among
 from .missing_marks import is_missing, is_no_label
-from .request import Request
+from .numerals import MARKS, Numerals, is_number, usual_mark
+from .request import Field, Request
 
-_FEW_LEVELS = 10  # so few distinct numbers may be the names of categories
-_INTEGER_DIGITS = 18  # fit in 64 bits
-# For each decimal mark, a number written with it; thousands may be grouped by the other mark.
-_NUMBER = {
-    mark: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} ']\d{{3}})+)"
-    rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
-    for mark, other in (".,", ",.")
-}
-_ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
-
-
-def is_number(cell: str) -> bool:
-    return bool(_ANY_NUMBER.fullmatch(cell.strip()))
+Lines = Callable[[int], int] | None  # each row's line; None if the file says that these are text
 
 
 class Column:
-    """Each distinct cell is read once, however many rows hold it."""
+    """One column, or the visits of one variable. Each distinct cell is read once.
 
-    def __init__(
-        self, name: str, cells: AnyArray, request: Request, line_of: Callable[[int], int]
-    ) -> None:
-        self.name, self._request, self._line_of = name, request, line_of
-        self._holds_ids = request.holds_ids(name)
-        self._codes, distinct = _distinct(cells)
-        declared = request.na_values.words(name, self._holds_ids)
-        self._integers = _plain_integers(distinct) if not declared else None
+    A cell is text or, from a workbook, a float.
+    """
+
+    def __init__(self, cells: Mapping[Field, AnyArray], request: Request, line_of: Lines) -> None:
+        self._fields, self._request, self._line_of = list(cells), request, line_of
+        self._field, self._typed = self._fields[0], line_of is None
+        self._notes: dict[Note, str] = {}
+        parts = list(cells.values())
+        codes, distinct = _distinct(np.concatenate(parts) if len(parts) > 1 else parts[0])
+        self._codes, self._count = codes.reshape(len(parts), -1), len(distinct)
+        declared = any(field.codes.words for field in cells)
+        self._integers = None if declared or self._typed else _plain_integers(distinct)
+        self.marks = list(MARKS)
         if self._integers is not None:
-            self.marks = list(_NUMBER)
             return
-        text = pd.Series(list(map(str.strip, distinct)), dtype=str)
-        if not "".join(distinct).isascii():
+        self._exact = [j for j, cell in enumerate(distinct) if type(cell) is float]
+        stripped = [str(cell).strip() for cell in distinct]
+        text = pd.Series(stripped, dtype=str)
+        if not "".join(stripped).isascii():
             text = text.str.normalize("NFC")
-        self._text = text[~text.isin(declared)] if declared else text
+        self._text = self._without_codes(text) if declared else text
         self._present = self._text[~is_missing(self._text)]
         # One cell like P17 spares a column of ids the search for numbers.
         worded = len(self._present) and self._present.iloc[0][0].isalpha()
-        self.marks = [] if worded else [mark for mark in _NUMBER if self._readable[mark].all()]
+        self.marks = [] if worded or self._keeps_its_type else self._numerals.marks
+
+    def _without_codes(self, text: pd.Series[Any]) -> pd.Series[Any]:
+        """The rows that hold a declared code point past the last cell."""
+        words = {field.codes.words for field in self._fields}
+        coded = {each: text.isin(each).to_numpy() for each in words}
+        for field, codes in zip(self._fields, self._codes, strict=True):
+            codes[coded[field.codes.words][codes]] = self._count
+        return text[self._rows()[:-1] > 0]
+
+    def _rows(self) -> AnyArray:
+        """How many hold each cell."""
+        return np.bincount(self._codes.ravel(), minlength=self._count + 1)
 
     @cached_property
-    def _values(self) -> pd.Series[Any]:
-        return _as_plain_digits(self._present)
+    def _numerals(self) -> Numerals:
+        return Numerals(self._present, self._exact)
 
     @cached_property
-    def _readable(self) -> dict[str, pd.Series[bool]]:
-        return {mark: self._values.str.fullmatch(_NUMBER[mark]) for mark in _NUMBER}
+    def _keeps_its_type(self) -> bool:
+        """What a file calls text is taken for anything else only where it can hardly be labels."""
+        if not self._typed or self._field.times:
+            return False
+        few = self._field.labels or len(self._present) <= FEW_LEVELS
+        return few or bool(self._present.str.fullmatch(r"0\d+").any())
 
-    def read(self, shown: Collection[str], european: bool) -> pd.Series[Any]:
+    @property
+    def shown(self) -> str | None:
+        """The file's decimal mark, if this column reads only one way."""
+        settled = len(self.marks) == 1 and self._numerals.lone_witnesses.empty
+        return self.marks[0] if settled else None
+
+    def read(self, shown: Collection[str], european: bool, contents: Contents) -> None:
         """`shown` are the file's decimal marks; in a `european` one a point may group digits."""
         if self._integers is not None:
-            return pd.Series(self._integers[self._codes])
-        mark = self._decimal_mark(shown, european)
-        numbers = self._numbers(mark) if mark else None
-        if numbers is not None and not self._merges_ids(numbers):
-            return self._for_each_row(numbers)
-        if self._holds_ids and (self._request.subject or numbers is not None):
-            return self._for_each_row(self._present)
-        if numbers is None and (dates := text_dates(self._values)) is not None:
-            return self._for_each_row(dates)
-        if self._request.strict and numbers is None:
-            self._refuse_stray_words()
-        return self._for_each_row(self._text[~is_no_label(self._text)])
-
-    def _for_each_row(self, by_cell: pd.Series[Any]) -> pd.Series[Any]:
-        """Distinct cells that `by_cell` lacks are missing."""
-        places = np.full(self._codes.max() + 1, -1)
+            contents.columns |= zip(
+                self._fields, map(pd.Series, self._integers[self._codes]), strict=True
+            )
+            return
+        by_cell = self._by_cell(self._decimal_mark(shown, european))
+        places = np.full(self._count + 1, -1)  # cells that `by_cell` lacks are missing
         places[by_cell.index] = np.arange(len(by_cell))
-        if by_cell.dtype.kind == "i" and len(by_cell) < len(places):
-            by_cell = by_cell.astype("Int64")
-        return pd.Series(by_cell.array.take(places[self._codes], allow_fill=True), copy=False)
+        for field, rows in zip(self._fields, places[self._codes], strict=True):
+            gaps = by_cell.dtype.kind == "i" and rows.min(initial=0) < 0
+            values = (by_cell.astype("Int64") if gaps else by_cell).array
+            contents.columns[field] = pd.Series(values.take(rows, allow_fill=True), copy=False)
+            for note, detail in self._notes.items():
+                contents.note(note, field, detail)
 
-    def _first_line(self, cells: pd.Series[Any]) -> int:
-        return self._line_of(int(np.argmax(self._codes == cells.index[0])))
+    def _by_cell(self, mark: str | None) -> pd.Series[Any]:
+        field = self._field
+        if mark and (numbers := self._numbers(mark)) is not None:
+            return numbers
+        is_text = bool(mark) or self._keeps_its_type or (field.ids and not field.guessed)
+        if not is_text and (times := self._dates_or_durations()) is not None:
+            return times
+        if self._request.strict and not (is_text or field.labels or self._typed):
+            self._refuse_stray_words()
+        if field.subject and (mark or not field.guessed):
+            return self._present
+        labels = self._text[~is_no_label(self._text)]
+        if self._typed and not field.labels and len(labels) and all(map(is_number, labels)):
+            self._notes[Note.NUMERALS] = listing(labels.iloc[:2])
+        return labels
+
+    def _numbers(self, mark: str) -> pd.Series[Any] | None:
+        """None if they would merge labels."""
+        numbers = self._numerals.numbers(mark)
+        if numbers.is_unique or (twins := twins_among(self._numerals.text, numbers)).empty:
+            return numbers
+        if stay_text(twins, numbers, self._field):
+            return None
+        doubtful = twins[~twins.str.fullmatch(r"-?(0|[1-9]\d*)(\.0*)?")]  # 7.0 is surely 7
+        if len(doubtful) and (self._field.guessed or not self._field.labels):
+            self._notes[Note.MERGED] = listing([max(doubtful.loc[doubtful.index[:1]], key=len)])
+        return numbers
+
+    def _dates_or_durations(self) -> pd.Series[Any] | None:
+        def doubt(cells: pd.Series[Any], message: str) -> None:
+            if self._field.times or (self._request.strict and not self._field.labels):
+                warn(f"{self._quoted(cells)} {message}")
+
+        if (dates := text_dates(self._present, doubt)) is not None:
+            return dates
+        many = len(self._present) > FEW_LEVELS and not self._field.labels
+        return text_durations(self._present, many, self._field.times, doubt)
+
+    def _find(self, cells: pd.Series[Any]) -> tuple[str, str]:
+        """The column and the line of the first of them."""
+        part, row = map(int, np.argwhere(self._codes == cells.index[0])[0])
+        place = f"row {row + 1}" if self._line_of is None else f"line {self._line_of(row)}"
+        return self._fields[part].name, place
+
+    def _quoted(self, cells: pd.Series[Any]) -> str:
+        return "{!r} in {!r} ({})".format(cells.iloc[0], *self._find(cells))
 
     def _decimal_mark(self, shown: Collection[str], european: bool) -> str | None:
         """None if the column is not numeric."""
-        given = self._request.decimal
-        if given or len(self.marks) < 2:
-            return next((mark for mark in self.marks if given in (None, mark)), None)
-        marked = self._values[self._values.str.contains("[.,]")]
-        if marked.empty:
+        if (given := self._request.decimal) or not self.marks:
+            return given if given in self.marks else None
+        usual, two_ways = usual_mark(shown, european), self._numerals.two_ways
+        if len(self.marks) == 1:
+            if usual != self.marks[0] and len(lone := self._numerals.lone_witnesses):
+                warn(
+                    f"{self._quoted(lone)} is all that shows the decimal mark to be "
+                    f"{self.marks[0]!r}, by which cells like {two_ways.iloc[0]!r} were read. "
+                    "Correct it if it is a slip, or else name the mark with --decimal (decimal=)."
+                )
+            return self.marks[0]
+        if two_ways.empty:
             return "."
-        mark = "," if "," in marked.iloc[0] else "."
-        if mark == usual_mark(shown, european):
+        mark = "," if "," in two_ways.iloc[0] else "."
+        if mark == usual and two_ways.str.contains(mark, regex=False).all():
             return mark
-        if self._request.strict and not self._holds_ids:
+        if self._request.strict and not self._field.ids:
             raise ElrepError(
-                f"{marked.iloc[0]!r} in {self.name!r} (line {self._first_line(marked)}) could have "
-                "a decimal mark or a thousands separator. Name the mark with --decimal (decimal=)."
+                f"{self._quoted(two_ways)} could have a decimal mark or a thousands separator. "
+                "Name the mark with --decimal (decimal=)."
             )
         return None
 
-    def _numbers(self, mark: str) -> pd.Series[Any]:
-        plain = self._values.str.replace(f"[{',' if mark == '.' else '.'} '+]", "", regex=True)
-        if len(plain) and plain.str.fullmatch(rf"-?\d{{1,{_INTEGER_DIGITS}}}").all():
-            return plain.astype("int64")
-        return plain.str.replace(",", ".").astype(float)
-
-    def _merges_ids(self, numbers: pd.Series[Any]) -> bool:
-        """Whether ids that differ, like 1.1 and 1.10 or two of twenty digits, are one number."""
-        too_long = self._values.str.fullmatch(rf"\d{{{_INTEGER_DIGITS + 1},}}").any()
-        if not (self._holds_ids or too_long) or numbers.nunique() == self._values.nunique():
-            return False
-        if too_long or (numbers % 1 != 0).any():
-            return True
-        if self._request.subject:
-            raise ElrepError(
-                f"Some ids in {self.name!r} are different spellings of one number, like 7 and 007. "
-                "Spell them alike if they are one subject; otherwise add a letter to each id."
-            )
-        return False
-
     def _refuse_stray_words(self) -> None:
-        numeric = max(self._readable.values(), key=lambda matches: matches.sum())
-        rows = np.bincount(self._codes)[numeric.index]
-        if numeric.all() or numeric.sum() <= _FEW_LEVELS or 2 * rows[numeric].sum() <= rows.sum():
+        numeric = max(self._numerals.readable.values(), key=lambda matches: matches.sum())
+        rows = self._rows()[numeric.index]
+        if numeric.all() or numeric.sum() <= FEW_LEVELS or 2 * rows[numeric].sum() <= rows.sum():
             return
-        odd = self._values[~numeric]
+        odd = self._present[~numeric]
+        name, place = self._find(odd)
         raise ElrepError(
-            f"The column {self.name!r} holds numbers, except for {listing(odd.unique(), 3)} (first "
-            f"on line {self._first_line(odd)}). Correct those cells or, if they are missing, "
-            "declare them with --na-values (na_values=)."
+            f"The column {name!r} holds numbers, except for {listing(odd.unique(), 3)} (first on "
+            f"{place}). Correct those cells or, if they are missing, declare them with --na-values "
+            "(na_values=)."
         )
 
 
 def _distinct(cells: AnyArray) -> tuple[AnyArray, AnyArray]:
     """As `pd.factorize`. Ids and baseline labels come in runs, which need one look-up each."""
-    starts = np.r_[True, cells[1:] != cells[:-1]]
+    starts = np.r_[True, cells[1:] != cells[:-1]][: len(cells)]
     codes, distinct = pd.factorize(cells[starts])
     return codes[np.cumsum(starts) - 1], distinct
 
@@ -156,27 +202,23 @@ def _plain_integers(cells: AnyArray) -> AnyArray | None:
     return numbers if list(map(str, numbers.tolist())) == cells.tolist() else None
 
 
-def _as_plain_digits(values: pd.Series[Any]) -> pd.Series[Any]:
-    """Without a typesetter's minus and spaces, or a per cent sign on every cell."""
-    values = values.str.replace("\u2212", "-").str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
-    if len(values) > _FEW_LEVELS and values.str.endswith("%").all():
-        return values.str.removesuffix("%").str.rstrip()
-    return values
+def as_columns(cells: Mapping[Field, AnyArray], request: Request, line_of: Lines) -> list[Column]:
+    groups: dict[object, dict[Field, AnyArray]] = {}
+    for field, each in cells.items():
+        groups.setdefault(field.group, {})[field] = each
+    return [Column(group, request, line_of) for group in groups.values()]
 
 
 def marks_shown(columns: Iterable[Column]) -> set[str]:
-    """A column that reads only one way shows which decimal mark the file uses."""
-    return {column.marks[0] for column in columns if len(column.marks) == 1}
+    return {mark for column in columns if (mark := column.shown)}
 
 
-def usual_mark(shown: Collection[str], european: bool) -> str | None:
-    """The mark for cells like 1.234, which read both ways; None if the file leaves it open."""
-    if not shown:
-        return None if european else "."
-    return next(iter(shown)) if len(shown) == 1 else None
-
-
-def as_columns(
-    cells: Mapping[str, AnyArray], request: Request, line_of: Callable[[int], int]
-) -> list[Column]:
-    return [Column(name, each, request, line_of) for name, each in cells.items()]
+def read_columns(
+    columns: Collection[Column], shown: Iterable[str] = (), european: bool = False
+) -> Contents:
+    """`shown` are the decimal marks that the file's other columns show."""
+    marks = {*shown, *marks_shown(columns)}
+    contents = Contents(decimal_comma="," in marks)
+    for column in columns:
+        column.read(marks, european, contents)
+    return contents

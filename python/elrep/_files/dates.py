@@ -2,9 +2,20 @@
 
 from __future__ import annotations
 
+import datetime
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from .._tables.column_types import FEW_LEVELS
+from ..errors import warn
+
+Doubt = Callable[["pd.Series[Any]", str], None]  # says something of the first of some cells
 
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
 _CLOCK = r"[ T:](\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])?$"
@@ -19,8 +30,11 @@ _SHAPES = {
     ],
     r"(?:\d\d?[-/]\d\d?[-/]|\d\d\.\d\d\.)\d\d": [order.format("%y") for order in _NUMBERED_MONTH],
 }
+_ISO_ADVICE = "write dates as 2024-01-31."
 _COMPACT = (19000101, 21001231)  # the range in which eight digits are taken for a date
-_TRIAL_CELLS = 20  # labels that are no dates are mostly found out on the first few
+TRIAL_CELLS = 20  # labels that are no dates are mostly found out on the first few
+_YEARS_AHEAD = 10  # a two-digit year is not later than this from now
+_CLEAR_GAP = 10  # years without a date, which show where a column's century begins
 
 
 def _time_of_day(cells: pd.Series[Any]) -> pd.Series[Any]:
@@ -31,40 +45,95 @@ def _time_of_day(cells: pd.Series[Any]) -> pd.Series[Any]:
     return pd.to_timedelta(3600 * hours + 60 * minutes + seconds, unit="s")
 
 
-def _readings(cells: pd.Series[Any]) -> list[pd.Series[Any]]:
-    """The dates under each format that suits every cell."""
-    days = cells.str.replace(_CLOCK, "", regex=True)
-    if cells.str.fullmatch(_ISO).all():
-        days, forms, clock = cells, ["ISO8601"], False
-    else:
-        forms = next(
-            (each for shape, each in _SHAPES.items() if days.str.fullmatch(shape).all()), []
-        )
-        clock = not days.equals(cells)
-        days = days.str.replace(f"({_MONTH})", r" \1 ", regex=True)
-        days = days.str.replace(r"[-/.,\s]+", " ", regex=True).str.strip()
-    tries = [pd.to_datetime(days, format=form, errors="coerce", utc=True) for form in forms]
-    read = [dates for dates in tries if dates.notna().all()]
-    return [dates + _time_of_day(cells) for dates in read] if clock else read
+def stray_message(kind: str) -> str:
+    return (
+        f"is not a {kind} like the others, so the column is not read as {kind}s. Correct it or, "
+        "if it is missing, declare it with --na-values (na_values=)."
+    )
 
 
-def text_dates(cells: pd.Series[Any]) -> pd.Series[Any] | None:
+def _together(dates: pd.Series[Any]) -> pd.Series[Any] | None:
+    """Two-digit years, in the centuries that keep them together; None if they fill a century."""
+
+    def not_after(year: float) -> pd.Series[Any]:
+        return dates.mask(dates.dt.year > year, dates - pd.DateOffset(years=100))
+
+    dates = not_after(datetime.date.today().year + _YEARS_AHEAD)
+    years = np.unique(dates.dt.year.dropna())
+    if not len(years) or years[0] + 100 - years[-1] > _CLEAR_GAP:
+        return dates
+    gaps = np.diff(years)
+    return not_after(years[gaps.argmax()]) if gaps.max() > _CLEAR_GAP else None
+
+
+def _readings(cells: pd.Series[Any]) -> dict[str, pd.Series[Any]]:
+    """The dates under each format that suits most cells."""
+
+    def most(flags: pd.Series[bool]) -> bool:
+        return bool(2 * flags.sum() > len(cells))
+
+    tries = {}
+    if most(iso := cells.str.fullmatch(_ISO)):
+        tries["ISO"] = pd.to_datetime(cells.where(iso), format="ISO8601", errors="coerce", utc=True)
+    if not iso.all():
+        days = cells.str.replace(_CLOCK, "", regex=True)
+        clock = pd.Timedelta(0) if days.equals(cells) else _time_of_day(cells)
+        spaced = days.str.replace(f"({_MONTH})", r" \1 ", regex=True)
+        spaced = spaced.str.replace(r"[-/.,\s]+", " ", regex=True).str.strip()
+        for shape, forms in _SHAPES.items():
+            for form in forms if most(fits := days.str.fullmatch(shape)) else ():
+                dates = pd.to_datetime(spaced.where(fits), format=form, errors="coerce", utc=True)
+                tries[form] = dates + clock
+    return {form: dates for form, dates in tries.items() if most(dates.notna())}
+
+
+def text_dates(cells: pd.Series[Any], doubt: Doubt) -> pd.Series[Any] | None:
     """None unless the cells are dates that read one way only, as 01/02/2024 does not."""
-    if cells.empty or not _readings(cells.iloc[:_TRIAL_CELLS]):
+    if cells.empty or not _readings(cells.iloc[:TRIAL_CELLS]) or not (read := _readings(cells)):
         return None
-    read = _readings(cells)
-    return read[0] if read and all(dates.equals(read[0]) for dates in read) else None
+    form = max(read, key=lambda form: read[form].count())
+    if (dates := read[form]).isna().any():
+        doubt(cells[dates.isna()], stray_message("date"))
+        return None
+    rivals = [each.isna() for each in read.values() if (each.notna() & (each != dates)).any()]
+    if any(not unread.any() for unread in rivals):
+        return None
+    for unread in rivals:
+        if unread.sum() == 1 and len(cells) > FEW_LEVELS:
+            doubt(
+                cells[unread], f"alone shows the order of day and month. Check it, or {_ISO_ADVICE}"
+            )
+    if "%y" not in form:
+        return dates
+    if (together := _together(dates)) is None:
+        doubt(cells, f"could be in either century, so the column is left as text; {_ISO_ADVICE}")
+    return together
 
 
-def compact_dates(column: pd.Series[Any]) -> pd.Series[Any] | None:
+@lru_cache
+def meanings_of(code: str) -> tuple[datetime.datetime, ...]:
+    """Each date that a declared code could be."""
+    with suppress(ValueError):  # 9999-12-31 is too late for old versions of pandas
+        if re.fullmatch(r"\d{8}", code):
+            return (datetime.datetime.strptime(code, "%Y%m%d"),)
+        return (datetime.datetime.fromisoformat(code).replace(tzinfo=None),)
+    if len(re.findall(r"\d+", code)) < 2:
+        return ()
+    read = _readings(pd.Series([code]))
+    dates = (_together(each) if "%y" in form else each for form, each in read.items())
+    return tuple(sorted({x[0].tz_localize(None).to_pydatetime() for x in dates if x is not None}))
+
+
+def compact_dates(column: pd.Series[Any], name: str) -> pd.Series[Any] | None:
     """None unless every number is a date like 20200115."""
-    if column.dtype.kind not in "fiu" or column.isna().all():
-        return None
-    if column.min() < _COMPACT[0] or column.max() > _COMPACT[1]:
+    if column.dtype.kind not in "fiu" or 2 * column.between(*_COMPACT).sum() <= column.count():
         return None
     codes, numbers = pd.factorize(column)
-    text = [f"{number:.12g}" for number in numbers]
-    dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce", utc=True)
-    if dates.isna().any():
-        return None
-    return pd.Series(dates.array.take(codes, allow_fill=True), index=column.index)
+    text = pd.Series([f"{number:.12g}" for number in numbers])
+    in_range = pd.Series(numbers.astype(float)).between(*_COMPACT)
+    dates = pd.to_datetime(text.where(in_range), format="%Y%m%d", errors="coerce", utc=True)
+    if dates.notna().all():
+        return pd.Series(dates.array.take(codes, allow_fill=True), index=column.index)
+    if 2 * dates.count() > len(dates):
+        warn(f"{text[dates.isna()].iloc[0]} in {name!r} {stray_message('date')}")
+    return None

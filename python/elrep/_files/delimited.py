@@ -6,7 +6,7 @@ are read as text, and `cells` makes sense of them.
 
 import io
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -15,22 +15,26 @@ import pandas as pd
 
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
-from .cells import Column, as_columns, marks_shown, usual_mark
+from .cells import Column, as_columns, marks_shown, read_columns
 from .census import Census
+from .contents import Contents
 from .dialect import Dialect, find_dialect
 from .encoding import as_utf8
 from .header import no_rows
 from .missing_marks import missing_numbers
-from .request import Request
+from .numerals import usual_mark
+from .request import Field, Request
 
 _EXACT_INTEGERS = 2**53  # floats hold every whole number below it
 # Before 3.1, pandas' usual converter dropped digits.
 _PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
 _EVERY_DIGIT: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+_FEW_ROWS = 1000  # cost little to read as text
+_MISSING = missing_numbers()
 _SPARE_DELIMITER = "\x1f"  # ASCII's unit separator
 
 
-def read_delimited(file: BinaryIO, request: Request) -> pd.DataFrame:
+def read_delimited(file: BinaryIO, request: Request) -> Contents:
     file = as_utf8(file, request.encoding)
     dialect = find_dialect(file, request)
     if not dialect.delimiter.isascii():  # the parser splits on single bytes
@@ -48,75 +52,85 @@ def read_delimited(file: BinaryIO, request: Request) -> pd.DataFrame:
 class _Reader:
     def __init__(self, file: BinaryIO, dialect: Dialect, request: Request) -> None:
         self._file, self._dialect, self._request = file, dialect, request
-        self._places = request.places(dialect.header)
+        self._fields = request.fields(dialect.header)
         self._census = Census(file, dialect)
         self._european = dialect.delimiter == ";"
         rows = [row for row in dialect.sample if len(row) >= dialect.fewest_cells]
-        self._sample = {name: {row[j] for row in rows} for name, j in self._places.items()}
+        self._sample = {
+            field: {row[field.place] for row in rows} - _MISSING - field.codes.words
+            for field in self._fields
+        }
 
-    def read(self) -> pd.DataFrame:
+    def read(self) -> Contents:
         shown = self._marks_in_sample()
         mark = self._request.decimal or usual_mark(shown, self._european)
-        if mark and (frame := self._read(self._plain_columns(mark), mark, shown)) is not None:
-            return frame
-        return self._typed(self._columns(self._parse([], "."), self._places), set())
+        if mark and (contents := self._read(self._plain_fields(mark), mark, shown)) is not None:
+            return contents
+        return read_columns(self._columns(self._parse([], ".")), (), self._european)
 
-    def _read(self, plain: list[str], mark: str, shown: set[str]) -> pd.DataFrame | None:
+    def _read(self, plain: list[Field], mark: str, shown: set[str]) -> Contents | None:
         """None if the rest of the file belies the sample."""
         try:
             parsed = self._parse(plain, mark)
         except ValueError:
             return None
-        numbers = {name: self._numbers(parsed[name], name) for name in plain}
-        columns = self._columns(parsed, [name for name in self._places if name not in numbers])
+        numbers = {field: self._numbers(parsed.pop(field), field) for field in plain}
+        columns = self._columns(parsed)
         other_mark = not self._request.decimal and marks_shown(columns) - {mark}
         if other_mark or any(values is None for values in numbers.values()):
             return None
-        typed = {**self._typed(columns, shown), **numbers}
-        return pd.DataFrame({name: typed[name] for name in self._places}, copy=False)
+        contents = read_columns(columns, shown, self._european)
+        contents.columns |= {field: pd.Series(each, copy=False) for field, each in numbers.items()}
+        return contents
 
-    def _typed(self, columns: list[Column], shown: set[str]) -> pd.DataFrame:
-        shown = shown | marks_shown(columns)
-        typed = {column.name: column.read(shown, self._european) for column in columns}
-        return pd.DataFrame(typed, copy=False)
-
-    def _columns(self, parsed: dict[str, AnyArray], names: Iterable[str]) -> list[Column]:
-        cells = {name: parsed[name] for name in names}
+    def _columns(self, cells: dict[Field, AnyArray]) -> list[Column]:
         return as_columns(cells, self._request, self._census.line_of)
 
-    def _missing(self, name: str) -> set[str]:
-        return missing_numbers() | self._request.na_values.words(name, holds_ids=False)
-
-    def _all_match(self, name: str, pattern: str) -> bool:
-        cells = self._sample[name] - self._missing(name)
-        return all(map(re.compile(pattern).fullmatch, cells))
+    def _all_match(self, field: Field, pattern: str) -> bool:
+        return all(map(re.compile(pattern).fullmatch, self._sample[field]))
 
     def _marks_in_sample(self) -> set[str]:
-        marked = {
-            name: np.array(list(cells), dtype=object)
-            for name, cells in self._sample.items()
-            if not self._all_match(name, "[^.,]*")
+        """Columns of plain numbers with one mark, which may be thousands, are looked at as one."""
+        groups: dict[object, dict[Field, set[str]]] = {}
+        for field, cells in self._sample.items():
+            if not self._all_match(field, "[^.,]*"):
+                plain = (mark for mark in ".," if self._all_match(field, _plain_number(mark)))
+                groups.setdefault(next(plain, field), {})[field] = cells
+        samples = (
+            {next(iter(group)): np.array([*set().union(*group.values())], dtype=object)}
+            for group in groups.values()
+        )
+        return marks_shown(column for sample in samples for column in self._columns(sample))
+
+    def _plain_fields(self, mark: str) -> list[Field]:
+        """Those with nothing but ordinary numbers in the sample, whose spelling does not matter."""
+        others = {
+            field.group
+            for field in self._fields
+            if self._may_be_labels(field) or not self._all_match(field, _plain_number(mark))
         }
-        return marks_shown(as_columns(marked, self._request, self._census.line_of))
+        filled = {field.group for field in self._fields if self._sample[field]}
+        return [x for x in self._fields if x.group in filled and x.group not in others]
 
-    def _plain_columns(self, mark: str) -> list[str]:
-        """Those with nothing but ordinary numbers in the sample. The spelling of ids matters."""
-        number = rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)? *"
-        return [
-            name
-            for name in self._places
-            if self._sample[name] - self._missing(name)
-            and not self._request.holds_ids(name)
-            and self._all_match(name, number)
-        ]
+    def _may_be_labels(self, field: Field) -> bool:
+        """Without a model, clusters like 1.10 or 07 show by repeating themselves."""
+        if field.labels or self._request.knows_model:
+            return field.labels
+        cells = self._sample[field]
+        repeats = 2 * len(cells) <= len(self._dialect.sample) or self._census.rows < _FEW_ROWS
+        return (
+            repeats
+            and self._all_match(field, r"\d+(\.\d\d?)?")
+            and not self._all_match(field, r"0|[1-9]\d*")
+        )
 
-    def _numbers(self, values: Floats, name: str) -> Any:
+    def _numbers(self, values: Floats, field: Field) -> Any:
         """Integers where the file has them; None if only the text can tell what the cells are."""
         absent = np.isnan(values)
         if absent.all():
             return values
         largest = max(np.fmax.reduce(values), -np.fmin.reduce(values))
-        whole = self._all_match(name, r"[+-]?\d+ *")
+        whole = self._all_match(field, r"[+-]?\d+ *")
         if largest == np.inf or (whole and largest >= _EXACT_INTEGERS):
             return None
         if not whole or not ((np.trunc(values) == values) | absent).all():
@@ -125,9 +139,10 @@ class _Reader:
             return pd.arrays.IntegerArray(np.where(absent, 0, values).astype(np.int64), absent)
         return values.astype(np.int64)
 
-    def _parse(self, plain: Collection[str], mark: str) -> dict[str, AnyArray]:
+    def _parse(self, plain: Collection[Field], mark: str) -> dict[Field, AnyArray]:
         """The `plain` columns as floats, and the others as text."""
-        numeric = {self._places[name]: self._missing(name) for name in plain}
+        numeric = {field.place: _MISSING | field.codes.words for field in plain}
+        places = {field.place for field in self._fields}
         self._file.seek(self._dialect.start)
         frame = pd.read_csv(  # type: ignore[call-overload]  # the stubs omit keys by place
             self._file,
@@ -135,8 +150,8 @@ class _Reader:
             sep=self._dialect.delimiter,
             decimal=mark,
             header=None,
-            usecols=list(set(self._places.values())),
-            dtype={j: float if j in numeric else object for j in self._places.values()},
+            usecols=list(places),
+            dtype={j: float if j in numeric else object for j in places},
             na_values=numeric,
             keep_default_na=False,
             skipinitialspace=True,
@@ -149,4 +164,8 @@ class _Reader:
                 f"The file has {self._census.rows} rows, of which {len(frame)} could be read. "
                 "Look for stray quotes, or save it again as CSV."
             )
-        return {name: frame[j].to_numpy() for name, j in self._places.items()}
+        return {field: frame[field.place].to_numpy() for field in self._fields}
+
+
+def _plain_number(mark: str) -> str:
+    return rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)? *"

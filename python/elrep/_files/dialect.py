@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from ..errors import ElrepError
-from .cells import is_number
 from .header import Row, find_header, is_blank, no_rows, report_rows_above
 from .missing_marks import missing_numbers
+from .numerals import is_number
 from .request import Request
 
 _SAMPLE_LINES = 200

@@ -32,6 +32,12 @@ def codec_name(encoding: str) -> str:
     return codecs.lookup(encoding).name
 
 
+def wrong_encoding(encoding: str, error: UnicodeError) -> ElrepError:
+    return ElrepError(
+        f"The file is not {encoding} ({error}). Name its encoding with --encoding (encoding=)."
+    )
+
+
 def warn_of_guess() -> None:
     warn(
         "The file is not UTF-8, and was read as Windows-1252. If names or labels look wrong, name "
@@ -59,9 +65,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
         text = content.decode(known or "utf-8")
     except UnicodeError as error:
         if known:
-            raise ElrepError(
-                f"The file is not {known} ({error}). Name its encoding with --encoding (encoding=)."
-            ) from None
+            raise wrong_encoding(known, error) from None
         # Numbers are the same in every code page, and distinct labels stay distinct.
         text = content.decode("cp1252", "backslashreplace")
         if "\0" not in text:

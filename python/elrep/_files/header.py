@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..errors import ElrepError, warn
-from .cells import is_number
 from .names import fold
+from .numerals import is_number
 
 Row = list[str]
 
-_HEADER_SEARCH = 50  # rows
+HEADER_SEARCH = 50  # rows
 _SUMMARY_LABEL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -23,7 +23,7 @@ def no_rows() -> ElrepError:
 
 def find_header(rows: Sequence[Row], landmarks: Sequence[str]) -> tuple[int, int]:
     """The header's place, and how many of the landmarks it has."""
-    top, folded = rows[:_HEADER_SEARCH], {fold(name) for name in landmarks}
+    top, folded = rows[:HEADER_SEARCH], {fold(name) for name in landmarks}
     found = [len(folded.intersection(map(fold, row))) for row in top] if folded else []
     if max(found, default=0) > 0:
         return found.index(max(found)), max(found)

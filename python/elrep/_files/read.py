@@ -7,31 +7,27 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from ..errors import ElrepError
-from .dates import compact_dates, text_dates
+from .._tables.file_notes import Note
+from ..errors import ElrepError, warn
+from .contents import Contents
+from .dates import compact_dates
 from .delimited import read_delimited
-from .missing_marks import is_missing
 from .parquet import read_parquet
-from .request import Request
+from .request import Field, Request
 from .source import open_source
 from .workbook import read_workbook
+
+_PACKAGES = {"python_calamine": "python-calamine"}  # by their modules, where the names differ
 
 
 def read_file(path: Path, request: Request) -> pd.DataFrame:
     with open_source(path) as (file, kind):
         if kind == "text":
-            frame = read_delimited(file, request)
-        else:
-            frame = _read_binary(file, kind, request, path)
-    for name in frame:
-        column = frame[name]
-        finished = _finished(column, str(name), request, kind not in ("text", "Excel"))
-        if finished is not column:
-            frame[name] = finished
-    return frame
+            return _finished(read_delimited(file, request), request).table()
+        return _finished(_read_binary(file, kind, request, path), request).table()
 
 
-def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> pd.DataFrame:
+def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> Contents:
     try:
         if kind == "Excel":
             return read_workbook(file, request)
@@ -40,30 +36,45 @@ def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> pd.
         from .statistical import read_statistical  # so that text does not wait for pyreadstat
 
         return read_statistical(file, kind, request)
-    except (ElrepError, MemoryError, Warning):
+    except (ElrepError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except ImportError as error:
+        module = (error.name or "").partition(".")[0]
         raise ElrepError(
-            f"Reading {kind} files needs a package that is not installed. Install elrep "
-            f"with its 'files' extra: {str(error).splitlines()[0]}"
+            f"Reading this {kind} file needs a package that is not installed. Run pip install "
+            f"{_PACKAGES.get(module, module)}, or install elrep with its 'files' extra."
         ) from None
-    except Exception as error:  # each reader has its own errors for a damaged file
+    except BaseException as error:  # each reader has its own for a damaged file; Rust's panics too
         raise ElrepError(
             f"{str(path)!r} cannot be read as {kind} ({error}). Save it again, or as CSV."
         ) from None
 
 
-def _finished(column: pd.Series[Any], name: str, request: Request, typed: bool) -> pd.Series[Any]:
-    """`typed` says that the file gave the column its type, so its text has not been looked at."""
-    holds_ids = request.holds_ids(name)
-    column = request.na_values.blank(column, name, holds_ids)
-    if typed and name in (request.subject, request.time) and _is_text(column):
-        column = column.mask(is_missing(column.str.strip()))
-        dates = None if holds_ids else text_dates(column.dropna().str.strip())
-        return column if dates is None else dates.reindex(column.index)
-    dates = compact_dates(column) if request.holds_times(name) and not holds_ids else None
-    return column if dates is None else dates
+def _finished(contents: Contents, request: Request) -> Contents:
+    for field, column in contents.columns.items():
+        column = field.codes.blank(column)
+        if field.times and (dates := compact_dates(column, field.name)) is not None:
+            column = dates
+        if column.dtype.kind == "m":
+            column = column.dt.total_seconds()
+        if field.codes.shared_numbers and not request.knows_model and column.hasnans:
+            contents.note(Note.CODED, field)
+        if field.codes.spared and not field.subject:
+            _warn_of_coded_ids(column, field)
+        contents.columns[field] = column
+    return contents
 
 
-def _is_text(column: pd.Series[Any]) -> bool:
-    return pd.api.types.infer_dtype(column, skipna=True) == "string"
+def _warn_of_coded_ids(column: pd.Series[Any], field: Field) -> None:
+    """Cluster 9 of twenty is a cluster, but -9 or 999 hardly is."""
+    if column.dtype.kind not in "fiu":
+        return
+    coded = column.isin(field.codes.spared)
+    ids = column[~coded].astype(float)
+    if len(far := column[coded & ~column.between(ids.min() - 1, ids.max() + 1)]):
+        name, code = field.name, f"{far.iloc[0]:.15g}"
+        warn(
+            f"{name!r} holds ids, so the code {code} for all columns is an id there. If it is "
+            f"missing, declare it for that column too: {name}={code} in --na-values, or "
+            f"{{{name!r}: {code}}} in na_values."
+        )

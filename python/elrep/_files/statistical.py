@@ -2,58 +2,63 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
+import codecs
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, BinaryIO
 
-import numpy as np
 import pandas as pd
 import pyreadstat
 
-from .._tables.file_notes import LABELLED
+from .._tables.file_notes import Note
 from ..errors import ElrepError, warn
-from .encoding import codec_name, warn_of_guess
-from .request import Request
+from .contents import Contents
+from .encoding import codec_name, warn_of_guess, wrong_encoding
+from .request import Field, Request
+from .stored_times import with_times
+from .typed import read_typed
 
 _READERS: dict[str, Callable[..., Any]] = {
     "SAS": pyreadstat.read_sas7bdat,
-    # Its dates stay SAS's days since 1960, which serve as times and as covariates.
-    "SAS transport": partial(pyreadstat.read_xport, disable_datetime_conversion=True),
+    "SAS transport": pyreadstat.read_xport,
     "SPSS": pyreadstat.read_sav,
     "SPSS portable": pyreadstat.read_por,
-    "Stata": partial(pyreadstat.read_dta, disable_datetime_conversion=True),
+    "Stata": pyreadstat.read_dta,
 }
 _TRANSPORT_RECORD = 80  # bytes
 _TRANSPORT_MEMBER = b"HEADER RECORD*******MEMB"
-_STATA_EPOCH = np.datetime64("1960-01")
-_STATA_MONTHS = {"m": 1, "q": 3, "h": 6, "y": 12}  # in a unit of %tm, %tq, %th and %ty
+_BYTES = "ISO-8859-1"  # gives each byte as it is
 
 
-def read_statistical(file: BinaryIO, kind: str, request: Request) -> pd.DataFrame:
+def read_statistical(file: BinaryIO, kind: str, request: Request) -> Contents:
     def read(**options: Any) -> Any:
         file.seek(0)
-        return _READERS[kind](file, **options)
+        # Its own conversion wraps durations at 24 hours, and fails on one impossible date.
+        return _READERS[kind](file, disable_datetime_conversion=True, **options)
 
     if request.encoding and kind != "SPSS portable":
-        frame = _read(partial(read, encoding=_iconv_name(request.encoding)), kind, request)
+        decode = partial(_decoded, encoding=codec_name(request.encoding))
+        contents = _read(partial(read, encoding=_BYTES), kind, request, decode)
     else:
         try:
-            frame = _read(read, kind, request)
+            contents = _read(read, kind, request)
         except (UnicodeError, pyreadstat.ReadstatError):
             if kind == "SPSS portable":
                 raise
             # Transport files do not record their encoding, and others can be wrong about it.
-            frame = _read(partial(read, encoding="WINDOWS-1252"), kind, request)
+            contents = _read(partial(read, encoding="WINDOWS-1252"), kind, request)
             warn_of_guess()
     if kind == "SAS transport":
         _check_transport(file)
-    return frame
+    return contents
 
 
-def _iconv_name(encoding: str) -> str:
-    name = codec_name(encoding).replace("_", "-")
-    return re.sub("^iso8859", "iso-8859", name).removesuffix("-sig").upper()
+def _decoded(text: str, encoding: str) -> str:
+    """By Python, since the reader knows other names for encodings. A cut letter is left out."""
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(text.encode(_BYTES))
+    except UnicodeError as error:
+        raise wrong_encoding(encoding, error) from None
 
 
 def _check_transport(file: BinaryIO) -> None:
@@ -66,50 +71,49 @@ def _check_transport(file: BinaryIO) -> None:
         warn("The transport file seems to be cut short, and may lack rows. Copy it again.")
 
 
-def _read(read: Callable[..., Any], kind: str, request: Request) -> pd.DataFrame:
+def _read(
+    read: Callable[..., Any],
+    kind: str,
+    request: Request,
+    decode: Callable[[str], str] | None = None,
+) -> Contents:
     header = read(metadataonly=True)[1].column_names
-    stored = {name: header[j] for name, j in request.places(header).items()}
-    frame, about = read(usecols=list(set(stored.values())))
-    columns, labelled = {}, []
-    for name, original in stored.items():
-        column = _with_usual_type(frame[original], about.readstat_variable_types[original])
-        if kind == "Stata" and column.dtype.kind in "fi":
-            column = _stata_dates(column, about.original_variable_types[original] or "")
-        if _is_factor(column, about.variable_value_labels.get(original, {})):
-            labelled.append(name)
-        columns[name] = column
-    table = pd.DataFrame(columns, copy=False)
-    if labelled:
-        table.attrs[LABELLED] = labelled
-    return table
+    fields = request.fields(list(map(decode or str, header)))
+    frame, about = read(usecols=list({header[field.place] for field in fields}))
+    columns, labels = {}, {}
+    for field in fields:
+        name = header[field.place]
+        column, labels[field] = frame[name], about.variable_value_labels.get(name, {})
+        if about.readstat_variable_types[name] != "string":
+            # pyreadstat gives objects for integers with gaps.
+            column = column.astype(float) if column.dtype == object else column.copy()
+            column = with_times(column, field, kind, about.original_variable_types[name] or "")
+        elif decode:
+            column = column.map({cell: decode(cell) for cell in column.dropna().unique()})
+        columns[field] = column
+    contents = read_typed(columns, request)
+    for field in fields:
+        if _is_factor(field.codes.blank(columns[field]), labels[field]):
+            contents.note(Note.LABELLED, field)
+    _compare_visits(labels)
+    return contents
 
 
-def _with_usual_type(column: pd.Series[Any], stored_as: str) -> pd.Series[Any]:
-    """pyreadstat gives objects for integers with gaps, for dates and for times of day."""
-    if stored_as == "string" or column.dtype != object:
-        return column
-    kind = pd.api.types.infer_dtype(column, skipna=True)
-    if kind in ("date", "datetime"):
-        return pd.to_datetime(column)
-    if kind == "time":
-        return pd.to_timedelta(column.map(str, na_action="ignore")).dt.total_seconds()
-    return column.astype(float)
-
-
-def _stata_dates(column: pd.Series[Any], display: str) -> pd.Series[Any]:
-    """Stata counts units of time since 1960, and only the display format tells which."""
-    form = re.match(r"%-?(?:t([cdwmqhy])|d)", display)
-    if form is None:
-        return column
-    unit, counts = form[1] or "d", column.fillna(0).to_numpy(np.int64)
-    if unit in _STATA_MONTHS:
-        months = (counts - 1960 if unit == "y" else counts) * _STATA_MONTHS[unit]
-        dates = _STATA_EPOCH + months.astype("m8[M]")
-    elif unit == "w":  # every year has 52
-        dates = _STATA_EPOCH + (counts // 52).astype("m8[Y]") + (counts % 52 * 7).astype("m8[D]")
-    else:
-        dates = _STATA_EPOCH + counts.astype("m8[ms]" if unit == "c" else "m8[D]")
-    return pd.Series(dates.astype("M8[ms]")).mask(column.isna())
+def _compare_visits(labels: Mapping[Field, dict[Any, str]]) -> None:
+    """Labelled values are read as their numbers, so each visit must number them alike."""
+    seen: dict[tuple[str, str], tuple[set[Any], str]] = {}
+    for field, own in labels.items():
+        numbers: dict[str, set[Any]] = {}
+        for number, label in own.items():
+            numbers.setdefault(label.strip().casefold(), set()).add(number)
+        for label, here in numbers.items():
+            there, other = seen.setdefault((field.variable, label), (here, field.name))
+            if here.isdisjoint(there):
+                warn(
+                    f"The label {label!r} has different numbers in {other!r} and {field.name!r}, "
+                    "and the numbers are what is read. Recode one visit to match the other."
+                )
+                break
 
 
 def _is_factor(column: pd.Series[Any], labels: dict[Any, str]) -> bool:

@@ -11,11 +11,12 @@ import pandas as pd
 from .._data.convert import as_times
 from .._types import AnyArray, Flags, Floats
 from ..errors import ElrepError, listing, suggestion
+from .file_notes import warn_of_lost_labels
 
 MISSING_MARKS = frozenset(
     {"", ".", "-", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "missing"}
 )
-_FEW_LEVELS = 10
+FEW_LEVELS = 10  # so few distinct numbers may be the names of categories
 
 
 class Table:
@@ -134,6 +135,8 @@ def numbers(column: pd.Series[Any]) -> Floats:
 
 def covariate(column: pd.Series[Any], as_category: bool) -> Any:
     """Floats, or a Categorical. `as_category` says that the formula wraps it in C()."""
+    if as_category:
+        warn_of_lost_labels(column, are_ids=False)
     if _is_numeric(column):
         whole = as_category and column.dtype.kind != "f"
         if not whole:
@@ -184,9 +187,9 @@ def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
     if not numeric.any() or numeric.sum() < (~numeric & ~marks).sum():
         return
     remedy = f"; or write C({name}) if its values are categories"
-    if marks.any() or (numeric.sum() > _FEW_LEVELS and not numeric.all()):
+    if marks.any() or (numeric.sum() > FEW_LEVELS and not numeric.all()):
         raise _refuse_text(name, levels[~numeric], remedy)
-    if numeric.sum() > _FEW_LEVELS:
+    if numeric.sum() > FEW_LEVELS:
         raise ElrepError(
             f"The column {name!r} holds numbers as text, such as {levels[0]!r}. "
             f"Convert it with pd.to_numeric{remedy}."
@@ -195,6 +198,7 @@ def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
 
 def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None]:
     """Integer ids as they are. Others as positions in their labels, with NaN where missing."""
+    warn_of_lost_labels(column, are_ids=True)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
         return column.to_numpy(), None
     try:

@@ -1,35 +1,71 @@
-"""What a file said about its columns, which the table carries to the fit."""
+"""What a file said about its columns, which the table carries to the fit in its `attrs`.
+
+A reader does not know what the model will take a column for, so the fit gives the warning.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from enum import Enum
 from typing import Any
 
 import pandas as pd
 
 from ..errors import warn
 
-LABELLED = "elrep.labelled"  # the key in DataFrame.attrs of the columns whose numbers have labels
+
+class Note(Enum):
+    """Under each key are the columns' names, each with an example of its cells."""
+
+    LABELLED = "elrep.labelled"  # its numbers have labels
+    NUMERALS = "elrep.numerals"  # it is text, and all numbers
+    MERGED = "elrep.merged"  # one number had two spellings
+    CODED = "elrep.coded"  # numbers that were declared for all columns were made missing
 
 
-def _labelled(data: Any) -> list[str]:
-    return list(data.attrs.get(LABELLED, ())) if isinstance(data, pd.DataFrame) else []
+def _noted(data: Any, note: Note) -> Mapping[Any, str]:
+    found = data.attrs.get(note.value, {}) if isinstance(data, pd.DataFrame | pd.Series) else {}
+    return found if isinstance(found, Mapping) else dict.fromkeys(found, "")
 
 
 def carry_notes(
     data: Any, table: pd.DataFrame, renamed: Mapping[Any, str] | None = None
 ) -> pd.DataFrame:
     """Give a table the notes of the data that it was made from."""
-    if labelled := _labelled(data):
-        table.attrs[LABELLED] = [(renamed or {}).get(name, name) for name in labelled]
+    for note in Note:
+        if noted := _noted(data, note):
+            table.attrs[note.value] = {(renamed or {}).get(x, x): noted[x] for x in noted}
     return table
 
 
 def warn_of_labelled(data: Any, slopes: Iterable[str]) -> None:
     """`slopes` are the columns that the formula uses as they are."""
-    labelled = _labelled(data)
     for name in dict.fromkeys(slopes):
-        if name in labelled and name in data and data[name].dtype.kind in "fiu":
-            quoted = name if name.isidentifier() else f"`{name}`"
+        quoted = name if name.isidentifier() else f"`{name}`"
+        if name in _noted(data, Note.LABELLED) and name in data and data[name].dtype.kind in "fiu":
             warn(
                 f"The numbers in {name!r} have labels in the file, but are fitted as one slope. "
                 f"Write C({quoted}) if they are categories, or I({quoted}) if a trend is meant."
             )
+        if name in _noted(data, Note.NUMERALS) and name in data and data[name].dtype.kind == "O":
+            warn(
+                f"The file holds the numbers in {name!r} as text, so they are fitted as "
+                f"categories. Write C({quoted}) if they are, or I({quoted}.astype(float)) for "
+                "one slope."
+            )
+
+
+def warn_of_lost_labels(column: pd.Series[Any], are_ids: bool) -> None:
+    """Where a column that was read as numbers turns out to hold ids or levels."""
+    name = column.name
+    remedy = f"read the file with {'ids' if are_ids else 'categories'}=[{name!r}]"
+    if (cell := _noted(column, Note.MERGED).get(name)) and column.dtype.kind in "fiu":
+        warn(
+            f"In {name!r}, {cell} and another spelling of that number were read as one. If they "
+            f"are different labels, {remedy}."
+        )
+    if are_ids and name in _noted(column, Note.CODED) and column.hasnans:
+        warn(
+            f"The codes that na_values gives for all columns were made missing in {name!r} too, "
+            f"though it holds ids. To keep such ids, {remedy}."
+        )
