@@ -28,8 +28,8 @@ def read_chosen(
     **options: Any,
 ) -> pd.DataFrame:
     """`read_table` for a caller who knows the model, and picks columns on seeing the header."""
-    request = Request(landmarks, choose, NaValues(code_lists), knows_model=True, **options)
-    return read_file(path, request)
+    request = Request(landmarks, choose, NaValues(None), knows_model=True, **options)
+    return read_file(path, request, code_lists)
 
 
 def variables_of(formula: str) -> list[str]:

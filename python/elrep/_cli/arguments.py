@@ -20,6 +20,11 @@ _BY_FORM: dict[Form, dict[str, Any]] = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        # So that -9,-8 is a value, as from Python 3.14 on.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         if re.search(r"unrecognized arguments:.* --weights?\b", message):
             message += "; for a survey's weights, use --sampling-weights"
@@ -92,7 +97,7 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "file",
         type=Path,
-        help="CSV or TSV, Excel, Parquet, SAS, SPSS or Stata; - is standard input",
+        help="CSV or TSV, Excel, ODS, Parquet, SAS, SPSS or Stata; - is standard input",
     )
     fit.add_argument("--formula", required=True, help="such as 'chol ~ sbp + age + C(smoke)'")
     fit.add_argument(

@@ -1,6 +1,7 @@
 """Read the columns that `elrep fit` needs, and reshape them as its flags ask."""
 
 import argparse
+import re
 from collections.abc import Collection, Sequence
 
 import pandas as pd
@@ -23,6 +24,8 @@ from ..errors import ElrepError, suggestion
 Replicates = dict[str, list[str]]
 
 _VISIT = "visit"  # the column that --visits-to-rows makes
+# The = of <=5 names no column, and after *= all is codes.
+_COLUMN_AND_CODES = re.compile(r"(\*|.*[^<>!=]|)=(.*)", re.DOTALL)
 _READING_FLAGS = ("subject", "time", "sheet", "encoding", "delimiter", "decimal")
 
 
@@ -61,8 +64,9 @@ def _labels(arguments: argparse.Namespace) -> dict[str, list[str]]:
 def _code_lists(arguments: Sequence[str]) -> dict[str, list[str]]:
     codes: dict[str, list[str]] = {}
     for argument in arguments:
-        column, _, listed = argument.rpartition("=")
-        codes.setdefault(column.strip() or EVERY_COLUMN, []).extend(listed.split(","))
+        found = _COLUMN_AND_CODES.fullmatch(argument)
+        column, listed = found.groups() if found else ("", argument)
+        codes.setdefault(column.strip() or EVERY_COLUMN, []).append(listed)
     return codes
 
 

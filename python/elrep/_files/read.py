@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,9 +10,11 @@ import pandas as pd
 
 from .._tables.file_notes import Note
 from ..errors import ElrepError, warn
+from .code_lists import Lists, read_with_lists
 from .contents import Contents
 from .dates import compact_dates
 from .delimited import read_delimited
+from .na_values import NaValues
 from .parquet import read_parquet
 from .request import Field, Request
 from .source import open_source
@@ -20,11 +23,20 @@ from .workbook import read_workbook
 _PACKAGES = {"python_calamine": "python-calamine"}  # by their modules, where the names differ
 
 
-def read_file(path: Path, request: Request) -> pd.DataFrame:
+def read_file(path: Path, request: Request, code_lists: Lists | None = None) -> pd.DataFrame:
+    """`code_lists` are the command line's, and take the place of the request's codes."""
     with open_source(path) as (file, kind):
-        if kind == "text":
-            return _finished(read_delimited(file, request), request).table()
-        return _finished(_read_binary(file, kind, request, path), request).table()
+
+        def read(na_values: NaValues) -> Contents:
+            file.seek(0)
+            asked = replace(request, na_values=na_values)
+            if kind == "text":
+                return _finished(read_delimited(file, asked), asked)
+            return _finished(_read_binary(file, kind, asked, path), asked)
+
+        if code_lists:
+            return read_with_lists(read, code_lists, request.decimal).table()
+        return read(request.na_values).table()
 
 
 def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> Contents:
