@@ -15,6 +15,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+from file_helpers import FORMATS, save
 
 import elrep
 from helpers import STUDIES
@@ -206,3 +207,15 @@ def test_any_encoding_that_python_has(write, read, suffix, encoding, word):
     assert read(content, encoding=encoding)["site"][0] == word
     with pytest.raises(elrep.ElrepError, match="not ascii"):
         read(content, encoding="ascii")
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("columns", [None, ["x", "X", "n", "gap", "site", "day"]])
+def test_the_table_can_be_written_to(tmp_path, suffix, columns):
+    table = {"x": [1.5e-9, 2.5], "n": [1, 2], "gap": [None, 3.0], "site": ["East", "West"]}
+    table = pd.DataFrame(table).assign(day=pd.to_datetime(["2020-01-15", "2020-01-16"]))
+    data = elrep.read_table(save(table, tmp_path, suffix), columns)
+    for name in data:
+        assert data.loc[0, name] is pd.NA or data.loc[0, name] != data.loc[1, name]
+        data.loc[0, name] = data.loc[1, name]
+    assert len(data.drop_duplicates()) == 1

@@ -164,7 +164,8 @@ class _Reader:
                 f"The file has {self._census.rows} rows, of which {len(frame)} could be read. "
                 "Look for stray quotes, or save it again as CSV."
             )
-        return {field: frame[field.place].to_numpy() for field in self._fields}
+        # Copies, since pandas' own arrays cannot be written to.
+        return {field: frame[field.place].to_numpy(copy=True) for field in self._fields}
 
 
 def _plain_number(mark: str) -> str:
