@@ -15,6 +15,7 @@ from .numerals import is_number
 from .request import Request
 
 _SAMPLE_LINES = 200
+_SAMPLE_BYTES = 1_000_000  # but a header and a row are always read
 _DELIMITERS = "\t;|, "  # a comma comes late, because it can also be a decimal mark
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?\r?\n', re.IGNORECASE)
 
@@ -79,9 +80,19 @@ def _has_row_names(header: Row, rows: Sequence[Row], first_line: str) -> bool:
     return any(row[-1].strip() for row in rows) or (quoted_number and only_some_quoted)
 
 
+def _first_lines(file: BinaryIO) -> list[str]:
+    lines: list[str] = []
+    for line in islice(file, _SAMPLE_LINES):
+        lines.append(line.decode())
+        if sum(map(len, lines[:-2])) > _SAMPLE_BYTES:
+            break
+    return lines
+
+
 def find_dialect(file: BinaryIO, request: Request) -> Dialect:
     start, delimiter = file.tell(), _given_delimiter(request.delimiter)
-    lines = [line.decode() for line in islice(file, _SAMPLE_LINES)]
+    lines = _first_lines(file)
+    goes_on = bool(file.read(1))
     skipped = 0
     if lines and (hint := _EXCELS_HINT.match(lines[0])):
         delimiter, skipped = delimiter or hint[1], 1
@@ -92,7 +103,7 @@ def find_dialect(file: BinaryIO, request: Request) -> Dialect:
     rows, ends = _sample(text, delimiter)
     if all(map(is_blank, rows)):
         raise no_rows()
-    if len(lines) == _SAMPLE_LINES and len(rows) > 1:
+    if goes_on and len(rows) > 1:
         rows.pop()  # the sample may end inside it
     top = find_header(rows, request.landmarks)[0]
     header = [cell.strip() for cell in rows[top]]

@@ -24,7 +24,7 @@ def no_rows() -> ElrepError:
 def find_header(rows: Sequence[Row], landmarks: Sequence[str]) -> tuple[int, int]:
     """The header's place, and how many of the landmarks it has."""
     top, folded = rows[:HEADER_SEARCH], {fold(name) for name in landmarks}
-    found = [len(folded.intersection(map(fold, row))) for row in top] if folded else []
+    found = [len(folded.intersection(map(fold, set(row)))) for row in top] if folded else []
     if max(found, default=0) > 0:
         return found.index(max(found)), max(found)
     filled = [sum(bool(cell.strip()) for cell in row) for row in top]

@@ -8,12 +8,16 @@ from ..errors import ElrepError, suggestion
 
 def fold(name: str) -> str:
     """A name without the differences of case and spacing that typing brings."""
+    if name.isascii() and name.isalnum():
+        return name.lower()
     spaced = unicodedata.normalize("NFKC", name).replace("_", " ").replace("\u200b", " ")
     return " ".join(spaced.split()).casefold()
 
 
 def match_names(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
     """Each wanted column's place. Letter case and spaces count only where they must."""
+    if not wanted:
+        return {}
     exact: dict[str, list[int]] = {}
     folded: dict[str, list[int]] = {}
     for j, name in enumerate(header):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
+from .._settings.limits import MOST_COLUMNS_READ
 from .._tables.reshaping.visit_names import USUAL_PATTERNS, matching_columns
 from ..errors import ElrepError
 from .na_values import Codes, NaValues
@@ -69,7 +70,13 @@ class Request:
 
     def fields(self, header: Sequence[str]) -> list[Field]:
         names = [name for name in header if name]
-        places = match_names(header, names if self.choose is None else self.choose(names))
+        wanted = names if self.choose is None else self.choose(names)
+        if len(wanted) > MOST_COLUMNS_READ:
+            raise ElrepError(
+                f"{len(wanted):,} columns would be read, and the limit is {MOST_COLUMNS_READ:,}. "
+                "Name those that are needed with columns=, or fewer visits with --visits."
+            )
+        places = match_names(header, wanted)
         by_visit = matching_columns(names, self.patterns, self.visits) if self.patterns else {}
         # A variable's name stands for its columns at all visits, unless a column has that name.
         variables = {fold(name) for each in by_visit.values() for name in (each.name, each.stem)}

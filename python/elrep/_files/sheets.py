@@ -1,10 +1,12 @@
 """The rows of a workbook's sheets, each of which is read only when it is asked for."""
 
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, BinaryIO
 
+from .._settings.limits import MOST_ODS_CELLS
 from ..errors import ElrepError
 
 Rows = Iterator[Sequence[Any]]
@@ -15,9 +17,33 @@ class SheetTooLarge(ElrepError):
 
 
 def sheets_of(file: BinaryIO) -> dict[str, Callable[[], Rows]]:
-    is_xlsx = zipfile.is_zipfile(file) and "xl/workbook.xml" in zipfile.ZipFile(file).namelist()
+    if zipfile.is_zipfile(file):
+        with zipfile.ZipFile(file) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                return _by_openpyxl(file)
+            if "content.xml" in archive.namelist():
+                _check_ods(archive.read("content.xml"))
     file.seek(0)
-    return _by_openpyxl(file) if is_xlsx else _by_calamine(file)
+    return _by_calamine(file)
+
+
+def _check_ods(content: bytes) -> None:
+    """calamine lays out every sheet of such a file at once, and dies if memory runs out."""
+
+    def extent(text: bytes, tag: bytes, across: bytes) -> int:
+        used = text[: text.rfind(b"office:value-type") + 1]
+        repeats = re.findall(rb'number-%s-repeated="(\d+)"' % across, used)
+        return used.count(tag) + sum(int(each) - 1 for each in repeats)
+
+    for sheet in content.split(b"<table:table ")[1:]:
+        rows = sheet.split(b"<table:table-row")[1:]
+        width = max((extent(row, b"<table:table-cell", b"columns") for row in rows), default=0)
+        if (cells := width * extent(sheet, b"<table:table-row", b"rows")) > MOST_ODS_CELLS:
+            title = sheet.partition(b'table:name="')[2].partition(b'"')[0].decode()
+            raise ElrepError(
+                f"The sheet {title!r} spans {cells:,} cells, and the limit is {MOST_ODS_CELLS:,}. "
+                "Delete the cells that lie far from its table, or save the data as CSV."
+            )
 
 
 def _by_openpyxl(file: BinaryIO) -> dict[str, Callable[[], Rows]]:

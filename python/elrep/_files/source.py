@@ -13,14 +13,16 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
+from .._settings.limits import ALWAYS_UNPACKED, MOST_EXPANSION
 from ..errors import ElrepError, listing
 
 STANDARD_INPUT = "-"
 _SIGNATURE_BYTES = 64
-_DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh[1-9]1AY&SY": bz2.decompress,
-    rb"\xfd7zXZ\x00": lzma.decompress,
+_PIECE_BYTES = 1 << 20
+_DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
 }
 _ZIP = b"PK\x03\x04"
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
@@ -72,18 +74,43 @@ def _only_member(archive: zipfile.ZipFile) -> str:
     return names[0]
 
 
+def _check_expansion(packed: int, unpacked: int) -> None:
+    if unpacked > max(ALWAYS_UNPACKED, MOST_EXPANSION * packed):
+        raise ElrepError(
+            f"The file expands more than {MOST_EXPANSION} times, which is the limit past "
+            f"{ALWAYS_UNPACKED // 10**6} MB. If it is sound, unpack it first, or save it as CSV."
+        )
+
+
+def _expanded(stream: io.BufferedIOBase, file: BinaryIO) -> BinaryIO:
+    content = io.BytesIO()
+    with stream:
+        while content.write(stream.read(_PIECE_BYTES)):
+            _check_expansion(file.tell(), content.tell())
+    return content
+
+
 def _unpack(file: BinaryIO, name: str) -> tuple[BinaryIO, str]:
     """The content of a compressed file and the name that it had; any other file as it is."""
     start = _start(file)
     for signature, decompress in _DECOMPRESSORS.items():
         if re.match(signature, start):
-            return io.BytesIO(decompress(file.read())), Path(name).stem
-    if start.startswith(_ZIP):
-        with zipfile.ZipFile(file) as archive:
-            if _WORKBOOK_MEMBERS.isdisjoint(archive.namelist()):
-                member = _only_member(archive)
-                return io.BytesIO(archive.read(member)), member
+            file, name = _expanded(decompress(file), file), Path(name).stem
+            break
+    for _ in range(2):  # an archive may hold a workbook, which is one too
+        if _start(file).startswith(_ZIP):
+            file, name = _member_of(file) or (file, name)
     return file, name
+
+
+def _member_of(file: BinaryIO) -> tuple[BinaryIO, str] | None:
+    """An archive's one file, and its name; None for a workbook."""
+    with zipfile.ZipFile(file) as archive:
+        _check_expansion(file.seek(0, io.SEEK_END), sum(x.file_size for x in archive.infolist()))
+        if not _WORKBOOK_MEMBERS.isdisjoint(archive.namelist()):
+            return None
+        name = _only_member(archive)
+        return io.BytesIO(archive.read(name)), name
 
 
 def _kind(file: BinaryIO, name: str) -> str:

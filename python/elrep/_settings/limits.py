@@ -1,4 +1,4 @@
-"""Sizes past which a fit is refused, before anything large is allocated."""
+"""Sizes past which a fit or a file is refused, before anything large is allocated."""
 
 from .._types import Ints
 from ..errors import ElrepError
@@ -8,6 +8,11 @@ MOST_MOMENTS = 1000
 MOST_VISITS = 10_000
 MOST_UNSTRUCTURED_TIMES = 256
 MOST_UNSTRUCTURED_CELLS = 50_000_000  # visit patterns x most visits squared
+
+MOST_COLUMNS_READ = 50_000  # of a file, which may have more
+MOST_EXPANSION = 200  # of a compressed file; real tables seldom pass 50
+ALWAYS_UNPACKED = 100_000_000  # bytes, to which a file may expand however small it is
+MOST_ODS_CELLS = 20_000_000  # that a sheet spans, empty or not; each takes 32 bytes
 
 MOST_TERMS = MOST_MOMENTS  # each term has a column, and each column a moment
 MOST_FORMULA_LENGTH = 50_000  # characters; room for that many terms with long names

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,15 +42,15 @@ class Table:
         self._data = data
         self._is_pandas = isinstance(data, pd.DataFrame)
         self.index: pd.Index[Any] = data.index if self._is_pandas else pd.RangeIndex(len(data))
-        self._columns = list(data.columns)
-        self.names = self._columns + [name for name in self.index.names if name is not None]
+        self._columns = Counter(data.columns)
+        self.names = [*data.columns, *(name for name in self.index.names if name is not None)]
 
     def column(self, name: Any, role: str) -> pd.Series[Any]:
         if not isinstance(name, str | int):
             raise ElrepError(f"{role} must be a column's name, not {type(name).__name__}.")
-        if name not in self.names:
+        if name not in self._columns and name not in self.names:
             raise self.no_column(name, role)
-        if self._columns.count(name) > 1:
+        if self._columns[name] > 1:
             raise ElrepError(f"The data have two columns named {name!r}. Rename or drop one.")
         if name not in self._columns:
             return pd.Series(self.index.get_level_values(name), name=name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -35,7 +36,7 @@ def _patterns(stem: str, names: Sequence[str], of_readings: bool) -> set[str]:
         "{name}" + match[1] + "{visit}" + (match[2] + "{reading}" if of_readings else "")
         for match in filter(None, map(expression.fullmatch, names))
     ]
-    return {pattern for pattern in found if found.count(pattern) > 1}
+    return {pattern for pattern, count in Counter(found).items() if count > 1}
 
 
 def advice_on_names(

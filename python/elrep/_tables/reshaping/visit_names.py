@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from math import inf
 from statistics import mode
 from typing import Any
 
+from ..._settings.limits import MOST_VISITS
 from ...errors import ElrepError, listing
 
 USUAL_PATTERNS = ("{name}_v{visit}", "{name}_v{visit}_r{reading}")
@@ -79,12 +81,15 @@ def _spelled_alike(found: dict[Any, VisitColumn]) -> dict[Any, VisitColumn]:
 
 
 def matching_columns(
-    names: Iterable[Any], patterns: str | Sequence[str], visits: Sequence[Any] | None
+    names: Iterable[Any],
+    patterns: str | Sequence[str],
+    visits: Sequence[Any] | None,
+    most: float = inf,
 ) -> dict[Any, VisitColumn]:
     """The columns that belong to one visit. What was measured at only one, as age_v1, does not."""
     labels = [] if visits is None else [str(visit) for visit in visits]
     expressions = [_expression(pattern, labels) for pattern in _as_list(patterns)]
-    found = {}
+    found, orders = {}, set()
     for column in names:
         text = str(column).replace("\u200b", "").strip()
         matches = filter(None, (each.fullmatch(text) for each in expressions))
@@ -99,6 +104,12 @@ def matching_columns(
             )
         if meanings:
             found[column] = meanings[0]
+            orders.add(meanings[0].order)
+        if len(orders) > most:
+            raise ElrepError(
+                f"The columns' names give more than {most:,} visits, which is the limit. Check the "
+                "pattern; if it is right, list fewer visits with --visits (visits=)."
+            )
     found, seen_at = _spelled_alike(found), dict[str, set[float]]()
     for each in found.values():
         seen_at.setdefault(each.stem, set()).add(each.order)
@@ -109,7 +120,7 @@ def visit_columns(
     names: Iterable[Any], patterns: str | Sequence[str], visits: Sequence[Any] | None
 ) -> dict[Any, VisitColumn]:
     """As `matching_columns`, for a table that is to be stacked."""
-    if not (found := matching_columns(names, patterns, visits)):
+    if not (found := matching_columns(names, patterns, visits, MOST_VISITS)):
         raise ElrepError(
             f"No columns are named like {listing(_as_list(patterns))} at two or more visits. Give "
             "a pattern that spells the names, such as '{name}.{visit}' for chol.1 and chol.2. If "
