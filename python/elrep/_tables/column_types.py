@@ -11,13 +11,14 @@ import pandas as pd
 
 from .._data.convert import as_times
 from .._types import AnyArray, Flags, Floats
-from ..errors import ElrepError, listing, suggestion
+from ..errors import ElrepError, listing, suggestion, warn
 from .file_notes import warn_of_lost_labels
 
 MISSING_MARKS = frozenset(
     {"", ".", "-", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "missing"}
 )
 FEW_LEVELS = 10  # so few distinct numbers may be the names of categories
+_STRAY_SHARE = 0.05  # of the rows; a word in more of them is a level, as 3+ is
 
 
 class Table:
@@ -113,7 +114,8 @@ def _dates(column: pd.Series[Any]) -> bool:
 def _refuse_text(name: Any, offenders: Any, remedy: str = "") -> ElrepError:
     return ElrepError(
         f"The column {name!r} is held as text because of {listing(offenders, 4)}. Convert it with "
-        f"pd.to_numeric(data[{name!r}], errors='coerce'), which makes such values missing{remedy}."
+        f"pd.to_numeric(data[{name!r}], errors='coerce'), which makes such values missing, or "
+        f"declare them with --na-values{remedy}."
     )
 
 
@@ -160,6 +162,8 @@ def covariate(column: pd.Series[Any], as_category: bool) -> Any:
     values = values.remove_categories(blank) if blank else values
     if not as_category and levels.dtype.kind not in "fiub":
         _check_not_numbers(column.name, levels.astype(str).str.strip())
+        if not declared:
+            _warn_of_stray_words(column.name, values)
     return values
 
 
@@ -194,6 +198,22 @@ def _check_not_numbers(name: Any, levels: pd.Index[Any]) -> None:
         raise ElrepError(
             f"The column {name!r} holds numbers as text, such as {levels[0]!r}. "
             f"Convert it with pd.to_numeric{remedy}."
+        )
+
+
+def _warn_of_stray_words(name: Any, values: pd.Categorical) -> None:
+    """One cell is enough to turn a slope over a few numbers into categories."""
+    levels = values.categories.astype(str)
+    numeric = np.asarray(pd.to_numeric(pd.Series(levels), errors="coerce").notna())
+    if numeric.sum() < 2 or numeric.all():
+        return
+    rows = np.bincount(values.codes + 1, minlength=len(levels) + 1)[1:]
+    if rows[~numeric].sum() <= max(1, _STRAY_SHARE * rows.sum()):
+        warn(
+            f"The column {name!r} holds numbers, but is text because of "
+            f"{listing(levels[~numeric], 3)} in {rows[~numeric].sum():,} row(s), so it has no "
+            "slope. Correct those cells, declare them missing with --na-values (na_values= of "
+            f"read_table), or write C({name}) if its values are categories."
         )
 
 

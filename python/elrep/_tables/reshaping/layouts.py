@@ -18,6 +18,7 @@ from .visit_names import VisitColumn, reading_name
 Columns = Mapping[Any, "pd.Series[Any]"]
 
 _NOWHERE = -1  # pandas' code for a missing value
+_MANY_VISITS = 50  # among which one of its kind stands out
 
 
 def codes_of(column: pd.Series[Any]) -> Ints:
@@ -154,10 +155,21 @@ def side_by_side(
             f"{_where(keys, lost[0])} has two rows for reading {labels[places[lost[0]]]!r}."
             f"{remedy} Keep one of them, or number them apart."
         )
+    _warn_of_rare_readings(rows, labels, keys)
     for name in values:
         for label, sources in zip(labels, rows, strict=True):
             _add(table, reading_name(name, label), _take(columns[name], sources))
     return pd.DataFrame(table, copy=False)
+
+
+def _warn_of_rare_readings(rows: Ints, labels: list[str], keys: Columns) -> None:
+    """One mistyped label, or one row too many, gives every visit another replicate."""
+    counts = (rows != _NOWHERE).sum(axis=1)
+    for place in np.flatnonzero(counts == 1) if counts.max() >= _MANY_VISITS else ():
+        warn(
+            f"Only {_where(keys, rows[place].max())} has a reading {labels[place]!r}, which "
+            "becomes a replicate of its own. Correct or drop that row if it is a slip."
+        )
 
 
 def _add(table: dict[Any, Any], name: str, column: Any) -> None:
