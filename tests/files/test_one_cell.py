@@ -74,3 +74,12 @@ def test_a_reading_that_one_visit_has():
     long.loc[4, "k"] = "a11"
     with pytest.warns(elrep.ElrepWarning, match="Only id '2', visit '2' has a reading 'a11'"):
         elrep.readings_to_columns(long, "a", "id", "visit", "k")
+
+
+def test_the_command_repeats_the_file_s_warnings_in_a_result_or_an_error(command, tmp_path):
+    days = pd.Series(pd.date_range("2020-01-01", periods=180).strftime("%Y-%m-%d"))
+    path = save(study().assign(day=days.mask(days.index == 7, "soon")), tmp_path)
+    warning = "'soon' in 'day' (line 9) is not a date"
+    assert command(path, "--time", "day")["notes"][0].startswith(warning)
+    said = command(path, "--time", "day", "--corr", "ar1")["said"]
+    assert said.startswith("elrep: error") and warning in said and said.count("\n") == 1

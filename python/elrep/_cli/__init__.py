@@ -5,6 +5,7 @@ import os
 import sys
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import elrep
@@ -13,20 +14,26 @@ from ..errors import ElrepError, collected_warnings
 from .arguments import parser
 from .output import output_format, prepare_streams, tell, write
 
+_MOST_HINTS = 3
 _OUT_OF_MEMORY = "There is not enough memory. Use a smaller file or model, or a larger machine."
 
 
-def _fit(arguments: argparse.Namespace) -> list[str]:
+def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     from .data import read_data  # so that --help does not wait for pandas
     from .model import further_columns, model_keywords
 
     options = model_keywords(arguments)
     form = output_format(arguments)
-    data, replicates = read_data(arguments, further_columns(arguments))
+    with collected_warnings() as said:
+        try:
+            data, replicates = read_data(arguments, further_columns(arguments))
+        finally:
+            of_the_file += dict.fromkeys(said)
     result = elrep.fit(
         arguments.formula, data, replicates, arguments.subject, arguments.time, **options
     )
     summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
+    summary = replace(summary, notes=[*of_the_file, *summary.notes])
     notes = write(summary, form, arguments.output)
     if arguments.diagnostics:
         taken = form != "text" and not arguments.output
@@ -50,10 +57,10 @@ def _example(save: Path | None) -> None:
     print("\n" + textwrap.fill(f"True values: {truth}", terminal_width()))
 
 
-def _run(argv: Sequence[str] | None) -> list[str]:
+def _run(argv: Sequence[str] | None, of_the_file: list[str]) -> list[str]:
     arguments = parser().parse_args(argv)
     if arguments.command == "fit":
-        return _fit(arguments)
+        return _fit(arguments, of_the_file)
     if arguments.command == "show":
         stored = elrep.read_json(arguments.file)
         stored = stored.exponentiate() if arguments.exponentiate else stored
@@ -68,20 +75,21 @@ def _run(argv: Sequence[str] | None) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exits with 0, with 2 after an error, or with 130 after Ctrl-C."""
     prepare_streams()
+    of_the_file: list[str] = []  # its warnings, which may explain an error
     try:
         with collected_warnings() as warnings:
-            notes = _run(argv)
+            notes = _run(argv, of_the_file)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has what it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (ElrepError, OSError, MemoryError) as error:
-        hints = " ".join(each for each in warnings if "encoding" in each)
         cause = _OUT_OF_MEMORY if isinstance(error, MemoryError) else error
-        tell("error", f"{cause} {hints}".rstrip())
+        tell("error", " ".join([str(cause), *of_the_file[:_MOST_HINTS]]))
         return 2
     except KeyboardInterrupt:
         return 130
+    warnings = of_the_file + warnings
     for message in dict.fromkeys([*warnings, *notes]):
         tell("warning" if message in warnings else "note", message)
     return 0
