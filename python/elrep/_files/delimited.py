@@ -29,7 +29,6 @@ _EXACT_INTEGERS = 2**53  # floats hold every whole number below it
 # Before 3.1, pandas' usual converter dropped digits.
 _PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
 _EVERY_DIGIT: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
-_FEW_ROWS = 1000  # cost little to read as text
 _MISSING = missing_numbers()
 _SPARE_DELIMITER = "\x1f"  # ASCII's unit separator
 
@@ -116,13 +115,11 @@ class _Reader:
         """Without a model, clusters like 1.10 or 07 show by repeating themselves."""
         if field.labels or self._request.knows_model:
             return field.labels
+        if not self._all_match(field, r"\d+(\.\d\d?)?") or self._all_match(field, r"0|[1-9]\d*"):
+            return False
         cells = self._sample[field]
-        repeats = 2 * len(cells) <= len(self._dialect.sample) or self._census.rows < _FEW_ROWS
-        return (
-            repeats
-            and self._all_match(field, r"\d+(\.\d\d?)?")
-            and not self._all_match(field, r"0|[1-9]\d*")
-        )
+        repeats = 2 * len(cells) <= len(self._dialect.sample)
+        return repeats or len(set(map(float, cells))) < len(cells)
 
     def _numbers(self, values: Floats, field: Field) -> Any:
         """Integers where the file has them; None if only the text can tell what the cells are."""
