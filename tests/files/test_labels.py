@@ -113,6 +113,12 @@ def test_a_few_numbers_that_the_file_calls_text(command, tmp_path, suffix):
         assert (len(found["terms"]), "warning" in found["said"]) == (count, False)
 
 
+def test_visits_that_the_file_calls_text_stay_so(tmp_path):
+    table = pd.DataFrame({"week": ["0", "4", "-"], "sedated": ["0", "1", "1"]})
+    data = elrep.read_table(save(table, tmp_path, "dta"), time="week")
+    assert [listed(data[name]) for name in data] == [["0", "4", None], ["0", "1", "1"]]
+
+
 def test_postal_codes_stay_text(tmp_path):
     table = pd.DataFrame({"zip": [f"{j:05}" for j in range(20)], "n": list(map(str, range(20)))})
     data = elrep.read_table(save(table, tmp_path, "dta"))

@@ -72,7 +72,9 @@ class Column:
     @cached_property
     def _keeps_its_type(self) -> bool:
         """What a file calls text is taken for anything else only where it can hardly be labels."""
-        if not self._typed or self._field.times:
+        if not self._typed:
+            return False
+        if self._field.times and not self._present.str.fullmatch(r"-?\d{1,7}(\.\d+)?").all():
             return False
         few = self._field.labels or len(self._present) <= FEW_LEVELS
         return few or bool(self._present.str.fullmatch(r"0\d+").any())
@@ -111,7 +113,8 @@ class Column:
             self._refuse_stray_words()
         if field.subject and (mark or not field.guessed):
             return self._present
-        labels = self._text[~is_no_label(self._text)]
+        numbered = self._typed and field.times
+        labels = self._present if numbered else self._text[~is_no_label(self._text)]
         if self._typed and not field.labels and len(labels) and all(map(is_number, labels)):
             self._notes[Note.NUMERALS] = listing(labels.iloc[:2])
         return labels
@@ -133,10 +136,11 @@ class Column:
             if self._field.times or (self._request.strict and not self._field.labels):
                 warn(f"{self._quoted(cells)} {message}")
 
-        if (dates := text_dates(self._present, doubt)) is not None:
+        text = self._numerals.text
+        if (dates := text_dates(text, doubt)) is not None:
             return dates
-        many = len(self._present) > FEW_LEVELS and not self._field.labels
-        return text_durations(self._present, many, self._field.times, doubt)
+        many = len(text) > FEW_LEVELS and not self._field.labels
+        return text_durations(text, many, self._field.times, doubt)
 
     def _find(self, cells: pd.Series[Any]) -> tuple[str, str]:
         """The column and the line of the first of them."""
