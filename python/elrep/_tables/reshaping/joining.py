@@ -37,7 +37,7 @@ def joined(columns: Sequence[pd.Series[Any]], name: str) -> pd.Series[Any]:
 def _has_values(column: pd.Series[Any]) -> bool:
     if column.dtype.kind != "O":
         return bool(column.notna().any())
-    return any(str(value).strip() for value in column.dropna().unique())
+    return any(str(value).strip() for value in column.dropna())
 
 
 def _values(column: pd.Series[Any]) -> pd.Index[Any]:
@@ -46,7 +46,7 @@ def _values(column: pd.Series[Any]) -> pd.Index[Any]:
 
 
 def _kind(column: pd.Series[Any]) -> str:
-    values = _values(column) if column.dtype.kind == "O" else column
+    values = column.cat.categories if column.dtype == "category" else column.dropna()
     return _KINDS.get(pd.api.types.infer_dtype(values, skipna=True), "text")
 
 
