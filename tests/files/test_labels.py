@@ -37,6 +37,7 @@ def test_levels_that_are_at_different_visits(command, tmp_path):
     [
         (["1", "1.0", "2.5"], 2, None),
         (["0.5", "0.50", "2"], 3, "kept as two categories"),
+        (["1E3", "10E2", "2"], 3, None),
         (["7", "07", "8"], 2, "taken for one label"),
     ],
 )

@@ -25,6 +25,8 @@ def stay_text(twins: pd.Series[Any], numbers: pd.Series[Any], field: Field) -> b
         return True
     if not field.labels:
         return False
+    if twins.str.contains("[eE]").any():  # the wells 1E3 and 10E2
+        return True
     if ((numbers if field.ids else twins.index.to_series()) % 1 != 0).any():
         if not field.ids and not _are_numbered(twins, numbers):
             warn(
