@@ -74,6 +74,12 @@ def test_the_last_date_of_all(tmp_path, suffix):
     assert gaps(path, na_values="9999-12-31") == [[False, True]]
 
 
+@pytest.mark.parametrize("code", ["31DEC9999", "12/31/9999 00:00"])
+def test_the_last_date_in_other_spellings(read, code):
+    data = read(f"day,y\n{code},1\n{code.replace('9999', '2020')},2\n", na_values=code)
+    assert listed(data["day"]) == [None, pd.Timestamp("2020-12-31", tz="UTC")]
+
+
 def test_a_declared_date_that_reads_two_ways(tmp_path):
     path = save(pd.DataFrame({"day": pd.to_datetime(["1900-02-01"])}), tmp_path, "dta")
     with pytest.raises(elrep.ElrepError, match="two ways.*1900-01-02 or 1900-02-01"):

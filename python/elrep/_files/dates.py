@@ -42,7 +42,7 @@ def _time_of_day(cells: pd.Series[Any]) -> pd.Series[Any]:
     hours, minutes, seconds = (parts[j].astype(float).fillna(0) for j in range(3))
     afternoon = parts[3].isin(["PM", "pm", "Pm", "pM"])
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * afternoon)
-    return pd.to_timedelta(3600 * hours + 60 * minutes + seconds, unit="s")
+    return pd.to_timedelta(3600 * hours + 60 * minutes + seconds, unit="s").dt.as_unit("us")
 
 
 def stray_message(kind: str) -> str:
@@ -77,7 +77,7 @@ def _readings(cells: pd.Series[Any]) -> dict[str, pd.Series[Any]]:
         tries["ISO"] = pd.to_datetime(cells.where(iso), format="ISO8601", errors="coerce", utc=True)
     if not iso.all():
         days = cells.str.replace(_CLOCK, "", regex=True)
-        clock = pd.Timedelta(0) if days.equals(cells) else _time_of_day(cells)
+        clock = np.timedelta64(0, "s") if days.equals(cells) else _time_of_day(cells)
         spaced = days.str.replace(f"({_MONTH})", r" \1 ", regex=True)
         spaced = spaced.str.replace(r"[-/.,\s]+", " ", regex=True).str.strip()
         for shape, forms in _SHAPES.items():
