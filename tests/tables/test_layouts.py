@@ -326,6 +326,13 @@ def test_the_remedies_for_a_near_miss():
     assert len(elrep.visits_to_rows(data, "id", "{name}_{visit}", keep=["y_0.5"])) == 2
 
 
+def test_a_listed_visit_that_no_name_spells():
+    data = one_subject(["y_base", "y_v2", "y_v3"])
+    with pytest.warns(elrep.ElrepWarning, match="'y_base' may belong"):
+        elrep.visits_to_rows(data, "id", "{name}_{visit}", visits=["bl", "v2", "v3"])
+    assert len(elrep.visits_to_rows(data, "id", "{name}_{visit}", visits=["base", "v2", "v3"])) == 3
+
+
 def test_the_command_reports_near_misses_of_the_model_alone(wide, tmp_path, capsys):
     wide.assign(y_bl=0, z1_bl=wide["id"] % 7, b_v1=0, b_v2=0, b_bl=0).to_csv(tmp_path / "data.csv")
     model = ["--formula", "y ~ z1 + z1_bl + a", "--replicates", "a=a1,a2,a3", "--subject", "id"]

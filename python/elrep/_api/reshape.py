@@ -68,7 +68,7 @@ def visits_to_rows(
     by_visit = visit_columns((name for name in columns if name != subject), patterns, visits)
     table = layouts.stacked(columns, by_visit, subject, time, keep)
     others = [name for name in columns if name not in by_visit and name not in (subject, *keep)]
-    warn_of_near_misses(others, by_visit, visits is not None)
+    warn_of_near_misses(others, by_visit, visits)
     return carry_notes(data, table, {column: each.name for column, each in by_visit.items()})
 
 

@@ -161,7 +161,7 @@ class _Needs:
         needed = set(map(fold, self._needed()))
         stems = {each.stem for each in by_visit.values() if fold(each.name) in needed}
         unused = [name for name in header if name not in by_visit and folded[name] not in needed]
-        warn_of_near_misses(unused, by_visit, bool(self._arguments.visits), stems)
+        warn_of_near_misses(unused, by_visit, self._arguments.visits, stems)
         chosen = [name for name in self._needed() if fold(name) in folded.values()]
         stacked = [column for column, each in by_visit.items() if each.stem in stems]
         return chosen + [column for column in stacked if folded[column] not in needed]

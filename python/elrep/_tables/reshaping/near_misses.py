@@ -92,23 +92,25 @@ class _Stem:
 def warn_of_near_misses(
     others: Iterable[Any],
     by_visit: Mapping[Any, VisitColumn],
-    listed: bool,
+    listed: Collection[Any] | None,
     needed: Collection[str] | None = None,
 ) -> None:
-    """`others` are not stacked. Where the visits were `listed`, no further one is looked for."""
+    """`others` are not stacked. If all `listed` visits are there, no more are sought."""
     groups: dict[str, dict[Any, VisitColumn]] = {}
     for column, each in by_visit.items():
         groups.setdefault(each.stem, {})[column] = each
     visits = {each.order for each in by_visit.values()}
     stems = [_Stem(name, columns, visits) for name, columns in groups.items()]
+    complete = listed is not None and len(visits) >= len(listed)
     words = {column: _words(column) for column in others}
     for stem in stems:
-        if (needed is not None and stem.name not in needed) or (listed and not stem.gaps):
+        if (needed is not None and stem.name not in needed) or (complete and not stem.gaps):
             continue
         if missed := list(stem.misses(words, stems)):
             warn(
                 f"{listing(missed)} may belong with {listing(stem.columns, 2)}, but the names do "
                 f"not match, so {stem.name!r} may have lost a visit or a reading. Rename them like "
-                "those, or list every visit as the names spell it with --visits (visits=). If "
-                "they are something else, drop them or give them another name."
+                "those, or give patterns and --visits (visits=) that cover them, as "
+                "'{name}_{visit}' with the visits bl and v2 covers y_bl and y_v2. If they are "
+                "something else, drop them or give them another name."
             )
