@@ -219,3 +219,12 @@ def test_the_table_can_be_written_to(tmp_path, suffix, columns):
         assert data.loc[0, name] is pd.NA or data.loc[0, name] != data.loc[1, name]
         data.loc[0, name] = data.loc[1, name]
     assert len(data.drop_duplicates()) == 1
+
+
+def test_arrow_s_own_memory_can_be_written_to(tmp_path):
+    days = pd.to_datetime(["2020-01-15", "2020-01-16"], utc=True)
+    table = pd.DataFrame({"grade": pd.Categorical([1, 2]), "day": days, "n": pd.array([1, 2])})
+    data = elrep.read_table(save(table.assign(g=pd.Categorical(["a", "b"])), tmp_path, "parquet"))
+    for name in data:
+        data.loc[0, name] = data.loc[1, name]
+    assert len(data.drop_duplicates()) == 1

@@ -35,7 +35,7 @@ def read_parquet(file: BinaryIO, request: Request) -> Contents:
 
 
 def _with_usual_type(column: pd.Series[Any]) -> pd.Series[Any]:
-    """A copy, since Arrow's memory cannot be written to."""
+    """A copy, so that two names for one column share no memory."""
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind == "time":
         return pd.to_timedelta(column.astype(object).map(str, na_action="ignore"))
