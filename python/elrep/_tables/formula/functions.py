@@ -50,7 +50,21 @@ def _lag(*_: Any, **__: Any) -> Any:
     )
 
 
+def _cubic_spline(name: str) -> Any:
+    """Unless it is constrained, its basis sums to 1. formulaic does not see that this spans the
+    intercept, as a category's dummies do."""
+
+    def spline(*arguments: Any, **keywords: Any) -> Any:
+        basis = library.FUNCTIONS[name](*arguments, **keywords)
+        whole = keywords[library.STATE]["constraints"] is None
+        cut = keywords.get("extrapolation") == "zero"
+        return library.summing_to_one(basis) if whole and not cut else basis
+
+    return library.learner(spline)
+
+
 FUNCTIONS = library.FUNCTIONS | {"C": _categories, "exp10": _exp10, "lag": _lag, "pd": pd}
+FUNCTIONS |= {name: _cubic_spline(name) for name in ("cc", "cr", "cs") if name in FUNCTIONS}
 _MODULES = ("np", "pd", "contr")
 
 

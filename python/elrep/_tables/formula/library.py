@@ -25,6 +25,12 @@ def learns_from_rows(function: Any) -> bool:
     return getattr(function, "__is_stateful_transform__", False) is True
 
 
+def learner(function: Callable[..., Any]) -> Any:
+    """Marks a function that takes the keyword `STATE`."""
+    function.__is_stateful_transform__ = True  # type: ignore[attr-defined]
+    return function
+
+
 def words(text: str) -> list[tuple[str, str, int]] | None:
     """Each token's kind ("operator", "name", "python" or "value"), text and start; None if a
     bracket or a quote is left open."""
@@ -78,6 +84,13 @@ def is_coded(data: Any) -> bool:
 
 def recoded(data: Any, change: Callable[[Any], Any]) -> Any:
     return FactorValues(change(data.__wrapped__), metadata=data.__formulaic_metadata__)
+
+
+def summing_to_one(data: Any) -> Any:
+    """The same columns, of which the first is left out where other terms span the constant."""
+    first = next(iter(data))
+    metadata = data.__formulaic_metadata__.replace(spans_intercept=True, drop_field=first)
+    return FactorValues(data.__wrapped__, metadata=metadata)
 
 
 def spans_intercept(data: Any) -> bool:
