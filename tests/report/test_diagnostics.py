@@ -11,7 +11,7 @@ from scipy import stats
 import elrep
 from elrep.datasets import simulate
 from elrep.errors import collected_warnings
-from helpers import A3, C4, fit_frame, study_path
+from helpers import A3, C4, fit_frame, study_path, words
 
 
 @pytest.mark.parametrize("missing", [0, 0.2])
@@ -150,3 +150,16 @@ def test_weights_plot(result, ax):
     np.testing.assert_allclose(
         elrep.plots.weights(result).lines[0].get_ydata(), 100 * result.weights
     )
+
+
+def test_without_subjects_the_influential_are_rows_counted_from_one(data):
+    table = data.set_axis(data.index + 1000).assign(y=lambda d: d["y"].mask(d.index < 1005))
+    table.loc[1039, "y"] += 12
+    arrays = table["y"], np.c_[np.ones(600), table["z1"]], table[["a1", "a2", "a3"]]
+    for result, index in (
+        (fit_frame(table, subject=None, method="lin"), 1039),
+        (elrep.fit_arrays(*arrays, method="lin"), 39),
+    ):
+        shown = words(result.diagnostics()).partition("Most influential rows (counted from 1;")[2]
+        assert f" 40 {index} " in shown
+    assert "row" not in fit_frame(table).diagnostics().influence

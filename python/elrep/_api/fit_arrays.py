@@ -120,7 +120,7 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
         response,
         exact,
         readings,
-        Keys(ids, labels, times),
+        Keys(ids, labels, times, by_row=ids is None),
         multipliers,
         names,
         offset=offset,

@@ -19,7 +19,7 @@ from .leverage import check_leverage
 from .missing_codes import code_message, suspect
 from .outcome import Outcome
 from .panel import Panel
-from .rows import Data, DropoutTerms, Rows, arrange_rows
+from .rows import Data, DropoutTerms, Rows, arrange_rows, given_positions
 from .schedule import until_first_gap
 from .survey import survey_of
 
@@ -82,7 +82,7 @@ def _with_own_shifts(data: Data, rows: Rows) -> Data:
         return data
     weights, used = np.empty(0), rows.order if len(rows.order) else slice(None)
     if data.sampling and (column := data.sampling.sampling_weights):
-        weights = in_order(column.values, _given_positions(data, rows))
+        weights = in_order(column.values, given_positions(data, rows))
     means = covariates.means.copy()
     means[used], _ = average_readings(covariates.readings[used], True, rows.starts, weights)
     change = np.einsum("...cl,...l->...c", covariates.slopes, means - covariates.means)
@@ -174,6 +174,8 @@ def _overlap(data: Data, rows: Rows) -> tuple[int, int]:
 
 def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     """What a model needs beyond the panel's columns, in the panel's order of rows."""
+    if data.keys.by_row:
+        panel.positions = given_positions(data, rows)
     if data.offset is not None:
         panel.offset = rows.copy(data.offset)
     if covariates := data.covariates:
@@ -182,17 +184,10 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
         panel.covariates = replace(covariates, readings=readings, slopes=slopes)
     if not (data.sampling or data.dropout):
         return
-    given = _given_positions(data, rows)
+    given = given_positions(data, rows)
     if data.dropout:
         terms, panel.schedule = data.dropout, rows.schedule
         panel.dropout = DropoutTerms(in_order(terms.values, given), terms.names, terms.text)
     if data.sampling:
         first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]
         panel.survey = survey_of(data.sampling, first_rows, bool(data.dropout), panel.threads)
-
-
-def _given_positions(data: Data, rows: Rows) -> Ints:
-    """Of the panel's rows among those that the user gave; empty if they are the same."""
-    if data.selection is None or data.selection.kept is None:
-        return rows.order
-    return in_order(np.flatnonzero(data.selection.kept), rows.order)

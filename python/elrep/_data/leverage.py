@@ -34,10 +34,9 @@ def _refuse_single_subjects(panel: Panel) -> None:
         sizes *= np.abs(panel.user_columns().exact).max(axis=0)
         involved = [panel.names.columns[j] for j in np.flatnonzero(sizes > 1e-3 * sizes.max())]
         raise ElrepError(
-            f"Only one subject ({panel.names.subject} {listing([panel.labels[subject]])}) has the "
-            f"category or value that {listing(involved)} singles out, so no standard error can be "
-            "estimated for it. Merge that category with another, correct the value, or leave out "
-            "the subject or the term."
+            f"Only one subject ({panel.who(int(subject))}) has the category or value that "
+            f"{listing(involved)} singles out, so no standard error can be estimated for it. Merge "
+            "that category with another, correct the value, or leave out the subject or the term."
         )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,6 +70,11 @@ def select_rows(
     return Selection(rows.kept, rows.accounting, _subjects_lost(subject, rows.kept))
 
 
+def row_at(position: Any) -> str:
+    """A file's reader counts rows from 1, and Python's from 0, so a message gives both."""
+    return f"row {position + 1} (counted from 1; position {position})"
+
+
 def require_rows(count: int) -> None:
     if count == 0:
         raise ElrepError("The data have no rows. Check the file or the filter that made them.")
@@ -80,8 +85,9 @@ def missing_values(values: Floats, name: str) -> Flags:
     infinite = np.isinf(values)
     if infinite.any():
         raise ElrepError(
-            f"{name!r} is infinite in {infinite.sum()} row(s), first at position "
-            f"{infinite.argmax()}. Correct those values, or set them to NaN to mark them missing."
+            f"{name!r} is infinite in {infinite.sum()} row(s), first in "
+            f"{row_at(infinite.argmax())}. Correct those values, or set them to NaN to mark them "
+            "missing."
         )
     return np.isnan(values)
 
@@ -95,8 +101,9 @@ class _RowFilter:
     def drop(self, absent: Flags, name: str, reason: str | None = None) -> None:
         if self._missing == "raise" and (absent := self._among_kept(absent)).any():
             raise ElrepError(
-                f"{name!r} is missing in {absent.sum()} row(s), first at position "
-                f"{absent.argmax()}. Fill them in, or use missing='available' or missing='drop'."
+                f"{name!r} is missing in {absent.sum()} row(s), first in "
+                f"{row_at(absent.argmax())}. Fill them in, or use missing='available' or "
+                "missing='drop'."
             )
         self.exclude(absent, reason or f"{name} missing")
 

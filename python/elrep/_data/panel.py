@@ -10,7 +10,7 @@ from .._types import AnyArray, Floats, Ints
 from .coordinates import Basis
 from .covariates import Covariates
 from .grouping import NO_ORDER
-from .missing import Accounting
+from .missing import Accounting, row_at
 from .rows import DropoutTerms, Names
 from .survey import Survey
 
@@ -51,6 +51,7 @@ class Panel:
     survey: Survey | None = None
     dropout: DropoutTerms | None = None
     schedule: Floats | None = None
+    positions: Ints | None = None  # among the rows given, if each is a subject; empty if all are
 
     def __post_init__(self) -> None:
         self.n_subjects = len(self.starts) - 1
@@ -69,6 +70,19 @@ class Panel:
     @property
     def sampling_by_row(self) -> Floats:
         return self.by_row(weights) if len(weights := self.sampling_weights) else weights
+
+    @property
+    def row_numbers(self) -> Ints | None:
+        """Counted from 1 among the rows given, if no subjects were named."""
+        if self.positions is None:
+            return None
+        return 1 + (self.positions if len(self.positions) else np.arange(self.n_rows))
+
+    def who(self, subject: int) -> str:
+        """For a message."""
+        if (numbers := self.row_numbers) is None:
+            return f"{self.names.subject} {str(self.labels[subject])!r}"
+        return f"in {row_at(numbers[subject] - 1)}"
 
     def by_subject(self, values: Floats) -> Floats:
         """Sums over each subject's rows."""

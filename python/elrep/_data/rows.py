@@ -45,14 +45,15 @@ class Keys(NamedTuple):
     time_labels: AnyArray | None = None  # the times as the user gave them, row by row
     subject_name: str = "subject"
     time_name: str = "time"
+    by_row: bool = False  # whether no subjects were named, so that each row is its own
 
     def required(self) -> list[Required]:
         named = (self.subject_name, self.subject), (self.time_name, self.time)
         return [Required([name], x) for name, x in named if x is not None and x.dtype.kind == "f"]
 
     def take(self, rows: Flags | slice) -> Keys:
-        by_row = {name: getattr(self, name) for name in ("subject", "time", "time_labels")}
-        return self._replace(**{name: x[rows] for name, x in by_row.items() if x is not None})
+        arrays = {name: getattr(self, name) for name in ("subject", "time", "time_labels")}
+        return self._replace(**{name: x[rows] for name, x in arrays.items() if x is not None})
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,13 @@ class Rows:
     def copy(self, values: AnyArray) -> AnyArray:
         """As `take`, but safe to keep when the caller changes the data."""
         return values[self.order] if len(self.order) else values.copy()
+
+
+def given_positions(data: Data, rows: Rows) -> Ints:
+    """Of the panel's rows among those that the user gave; empty if they are the same."""
+    if data.selection is None or data.selection.kept is None:
+        return rows.order
+    return in_order(np.flatnonzero(data.selection.kept), rows.order)
 
 
 def arrange_rows(data: Data, missing: str, threads: int) -> Rows:

@@ -9,7 +9,7 @@ from .. import _core
 from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
 from .grouping import NO_ORDER, group, in_order
-from .missing import Required
+from .missing import Required, row_at
 
 SAMPLING_OPTIONS = ("sampling_weights", "strata", "cluster", "subpopulation")
 
@@ -43,7 +43,7 @@ class Sampling:
         if (weights := self.sampling_weights) and (negative := weights.values < 0).any():
             raise ElrepError(
                 f"The sampling weight {weights.name!r} is negative in {negative.sum()} "
-                f"row(s), first at position {negative.argmax()}. Correct those, or set them to 0."
+                f"row(s), first in {row_at(negative.argmax())}. Correct those, or set them to 0."
             )
         if self.subpopulation:
             values = self.subpopulation.values

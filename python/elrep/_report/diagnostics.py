@@ -41,7 +41,8 @@ class Diagnostics(Displayed):
         moments: Tests that each difference of two replicates is unrelated to all else, most
             significant first. `at_fault` marks those behind a rejected over-identification test.
         influence: Each subject's EL weight, and how many standard errors it moves the coefficient
-            that it moves most.
+            that it moves most. Without `subject`, its `row` is counted from 1, as in a file below
+            the header, and its `subject` is the table's index.
         dfbetas: The same for every coefficient, with a row for each subject.
         correlations: A Gaussian pseudo-likelihood BIC for each structure; lower is better.
         error_variance: The variance of one reading's error, if the fit used it.
@@ -76,14 +77,22 @@ class Diagnostics(Displayed):
         if len(faults):
             caption = f"Moments at fault ({min(len(faults), _SHOWN)} of {len(faults)} shown)"
             grids.append(_grid(faults[["finding", "z", "p_value"]].head(_SHOWN), caption))
-        largest = self.influence.nlargest(3, "largest_change")
-        largest = largest[["subject", "term", "largest_change", "weight"]]
-        grids.append(_grid(largest, "Most influential subjects (changes in standard errors)", 2))
+        grids.append(_most_influential(self.influence))
         if len(self.correlations) > 1:
             table = self.correlations[["estimate", "parameters", "bic_above_best"]]
             grids.append(_grid(table, "Working correlations"))
         facts = [("Moments", repr(self.overid))]
         return Page("Diagnostics", facts, grids, [*self.warnings, *self.advice])
+
+
+def _most_influential(influence: pd.DataFrame) -> Grid:
+    largest, sizes = influence.nlargest(3, "largest_change"), ["term", "largest_change", "weight"]
+    if "row" not in influence:
+        caption = "Most influential subjects (changes in standard errors)"
+        return _grid(largest[["subject", *sizes]], caption, 2)
+    largest = largest.assign(index=largest["subject"].map(str))
+    caption = "Most influential rows (counted from 1; changes in standard errors)"
+    return _grid(largest[["row", "index", *sizes]], caption, 3)
 
 
 def _grid(frame: pd.DataFrame, caption: str, labels: int = 1) -> Grid:
@@ -155,6 +164,8 @@ def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
             "largest_change": sizes[np.arange(len(most)), most],
         }
     )
+    if (numbers := fit.panel.row_numbers) is not None:
+        influence["row"] = numbers
     return influence, pd.DataFrame(changes, subjects, fit.names)
 
 

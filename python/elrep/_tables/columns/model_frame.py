@@ -113,7 +113,8 @@ def read_frame(
 
 def _read_keys(table: Table, subject: str | None, time: str | None, spaced: bool) -> Keys:
     if subject is None:
-        keys = Keys(np.arange(len(table.index)), table.index.to_numpy(), subject_name="row")
+        index = table.index.to_numpy()
+        keys = Keys(np.arange(len(index)), index, subject_name="row", by_row=True)
     else:
         keys = Keys(*subject_ids(table.column(subject, "subject")), subject_name=str(subject))
     if time is None:
