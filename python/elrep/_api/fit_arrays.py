@@ -11,7 +11,7 @@ import numpy as np
 from .._data.building import build_panel
 from .._data.convert import as_floats, as_ids, as_times
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
-from .._data.outcome import Outcome
+from .._data.outcome import Outcome, Response
 from .._data.panel import Panel
 from .._data.rows import Data, DropoutTerms, Keys, Names
 from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
@@ -99,7 +99,7 @@ class Arrays(NamedTuple):
 def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     """Their shapes and types are checked on the way."""
     options = plan.options
-    response, event = _response(arrays.y, inputs.event, plan.family)
+    response, event, warnings = _response(arrays.y, inputs.event, plan.family)
     rows = len(response)
     exact = np.empty((rows, 0)) if arrays.exact is None else _matrix(arrays.exact, "exact", rows)
     readings = _readings(arrays.replicates, rows, options)
@@ -126,19 +126,21 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
         offset=offset,
         sampling=_sampling(inputs, rows, ids, labels),
         dropout=None if inputs.dropout is None else _dropout(inputs.dropout, rows),
+        warnings=warnings,
     )
     if plan.models_errors or options.uses_lone_readings:
         data = _with_covariates(data, options)
     return build_panel(data, options, plan.family)
 
 
-def _response(y: Any, event: Any, outcome: Outcome) -> tuple[Floats, str | None]:
+def _response(y: Any, event: Any, outcome: Outcome) -> Response:
     labels = None
     if outcome.takes_labels and _holds_labels(y):
         response, labels = as_ids(np.asarray(y), "The labels of y")
         order = getattr(getattr(y, "dtype", None), "categories", None)
-        if event is None and order is not None and labels is not None:
-            event = [each for each in order if each in labels][-1]
+        if order is not None and labels is not None:
+            labels, codes = np.asarray(order), np.asarray(getattr(y, "cat", y).codes)
+            response = np.where(np.isnan(response), np.nan, codes)
     else:
         response = as_floats(y, "y")
     if response.ndim == 2 and response.shape[1] == 1:

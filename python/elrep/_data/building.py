@@ -9,7 +9,7 @@ from .. import _core
 from .._settings.checks import thread_request
 from .._settings.limits import check_model_size, check_subjects
 from .._settings.options import Options
-from .._types import Floats, Ints
+from .._types import Floats
 from ..errors import ElrepError, listing
 from .coordinates import choose_basis
 from .covariates import average_readings
@@ -68,7 +68,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         response_mean=float(origin[y] + gram[0, y + 1] / gram[0, 0]),
         looks_binary=_is_binary(extremes[:, y] + origin[y], gram[0, y + 1], gram[y + 1, y + 1]),
         cautions=tuple(cautions),
-        warnings=tuple(_code_warnings(given, rows, extremes + origin)),
+        warnings=(*data.warnings, *_code_warnings(given, rows, extremes + origin)),
     )
     _add_study(panel, data, rows)
     panel.cautions += check_leverage(panel, largest_share)

@@ -1,9 +1,15 @@
 """What the stages before the model ask of a family. The defaults suit a continuous response."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
+
+
+class Response(NamedTuple):
+    values: Floats  # as they are fitted
+    event: str | None = None  # the label that counts as 1
+    warnings: tuple[str, ...] = ()
 
 
 class Outcome:
@@ -11,18 +17,15 @@ class Outcome:
     # Under the identity link alone can the response be standardised, and absorb an offset.
     identity_link: ClassVar[bool]
 
-    def read(
-        self, values: Floats, labels: AnyArray | None, event: Any, name: str
-    ) -> tuple[Floats, str | None]:
-        """The response as it is fitted, and any event's label. With `labels`, the values are
-        positions in those."""
+    def read(self, values: Floats, labels: AnyArray | None, event: Any, name: str) -> Response:
+        """With `labels`, the values are positions in those."""
         if event is not None:
             raise ElrepError(
                 "event names a value of a binary response. Pass family='binomial' too."
             )
         if labels is not None:
             raise ElrepError(f"The response {name!r} must be one numeric column.")
-        return values, None
+        return Response(values)
 
     def check(self, y: Floats, name: str, coefficients: int) -> list[str]:
         """Refuse a response that cannot be fitted; return any caution."""

@@ -81,6 +81,7 @@ class Data:
     # These two have all the rows that the user gave, even after a selection.
     sampling: Sampling | None = None
     dropout: DropoutTerms | None = None
+    warnings: tuple[str, ...] = ()  # from reading them
 
 
 @dataclass(frozen=True)

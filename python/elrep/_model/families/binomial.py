@@ -5,9 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import AnyArray, Flags, Floats
+from ..._data.outcome import Response
+from ..._types import AnyArray, Flags, Floats, Ints
 from ...errors import ElrepError, listing
+from .events import doubts_on_default
 from .generalized import Generalized, check_events, refuse_values
+
+_SIX_DIGITS = 5e-6  # to which a message shows a number
+_MOST_CODES = 3  # such as refused, does not know and not asked
+_NO_TOTALS = (
+    "There are no binomial totals: give each trial a row with 0 or 1, or fit the number of events "
+    "with family='poisson' and the log of the number of trials as the offset"
+)
 
 
 class Binomial(Generalized):
@@ -16,33 +25,32 @@ class Binomial(Generalized):
     ratio = "odds ratio"
     takes_labels = True
 
-    def read(
-        self, values: Floats, labels: AnyArray | None, event: Any, name: str
-    ) -> tuple[Floats, str]:
+    def read(self, values: Floats, labels: AnyArray | None, event: Any, name: str) -> Response:
         """1 for the event, which is by default the later label, and 0 for the other outcome."""
         if labels is None and event is None:
-            return values, "1"
-        levels = np.unique(values[~np.isnan(values)]).tolist()
-        words = [f"{level:g}" if labels is None else str(labels[int(level)]) for level in levels]
+            return Response(values, "1")
+        codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+        levels = (codes if labels is None else labels[codes.astype(int)]).tolist()
+        words = [f"{level:g}" if labels is None else str(level) for level in levels]
         if len(words) != 2:
-            remedy = (
-                f"Compare it with the event, as in I({name} == {words[-1]!r})" if words[2:] else ""
-            )
             raise ElrepError(
                 f"A binary response needs two values, but {name!r} has {listing(words) or 'none'} "
-                f"in the rows used. {remedy or 'Check that it is the right column'}."
+                f"in the rows used. {_to_two_values(name, levels, counts, event)}."
             )
-        chosen = words[1] if event is None else _spelling(event, labels is None)
-        if chosen not in words:
+        chosen = 1 if event is None else _place(event, words)
+        if chosen is None:
             raise ElrepError(
                 f"event={event!r} is no value of {name!r}. Choose from {listing(words)}."
             )
-        return np.where(np.isnan(values), np.nan, values == levels[words.index(chosen)]), chosen
+        y = np.where(np.isnan(values), np.nan, values == codes[chosen])
+        return Response(y, words[chosen], doubts_on_default(name, *words) if event is None else ())
 
     def check(self, y: Floats, name: str, coefficients: int) -> list[str]:
-        rule = "With family='binomial' the response must be 0 or 1"
-        remedy = "for two other codes, name the one that is the event with event="
-        refuse_values(y, (y != 0) & (y != 1), name, rule, remedy)
+        if (outside := (y != 0) & (y != 1)).any():
+            levels, counts = np.unique(y, return_counts=True)
+            remedy = _to_two_values(name, levels.tolist(), counts, None)
+            rule = "With family='binomial' the response must be 0 or 1"
+            refuse_values(y, outside, name, rule, remedy)
         events = int(np.count_nonzero(y))
         return check_events(events, len(y) - events, name, coefficients)
 
@@ -70,8 +78,45 @@ class Binomial(Generalized):
         return alone & involved if (alone & involved).any() else involved
 
 
-def _spelling(event: Any, as_number: bool) -> str:
+def _number(value: Any) -> float:
     try:
-        return f"{float(event):g}" if as_number else str(event)
+        return float({"true": 1, "false": 0}.get(str(value).lower(), value))
     except (TypeError, ValueError):
-        return str(event)
+        return math.nan
+
+
+def _place(event: Any, words: list[str]) -> int | None:
+    """By its spelling, or else by its value, so that 1, 1.0, '1' and True are the same."""
+    if str(event) in words:
+        return words.index(str(event))
+    equal = (math.isclose(_number(word), _number(event), rel_tol=_SIX_DIGITS) for word in words)
+    return next((j for j, same in enumerate(equal) if same), None)
+
+
+def _to_two_values(name: str, levels: list[Any], counts: Ints, event: Any) -> str:
+    """The remedy for a response with these levels."""
+    levels = [int(x) if isinstance(x, float) and x.is_integer() else x for x in levels]
+    if len(levels) < 2:
+        return "Check that it is the right column"
+    if any(isinstance(x, float) for x in levels) and 0 <= levels[0] <= levels[-1] <= 1:
+        return f"It looks like a proportion. {_NO_TOTALS}"
+    if len(levels) == 2:
+        return f"Name the one of {levels[0]} and {levels[1]} that is the event with event="
+    column = f"data[{name!r}]"
+    if len({str(x).strip().lower() for x in levels}) == 2:
+        return f"Spell them alike, with {column} = {column}.str.strip().str.lower()"
+    # The outcomes are the two commonest values, and codes for missing ones are rarer.
+    *others, first, second = (levels[j] for j in np.argsort(counts, kind="stable"))
+    place = _place(event, [*map(str, levels)])
+    chosen = levels[max(levels.index(first), levels.index(second)) if place is None else place]
+    remedy = (
+        f"To count all but one value as no event, write the response like I({name} == {chosen!r})"
+        f"{'' if event is None else ' and leave out event='}"
+    )
+    if len(others) <= _MOST_CODES and chosen not in others:
+        masked = f"{column} = {column}.mask({column}.isin({others}))"
+        remedy = (
+            f"If {listing(others)} means missing, say so with {masked} or --na-values. {remedy}"
+        )
+    counted = levels[:3] == [0, 1, 2]
+    return f"{remedy}. Or it may count events. {_NO_TOTALS}" if counted else remedy

@@ -77,8 +77,7 @@ def refuse_values(y: Floats, outside: Flags, name: str, rule: str, remedy: str) 
     if outside.any():
         first = y[outside.argmax()]
         raise ElrepError(
-            f"{rule}, but {name!r} is {first:g} in {np.count_nonzero(y == first)} row(s). "
-            f"Recode it; {remedy}."
+            f"{rule}, but {name!r} is {first:g} in {np.count_nonzero(y == first)} row(s). {remedy}."
         )
 
 

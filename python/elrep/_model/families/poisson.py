@@ -15,7 +15,7 @@ class Poisson(Generalized):
 
     def check(self, y: Floats, name: str, coefficients: int) -> list[str]:
         rule = "With family='poisson' the response must be 0 or more"
-        refuse_values(y, y < 0, name, rule, "set codes for missing values to NaN")
+        refuse_values(y, y < 0, name, rule, "Set codes for missing values to NaN")
         return check_events(int(np.count_nonzero(y)), math.inf, name, coefficients)
 
     def link(self, mean: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._data.covariates import Covariates
-from ..._data.outcome import Outcome
+from ..._data.outcome import Outcome, Response
 from ..._data.rows import Data, Names
 from ..._settings.limits import check_subjects
 from ..._types import Floats
@@ -34,7 +34,7 @@ def build_design(
     """`prone_terms` has the covariates in each error-prone term, and `listed` their readings."""
     matrix, encoding = encode(terms, frame, partial(_check_size, frame, prone_terms, check_moments))
     response, offsets = terms.response.expression, [each.expression for each in terms.offsets]
-    y, event = _response(response, frame.values[response], outcome, event)
+    y, event, warnings = _response(response, frame.values[response], outcome, event)
     _check_columns(matrix, labels := encoding.names)
     prone = _ProneColumns(matrix, encoding, prone_terms, listed, frame)
     exact = [j for j in range(len(labels)) if j not in prone.terms]
@@ -62,7 +62,8 @@ def build_design(
         encoding=encoding,
         offsets=offsets,
     )
-    return Data(*arrays, names, frame.selection, offset, prone.covariates()), design
+    data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)
+    return data, design
 
 
 def _check_size(
@@ -86,7 +87,7 @@ def _check_columns(matrix: Floats, names: list[str]) -> None:
         raise ElrepError(f"Two coefficients would be named {twice!r}. Rename that column.")
 
 
-def _response(name: str, values: Any, outcome: Outcome, event: Any) -> tuple[Floats, str | None]:
+def _response(name: str, values: Any, outcome: Outcome, event: Any) -> Response:
     if not is_categorical(values):
         return outcome.read(one_column("response", name, values), None, event, name)
     labelled = pd.Categorical(as_categories(values).data)
