@@ -1,7 +1,9 @@
 """Responses, events and offsets as users give them, and what is refused."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -175,3 +177,84 @@ def test_any_fit_warns_of_a_code_for_missing_values(sample):
         with pytest.warns(elrep.ElrepWarning, match="is -9 in 3 rows"):
             result = fit(replace(sample, readings=readings), method="naive_gee")
         assert "is -9 in 3 rows" in words(result.summary())
+
+
+@pytest.mark.parametrize(
+    ("no", "yes"),
+    [
+        ("control", "case"),
+        ("no", "Yes"),
+        ("well", "ill"),
+        ("survived", "died"),
+        ("no stroke", "Stroke"),
+        ("normal", "high"),
+        ("2: not diseased", "1: diseased"),
+    ],
+)
+def test_a_default_event_that_looks_like_the_non_event(no, yes):
+    data = BINARY.to_frame().assign(y=lambda d: d["y"].map({0: no, 1: yes}))
+    for fit in (partial(fit_table, BINARY, data=data), replace(BINARY, y=data["y"]).fit):
+        with pytest.warns(elrep.ElrepWarning, match=f"Pass event='{yes}'"):
+            result = fit()
+        assert f"Pass event='{yes}'" in words(result.summary())
+        assert_same_fit(BINARY.fit(), fit(event=yes))
+        assert_same_fit(result, fit(event=no))
+
+
+@pytest.mark.parametrize(
+    ("no", "yes"), [("alive", "dead"), ("F", "M"), ("No", "yes"), ("alive", "not alive")]
+)
+def test_a_default_event_that_is_the_usual_one(no, yes):
+    data = BINARY.to_frame().assign(y=lambda d: d["y"].map({0: no, 1: yes}))
+    assert_same_fit(BINARY.fit(), fit_table(BINARY, data=data))
+
+
+def refusal(sample, data, formula=None, **options):
+    with pytest.raises(elrep.ElrepError) as error:
+        fit_table(sample, formula, data, **options)
+    return str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("codes", "event"), [((2, 1, 9), 1), ((0, 1, 9), None), (("no", "yes", "unsure"), None)]
+)
+@pytest.mark.parametrize("dtype", [None, "category"])
+def test_the_remedies_for_a_third_value_work_as_typed(codes, event, dtype):
+    right = BINARY.to_frame().assign(y=lambda d: d["y"].mask(d.index < 20))
+    data = right.assign(y=pd.Series([codes[int(y)] for y in right["y"].fillna(2)], dtype=dtype))
+    message = refusal(BINARY, data, event=event)
+    compared = re.search(r"I\(y == .*?\)", message)[0]
+    as_none = fit_table(BINARY, data=right.fillna({"y": 0}))
+    assert_same_fit(as_none, fit_table(BINARY, BINARY.formula.replace("y", compared, 1), data))
+    exec(re.search(r"say so with (.*) or --na-values", message)[1], {"data": data})
+    assert_same_fit(fit_table(BINARY, data=right), fit_table(BINARY, data=data, event=event))
+
+
+def test_labels_that_differ_in_case():
+    data = BINARY.to_frame().assign(y=lambda d: d["y"].map({0: "no", 1: "yes"}))
+    data.loc[:9, "y"] = data["y"][:10].str.title()
+    exec(re.search(r"alike, with (.*)\.", refusal(BINARY, data))[1], {"data": data})
+    assert_same_fit(BINARY.fit(), fit_table(BINARY, data=data))
+
+
+@pytest.mark.parametrize("event", [1, 1.0, "1", True])
+@pytest.mark.parametrize("levels", [[2.0, 1.0], [2, 1], ["2", "1"], [False, True]])
+def test_an_event_matches_its_category_by_value(levels, event):
+    data = BINARY.to_frame()
+    data["y"] = pd.Categorical(np.array(levels)[data["y"].astype(int)])
+    assert_same_fit(BINARY.fit(), fit_table(BINARY, data=data, event=event))
+
+
+@pytest.mark.parametrize("trials", [1, 5])
+def test_binomial_totals_are_said_not_to_exist(trials):
+    data = COUNTS.to_frame().assign(y=lambda d: d["y"].clip(0, 5) / trials)
+    assert "no binomial totals" in refusal(COUNTS, data, family="binomial")
+
+
+@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+def test_labels_are_not_advised_to_become_missing(family):
+    data = BINARY.to_frame().assign(y=lambda d: d["y"].map({0: "No", 1: "Yes"}))
+    message = refusal(BINARY, data, family=family)
+    assert "to_numeric" not in message
+    formula = BINARY.formula.replace("y", re.search(r"I\(.*\)", message)[0], 1)
+    assert_same_fit(BINARY.fit(family=family), fit_table(BINARY, formula, data, family=family))

@@ -157,3 +157,15 @@ def test_few_clusters_draw_a_warning_and_limit_joint_tests():
     with pytest.raises(elrep.ElrepError, match="too few to test 3"):
         result.test(np.eye(3))
     assert "F(2, 1.0)" in result.test(np.eye(3)[1:]).reference
+
+
+@pytest.mark.parametrize("labels", [("No", "Yes"), ("n", "Y "), ("FALSE", "true"), ("0", "1")])
+@pytest.mark.parametrize("dtype", [object, "category"])
+def test_a_subpopulation_in_words(labels, dtype):
+    data = SAMPLE.to_frame().assign(part=lambda d: d["id"] % 3 > 0)
+    expected = fit_table(SAMPLE, data=data, subpopulation="part")
+    data["part"] = data["part"].map(dict(zip((False, True), labels, strict=True))).astype(dtype)
+    assert_same_fit(expected, fit_table(SAMPLE, data=data, subpopulation="part"))
+    data["part"] = np.where(data["id"] % 3 > 0, "adult", "child")
+    with pytest.raises(elrep.ElrepError, match=r"like data\['part'\] == 'adult'"):
+        fit_table(SAMPLE, data=data, subpopulation="part")

@@ -1,5 +1,7 @@
 """Evaluate a formula's factors on the whole table, and then leave out the rows that lack any."""
 
+from __future__ import annotations
+
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -17,7 +19,7 @@ from ..._settings.checks import thread_request
 from ..._settings.limits import check_model_size
 from ..._settings.options import Options
 from ..._types import Floats
-from ...errors import ElrepError
+from ...errors import ElrepError, listing
 from ..column_types import Table, covariate, numbers, subject_ids, times
 from ..formula.evaluation import Evaluator, Program
 from ..formula.factor import Factor
@@ -152,7 +154,7 @@ def _read_columns(
             columns[name], types[name] = without_missing(column.reset_index(drop=True)), None
             continue
         if name == response.column and not labelled_response:
-            values = numbers(column)
+            values = _numeric_response(column)
         else:
             values = covariate(column, all(each.category == name for each in uses))
         if isinstance(values, np.ndarray):
@@ -160,6 +162,26 @@ def _read_columns(
         columns[name] = without_missing(pd.Series(values, name=name, copy=False))
         types[name] = values.dtype
     return columns, types
+
+
+def _numeric_response(column: pd.Series[Any]) -> Floats:
+    if words := only_words(column):
+        raise ElrepError(
+            f"The response {column.name!r} holds labels, such as {listing(words, 4)}. For an "
+            "outcome that happens or not, pass family='binomial', or make it 0 or 1 by writing it "
+            f"like I({column.name} == {words[-1]!r})."
+        )
+    return numbers(column)
+
+
+def only_words(column: pd.Series[Any]) -> list[str]:
+    """Its labels if none is a number, so that making it numeric would leave it empty."""
+    if column.dtype.kind not in "OUT":
+        return []
+    labels = pd.Series(column.dropna().unique(), dtype=object)
+    text = all(isinstance(each, str) for each in labels)
+    numeric = not text or pd.to_numeric(labels.str.replace(",", "."), errors="coerce").notna().any()
+    return [] if numeric else sorted(each for each in labels if each.strip())
 
 
 def _read_readings(

@@ -1,27 +1,27 @@
 """Read what describes the study, not the regression: its sampling design and its dropout model."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._data.outcome import Outcome
 from ..._data.rows import DropoutTerms
 from ..._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
 from ..._settings.limits import check_model_size
 from ..._settings.options import Inputs, Options
-from ...errors import ElrepError, warn
+from ..._types import Floats
+from ...errors import ElrepError, listing, warn
 from ..column_types import Table, numbers, subject_ids
 from ..formula.parsing import Terms, parse
 from ..formula.scope import Scope
 from .encoding import encode
-from .model_frame import read_frame
+from .model_frame import only_words, read_frame
 
-_TRUTH_VALUES = {
-    case(word): value
-    for value, word in enumerate(("false", "true"))
-    for case in (str.lower, str.upper, str.title)
-}
+_TRUTH_VALUES = {"false": 0, "no": 0, "n": 0, "true": 1, "yes": 1, "y": 1, "": np.nan}
 
 
 def read_sampling(table: Table, subject: str | None, inputs: Inputs) -> Sampling | None:
@@ -36,12 +36,26 @@ def read_sampling(table: Table, subject: str | None, inputs: Inputs) -> Sampling
             columns[role] = ids(name, role)
         else:
             column = table.column(name, role)
-            if role == "subpopulation" and column.dtype.kind == "O":  # as text files have them
-                column = column.astype(object).replace(_TRUTH_VALUES)
-            columns[role] = DesignColumn(name, numbers(column))
+            read = _membership if role == "subpopulation" else numbers
+            columns[role] = DesignColumn(name, read(column))
     if not columns:
         return None
     return Sampling(None if subject is None else ids(subject, "subject"), **columns)
+
+
+def _membership(column: pd.Series[Any]) -> Floats:
+    """Text files have words for True and False."""
+    if column.dtype.kind != "O":
+        return numbers(column)
+    cells = column.astype(object)
+    read = {each: _TRUTH_VALUES.get(str(each).strip().lower(), each) for each in cells.unique()}
+    truths = cells.map(read)
+    if words := only_words(truths):
+        raise ElrepError(
+            f"The subpopulation {column.name!r} holds labels, such as {listing(words, 4)}. Make it "
+            f"True inside and False outside, like data[{column.name!r}] == {words[0]!r}."
+        )
+    return numbers(truths)
 
 
 def read_dropout(
