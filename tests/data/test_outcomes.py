@@ -77,6 +77,17 @@ def test_a_category_without_events_is_named(sample, method):
         fit_table(sample, "y ~ x1 + x2 + C(site)", data, method=method)
 
 
+@pytest.mark.parametrize("sample", [BINARY, COUNTS])
+@pytest.mark.parametrize(
+    ("term", "level"), [("g", "a"), ("C(g, Treatment('b'))", "b"), ("C(g == 'a')", "False")]
+)
+def test_a_reference_level_without_events_is_named(sample, term, level):
+    data = sample.to_frame().assign(g=lambda d: np.array([*"abc"])[d["id"] % 3])
+    data.loc[data["g"] != "a" if level == "False" else data["g"] == level, "y"] = 0
+    with pytest.raises(elrep.ConvergenceError, match=f"no events in the reference level '{level}'"):
+        fit_table(sample, f"y ~ x1 + x2 + {term}", data)
+
+
 def test_a_column_that_separates_alone_takes_the_blame():
     data = BINARY.to_frame().assign(near=lambda d: d["x2"] + np.sin(d.index) / 50)
     for y in (data["x2"] > 0.3, data["x2"] < 0.3):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ class Names:
     time: str
     offset: str | None = None
     event: str | None = None  # the value of a binary response that counts as 1
+    # For each categorical term, its dummies' names and the level that has none.
+    references: Mapping[str, tuple[list[str], str]] = field(default_factory=dict)
 
     @property
     def inputs(self) -> list[str]:

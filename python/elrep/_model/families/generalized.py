@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..._data.panel import Panel
+from ..._data.rows import Names
 from ..._types import Flags, Floats
 from ...errors import ConvergenceError, ElrepError, listing
 from ..corrected import start_corrected
@@ -60,10 +61,13 @@ class Generalized(Family):
             return no_ordinary_fit(panel)
         parts = np.abs(direction) * np.ptp(design, axis=0)
         culprits = self.culprits(y, design, parts > _INVOLVED * parts.max())
+        found = _alike_in_reference(names, y, design, culprits) or (
+            f"{listing(np.array(names.columns)[culprits])} predicts {names.response!r} perfectly "
+            "in some or all rows, so its coefficient"
+        )
         return ConvergenceError(
-            f"There is separation: {listing(np.array(names.columns)[culprits])} predicts "
-            f"{names.response!r} perfectly in some or all rows, so its coefficient would be "
-            "infinite. Merge the categories in which all outcomes are alike, or leave out the term."
+            f"There is separation: {found} would be infinite. Merge the categories in which all "
+            "outcomes are alike, or leave out the term."
         )
 
     def ratio_name(self) -> str:
@@ -71,6 +75,19 @@ class Generalized(Family):
 
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
         return [("Family", self.title + (f"; the event is {response} = {event}" if event else ""))]
+
+
+def _alike_in_reference(names: Names, y: Floats, design: Floats, culprits: Flags) -> str | None:
+    """A reference level has no column to blame, so its fault would be laid to all the others."""
+    for term, (dummies, level) in names.references.items():
+        own = np.isin(names.columns, dummies)
+        outcomes = y[~design[:, own].round().any(axis=1)]
+        if culprits[own].any() and len(outcomes) and np.ptp(outcomes.round(6)) == 0:
+            return (
+                f"{names.response!r} has {'only' if outcomes[0] > 0.5 else 'no'} events in the "
+                f"reference level {level!r} of {term!r}, so the other levels' coefficients"
+            )
+    return None
 
 
 def refuse_values(y: Floats, outside: Flags, name: str, rule: str, remedy: str) -> None:

@@ -36,6 +36,16 @@ class Encoding:
     names: list[str]  # of the columns
     places: dict[str, list[int]]  # of each term's columns
 
+    def references(self) -> dict[str, tuple[list[str], str]]:
+        """For each category that stands alone, its dummies' names and the level that has none."""
+        found = {}
+        for term in self.levels.keys() & self.places.keys():
+            dummies = {self.names[j] for j in self.places[term]}
+            rest = [each for each in self.levels[term] if f"{term}[T.{each}]" not in dummies]
+            if len(rest) == 1:
+                found[term] = sorted(dummies), str(rest[0])
+        return found
+
     def matrix(self, values: Mapping[str, Any], n_rows: int) -> Floats:
         coded = {}
         for expression in self.factors:

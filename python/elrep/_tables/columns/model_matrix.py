@@ -41,9 +41,8 @@ def build_design(
     order, keys = [*exact, *prone.terms], frame.keys
 
     columns, offset_name = [labels[j] for j in order], " + ".join(offsets) or None
-    names = Names(
-        response, columns, prone.names, keys.subject_name, keys.time_name, offset_name, event
-    )
+    roles = keys.subject_name, keys.time_name, offset_name, event
+    names = Names(response, columns, prone.names, *roles, encoding.references())
     offset = np.asarray(total_offset(offsets, frame.values)) if offsets else None
     arrays = y, matrix[:, exact], prone.readings, keys, prone.multipliers()
     design = Design(
