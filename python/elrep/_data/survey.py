@@ -81,6 +81,15 @@ class Survey:
     def freedom(self) -> int:
         return self.n_units - self.n_strata
 
+    def check_constraints(self, count: int) -> None:
+        """The design variance has no higher rank than its degrees of freedom."""
+        if count > self.freedom:
+            raise ElrepError(
+                f"The survey's design has {self.freedom} degrees of freedom (clusters less strata),"
+                f" too few to test {count} constraints at once. Test at most {self.freedom}, as in "
+                f"test('a = 0, b = 0'); a whole term needs at most {self.freedom + 1} categories."
+            )
+
     def deviations(self, values: Floats) -> Floats:
         """A row for each unit, whose products sum to the design variance of the subjects' total.
 

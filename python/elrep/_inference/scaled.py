@@ -8,7 +8,6 @@ import numpy as np
 from .. import _core
 from .._solver.estimate import Estimate
 from .._types import Floats
-from ..errors import ElrepError
 from .distributions import Reference
 
 
@@ -37,11 +36,8 @@ class Scaled(ABC):
         With k > 1 the degrees of freedom enter as in Hotelling's distribution.
         """
         k, survey = rows.shape[1], self._estimate.panel.survey
-        if survey and k > survey.freedom:
-            raise ElrepError(
-                f"The survey's design has {survey.freedom} degrees of freedom, too few to test {k} "
-                "constraints at once. Test fewer."
-            )
+        if survey:
+            survey.check_constraints(k)
         root = np.linalg.cholesky(rows @ self.covariance @ rows.transpose(0, 2, 1))
         whitened = np.linalg.solve(root, rows)
         ratios = 1 / np.linalg.eigvalsh(whitened @ implied @ whitened.transpose(0, 2, 1))
