@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 import elrep
-from helpers import fit_frame
+from helpers import assert_same_fit, fit_frame
 
 FORMULA = "y ~ age + a"
 
@@ -100,3 +100,19 @@ def test_dates_held_as_numbers(study):
     table = study.assign(date=20200115 + 100 * study["visit"])
     with pytest.warns(elrep.ElrepWarning, match="numbers like 20200115"):
         fit_frame(table, FORMULA, time="date", corr="ar1")
+
+
+@pytest.mark.parametrize("formula", ["y ~ z1 + a", "y ~ visit + a"])
+@pytest.mark.parametrize("role", ["sampling_weights", "strata", "cluster", "subpopulation"])
+def test_a_design_on_the_first_row_alone(data, role, formula):
+    values = {"sampling_weights": 1 + data["id"] % 3, "subpopulation": 1.0 * (data["id"] > 9)}
+    whole = data.assign(d=values.get(role, "s" + (data["id"] % 20).astype(str)))
+    table = whole.assign(d=whole["d"].mask(data["id"].duplicated()))
+    with pytest.raises(elrep.ElrepError, match=r"fill_baseline\(data, \['d'\], 'id'\)"):
+        fit_frame(table, formula, **{role: "d"})
+    filled = fit_frame(elrep.fill_baseline(table, ["d"], "id"), formula, **{role: "d"})
+    assert_same_fit(fit_frame(whole, formula, **{role: "d"}), filled)
+    arrays = data["y"], np.ones(600), data[["a1", "a2"]], data["id"]
+    with pytest.raises(elrep.ElrepError, match=f"'{role}' on one row alone"):
+        elrep.fit_arrays(*arrays, **{role: table["d"]})
+    assert elrep.fit_arrays(*arrays, missing="drop", **{role: table["d"]}).nobs <= 100

@@ -14,7 +14,7 @@ from .._data.covariates import are_uneven, average_readings, covariates_of_colum
 from .._data.outcome import Outcome, Response
 from .._data.panel import Panel
 from .._data.rows import Data, DropoutTerms, Keys, Names
-from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
+from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids, refuse_given_once
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
 from .._settings.options import Inputs, Options, among, reject_unknown
@@ -128,6 +128,8 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
         dropout=None if inputs.dropout is None else _dropout(inputs.dropout, rows),
         warnings=warnings,
     )
+    if data.sampling and options.missing != "drop":
+        refuse_given_once(data.sampling, ~np.isnan(response))
     if plan.models_errors or options.uses_lone_readings:
         data = _with_covariates(data, options)
     return build_panel(data, options, plan.family)

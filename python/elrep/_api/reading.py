@@ -6,6 +6,7 @@ from typing import Any
 
 from .._data.building import build_panel
 from .._data.panel import Panel
+from .._data.survey import SAMPLING_OPTIONS
 from .._model.plan import Plan
 from .._settings.options import Inputs, Options
 from .._tables.column_types import Table
@@ -35,7 +36,8 @@ def read_model(
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
     least = min(plans, key=lambda plan: plan.method.over_identified)
     options, family = least.options, least.family
-    checks = TableChecks(formula, data, replicates, subject, time, options)
+    of_design = [getattr(inputs, role) for role in SAMPLING_OPTIONS]
+    checks = TableChecks(formula, data, replicates, subject, time, options, of_design)
     with ONE_THREAD_IN_PANDAS, checks.advising(), collected_warnings() as about_the_table:
         terms, table, listed = parse(formula), Table(data), _check_replicates(replicates, options)
         scope = Scope(table, listed, formula)

@@ -12,6 +12,8 @@ from .grouping import NO_ORDER, group, in_order
 from .missing import Required, row_at
 
 SAMPLING_OPTIONS = ("sampling_weights", "strata", "cluster", "subpopulation")
+_NEARLY_ALL = 0.9  # real data have a few exceptions to their layout
+_FEWEST_SUBJECTS = 10  # among fewer, a pattern may be chance
 
 
 class DesignColumn(NamedTuple):
@@ -63,6 +65,21 @@ class Sampling:
             "weight 0": self.sampling_weights,
         }
         return {reason: each.values == 0 for reason, each in reasons.items() if each}
+
+
+def refuse_given_once(sampling: Sampling, visits: Flags) -> None:
+    """Refuse a column that subjects have on one row alone, though they have other `visits`."""
+    for (name,), values in sampling.required():
+        if sampling.subject and (visits & (absent := np.isnan(values))).any():
+            owners = np.unique(sampling.subject.values, return_inverse=True)[1]
+            given, lost = np.bincount(owners, ~absent), np.bincount(owners, absent & visits)
+            once = (given == 1)[(given > 0) & (given + lost > 1)]
+            if len(once) >= _FEWEST_SUBJECTS and once.mean() >= _NEARLY_ALL:
+                raise ElrepError(
+                    f"Subjects have {name!r} on one row alone, so their other rows would be left "
+                    "out. Repeat each subject's value on all of its rows. To fit those rows alone, "
+                    "use missing='drop'."
+                )
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ class TableChecks:
     subject: str | None
     time: str | None
     options: Options
+    design: Sequence[Any]  # the columns of the sampling design
 
     @contextmanager
     def advising(self) -> Iterator[None]:
@@ -56,7 +57,7 @@ class TableChecks:
         used = len(arrays.response)
         if used < len(table.index):
             # A formula that fills the gaps itself uses more rows than have a value.
-            names = [name for name in terms.variables()[1:] if name in table.names]
+            names = self._in_table(table, terms.variables()[1:])
             counts = {name: self._given(table, name).sum() for name in names}
             costly = [name for name in names if used <= counts[name] < len(table.index)]
             if advice := self._advice_on_baseline(table, costly):
@@ -86,8 +87,13 @@ class TableChecks:
         for label in self._readings():
             if advice := layout_advice.advice_on_cells(table.column(label, "in replicates")):
                 return advice
-        plain = dict.fromkeys(each.column or each.category for each in terms.covariates)
-        return self._advice_on_baseline(table, [name for name in plain if name in table.names])
+        plain = [each.column or each.category for each in terms.covariates]
+        return self._advice_on_baseline(table, self._in_table(table, plain))
+
+    def _in_table(self, table: Table, covariates: Sequence[Any]) -> list[Any]:
+        """Those of them, and of the design's columns, that the table has."""
+        names = [*covariates, *(name for name in self.design if isinstance(name, str))]
+        return [name for name in dict.fromkeys(names) if name in table.names]
 
     def _advice_on_baseline(self, table: Table, names: Sequence[Any]) -> str | None:
         if not names or self.subject is None or self.options.missing == "drop":
