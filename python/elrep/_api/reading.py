@@ -43,7 +43,8 @@ def read_model(
         scope = Scope(table, listed, formula)
         terms = with_offsets(terms, scope, inputs.offset)
         prone, sampling = error_prone_terms(terms, scope), read_sampling(table, subject, inputs)
-        frame = read_frame(terms, scope, subject, time, options, family, sampling)
+        has_dropout = inputs.dropout is not None
+        frame = read_frame(terms, scope, subject, time, options, family, sampling, has_dropout)
         given, design = build_design(
             terms, prone, listed, frame, family, inputs.event, least.check_size
         )

@@ -185,8 +185,9 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     if not (data.sampling or data.dropout):
         return
     given = given_positions(data, rows)
-    if data.dropout:
-        terms, panel.schedule = data.dropout, rows.schedule
+    if data.dropout and rows.schedule:
+        terms, panel.schedule = data.dropout, rows.schedule.times
+        panel.warnings += rows.schedule.warnings
         panel.dropout = DropoutTerms(in_order(terms.values, given), terms.names, terms.text)
     if data.sampling:
         first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._types import AnyArray, Flags, Floats
 from ..errors import ElrepError
+from .common_times import OFF_SCHEDULE, Schedule, schedule_of
 
 
 class Required(NamedTuple):
@@ -32,6 +33,7 @@ class Selection:
     kept: Flags | None  # None if all rows are
     accounting: Accounting
     subjects_lost: int  # those with no row kept
+    schedule: Schedule | None = None
 
 
 def select_rows(
@@ -42,10 +44,12 @@ def select_rows(
     missing: str,
     threads: int,
     excluded: Mapping[str, Flags] = {},
+    scheduled: Required | None = None,
 ) -> Selection:
     """Apply the `missing` option. `readings` is rows x replicates x error-prone columns.
 
     `excluded` has, by their reason, rows that are left out although nothing is missing.
+    `scheduled` is the time, if only the rows at the study's common times can be used.
     """
     require_rows(len(readings))
     rows = _RowFilter(missing)
@@ -59,15 +63,16 @@ def select_rows(
                 rows.drop(missing_values(column, name), name)
     if not _core.all_finite(readings, threads):
         rows.drop_for_readings(readings, reading_names)
-    if rows.kept is None:
-        return Selection(None, rows.accounting, 0)
-    if not rows.kept.any():
+    if rows.kept is not None and not rows.kept.any():
         reasons = "; ".join(f"{why}: {n}" for why, n in rows.accounting.rows_dropped.items())
         raise ElrepError(
             f"No rows are left once missing values are dropped ({reasons}). "
             "Take the empty columns out of the model."
         )
-    return Selection(rows.kept, rows.accounting, _subjects_lost(subject, rows.kept))
+    schedule = rows.keep_to_schedule(scheduled) if scheduled else None
+    rows.count_incomplete()
+    lost = 0 if rows.kept is None else _subjects_lost(subject, rows.kept)
+    return Selection(rows.kept, rows.accounting, lost, schedule)
 
 
 def row_at(position: Any) -> str:
@@ -97,6 +102,7 @@ class _RowFilter:
         self.accounting = Accounting()
         self.kept: Flags | None = None
         self._missing = missing
+        self._incomplete: Flags | None = None
 
     def drop(self, absent: Flags, name: str, reason: str | None = None) -> None:
         if self._missing == "raise" and (absent := self._among_kept(absent)).any():
@@ -126,9 +132,19 @@ class _RowFilter:
             else:
                 self.drop(absent, names[k][l])
         self.drop(np.all(lacking, axis=1), names[0][0], "no complete reading")
-        incomplete = np.any(lacking, axis=1)
-        used = incomplete if self.kept is None else incomplete & self.kept
-        self.accounting.rows_incomplete = int(np.count_nonzero(used))
+        self._incomplete = np.any(lacking, axis=1)
+
+    def keep_to_schedule(self, scheduled: Required) -> Schedule:
+        (name,), time = scheduled
+        schedule, odd = schedule_of(time if self.kept is None else time[self.kept], name)
+        if len(odd):
+            self.exclude(np.isin(time, odd), OFF_SCHEDULE)
+        return schedule
+
+    def count_incomplete(self) -> None:
+        if self._incomplete is not None:
+            used = self._among_kept(self._incomplete)
+            self.accounting.rows_incomplete = int(np.count_nonzero(used))
 
 
 def _subjects_lost(subject: AnyArray | None, kept: Flags) -> int:

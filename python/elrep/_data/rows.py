@@ -12,6 +12,7 @@ from .. import _core
 from .._settings.limits import check_visits
 from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
+from .common_times import Schedule
 from .covariates import Covariates
 from .grouping import NO_ORDER, group, in_order
 from .missing import Accounting, Required, Selection, select_rows
@@ -53,6 +54,12 @@ class Keys(NamedTuple):
     def required(self) -> list[Required]:
         named = (self.subject_name, self.subject), (self.time_name, self.time)
         return [Required([name], x) for name, x in named if x is not None and x.dtype.kind == "f"]
+
+    def scheduled(self) -> Required:
+        """The time, for a model of dropout."""
+        if self.time is None or self.by_row:
+            raise ElrepError("dropout needs each row's subject and time. Pass subject= and time=.")
+        return Required([self.time_name], self.time)
 
     def take(self, rows: Flags | slice) -> Keys:
         arrays = {name: getattr(self, name) for name in ("subject", "time", "time_labels")}
@@ -96,7 +103,7 @@ class Rows:
     labels: AnyArray
     time: Floats | None  # in the order above
     accounting: Accounting
-    schedule: Floats | None = None  # the times of the visits, if dropout is modelled
+    schedule: Schedule | None = None  # if dropout is modelled
 
     def take(self, values: AnyArray) -> AnyArray:
         return in_order(values, self.order)
@@ -117,8 +124,9 @@ def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
     selection, order, subject = data.selection, NO_ORDER, data.keys.subject
     if selection is None:
         excluded, names = data.sampling.excluded() if data.sampling else {}, data.names.readings
+        scheduled = data.keys.scheduled() if data.dropout else None
         selection = select_rows(
-            _required(data), data.readings, names, subject, missing, threads, excluded
+            _required(data), data.readings, names, subject, missing, threads, excluded, scheduled
         )
         if selection.kept is not None:
             order = np.flatnonzero(selection.kept)
@@ -137,7 +145,7 @@ def arrange_rows(data: Data, missing: str, threads: int) -> Rows:
     if data.keys.time is None:
         return Rows(order, starts, labels, None, accounting)
     order, time = _order_by_time(data, data.keys.time, order, starts, labels)
-    return Rows(order, starts, labels, time, accounting)
+    return Rows(order, starts, labels, time, accounting, selection.schedule)
 
 
 def _required(data: Data) -> list[Required]:

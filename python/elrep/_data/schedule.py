@@ -5,31 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Flags
-from ..errors import ElrepError
+from .common_times import no_schedule
 from .rows import Data, Rows
 
 _AFTER_A_GAP = "after a missed visit"
 
 
 def until_first_gap(data: Data, rows: Rows) -> Rows:
-    """The rows up to each subject's first missed visit, with the schedule."""
-    if rows.time is None or data.keys.subject is None:
-        raise ElrepError("dropout needs each row's subject and time. Pass subject= and time=.")
-    visits = np.diff(rows.starts)
-    longest = rows.starts[visits.argmax()]
-    schedule = rows.time[longest : longest + visits.max()]
-    position = np.arange(len(rows.time)) - np.repeat(rows.starts[:-1], visits)
+    """The rows up to each subject's first missed visit."""
+    assert rows.time is not None and rows.schedule
+    position = np.arange(len(rows.time)) - np.repeat(rows.starts[:-1], np.diff(rows.starts))
     # Times rise within a subject, so a row is at its place in the schedule only if no gap precedes.
-    on_time = rows.time == schedule[position]
+    on_time = rows.time == rows.schedule.times[position]
     if on_time.all():
-        return replace(rows, schedule=schedule.copy())
-    if not np.isin(rows.time[~on_time], schedule).all() or on_time.mean() < 0.5:
-        raise ElrepError(
-            f"dropout needs visits on one schedule, but {data.names.time!r} has "
-            f"{len(np.unique(rows.time))} distinct values, and no subject attended them all or "
-            "most rows follow a missed one. Give the visit's number as the time."
-        )
-    return replace(_keep(data, rows, on_time), schedule=schedule.copy())
+        return rows
+    if on_time.mean() < 0.5:
+        why = f"it has {len(rows.schedule.times)} common values, and most rows follow a missed one"
+        raise no_schedule(data.names.time, why)
+    reached = rows.schedule.times[: position[on_time].max() + 1]
+    return replace(_keep(data, rows, on_time), schedule=rows.schedule._replace(times=reached))
 
 
 def _keep(data: Data, rows: Rows, kept: Flags) -> Rows:

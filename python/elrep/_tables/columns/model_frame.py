@@ -75,6 +75,7 @@ def read_frame(
     options: Options,
     outcome: Outcome,
     sampling: Sampling | None = None,
+    has_dropout: bool = False,
 ) -> ModelFrame:
     table, listed = scope.table, scope.listed
     factors = {x.expression: x for x in (terms.response, *terms.covariates, *terms.offsets)}
@@ -93,8 +94,9 @@ def read_frame(
     ]
     required += for_readings + (sampling.required() if sampling else []) + keys.required()
     excluded, threads = sampling.excluded() if sampling else {}, thread_request(options.threads)
+    scheduled = keys.scheduled() if has_dropout else None
     selection = select_rows(
-        required, readings, names, keys.subject, options.missing, threads, excluded
+        required, readings, names, keys.subject, options.missing, threads, excluded, scheduled
     )
 
     evaluator.use(selection.kept)
