@@ -105,7 +105,7 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     readings = _readings(arrays.replicates, rows, options)
     plan.check_size(exact.shape[1], *readings.shape[1:])
     ids, labels = (None, None) if arrays.subject is None else as_ids(arrays.subject)
-    times = None if arrays.time is None else as_times(arrays.time, "time")
+    times = None if arrays.time is None else _times(arrays.time)
     offset = None if inputs.offset is None else as_floats(inputs.offset, "offset")
     for name, values in (("subject", ids), ("time", times), ("offset", offset)):
         if values is not None:
@@ -150,6 +150,15 @@ def _response(y: Any, event: Any, outcome: Outcome) -> Response:
     if response.ndim != 1:
         raise ElrepError(f"y must have one value for each row, but its shape is {response.shape}.")
     return outcome.read(response, labels, event, "y")
+
+
+def _times(values: Any) -> Floats:
+    try:
+        return as_times(values, "time")
+    except ElrepError as error:
+        raise ElrepError(
+            f"{error} Give each visit's number or date; only fit() reads labels, such as 'Week 4'."
+        ) from None
 
 
 def _holds_labels(values: Any) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._data.common_times import OFF_SCHEDULE
 from ..._data.covariates import are_uneven, average_readings, mean_reading
 from ..._data.missing import Required, Selection, missing_values, require_rows, select_rows
 from ..._data.outcome import Outcome
@@ -18,7 +19,7 @@ from ..._data.survey import Sampling
 from ..._settings.checks import thread_request
 from ..._settings.limits import check_model_size
 from ..._settings.options import Options
-from ..._types import Floats
+from ..._types import Flags, Floats
 from ...errors import ElrepError, listing
 from ..column_types import Table, covariate, numbers, subject_ids, times
 from ..formula.evaluation import Evaluator, Program
@@ -27,6 +28,7 @@ from ..formula.parsing import Terms
 from ..formula.row_values import RowValues, without_missing
 from ..formula.scope import Scope
 from ..formula.steps import Operation, steps_of
+from .visit_order import VisitOrder
 
 
 @dataclass
@@ -87,13 +89,18 @@ def read_frame(
         columns[name] = without_missing(pd.Series(means, copy=False))
     evaluator = Evaluator(columns, len(table.index), fitting=True)
     results = {name: evaluator.run(program) for name, program in programs.items()}
-    keys = _read_keys(table, subject, time, options.corr == "ar1")
+    keys, excluded = _read_subjects(table, subject), sampling.excluded() if sampling else {}
+    if time is not None:
+        column, seen = table.column(time, "time"), results[terms.response.expression][0].present
+        days, unscheduled = _read_times(column, seen, options.corr == "ar1", has_dropout)
+        keys = keys._replace(time=days, time_labels=column.to_numpy(), time_name=str(time))
+        excluded |= unscheduled
 
     required = [
         x for name in programs for x in _reasons(programs[name], results[name][0], columns, listed)
     ]
     required += for_readings + (sampling.required() if sampling else []) + keys.required()
-    excluded, threads = sampling.excluded() if sampling else {}, thread_request(options.threads)
+    threads = thread_request(options.threads)
     scheduled = keys.scheduled() if has_dropout else None
     selection = select_rows(
         required, readings, names, keys.subject, options.missing, threads, excluded, scheduled
@@ -115,18 +122,24 @@ def read_frame(
     )
 
 
-def _read_keys(table: Table, subject: str | None, time: str | None, spaced: bool) -> Keys:
+def _read_subjects(table: Table, subject: str | None) -> Keys:
     if subject is None:
         index = table.index.to_numpy()
-        keys = Keys(np.arange(len(index)), index, subject_name="row", by_row=True)
-    else:
-        keys = Keys(*subject_ids(table.column(subject, "subject")), subject_name=str(subject))
-    if time is None:
-        return keys
-    column = table.column(time, "time")
-    return keys._replace(
-        time=times(column, spaced), time_labels=column.to_numpy(), time_name=str(time)
-    )
+        return Keys(np.arange(len(index)), index, subject_name="row", by_row=True)
+    return Keys(*subject_ids(table.column(subject, "subject")), subject_name=str(subject))
+
+
+def _read_times(
+    column: pd.Series[Any], seen: Flags | None, spaced: bool, has_dropout: bool
+) -> tuple[Floats, dict[str, Flags]]:
+    """And the rows that a dropout model leaves out for their labels."""
+    values = times(column, spaced)
+    if not (order := VisitOrder.of(column, values, seen)):
+        return values, {}
+    if not has_dropout:
+        return order.times(spaced), {}
+    values, unscheduled = order.scheduled()
+    return values, {OFF_SCHEDULE: unscheduled}
 
 
 def _read_columns(
