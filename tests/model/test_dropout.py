@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy import special
 
 import elrep
 from elrep.datasets import simulate, with_dropout
@@ -24,11 +25,11 @@ COMPLETE = simulate(200, visits=4, trend=0.5)
 SAMPLE = with_dropout(COMPLETE, strength=0.5)
 
 
-def weights_by_hand(sample, terms):
+def weights_by_hand(sample, terms, safe=()):
     came_back = np.append(sample.subject[1:] == sample.subject[:-1], False)
-    at_risk, design = sample.time < sample.time.max(), sm.add_constant(terms)
+    at_risk, design = ~np.isin(sample.time, [*safe, sample.time.max()]), sm.add_constant(terms)
     model = sm.Logit(came_back[at_risk], design[at_risk]).fit(disp=False, tol=1e-12)
-    chance, weights = model.predict(design), np.ones(len(design))
+    chance, weights = np.where(at_risk, model.predict(design), 1), np.ones(len(design))
     for row in np.flatnonzero(came_back):
         weights[row + 1] = weights[row] / chance[row]
     return weights, model
@@ -158,6 +159,57 @@ def test_terms_may_be_redundant_or_certain():
     )  # all come back after visit 1, and none after 4
     np.testing.assert_allclose(result.diagnostics().dropout_weights["greatest"][:2], 1, atol=1e-6)
     assert np.isfinite(result.conf_int()).all(axis=None)
+
+
+def leaving(sample, log_odds, seed=0):
+    """With these log odds of coming back after each row's visit."""
+    chance = special.expit(log_odds).reshape(-1, int(sample.time.max()))
+    stays = np.random.default_rng(seed).random(chance.shape) < chance
+    seen = np.c_[np.ones(len(stays), bool), np.logical_and.accumulate(stays, 1)[:, :-1]]
+    return take_rows(replace(sample, dropout=sample.y[:, None]), seen.ravel())
+
+
+def least_squares(sample, weights):
+    design = np.hstack([sample.exact, sample.readings.mean(axis=1)])
+    return sm.WLS(sample.y, design, weights).fit().params
+
+
+LARGE = simulate(2000, visits=4, trend=0.5)
+PLAIN = {"method": "naive_gee", "corr": "independence"}
+
+
+@pytest.mark.parametrize("safe", [[1], [2], [3], [1, 2], [1, 3]])
+def test_where_nobody_leaves_the_chance_is_one(safe):
+    sample = leaving(LARGE, np.where(np.isin(LARGE.time, safe), np.inf, 2.5 - 0.5 * LARGE.y))
+    weights, model = weights_by_hand(sample, sample.y, safe)
+    result = sample.fit(**PLAIN)
+    np.testing.assert_allclose(result.params, least_squares(sample, weights), rtol=1e-7)
+    np.testing.assert_allclose(result.diagnostics().dropout["estimate"], model.params, rtol=1e-7)
+    assert f"Nobody left after visit(s) {safe[0]}" in words(result.summary())
+    by_visit = fit_table(sample, dropout="y + C(visit)").diagnostics().dropout
+    assert (by_visit["estimate"].abs() < 5).all()
+
+
+def test_a_visit_that_hardly_anybody_leaves_has_its_own_intercept():
+    log_odds = np.where(LARGE.time == 1, np.inf, 2.5 - 0.5 * LARGE.y)
+    sample = leaving(LARGE, np.where(LARGE.subject < 3, -np.inf, log_odds))
+    weights, _ = weights_by_hand(sample, np.c_[sample.y, sample.time == 1])
+    result = sample.fit(**PLAIN)
+    np.testing.assert_allclose(result.params, least_squares(sample, weights), rtol=1e-7)
+    assert "Hardly anybody left after visit(s) 1 of 4" in words(result.summary())
+
+
+@pytest.mark.parametrize(("stays", "finite"), [(1, ["Intercept", "y"]), (0, ["y"])])
+def test_a_group_that_never_leaves_has_no_finite_coefficient(stays, finite):
+    sample = leaving(LARGE, np.where(LARGE.subject % 2 == stays, np.inf, 2.5 - 0.5 * LARGE.y))
+    data = sample.to_frame().assign(g=lambda d: d["id"] % 2)
+    result = fit_table(sample, data=data, dropout="y + g")
+    others = take_rows(sample, sample.subject % 2 != stays)
+    table = result.diagnostics().dropout
+    assert table["term"].tolist() == finite
+    slope = weights_by_hand(others, others.y)[1].params[1]
+    assert table["estimate"].iloc[-1] == pytest.approx(slope)
+    assert "no finite coefficient for" in words(result.summary())
 
 
 def test_extreme_weights_draw_a_warning_and_can_be_capped():

@@ -9,16 +9,15 @@ import numpy as np
 from ... import _core
 from ..._data.panel import Panel
 from ..._data.rows import DropoutTerms
-from ..._types import Floats
-from ...errors import ConvergenceError, ElrepError
+from ..._types import Floats, Ints
+from ...errors import ElrepError, listing
 from ..mixing import Mixing
 from .base import Preliminary, Table
+from .coming_back import ComingBack, chances, fit_coming_back, visit_numbers
 
-_DEPENDENT = 1e-10  # the share of a term's sum of squares that the others must leave unexplained
-_SETTLED = 1e-5  # the last Newton step, in standard errors
-_MOST_STEPS = 60
-_NO_CHANCE = 1e-8  # of coming back, which a fit reaches only by separation
-_CERTAIN = 1e-9  # a direction's information over its first, once its chances are all 0 or 1
+# A visit is all but safe if the pooled model expects this many times as many to leave after it.
+_OVERSTATED = 10
+_SUSPECT = 3  # which is looked into only if its rate of leaving is so much below the others'
 _EXTREME_WEIGHT = 20  # one visit then stands for this many
 
 
@@ -52,6 +51,7 @@ class DropoutModel(Attendance):
     weights: Floats  # likewise, after any cap
     scores: Floats  # each subject's, in whitened terms
     influences: Floats  # likewise
+    remarks: list[str]
 
     def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
         """The weighted moments have the same mean whatever the true coefficients, if they are
@@ -73,6 +73,9 @@ class DropoutModel(Attendance):
         )
         return [caution] if self.record.greatest_weight > _EXTREME_WEIGHT else []
 
+    def notes(self, correlated: bool) -> list[str]:
+        return self.remarks
+
     def tables(self) -> dict[str, Table]:
         table = dict(self.coefficients)
         z = table["estimate"] / table["std_error"]
@@ -92,82 +95,103 @@ def weigh_rows(panel: Panel, cap: float | None) -> tuple[Panel, list[Preliminary
         panel = replace(panel, row_weights=panel.sampling_by_row)
     if not panel.dropout or panel.schedule is None:
         return panel, []
-    present = np.bincount(np.diff(panel.starts))[:0:-1].cumsum()[::-1].tolist()
+    last = np.bincount(np.diff(panel.starts))[1:]
+    present = last[::-1].cumsum()[::-1].tolist()
     record = DropoutRecord(panel.dropout.text, panel.schedule.tolist(), present)
     if present[-1] == present[0]:
         return panel, [Attendance(record)]
-    model = _fit(panel, panel.dropout, record, cap or math.inf)
+    model = _fit(panel, panel.dropout, record, last, cap or math.inf)
     weights = panel.row_weights * model.weights if len(panel.row_weights) else model.weights
     return replace(panel, row_weights=weights), [model]
 
 
-def _fit(panel: Panel, given: DropoutTerms, record: DropoutRecord, cap: float) -> DropoutModel:
-    scheduled = len(record.times)
-    terms, level = _terms(panel, given, scheduled)
-    attendance = terms, panel.starts, scheduled, panel.sampling_weights
-    start = _core.attendance_sums(*attendance, np.zeros(terms.shape[1]), panel.threads)
-    root, taken = _core.pivoted_root(start.jacobian, _DEPENDENT, (1,))
-    whiten = np.zeros((terms.shape[1], len(taken)))
-    whiten[taken] = np.linalg.inv(root[: len(taken), taken])
+def _fit(
+    panel: Panel, given: DropoutTerms, record: DropoutRecord, last: Ints, cap: float
+) -> DropoutModel:
+    """`last` counts the subjects whose last visit each is."""
+    terms, level = _terms(panel, given, last)
+    fitted = fit_coming_back(panel, terms, last, given.text)
+    names = ["Intercept", *given.names]
+    if len(quiet := _all_but_safe(panel, terms, fitted, last)):
+        # With an intercept of their own, the weights tend to 1 as the last few stay too.
+        terms = np.hstack([terms, visit_numbers(panel.starts)[:, None] == quiet])
+        fitted = fit_coming_back(panel, terms, last, given.text)
+        level = np.pad(level, (0, len(quiet)))
+        names += [f"after visit {j + 1} of {len(last)}" for j in quiet]
 
-    # Newton's method. Where some always come back their coefficient grows for ever, but their
-    # chance settles at 1, so the search stops by the standard error.
-    coefficients, sums = np.zeros(terms.shape[1]), start
-    for _ in range(_MOST_STEPS):
-        score = whiten.T @ sums.moments
-        inverse = np.linalg.pinv(whiten.T @ sums.jacobian @ whiten, _CERTAIN, hermitian=True)
-        coefficients = coefficients + whiten @ inverse @ score
-        if math.sqrt(abs(score @ inverse @ score)) < _SETTLED:
-            break
-        sums = _core.attendance_sums(*attendance, coefficients, panel.threads)
-    else:
-        raise _unfit(given, "did not converge")
-    weights, scores = _core.dropout_weights(*attendance, coefficients, panel.threads)
-    if not np.isfinite(weights).all():
-        raise _unfit(given, "gives someone who came back no chance of it")
-    left_after = panel.starts[1:][np.diff(panel.starts) < scheduled] - 1
-    if (terms[left_after] @ coefficients).min() < math.log(_NO_CHANCE):
-        raise _unfit(given, "says for certain who leaves, so nobody who stayed can stand for them")
-
-    scores = scores @ whiten
-    influences = scores @ inverse
+    influences = fitted.scores @ fitted.inverse
     if len(sampling := panel.sampling_weights):
         influences *= sampling[:, None]
-    to_user = np.eye(len(level))
-    to_user[0] -= level
-    on_user = influences @ (to_user @ whiten).T
-    spread = panel.survey.deviations(on_user) if panel.survey else on_user
-    shown, names = sorted(taken), ["Intercept", *given.names]
-    table = {
-        "term": [names[j] for j in shown],
-        "estimate": (to_user @ coefficients)[shown],
-        "std_error": np.sqrt(np.einsum("ij,ij->j", spread, spread))[shown],
-    }
-    capped, weights = int(np.count_nonzero(weights > cap)), np.minimum(weights, cap)
+    table, unbounded = _table(panel, fitted, influences, level, names)
+    capped, weights = int(np.count_nonzero(fitted.weights > cap)), np.minimum(fitted.weights, cap)
     record = replace(record, greatest_weight=float(weights.max()), rows_capped=capped)
-    by_term = np.asfortranarray(scores)
-    return DropoutModel(record, panel.threads, table, panel.time, weights, by_term, influences)
+    by_term, remarks = np.asfortranarray(fitted.scores), _remarks(last, quiet, unbounded)
+    return DropoutModel(
+        record, panel.threads, table, panel.time, weights, by_term, influences, remarks
+    )
 
 
-def _terms(panel: Panel, dropout: DropoutTerms, scheduled: int) -> tuple[Floats, Floats]:
+def _terms(panel: Panel, dropout: DropoutTerms, last: Ints) -> tuple[Floats, Floats]:
     """With an intercept, and less a level that keeps their digits; and that level."""
     given = dropout.values
     terms = np.ones((len(given), 1 + given.shape[1]))
+    level = np.where(np.isfinite(given[0]), given[0], 0)
     with np.errstate(invalid="ignore"):
-        np.subtract(given, np.nan_to_num(given[0], posinf=0, neginf=0), out=terms[:, 1:])
+        np.subtract(given, level, out=terms[:, 1:])
     if not _core.all_finite(terms, panel.threads):
-        last = panel.starts[1:][np.diff(panel.starts) == scheduled] - 1
-        terms[last] = 0  # nobody comes back from there
+        unused = np.append(last[:-1] == 0, True)  # everybody comes back from there, or nobody
+        terms[unused[visit_numbers(panel.starts)]] = 0
         if (unknown := ~np.isfinite(terms[:, 1:])).any():
             raise ElrepError(
                 f"The dropout model ({dropout.text}) lacks a value at "
                 f"{unknown.any(axis=1).sum()} visit(s) attended. Fill those values in, or use "
-                "terms that are known at every visit."
+                "terms that are known at every visit. elrep.fill_baseline copies down a value on a "
+                "subject's first row, and x.groupby(id).shift().fillna(x) fills a lag's first."
             )
-    return terms, np.concatenate([[0], given[0]])
+    return terms, np.concatenate([[0], level])
 
 
-def _unfit(dropout: DropoutTerms, why: str) -> ConvergenceError:
-    return ConvergenceError(
-        f"The dropout model ({dropout.text}) {why}. Use fewer terms, or merge categories."
-    )
+def _all_but_safe(panel: Panel, terms: Floats, fitted: ComingBack, last: Ints) -> Ints:
+    """The visits after which a few left, but next to none of those that the model expects."""
+    present, left = last[::-1].cumsum()[:0:-1], last[:-1]
+    pooled = left.sum() / present[left > 0].sum()
+    suspects: Ints = np.flatnonzero((left > 0) & (_SUSPECT * left < pooled * present))
+    if not len(suspects):
+        return suspects
+    expected = np.bincount(visit_numbers(panel.starts), 1 - chances(terms, fitted.coefficients))
+    return suspects[_OVERSTATED * left[suspects] < expected[suspects]]
+
+
+def _table(
+    panel: Panel, fitted: ComingBack, influences: Floats, level: Floats, names: list[str]
+) -> tuple[Table, list[str]]:
+    """Of the finite coefficients, in the user's units; and the names of the others."""
+    to_user = np.eye(len(level))
+    to_user[0] -= level
+    on_user = influences @ (to_user @ fitted.whiten).T
+    spread = panel.survey.deviations(on_user) if panel.survey else on_user
+    unbounded = fitted.unbounded(to_user)
+    shown = [j for j in sorted(fitted.taken) if not unbounded[j]]
+    table = {
+        "term": [names[j] for j in shown],
+        "estimate": (to_user @ fitted.coefficients)[shown],
+        "std_error": np.sqrt(np.einsum("ij,ij->j", spread, spread))[shown],
+    }
+    return table, [names[j] for j in np.flatnonzero(unbounded)]
+
+
+def _remarks(last: Ints, quiet: Ints, unbounded: list[str]) -> list[str]:
+    def after(visits: Ints) -> str:
+        return f"after visit(s) {', '.join(str(j + 1) for j in visits)} of {len(last)}"
+
+    remarks = []
+    if len(safe := np.flatnonzero(last == 0)):
+        remarks.append(f"Nobody left {after(safe)}, so the chance of coming back is 1 there.")
+    if len(quiet):
+        remarks.append(f"Hardly anybody left {after(quiet)}, so each has an intercept of its own.")
+    if unbounded:
+        remarks.append(
+            "Some subjects always came back, so their chance of it is 1, and the dropout model has "
+            f"no finite coefficient for {listing(unbounded)}."
+        )
+    return remarks
