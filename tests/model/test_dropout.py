@@ -212,6 +212,17 @@ def test_a_group_that_never_leaves_has_no_finite_coefficient(stays, finite):
     assert "no finite coefficient for" in words(result.summary())
 
 
+def test_a_lag_must_stay_within_subjects():
+    with pytest.warns(elrep.ElrepWarning, match="dropout model.*another subject") as seen:
+        result = fit_table(SAMPLE, dropout="y + y.shift().fillna(0)")
+    assert "another subject" in words(result.summary())
+    advised = str(seen[0].message).partition("write it like ")[2][:-1].replace("x", "y")
+    lag = np.where(SAMPLE.time == 1, SAMPLE.y, np.roll(SAMPLE.y, 1))
+    weights, _ = weights_by_hand(SAMPLE, np.c_[SAMPLE.y, lag])
+    result = fit_table(SAMPLE, dropout=f"y + {advised}", **PLAIN)
+    np.testing.assert_allclose(result.params, least_squares(SAMPLE, weights), rtol=1e-7)
+
+
 def test_extreme_weights_draw_a_warning_and_can_be_capped():
     sample = with_dropout(simulate(1000, visits=4), 0.5, 2)
     with pytest.warns(elrep.ElrepWarning, match="largest weight.*dropout_cap"):

@@ -49,7 +49,7 @@ def read_model(
             terms, prone, listed, frame, family, inputs.event, least.check_size
         )
         checks.check(given)
-        leaving = read_dropout(inputs.dropout, terms, scope, options, family)
+        leaving = read_dropout(inputs.dropout, terms, scope, subject, options, family)
     del frame  # its copies of the columns would add to the fit's peak memory
     needed = options.uses_lone_readings or any(plan.models_errors for plan in plans)
     covariates = given.covariates if needed else None

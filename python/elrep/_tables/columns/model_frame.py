@@ -107,7 +107,7 @@ def read_frame(
     )
 
     evaluator.use(selection.kept)
-    evaluator.notes += [] if subject is None else _across_subjects(programs, subject)
+    evaluator.notes += [] if subject is None else across_subjects(programs, subject)
     ready = {name: result for name, result in results.items() if name not in evaluator.planned}
     kept = slice(None) if selection.kept is None else selection.kept
     return ModelFrame(
@@ -233,10 +233,10 @@ def _reasons(
     return [*reasons, Required([program.expression], absent)]
 
 
-def _across_subjects(programs: Mapping[str, Program], subject: str) -> list[str]:
+def across_subjects(programs: Mapping[str, Program], subject: str, then: str = "") -> list[str]:
     return [
         f"{expression!r} takes values from neighbouring rows, even those of another subject. To "
-        f"stay within subjects, write it like x.groupby({subject}).shift()."
+        f"stay within subjects, write it like x.groupby({subject}).shift(){then}."
         for expression, program in programs.items()
         if any(isinstance(step, Operation) and step.crosses_subjects for step in program.steps)
     ]

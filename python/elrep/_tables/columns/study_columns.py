@@ -19,7 +19,7 @@ from ..column_types import Table, numbers, subject_ids
 from ..formula.parsing import Terms, parse
 from ..formula.scope import Scope
 from .encoding import encode
-from .model_frame import only_words, read_frame
+from .model_frame import across_subjects, only_words, read_frame
 
 _TRUTH_VALUES = {"false": 0, "no": 0, "n": 0, "true": 1, "yes": 1, "y": 1, "": np.nan}
 
@@ -59,7 +59,7 @@ def _membership(column: pd.Series[Any]) -> Floats:
 
 
 def read_dropout(
-    text: Any, model: Terms, scope: Scope, options: Options, outcome: Outcome
+    text: Any, model: Terms, scope: Scope, subject: Any, options: Options, outcome: Outcome
 ) -> DropoutTerms | None:
     """An error-prone covariate stands for the visit's mean reading."""
     if text is None:
@@ -73,7 +73,8 @@ def read_dropout(
     matrix, encoding = encode(
         terms, frame, lambda widths: check_model_size(sum(widths.values()), 1, 0)
     )
-    for note in (*terms.notes, *frame.notes):
+    own = {each.expression: frame.programs[each.expression] for each in terms.covariates}
+    for note in (*terms.notes, *frame.notes, *across_subjects(own, subject, ".fillna(x)")):
         warn(f"In the dropout model: {note}")
     values = matrix[:, 1:]
     if (kept := frame.selection.kept) is not None:
