@@ -189,7 +189,7 @@ def _dropout(terms: Any, rows: int) -> DropoutTerms:
         raise ElrepError("fit_arrays takes the dropout model's terms as an array, not as text.")
     values = _matrix(terms, "dropout", rows)
     names = [f"dropout[{j}]" for j in range(values.shape[1])]
-    return DropoutTerms(values, names, f"{len(names)} column(s)")
+    return DropoutTerms(values, names, f"{len(names)} column(s)", typed=False)
 
 
 def _with_covariates(data: Data, options: Options) -> Data:

@@ -18,12 +18,13 @@ from .grouping import in_order
 from .leverage import check_leverage
 from .missing_codes import code_message, suspect
 from .outcome import Outcome
-from .panel import Panel
-from .rows import Data, DropoutTerms, Rows, arrange_rows, given_positions
+from .panel import Columns, Glimpse, Panel
+from .rows import Data, Rows, arrange_rows, given_positions
 from .schedule import until_first_gap
 from .survey import survey_of
 
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
+_GLIMPSED = 4000  # subjects, among whom any large departure shows
 
 
 def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
@@ -188,7 +189,20 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     if data.dropout and rows.schedule:
         terms, panel.schedule = data.dropout, rows.schedule.times
         panel.warnings += rows.schedule.warnings
-        panel.dropout = DropoutTerms(in_order(terms.values, given), terms.names, terms.text)
+        panel.dropout = replace(terms, values=in_order(terms.values, given))
+        panel.glimpse = _glimpse(data, rows)
     if data.sampling:
         first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]
         panel.survey = survey_of(data.sampling, first_rows, bool(data.dropout), panel.threads)
+
+
+def _glimpse(data: Data, rows: Rows) -> Glimpse:
+    # An odd step, which does not fall in with arms that alternate.
+    subjects = slice(None, None, len(rows.labels) // _GLIMPSED | 1)
+    first = rows.starts[:-1][subjects]
+    visits = rows.starts[1:][subjects] - first
+    starts = np.concatenate([[0], np.cumsum(visits)])
+    own = np.arange(starts[-1]) + np.repeat(first - starts[:-1], visits)
+    at = rows.order[own] if len(rows.order) else own
+    columns = Columns(data.exact[at], data.readings[at], data.response[at], np.empty((len(at), 0)))
+    return Glimpse(subjects, starts, own, columns)

@@ -28,6 +28,15 @@ class Columns(NamedTuple):
     shifters: Floats
 
 
+class Glimpse(NamedTuple):
+    """Every so many of the subjects, in the user's units, on whom a check is first tried."""
+
+    subjects: slice
+    starts: Ints
+    rows: Ints  # of the panel
+    columns: Columns
+
+
 @dataclass
 class Panel:
     core: _core.Panel
@@ -51,6 +60,7 @@ class Panel:
     survey: Survey | None = None
     dropout: DropoutTerms | None = None
     schedule: Floats | None = None
+    glimpse: Glimpse | None = None
     positions: Ints | None = None  # among the rows given, if each is a subject; empty if all are
 
     def __post_init__(self) -> None:

@@ -73,6 +73,7 @@ class DropoutTerms:
     values: Floats  # rows x terms
     names: list[str]
     text: str  # as the user wrote them
+    typed: bool = True  # as a formula
 
 
 @dataclass(frozen=True)

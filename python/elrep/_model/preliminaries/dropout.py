@@ -14,6 +14,7 @@ from ...errors import ElrepError, listing
 from ..mixing import Mixing
 from .base import Preliminary, Table
 from .coming_back import ComingBack, chances, fit_coming_back, visit_numbers
+from .dropout_checks import misfit_warnings
 
 # A visit is all but safe if the pooled model expects this many times as many to leave after it.
 _OVERSTATED = 10
@@ -52,6 +53,7 @@ class DropoutModel(Attendance):
     scores: Floats  # each subject's, in whitened terms
     influences: Floats  # likewise
     remarks: list[str]
+    misfits: list[str]
 
     def load(self, mixing: Mixing, base: _core.Equations, beta: Floats) -> None:
         """The weighted moments have the same mean whatever the true coefficients, if they are
@@ -72,6 +74,9 @@ class DropoutModel(Attendance):
             "model, or trade some bias for stability with dropout_cap=10."
         )
         return [caution] if self.record.greatest_weight > _EXTREME_WEIGHT else []
+
+    def warnings(self) -> list[str]:
+        return self.misfits
 
     def notes(self, correlated: bool) -> list[str]:
         return self.remarks
@@ -126,8 +131,9 @@ def _fit(
     capped, weights = int(np.count_nonzero(fitted.weights > cap)), np.minimum(fitted.weights, cap)
     record = replace(record, greatest_weight=float(weights.max()), rows_capped=capped)
     by_term, remarks = np.asfortranarray(fitted.scores), _remarks(last, quiet, unbounded)
+    misfits = misfit_warnings(panel, terms, fitted, last)
     return DropoutModel(
-        record, panel.threads, table, panel.time, weights, by_term, influences, remarks
+        record, panel.threads, table, panel.time, weights, by_term, influences, remarks, misfits
     )
 
 
