@@ -14,6 +14,7 @@ from ..errors import ElrepError, listing
 from .coordinates import choose_basis
 from .covariates import average_readings
 from .dependence import factor
+from .design_checks import check_design
 from .grouping import in_order
 from .leverage import check_leverage
 from .missing_codes import code_message, suspect
@@ -24,7 +25,7 @@ from .schedule import until_first_gap
 from .survey import survey_of
 
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
-_GLIMPSED = 4000  # subjects, among whom any large departure shows
+_GLIMPSED = 1500  # subjects, among whom any large departure shows
 
 
 def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
@@ -73,6 +74,8 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     )
     _add_study(panel, data, rows)
     panel.cautions += check_leverage(panel, largest_share)
+    if panel.survey:
+        panel.cautions += check_design(panel, panel.survey)
     return panel
 
 
@@ -186,11 +189,12 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     if not (data.sampling or data.dropout):
         return
     given = given_positions(data, rows)
+    if data.dropout or (data.sampling and data.sampling.cluster):
+        panel.glimpse = _glimpse(data, rows)
     if data.dropout and rows.schedule:
         terms, panel.schedule = data.dropout, rows.schedule.times
         panel.warnings += rows.schedule.warnings
         panel.dropout = replace(terms, values=in_order(terms.values, given))
-        panel.glimpse = _glimpse(data, rows)
     if data.sampling:
         first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]
         panel.survey = survey_of(data.sampling, first_rows, bool(data.dropout), panel.threads)

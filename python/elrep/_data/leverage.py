@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .panel import Panel
 
-_FEWEST_SUBJECTS = 4
+FEWEST_UNITS = 4  # subjects or clusters
 _ALL = 0.999  # of a column's sum of squares
 
 
@@ -13,7 +14,7 @@ def check_leverage(panel: Panel, largest_share: float) -> tuple[str, ...]:
     """Any caution. `largest_share` bounds a subject's share of any exact column."""
     if largest_share > _ALL:
         _refuse_single_subjects(panel)
-    if largest_share <= 1 / _FEWEST_SUBJECTS or not (thin := _thin_columns(panel)):
+    if largest_share <= 1 / FEWEST_UNITS or not (thin := _thin_columns(panel)):
         return ()
     return (
         f"The estimates for {listing(thin)} rest on three subjects or so, and their intervals may "
@@ -21,21 +22,34 @@ def check_leverage(panel: Panel, largest_share: float) -> tuple[str, ...]:
     )
 
 
+def effective_number(shares: Floats) -> Floats:
+    """Of equal parts that would be as concentrated as each column's."""
+    number: Floats = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
+    return number
+
+
+def singled_out(panel: Panel, design: Floats, owners: Ints) -> tuple[int, list[str]] | None:
+    """The first owner of rows outside which some combination of the panel's leading columns is 0,
+    and the user's columns in that. Its variance cannot be estimated."""
+    p, whiten = design.shape[1], np.linalg.inv(np.linalg.cholesky(design.T @ design)).T
+    design = design @ whiten
+    for owner in np.flatnonzero(np.bincount(owners, (design**2).sum(axis=1)) > _ALL):
+        _, lengths, directions = np.linalg.svd(design[owners == owner], full_matrices=False)
+        if lengths[0] ** 2 >= 1 - 1e-9:
+            exact, readings, _, _ = panel.user_columns()
+            sizes = np.abs(np.hstack([exact, np.nanmax(readings, axis=1)])).max(axis=0)[:p]
+            sizes *= np.abs(panel.basis.to_user[:p, :p] @ whiten @ directions[0])
+            involved = np.flatnonzero(sizes > 1e-3 * sizes.max())
+            return int(owner), [panel.names.columns[j] for j in involved]
+    return None
+
+
 def _refuse_single_subjects(panel: Panel) -> None:
-    """Refuse a column that one subject alone determines: its variance cannot be estimated."""
-    exact, starts, p0 = panel.columns().exact, panel.starts, panel.n_exact
-    shares = np.add.reduceat((exact**2).sum(axis=1), starts[:-1]) / panel.n_rows
-    for subject in np.flatnonzero(shares > _ALL):
-        own = exact[starts[subject] : starts[subject + 1]]
-        direction = np.linalg.svd(own, full_matrices=False)[2][0]
-        if ((own @ direction) ** 2).sum() < (1 - 1e-9) * ((exact @ direction) ** 2).sum():
-            continue
-        sizes = np.abs(panel.basis.to_user[:p0, :p0] @ direction)
-        sizes *= np.abs(panel.user_columns().exact).max(axis=0)
-        involved = [panel.names.columns[j] for j in np.flatnonzero(sizes > 1e-3 * sizes.max())]
+    owners = panel.by_row(np.arange(panel.n_subjects))
+    if found := singled_out(panel, panel.columns().exact, owners):
         raise ElrepError(
-            f"Only one subject ({panel.who(int(subject))}) has the category or value that "
-            f"{listing(involved)} singles out, so no standard error can be estimated for it. Merge "
+            f"Only one subject ({panel.who(found[0])}) has the category or value that "
+            f"{listing(found[1])} singles out, so no standard error can be estimated for it. Merge "
             "that category with another, correct the value, or leave out the subject or the term."
         )
 
@@ -45,6 +59,5 @@ def _thin_columns(panel: Panel) -> tuple[str, ...]:
     p0 = panel.n_exact
     rows = panel.basis.to_user[:p0, :p0]
     weights = panel.columns().exact @ (rows.T / np.abs(rows).max(axis=1))
-    shares = np.add.reduceat(weights**2, panel.starts[:-1])
-    effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
-    return tuple(panel.names.columns[j] for j in np.flatnonzero(effective < _FEWEST_SUBJECTS))
+    effective = effective_number(panel.by_subject(weights**2))
+    return tuple(panel.names.columns[j] for j in np.flatnonzero(effective < FEWEST_UNITS))

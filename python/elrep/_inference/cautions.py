@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.design_checks import FEW_DESIGN_FREEDOM
 from .._model.moments import SUBJECTS_PER_MOMENT
 from .._model.plan import Plan
 from .._solver.estimate import Estimate
 from ..errors import listing
 from .covariance import efficient_covariance
 
-_FEW_DESIGN_FREEDOM = 8  # below which a variance is known to no better than half
 _WEAK_CORRELATION = 0.1
 _WEAK_EVIDENCE = 4  # standard errors between the replicates' correlation and 0
 _WEAK_WALD = 30
@@ -45,7 +45,7 @@ def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
         )
     found += panel.cautions
     found += (caution for each in estimate.equations.preliminaries for caution in each.cautions())
-    if panel.survey and panel.survey.clustered and panel.survey.freedom < _FEW_DESIGN_FREEDOM:
+    if panel.survey and panel.survey.clustered and panel.survey.freedom < FEW_DESIGN_FREEDOM:
         found.append(
             f"The design has only {panel.survey.freedom} degrees of freedom (clusters less "
             "strata), so its variances are rough and intervals may miss their level."
