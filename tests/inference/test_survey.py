@@ -169,3 +169,22 @@ def test_a_subpopulation_in_words(labels, dtype):
     data["part"] = np.where(data["id"] % 3 > 0, "adult", "child")
     with pytest.raises(elrep.ElrepError, match=r"like data\['part'\] == 'adult'"):
         fit_table(SAMPLE, data=data, subpopulation="part")
+
+
+@pytest.mark.parametrize("role", ["sampling_weights", "strata", "cluster"])
+@pytest.mark.parametrize("row", [3, 4])
+def test_a_slip_in_one_of_a_subjects_rows(role, row):
+    sample = with_sampling(simulate(500, visits=3, clusters=24, strata=8))
+    data = sample.to_frame()
+    data.loc[row, role] += 1
+    with pytest.warns(elrep.ElrepWarning, match=f"'{role}' varies within 1 subject.*commonest"):
+        result = fit_table(sample, data=data)
+    assert_same_fit(sample.fit(), result)
+
+
+def test_weights_that_differ_by_rounding():
+    data = SAMPLE.to_frame()
+    rounded = data["sampling_weights"].mask(data["visit"] == 2, lambda w: w.astype("float32"))
+    assert_same_fit(
+        SAMPLE.fit(), fit_table(SAMPLE, data=data.assign(sampling_weights=rounded)), 1e-5
+    )

@@ -76,6 +76,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     panel.cautions += check_leverage(panel, largest_share)
     if panel.survey:
         panel.cautions += check_design(panel, panel.survey)
+        panel.warnings += panel.survey.warnings
     return panel
 
 

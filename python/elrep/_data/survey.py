@@ -14,6 +14,8 @@ from .missing import Required, row_at
 SAMPLING_OPTIONS = ("sampling_weights", "strata", "cluster", "subpopulation")
 _NEARLY_ALL = 0.9  # real data have a few exceptions to their layout
 _FEWEST_SUBJECTS = 10  # among fewer, a pattern may be chance
+_SLIPS = 0.01  # the share of subjects whose rows may disagree; with more, the column is at fault
+_ROUNDING = 1e-5  # of a weight, as a file may keep it
 
 
 class DesignColumn(NamedTuple):
@@ -93,6 +95,7 @@ class Survey:
     n_units: int  # those with rows in the fit
     n_strata: int  # likewise
     names: dict[str, str]  # of the design's columns
+    warnings: tuple[str, ...]
 
     @property
     def freedom(self) -> int:
@@ -125,6 +128,7 @@ class _Subjects:
 
     def __init__(self, column: DesignColumn | None, threads: int) -> None:
         self._column = column
+        self.warnings: list[str] = []
         if column is None:
             return
         known = ~np.isnan(column.values)
@@ -136,8 +140,8 @@ class _Subjects:
     def owners(self, rows: Ints) -> Ints:
         return rows if self._column is None else self._ids.searchsorted(self._column.values[rows])
 
-    def value(self, column: DesignColumn) -> Floats:
-        """Each subject's one value, or NaN."""
+    def value(self, column: DesignColumn, is_weight: bool = False) -> Floats:
+        """Each subject's one value, or NaN. A few may have a slip in some row."""
         if self._column is None:
             return column.values
         values, starts = in_order(column.values, self._order), self._starts[:-1]
@@ -145,13 +149,25 @@ class _Subjects:
         if (np.repeat(first, np.diff(self._starts)) == values).all():
             return first
         least: Floats = np.fmin.reduceat(values, starts)
-        if (varies := least < np.fmax.reduceat(values, starts)).any():
-            who = self._column.label(self._ids[varies.argmax()])
-            raise ElrepError(
-                f"{column.name!r} varies within {varies.sum()} subject(s), such as "
-                f"{self._column.name} {listing([who])}. It must be the same on all of a subject's "
-                "rows; if ids repeat across clusters, make them unique."
+        greatest = np.fmax.reduceat(values, starts)
+        varies = np.flatnonzero(least * (1 + _ROUNDING * is_weight) < greatest)
+        if not len(varies):
+            return least
+        who = self._column.label(self._ids[varies[0]])
+        found = (
+            f"{column.name!r} varies within {len(varies)} subject(s), such as {self._column.name} "
+            f"{listing([who])}. It must be the same on all of a subject's rows; if ids repeat "
+            "across clusters, make them unique."
+        )
+        if len(varies) > max(1, _SLIPS * len(starts)):
+            raise ElrepError(found)
+        self.warnings.append(f"{found} The fit gives each of them its commonest value.")
+        for subject in varies:
+            own = values[starts[subject] : self._starts[subject + 1]]
+            levels, counts = np.unique(
+                own[own > 0 if is_weight else own == own], return_counts=True
             )
+            least[subject] = levels[counts.argmax()]
         return least
 
 
@@ -162,8 +178,11 @@ def survey_of(
     subjects = _Subjects(sampling.subject, threads)
     if sampling.subpopulation and has_dropout:
         subjects.value(sampling.subpopulation)  # or leaving it would count as dropping out
+        subjects.warnings.clear()  # for a few, it may
     columns = {role: x for role in SAMPLING_OPTIONS[:3] if (x := getattr(sampling, role))}
-    values = {role: subjects.value(column) for role, column in columns.items()}
+    values = {
+        role: subjects.value(x, x is sampling.sampling_weights) for role, x in columns.items()
+    }
     if not values:
         return None
     used, weights = subjects.owners(first_rows), values.get("sampling_weights")
@@ -192,6 +211,7 @@ def survey_of(
         int(with_rows.sum()),
         int(np.count_nonzero(with_rows)),
         {role: column.name for role, column in columns.items()},
+        tuple(subjects.warnings),
     )
     _check_units(survey, sampling.strata, stratum_values[lonely])
     return survey
