@@ -13,7 +13,7 @@ from .._data.convert import as_floats, as_ids, as_times
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
 from .._data.outcome import Outcome, Response
 from .._data.panel import Panel
-from .._data.rows import Data, DropoutTerms, Keys, Names
+from .._data.rows import AsRead, Data, DropoutTerms, Keys, Names
 from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids, refuse_given_once
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
@@ -211,6 +211,7 @@ def _with_covariates(data: Data, options: Options) -> Data:
         readings=means[:, None],
         names=replace(names, readings=[prone]),
         covariates=replace(covariates, means=means),
+        as_read=AsRead(readings, [*map(list, zip(*names.readings, strict=True))]),
     )
 
 

@@ -1,7 +1,6 @@
 """Build a panel from a fit's data."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,14 +16,13 @@ from .dependence import factor
 from .design_checks import check_design
 from .grouping import in_order
 from .leverage import check_leverage
-from .missing_codes import code_message, suspect
 from .outcome import Outcome
 from .panel import Columns, Glimpse, Panel
 from .rows import Data, Rows, arrange_rows, given_positions
 from .schedule import until_first_gap
 from .survey import survey_of
+from .value_checks import value_warnings
 
-_CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
 _GLIMPSED = 1500  # subjects, among whom any large departure shows
 
 
@@ -55,6 +53,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     largest_share = core.transform(mapping, threads) / rows.starts[-1]
 
     y = p0 + replicates * r
+    doubts, has_wild_reading = value_warnings(given, rows, gram, extremes, origin, linear)
     panel = Panel(
         core=core,
         basis=basis,
@@ -70,7 +69,8 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         response_mean=float(origin[y] + gram[0, y + 1] / gram[0, 0]),
         looks_binary=_is_binary(extremes[:, y] + origin[y], gram[0, y + 1], gram[y + 1, y + 1]),
         cautions=tuple(cautions),
-        warnings=(*data.warnings, *_code_warnings(given, rows, extremes + origin)),
+        warnings=(*data.warnings, *doubts),
+        has_wild_reading=has_wild_reading,
     )
     _add_study(panel, data, rows)
     panel.cautions += check_leverage(panel, largest_share)
@@ -109,23 +109,6 @@ def _filled_rows(core: _core.Panel, p0: int, replicates: int, r: int) -> Floats:
     filled = np.where(np.isnan(readings), np.nanmean(readings, axis=1)[:, None], readings)
     values[:, p0 : p0 + replicates * r] = filled.reshape(len(values), -1)
     return values
-
-
-def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> list[str]:
-    """Only a column whose least or greatest value is a usual code is looked at."""
-    names, labels = data.names, data.names.inputs
-    ranges = extremes.T[: len(labels)].round(_CODE_DECIMALS).tolist()
-    if data.offset is not None:  # which a linear model has taken off the response
-        ranges[-1] = [np.nanmin(data.response), np.nanmax(data.response)]
-    if rows.time is not None and names.time not in labels:
-        labels.append(names.time)
-        ranges.append([rows.time.min(), rows.time.max()])
-    if not (suspects := [j for j, ends in enumerate(ranges) if suspect(*ends)]):
-        return []
-    readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
-    columns: list[Any] = [*data.exact.T, *readings, data.response, data.keys.time]
-    messages = (code_message(rows.take(columns[j]), labels[j]) for j in suspects)
-    return [message for message in messages if message]
 
 
 def _is_binary(extremes: Floats, total: float, squares: float) -> bool:

@@ -15,7 +15,7 @@ from ..errors import ElrepError, listing
 from .common_times import Schedule
 from .covariates import Covariates
 from .grouping import NO_ORDER, group, in_order
-from .missing import Accounting, Required, Selection, select_rows
+from .missing import Accounting, Required, Selection, row_at, select_rows
 from .survey import Sampling
 
 
@@ -76,6 +76,13 @@ class DropoutTerms:
     typed: bool = True  # as a formula
 
 
+class AsRead(NamedTuple):
+    """The readings as the user has them, where the model's columns are made of them."""
+
+    values: Floats  # rows x replicates x covariates
+    names: list[list[str]]  # [covariate][replicate]
+
+
 @dataclass(frozen=True)
 class Data:
     """A fit's input as float arrays, which are only ever read."""
@@ -93,6 +100,7 @@ class Data:
     sampling: Sampling | None = None
     dropout: DropoutTerms | None = None
     warnings: tuple[str, ...] = ()  # from reading them
+    as_read: AsRead | None = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,19 @@ def given_positions(data: Data, rows: Rows) -> Ints:
     if data.selection is None or data.selection.kept is None:
         return rows.order
     return in_order(np.flatnonzero(data.selection.kept), rows.order)
+
+
+def where_is(data: Data, rows: Rows, row: int) -> str:
+    """One of the panel's rows, for a message."""
+    given, keys = given_positions(data, rows), data.keys
+    position, subject = (
+        given[row] if len(given) else row,
+        rows.starts.searchsorted(row, "right") - 1,
+    )
+    label, text = rows.labels[subject], row_at(position)
+    if not keys.by_row:
+        return f"{text} of {data.names.subject} {listing([label])}"
+    return text if str(label) == str(position) else f"{text}, whose index is {label}"
 
 
 def arrange_rows(data: Data, missing: str, threads: int) -> Rows:

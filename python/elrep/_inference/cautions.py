@@ -26,7 +26,9 @@ def cautions(estimate: Estimate, plan: Plan) -> Cautions:
     """Few subjects make valleys only through the surplus moments; all else may do so."""
     n, q = estimate.panel.n_subjects, estimate.likelihood.q
     found = _instabilities(estimate, plan)
-    fragile = bool(found) or n < SUBJECTS_PER_MOMENT * estimate.n_surplus
+    fragile = (
+        bool(found) or _is_weak(estimate, plan) or n < SUBJECTS_PER_MOMENT * estimate.n_surplus
+    )
     if n < SUBJECTS_PER_MOMENT * q:
         remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"
         found.append(
@@ -34,6 +36,13 @@ def cautions(estimate: Estimate, plan: Plan) -> Cautions:
             f"their level; {remedy}."
         )
     return Cautions(tuple(found), fragile)
+
+
+def _is_weak(estimate: Estimate, plan: Plan) -> bool:
+    panel = estimate.panel
+    pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
+    weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / max(pairs, 1) ** 0.5))
+    return plan.method.corrects and panel.basis.replicate_correlation < weak
 
 
 def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
@@ -50,9 +59,7 @@ def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
             f"The design has only {panel.survey.freedom} degrees of freedom (clusters less "
             "strata), so its variances are rough and intervals may miss their level."
         )
-    pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
-    weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / max(pairs, 1) ** 0.5))
-    if plan.method.corrects and panel.basis.replicate_correlation < weak:
+    if _is_weak(estimate, plan) and not panel.has_wild_reading:
         found.append(
             f"The replicates of {listing(panel.prone_names)} are weakly "
             f"correlated ({panel.basis.replicate_correlation:.2f}, given the other covariates), "

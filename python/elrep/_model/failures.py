@@ -79,8 +79,18 @@ def degenerate(panel: Panel) -> ConvergenceError:
 
 @contextmanager
 def in_words(panel: Panel) -> Iterator[None]:
-    """A singular matrix in the statistics always means moments that do not vary."""
+    """A singular matrix in the statistics always means moments that do not vary.
+
+    A fit that fails gives no warnings, so its error repeats those on the data: they may be why.
+    """
     try:
         yield
     except np.linalg.LinAlgError:
-        raise degenerate(panel) from None
+        raise _with_warnings(degenerate(panel), panel) from None
+    except ConvergenceError as error:
+        raise _with_warnings(error, panel) from None
+
+
+def _with_warnings(error: ConvergenceError, panel: Panel) -> ConvergenceError:
+    unsaid = [warning for warning in panel.warnings if warning not in str(error)]
+    return ConvergenceError(" ".join([*unsaid, str(error)])) if unsaid else error

@@ -115,7 +115,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     influence, dfbetas = _influence(fit)
     found = fit.warnings
     for name, group in replicates.groupby("covariate", sort=False):
-        if group["reliability"].max() < _LOW_RELIABILITY:
+        if group["reliability"].max() < _LOW_RELIABILITY and not fit.panel.has_wild_reading:
             found.append(
                 f"The replicates of {name!r} are weakly correlated: most of a reading's variance "
                 "is error. The correction is large and uncertain; more readings would help."
@@ -136,6 +136,8 @@ def diagnose(fit: Fit) -> Diagnostics:
             "depends on these, the correction is biased."
         )
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
+    if advice and fit.panel.has_wild_reading:
+        advice = ["A wild reading can put any moment at fault. Correct it first, and fit again."]
     correlations = _correlations(fit, columns)
     current = correlations[correlations["corr"] == fit.options.corr]
     if (current["bic_above_best"] > 10).any():

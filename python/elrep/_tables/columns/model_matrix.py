@@ -1,6 +1,7 @@
 """Build the arrays to fit from a model frame."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..._data.covariates import Covariates
 from ..._data.outcome import Outcome, Response
-from ..._data.rows import Data, Names
+from ..._data.rows import AsRead, Data, Names
 from ..._settings.limits import check_subjects
 from ..._types import Floats
 from ...errors import ElrepError
@@ -62,7 +63,7 @@ def build_design(
         offsets=offsets,
     )
     data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)
-    return data, design
+    return replace(data, as_read=prone.as_read()), design
 
 
 def _check_size(
@@ -105,7 +106,7 @@ class _ProneColumns:
         frame: ModelFrame,
     ) -> None:
         self.terms = {j: term for term in inside for j in encoding.places[term]}  # by column
-        self._frame, self._covariates = frame, list(listed)
+        self._frame, self._listed, self._covariates = frame, listed, list(listed)
         n_rows, replicates, _ = frame.readings.shape
         self.readings = np.empty((len(self.terms), replicates, n_rows)).T
         self.readings[:] = matrix[:, None, list(self.terms)]
@@ -144,6 +145,12 @@ class _ProneColumns:
     def main_effects(self) -> list[int]:
         interactions = {c for (c, _), slope in self._slopes.items() if len(slope) > 1}
         return [c for c in range(len(self.terms)) if c not in interactions]
+
+    def as_read(self) -> AsRead | None:
+        frame, names = self._frame, [*self._listed.values()]
+        if frame.each_reading is not None:
+            return AsRead(frame.each_reading, names)
+        return None if [*self.terms.values()] == self._covariates else AsRead(frame.readings, names)
 
     def covariates(self) -> Covariates:
         frame, rows = self._frame, max(map(len, self._slopes.values()))

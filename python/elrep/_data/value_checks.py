@@ -1,0 +1,61 @@
+"""Screen the columns by the core's sums, and look at the values of those that stand out."""
+
+from collections.abc import Container
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+from .missing_codes import code_message, suspect
+from .rows import Data, Rows, where_is
+from .wild_values import far_columns, wild_message
+
+_CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
+
+
+def value_warnings(
+    data: Data, rows: Rows, gram: Floats, extremes: Floats, origin: Floats, linear: bool
+) -> tuple[list[str], bool]:
+    """Of codes for missing values and of wild values; and whether a reading is wild."""
+    p0, y = data.exact.shape[1], len(data.names.inputs) - 1
+    codes, far = _code_warnings(data, rows, extremes + origin), far_columns(gram, extremes)
+    readings = _wild_readings(data, rows, codes) if far[p0:y].any() else []
+    response = _wild_response(data, rows, codes) if linear and far[y] else []
+    return [*codes.values(), *readings, *response], bool(readings)
+
+
+def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> dict[str, str]:
+    """Only a column whose least or greatest value is a usual code is looked at."""
+    names, labels = data.names, data.names.inputs
+    ranges = extremes.T[: len(labels)].round(_CODE_DECIMALS).tolist()
+    if data.offset is not None:  # which a linear model has taken off the response
+        ranges[-1] = [np.nanmin(data.response), np.nanmax(data.response)]
+    if rows.time is not None and names.time not in labels:
+        labels.append(names.time)
+        ranges.append([rows.time.min(), rows.time.max()])
+    if not (suspects := [j for j, ends in enumerate(ranges) if suspect(*ends)]):
+        return {}
+    readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
+    columns: list[Any] = [*data.exact.T, *readings, data.response, data.keys.time]
+    messages = {labels[j]: code_message(rows.take(columns[j]), labels[j]) for j in suspects}
+    return {name: message for name, message in messages.items() if message}
+
+
+def _wild_readings(data: Data, rows: Rows, coded: Container[str]) -> list[str]:
+    by_column = [*map(list, zip(*data.names.readings, strict=True))]
+    values, names = data.as_read or (data.readings, by_column)
+    if data.multipliers is not None and not data.as_read:  # whose products would repeat it
+        names = names[:1]
+    messages = (
+        wild_message(rows.take(values[:, :, l]), own, partial(where_is, data, rows))
+        for l, own in enumerate(names)
+        if not any(name in coded for name in own)
+    )
+    return [message for message in messages if message]
+
+
+def _wild_response(data: Data, rows: Rows, coded: Container[str]) -> list[str]:
+    name, where = data.names.response, partial(where_is, data, rows)
+    message = name not in coded and wild_message(rows.take(data.response)[:, None], [name], where)
+    return [message] if message else []
