@@ -269,3 +269,47 @@ def test_labels_are_not_advised_to_become_missing(family):
     assert "to_numeric" not in message
     formula = BINARY.formula.replace("y", re.search(r"I\(.*\)", message)[0], 1)
     assert_same_fit(BINARY.fit(family=family), fit_table(BINARY, formula, data, family=family))
+
+
+def followed_up(times, family="poisson", n=1000):
+    sample, rng = glm_sample(family, n, visits=1), np.random.default_rng(0)
+    time = times(rng, n)
+    rate = time / time.mean() * np.exp(0.3 * sample.exact[:, 1]) / 2
+    y = rng.poisson(rate) if family == "poisson" else 1.0 * (rng.random(n) < rate / (1 + rate))
+    return replace(sample, y=y, offset=time), np.log(time)
+
+
+TIMES = {
+    "months": lambda rng, n: rng.uniform(6, 60, n),
+    "days": lambda rng, n: rng.uniform(30, 3000, n),
+    "years": lambda rng, n: rng.uniform(0.5, 8, n),
+    "part of a year": lambda rng, n: rng.uniform(0.01, 1, n),
+    "a fixed term": lambda rng, n: np.full(n, 12.0),
+}
+
+
+@pytest.mark.parametrize(
+    ("times", "family"), [*((each, "poisson") for each in TIMES), ("years", "binomial")]
+)
+def test_an_offset_without_its_log(times, family):
+    sample, logged = followed_up(TIMES[times], family)
+    data = sample.to_frame().assign(t=sample.offset)
+    for fit in (partial(fit_table, sample, data=data, offset="t"), sample.fit):
+        with collected_warnings() as seen:
+            try:
+                assert "give its log" in words(fit().summary())
+            except elrep.ConvergenceError as error:
+                seen.append(str(error))
+        assert re.search(r"give its log: offset='np.log\((t|offset)\)'", seen[0])
+    by_hand = replace(sample, offset=logged).fit()  # and no warning, though logs may be positive
+    assert_same_fit(by_hand, fit_table(sample, data=data, offset="np.log(t)"))
+
+
+def test_a_logged_offset_that_a_covariate_works_against():
+    sample, logged = followed_up(TIMES["months"], n=3000)
+    older = (3.3 - logged + np.random.default_rng(1).normal(0, 0.3, 3000))[:, None]
+    y = np.random.default_rng(2).poisson(np.exp(logged - 3 + 1.2 * older[:, 0]))
+    result = elrep.fit_arrays(
+        y, np.c_[sample.exact, older], sample.readings, family="poisson", offset=logged
+    )
+    assert "give its log" not in words(result.summary())

@@ -34,7 +34,8 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     rows = arrange_rows(data, options.missing, threads)
     rows = until_first_gap(data, rows) if data.dropout else rows
     check_subjects(len(rows.labels), p0 + r, data.names.subject)
-    given, cautions = data, outcome.check(rows.take(data.response), data.names.response, p0 + r)
+    given, response = data, rows.take(data.response)
+    cautions = outcome.check(response, data.names.response, p0 + r)
     data = _with_own_shifts(data, rows) if options.center else data
     if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
@@ -73,6 +74,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         has_wild_reading=has_wild_reading,
     )
     _add_study(panel, data, rows)
+    panel.warnings += outcome.doubts(panel, response)
     panel.cautions += check_leverage(panel, largest_share)
     if panel.survey:
         panel.cautions += check_design(panel, panel.survey)

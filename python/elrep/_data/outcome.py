@@ -4,6 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
+from .panel import Panel
 
 
 class Response(NamedTuple):
@@ -30,3 +31,7 @@ class Outcome:
     def check(self, y: Floats, name: str, coefficients: int) -> list[str]:
         """Refuse a response that cannot be fitted; return any caution."""
         return []
+
+    def doubts(self, panel: Panel, y: Floats) -> tuple[str, ...]:
+        """Warnings that the user may have meant another model. `y` is in the panel's order."""
+        return ()

@@ -14,6 +14,7 @@ from ..failures import errors_too_large, no_ordinary_fit
 from ..ordinary import start_ordinary
 from ..plan import Family, Refusal
 from ..regression_calibration import start_predicted
+from .exposure import unlogged_offset
 
 _EVENTS_PER_COEFFICIENT = 10  # the usual rule for logistic regression
 _SLACK = 1e-4  # of the largest change in the linear predictor along a search's heading
@@ -44,6 +45,9 @@ class Generalized(Family):
     def culprits(self, y: Floats, design: Floats, involved: Flags) -> Flags:
         """The columns to blame for that, among those that take part."""
         return involved
+
+    def doubts(self, panel: Panel, y: Floats) -> tuple[str, ...]:
+        return unlogged_offset(panel, y, self.mean, self.variance)
 
     def unexplained(self, y: Floats, eta: Floats) -> Floats:
         return y
