@@ -76,3 +76,13 @@ def test_negative_rho_is_kept_valid_for_the_longest_subject():
     result = take_rows(sample, (sample.time <= 2) | (sample.subject < 3)).fit()
     assert -1 / 5 < result.working_correlation < -0.18
     assert "edge of its allowed range" in str(result.summary())
+
+
+@pytest.mark.parametrize("moved", [0.01, -0.6, 0.97])
+def test_one_visit_off_the_grid_counts_for_whole_steps(moved):
+    sample = simulate(200, corr="ar1", rho=-0.5)
+    result = replace(sample, time=sample.time + moved * (np.arange(1200) == 0)).fit(corr="ar1")
+    assert result.summary().correlation.endswith("per step of 1")
+    assert result.working_correlation == pytest.approx(
+        sample.fit(corr="ar1").working_correlation, abs=0.005
+    )

@@ -12,6 +12,7 @@ from .._data.panel import Panel
 from .._settings.limits import MOST_UNSTRUCTURED_CELLS, MOST_UNSTRUCTURED_TIMES
 from .._types import Floats, Ints
 from ..errors import ElrepError
+from .spacing import spacing_of
 
 # The core's codes for the structures.
 _INDEPENDENCE, _EXCHANGEABLE, _AR1_GRID, _AR1_CONTINUOUS, _UNSTRUCTURED = range(5)
@@ -115,27 +116,16 @@ class Autoregressive(WorkingCorrelation):
     def __init__(self, panel: Panel, time: Floats) -> None:
         self._steps = np.diff(time, prepend=time[0])
         self._steps[panel.starts[:-1]] = 0
-        gaps = self._steps[self._steps > 0]
-        self.unit = float(gaps.min())
-        whole = np.round(gaps / self.unit)
-        self._neighbours = int(np.count_nonzero(whole == 1))
-        # Dates are whole days apart too; it is a grid only if its step is a common gap.
-        self.on_grid = bool(
-            self._neighbours >= 0.2 * len(gaps) and np.abs(gaps / self.unit - whole).max() < 1e-4
-        )
-        if self.on_grid:
-            self._steps = np.round(self._steps / self.unit)
-        else:
-            self.unit = float(np.median(gaps))
-            self._steps /= self.unit
-            self._gaps = gaps / self.unit
+        later = self._steps > 0
+        self.unit, self._gaps, self.on_grid = spacing_of(self._steps[later])
+        self._steps[later] = self._gaps
+        self._pairs = np.count_nonzero(self._gaps == 1) if self.on_grid else len(self._gaps)
         code = _AR1_GRID if self.on_grid else _AR1_CONTINUOUS
         super().__init__(panel, (code, self._steps, NO_ORDER))
 
     def estimate(self, sums: Floats) -> float:
         super().estimate(sums)
-        products = float(sums[1]) / self.variance
-        rho = products / (self._neighbours if self.on_grid else len(self._gaps))
+        rho = float(sums[1]) / self.variance / self._pairs
         lowest = _FLOOR - 1 if self.on_grid else 0.0
         self.bounded = not lowest <= rho <= 1 - _FLOOR
         if self.on_grid or self.bounded:
