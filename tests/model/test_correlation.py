@@ -86,3 +86,17 @@ def test_one_visit_off_the_grid_counts_for_whole_steps(moved):
     assert result.working_correlation == pytest.approx(
         sample.fit(corr="ar1").working_correlation, abs=0.005
     )
+
+
+@pytest.mark.parametrize("corr", ["exchangeable", "ar1", "unstructured"])
+def test_one_subjects_second_visit_estimates_no_correlation(corr):
+    sample = simulate(200, visits=2, rho=0.9)
+    sample = take_rows(sample, (sample.time == 1) | (sample.subject == sample.subject[0]))
+    assert_same_fit(sample.fit(corr="independence"), sample.fit(corr=corr), 1e-3)
+
+
+def test_a_time_of_one_subject_borrows_the_usual_correlation():
+    sample = simulate(200, visits=3)
+    sample.time[-1] += 0.5
+    matrix = sample.fit(corr="unstructured").working_correlation
+    np.testing.assert_allclose(matrix[3, :3], matrix[np.triu_indices(3, 1)].mean(), atol=0.04)

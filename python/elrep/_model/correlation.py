@@ -22,6 +22,16 @@ _INDEPENDENT: _Layout = _INDEPENDENCE, np.empty(0), NO_ORDER
 # Smallest eigenvalue allowed in a correlation matrix. Where subjects have different visits, only
 # some would reach the floor, and a tiny one would hand them all the weight.
 _FLOOR, _UNEVEN_FLOOR = 1e-4, 0.05
+_FEW, _MANY = 0.02, 30  # of the subjects, and subjects: the lesser is enough to go by
+
+
+def _trust(count: Any, subjects: int) -> Any:
+    """In an estimate from so many of the subjects: 0 for one, rising evenly to 1 for enough.
+
+    A single subject's own residuals would fit it exactly, and hand it all the weight.
+    """
+    enough = min(max(_FEW * subjects, 2), _MANY)
+    return np.clip((count - 1) / (enough - 1), 0, 1)
 
 
 class WorkingCorrelation:
@@ -81,13 +91,14 @@ class Exchangeable(WorkingCorrelation):
         visits = panel.starts[1:] - panel.starts[:-1]
         most = int(visits.max())
         self._pairs = (int(visits @ visits) - panel.n_rows) / 2
+        self._trust = float(_trust(np.count_nonzero(visits > 1), panel.n_subjects))
         even = most * panel.n_subjects == panel.n_rows
         self._lowest = ((_FLOOR if even else _UNEVEN_FLOOR) - 1) / (most - 1)
         super().__init__(panel, (_EXCHANGEABLE, np.empty(0), NO_ORDER))
 
     def estimate(self, sums: Floats) -> float:
         super().estimate(sums)
-        rho = float(sums[1]) / self._pairs / self.variance
+        rho = self._trust * float(sums[1]) / self._pairs / self.variance
         self.bounded = not self._lowest <= rho <= 1 - _FLOOR
         return min(max(rho, self._lowest), 1 - _FLOOR)
 
@@ -120,12 +131,13 @@ class Autoregressive(WorkingCorrelation):
         self.unit, self._gaps, self.on_grid = spacing_of(self._steps[later])
         self._steps[later] = self._gaps
         self._pairs = np.count_nonzero(self._gaps == 1) if self.on_grid else len(self._gaps)
+        self._trust = float(_trust(len(self._gaps), panel.n_subjects))
         code = _AR1_GRID if self.on_grid else _AR1_CONTINUOUS
         super().__init__(panel, (code, self._steps, NO_ORDER))
 
     def estimate(self, sums: Floats) -> float:
         super().estimate(sums)
-        rho = float(sums[1]) / self.variance / self._pairs
+        rho = self._trust * float(sums[1]) / self.variance / self._pairs
         lowest = _FLOOR - 1 if self.on_grid else 0.0
         self.bounded = not lowest <= rho <= 1 - _FLOOR
         if self.on_grid or self.bounded:
@@ -191,13 +203,23 @@ class Unstructured(WorkingCorrelation):
         self.n_parameters = int(np.count_nonzero(np.tril(self._counts))) - 1
         self._members = np.argsort(~seen, axis=1, kind="stable")[:, :most]
         self._real = np.arange(most) < visits[examples, None]
-        self._floor = _FLOOR if len(seen) == 1 else _UNEVEN_FLOOR
+        trust = _trust(self._counts.diagonal(), panel.n_subjects)
+        self._trust = np.minimum.outer(trust, trust)
+        # The commonest pattern is as good as the only one while hardly any subject has another.
+        uneven = _trust(1 + panel.n_subjects - repeats.max(), panel.n_subjects)
+        self._floors = np.full(len(seen), _UNEVEN_FLOOR)
+        self._floors[repeats.argmax()] = _FLOOR + uneven * (_UNEVEN_FLOOR - _FLOOR)
         super().__init__(panel, (_UNSTRUCTURED, slots.astype(float), self._patterns))
 
     def estimate(self, sums: Floats) -> Floats:
         lower = np.tril(sums.reshape(self._counts.shape))
         self.variance = float(lower.trace()) / self.panel.n_rows
         covariance: Floats = (lower + np.tril(lower, -1).T) / np.maximum(self._counts, 1)
+        if self._trust.min() < 1:  # a rare time borrows the variance and mean covariance of all
+            pairs = np.tril(self._counts * self._trust, -1)
+            usual = np.full(pairs.shape, (pairs * covariance).sum() / max(pairs.sum(), 1))
+            np.fill_diagonal(usual, self.variance)
+            covariance += (1 - self._trust) * (usual - covariance)
         # A time that few subjects share could otherwise be fitted exactly and take all the weight.
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), _FLOOR * self.variance))
         return covariance
@@ -209,8 +231,8 @@ class Unstructured(WorkingCorrelation):
         blocks = full[members[:, :, None], members[:, None]]
         blocks = np.where(real[:, :, None] & real[:, None], blocks, np.eye(members.shape[1]))
         self.bounded = False
-        if np.linalg.eigvalsh(full)[0] < self._floor:  # otherwise no block can be
-            shortfall = np.maximum(self._floor - np.linalg.eigvalsh(blocks)[:, 0], 0)
+        if np.linalg.eigvalsh(full)[0] < self._floors.max():  # otherwise no block can be
+            shortfall = np.maximum(self._floors - np.linalg.eigvalsh(blocks)[:, 0], 0)
             self.bounded = bool(shortfall.any())
             blocks += shortfall[:, None, None] * np.eye(members.shape[1])
         scale = spread[members] / np.sqrt(self.variance)
