@@ -30,7 +30,7 @@ def fit(data, terms="", **options):
     ],
 )
 def test_a_term_that_rests_on_one_cluster_is_refused(terms, weights):
-    with pytest.raises(elrep.ElrepError, match="Only one cluster of 'clinic'.*clinic.*singles out"):
+    with pytest.raises(elrep.ElrepError, match=r"one cluster \(clinic '[07]'.*clinic.*singles"):
         fit(DATA, terms, cluster="clinic", sampling_weights=weights, method="lin")
     assert fit(DATA, terms, sampling_weights=weights, method="lin").nobs == 1200
 

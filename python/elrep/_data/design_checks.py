@@ -96,12 +96,12 @@ def _thin_clusters(panel: Panel, survey: Survey) -> tuple[str, ...]:
 
 def _refuse_single_clusters(panel: Panel, survey: Survey, design: Floats) -> None:
     found = singled_out(panel, design, panel.by_row(survey.units))
-    if found:
-        name, (unit, involved) = survey.names["cluster"], found
-        member = int((survey.units == unit).argmax())
+    if found and (clusters := survey.clusters):
+        unit, involved = found
+        label = clusters.label(clusters.values[(survey.units == unit).argmax()])
         raise ElrepError(
-            f"Only one cluster of {name!r} has the category or value that {listing(involved)} "
-            "singles out, so no standard error can be estimated for it. One of its subjects is "
-            f"{panel.who(member)}. Merge that category with another, or leave out the term. If the "
-            "model has a term for every cluster, leave out either that or cluster=."
+            f"Only one cluster ({clusters.name} {listing([label])}) has the category or value that "
+            f"{listing(involved)} singles out, so no standard error can be estimated for it. Merge "
+            "that category with another, or leave out the term. If the model has a term for every "
+            "cluster, leave out either that or cluster=."
         )

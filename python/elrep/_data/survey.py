@@ -91,11 +91,15 @@ class Survey:
     weights: Floats | None  # with mean 1
     units: Ints  # each subject's
     strata: Ints  # each unit's, for all units of the design
-    clustered: bool
+    clusters: DesignColumn | None  # each subject's, as the user named it
     n_units: int  # those with rows in the fit
     n_strata: int  # likewise
     names: dict[str, str]  # of the design's columns
     warnings: tuple[str, ...]
+
+    @property
+    def clustered(self) -> bool:
+        return self.clusters is not None
 
     @property
     def freedom(self) -> int:
@@ -207,7 +211,7 @@ def survey_of(
         weights,
         units,
         strata,
-        cluster is not None,
+        None if cluster is None else columns["cluster"]._replace(values=cluster[used]),
         int(with_rows.sum()),
         int(np.count_nonzero(with_rows)),
         {role: column.name for role, column in columns.items()},
