@@ -74,3 +74,10 @@ def test_a_small_cluster_is_found_in_a_large_study():
     for family in (10, 11, 12):  # of which a glimpse of every seventh subject misses one
         with pytest.raises(elrep.ElrepError, match="Only one cluster"):
             fit(data, f"+ I(family == {family})", cluster="family")
+
+
+def test_a_weight_that_dwarfs_the_rest_is_not_laid_to_the_replicates():
+    data = DATA.assign(w=DATA["w"].mask(DATA["id"] == 3, 99999))
+    with pytest.warns(elrep.ElrepWarning, match="dwarf"):
+        advice = fit(data, sampling_weights="w").diagnostics().advice
+    assert advice[0].startswith("A wild reading or weight")

@@ -77,7 +77,8 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     panel.warnings += outcome.doubts(panel, response)
     panel.cautions += check_leverage(panel, largest_share)
     if panel.survey:
-        panel.cautions += check_design(panel, panel.survey)
+        found, panel.has_heavy_weights = check_design(panel, panel.survey)
+        panel.cautions += found
         panel.warnings += panel.survey.warnings
     return panel
 

@@ -18,11 +18,11 @@ _HANDFUL = 5
 _ABSENT = 1e-8  # a direction's sum of squares, over the largest
 
 
-def check_design(panel: Panel, survey: Survey) -> tuple[str, ...]:
-    """Any cautions."""
+def check_design(panel: Panel, survey: Survey) -> tuple[tuple[str, ...], bool]:
+    """Any cautions; and whether they are of the weights."""
     heavy = () if survey.weights is None else _heavy_weights(panel, survey, survey.weights)
     thin = _thin_clusters(panel, survey) if survey.clustered else ()
-    return heavy or thin
+    return heavy or thin, bool(heavy)
 
 
 def _heavy_weights(panel: Panel, survey: Survey, weights: Floats) -> tuple[str, ...]:

@@ -55,6 +55,7 @@ class Panel:
     cautions: tuple[str, ...]  # that the data make the fit fragile
     warnings: tuple[str, ...]  # that the data may be wrong
     has_wild_reading: bool = False  # which then explains whatever else is odd about the replicates
+    has_heavy_weights: bool = False  # and so do sampling weights that dwarf the rest
     offset: Floats = field(default_factory=_none)  # a linear model's is taken off the response
     row_weights: Floats = field(default_factory=_none)  # for sampling and dropout
     covariates: Covariates | None = None

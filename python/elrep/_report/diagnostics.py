@@ -136,8 +136,8 @@ def diagnose(fit: Fit) -> Diagnostics:
             "depends on these, the correction is biased."
         )
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
-    if advice and fit.panel.has_wild_reading:
-        advice = ["A wild reading can put any moment at fault. Correct it first, and fit again."]
+    if advice and (fit.panel.has_wild_reading or fit.panel.has_heavy_weights):
+        advice = ["A wild reading or weight can put any moment at fault. Mend it, and fit again."]
     correlations = _correlations(fit, columns)
     current = correlations[correlations["corr"] == fit.options.corr]
     if (current["bic_above_best"] > 10).any():
