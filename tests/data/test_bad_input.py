@@ -82,6 +82,7 @@ CASES = [
     (assign(x=lambda d: d["id"] == 7), {"formula": "y ~ a + a:x"}, "Very few subjects.*'a:x'"),
     (same, {"formula": "y ~ a + C(visit, levels=[0, 1])"}, "List every level"),
     (same, {"formula": "y ~ a + pd.cut(z1, [-1, 0, 1])"}, "not defined"),
+    (same, {"formula": "y ~ a + I(visit == '2')"}, "numbers with the text '2'.*without quotes"),
     (same, {"formula": "y ~ a + factor(visit)"}, "Use C.x. for a factor"),
     (assign(x=0.1), X, "'x' is constant"),
     (assign(x=0), X, "'x' is constant"),

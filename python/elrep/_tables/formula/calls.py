@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -17,6 +18,7 @@ from .functions import FUNCTIONS, columns_asked_for
 from .row_values import RowValues, copied
 from .steps import Kind, Operation
 
+_WITH_TEXT = re.compile(r"_0 [=!]= ('[-\d.]+')")
 # For a library's message that holds these words.
 _ADVICE = {
     "truth value": "Use & | ~ for and, or, not, and brackets around each comparison: "
@@ -76,6 +78,11 @@ def _prepared(data: Any, step: Operation, expression: str) -> Any:
     dtype = getattr(data, "dtype", np.dtype(object))
     if step.kind is Kind.SUM and dtype.kind == "b":
         return data.astype(np.dtype(np.int64))
+    if dtype.kind in "fiu" and (text := _WITH_TEXT.fullmatch(step.code)):
+        raise ElrepError(
+            f"{expression!r} compares numbers with the text {text[1]}, which none of them equals. "
+            "Write the number without quotes."
+        )
     if step.kind is Kind.LOGIC and dtype.kind in "fi":
         with_number = len(step.sees_missing) == 1 and not step.code.startswith("~")
         if not with_number and ((data == 0) | (data == 1)).all():
