@@ -197,12 +197,13 @@ def survey_of(
     count = len(next(iter(values.values())))
     stratum, cluster = values.get("strata", np.zeros(count)), values.get("cluster")
     placed = ~np.isnan(stratum if cluster is None else stratum + cluster)
-    stratum_values, strata = np.unique(stratum[placed], return_inverse=True)
+    stratum_values, strata = _codes(stratum[placed])
     units = np.arange(len(strata))
     if cluster is not None:  # whose numbers may repeat across strata
-        numbers = np.unique(cluster[placed], return_inverse=True)[1]
-        pairs, units = np.unique(strata * len(strata) + numbers, return_inverse=True)
-        strata = pairs // len(strata)
+        numbers = _codes(cluster[placed])[1]
+        span = numbers.max() + 1
+        pairs, units = _codes(strata * span + numbers)
+        strata = pairs // span
     units = units[np.cumsum(placed)[used] - 1]
 
     with_rows = np.bincount(strata[np.bincount(units, minlength=len(strata)) > 0])
@@ -219,6 +220,16 @@ def survey_of(
     )
     _check_units(survey, sampling.strata, stratum_values[lonely])
     return survey
+
+
+def _codes(values: AnyArray) -> tuple[AnyArray, Ints]:
+    """As np.unique with its inverse, but small whole numbers are counted instead of sorted."""
+    if 0 <= values.min() <= values.max() < 2 * len(values):
+        whole = values.astype(np.int64)
+        if (whole == values).all():
+            seen = np.bincount(whole) > 0
+            return np.flatnonzero(seen), (np.cumsum(seen) - 1)[whole]
+    return np.unique(values, return_inverse=True)
 
 
 def _check_units(survey: Survey, strata: DesignColumn | None, lonely: Floats) -> None:
