@@ -59,6 +59,13 @@ def test_it_is_named_as_the_table_has_it(formula, replicates, options):
     assert "'sbp2' is 1354 in row 40 (counted from 1; position 39), whose index is 1039." in message
 
 
+@pytest.mark.parametrize("row", [24, 25])
+def test_in_a_large_study_it_need_not_be_among_the_rows_glimpsed(row):
+    data = study(12_000)
+    data.loc[row, "sbp1"] = 1354
+    assert f"'sbp1' is 1354 in row {row + 1} " in said(data, method="lin")
+
+
 def test_several_wild_values_in_shuffled_arrays():
     data = study().sample(frac=1, random_state=1).reset_index(drop=True)
     data.loc[7, ["sbp1", "sbp2"]], data.loc[90, "y"] = 0, 1675

@@ -176,7 +176,8 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     if not (data.sampling or data.dropout):
         return
     given = given_positions(data, rows)
-    if data.dropout or (data.sampling and data.sampling.cluster):
+    large = panel.n_subjects >= 2 * _GLIMPSED
+    if large and (data.dropout or (data.sampling and data.sampling.cluster)):
         panel.glimpse = _glimpse(data, rows)
     if data.dropout and rows.schedule:
         terms, panel.schedule = data.dropout, rows.schedule.times

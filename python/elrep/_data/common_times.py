@@ -29,9 +29,9 @@ def schedule_of(time: Floats, name: str) -> tuple[Schedule, Floats]:
     """The common times; and the others."""
     times, attending = np.unique(time, return_counts=True)
     common = _common(attending)
+    if len(common) == len(times):
+        return Schedule(times), times[:0]
     odd = np.delete(times, common)
-    if not len(odd):
-        return Schedule(times), odd
     off = len(time) - int(attending[common].sum())
     found = (
         f"{off:,} of {len(time):,} rows are at times that few subjects share, such as {odd[0]:g}"

@@ -49,7 +49,8 @@ def _heavy_weights(panel: Panel, survey: Survey, weights: Floats) -> tuple[str, 
 def _shares(panel: Panel, design: Floats, weights: Floats) -> Floats:
     """The squares of each row's least-squares weights in the user's coefficients."""
     weighted = design * weights[:, None] if len(weights) else design
-    to_user = panel.basis.to_user / np.abs(panel.basis.to_user).max(axis=1)[:, None]
+    to_user = panel.basis.to_user[: design.shape[1], : design.shape[1]]
+    to_user = to_user / np.abs(to_user).max(axis=1)[:, None]
     shares: Floats = (weighted @ np.linalg.solve(weighted.T @ design, to_user.T)) ** 2
     return shares
 
@@ -68,7 +69,7 @@ def _seems_sound(panel: Panel, survey: Survey, glimpse: Glimpse) -> bool:
     weights = panel.sampling_weights[glimpse.subjects]
     shares = _shares(panel, design, np.repeat(weights, visits) if len(weights) else weights)
     clusters = _clusters(shares, np.repeat(survey.units[glimpse.subjects], visits))
-    return bool(clusters.min() >= FEWEST_UNITS * (1 if len(design) == panel.n_rows else 2))
+    return bool(clusters.min() >= 2 * FEWEST_UNITS)
 
 
 def _thin_clusters(panel: Panel, survey: Survey) -> tuple[str, ...]:
@@ -76,8 +77,9 @@ def _thin_clusters(panel: Panel, survey: Survey) -> tuple[str, ...]:
     weights. A cluster's residuals cannot show the error of a coefficient that fits them."""
     if panel.glimpse and _seems_sound(panel, survey, panel.glimpse):
         return ()
-    exact, readings, _, _ = panel.columns()
-    design = np.column_stack([exact, mean_reading(readings)])
+    design, readings, _, _ = panel.columns()
+    if panel.n_shifters > 1 or not panel.n_exact:  # only an interaction confines a reading
+        design = np.column_stack([design, mean_reading(readings)])
     shares = _shares(panel, design, panel.sampling_by_row)
     clusters = _clusters(shares, panel.by_row(survey.units))
     if clusters.min() >= FEWEST_UNITS:
@@ -87,8 +89,9 @@ def _thin_clusters(panel: Panel, survey: Survey) -> tuple[str, ...]:
     few = (clusters < FEWEST_UNITS) & (clusters < effective_number(panel.by_subject(shares)) / 2)
     if survey.freedom < FEW_DESIGN_FREEDOM or not few.any():
         return ()
+    thin = [panel.names.columns[j] for j in np.flatnonzero(few)]
     return (
-        f"The estimates for {listing(np.array(panel.names.columns)[few])} rest on three clusters "
+        f"The estimates for {listing(thin)} rest on three clusters "
         f"of {survey.names['cluster']!r} or so, and their intervals may be far too short. Merge "
         "rare categories, or leave out the term.",
     )

@@ -29,7 +29,7 @@ class Columns(NamedTuple):
 
 
 class Glimpse(NamedTuple):
-    """Every so many of the subjects, in the user's units, on whom a check is first tried."""
+    """Some of a large study's subjects, in the user's units, on whom a check is first tried."""
 
     subjects: slice
     starts: Ints

@@ -5,6 +5,7 @@ are wild if a wide gap parts them from all the others.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _NEAR_ZERO = 0.015  # of the median; so are metres among centimetres
 _SLIP = 0.15  # within this share of a tenth of its mate, a reading needs only half the gap
 _HANDFUL, _FEW = 3, 0.01  # so many values may be wild, or this share of them
 _NAMED = 3
+_GLIMPSED = 1000  # rows
 
 
 def far_columns(gram: Floats, extremes: Floats) -> Flags:
@@ -34,8 +36,9 @@ def far_columns(gram: Floats, extremes: Floats) -> Flags:
 
 def wild_message(values: Floats, names: Sequence[str], where: Callable[[int], str]) -> str | None:
     """`values` is rows x the readings of one thing, and `where` says which row is which."""
-    cells = sorted(set(_wild_cells(values)))
-    if not cells:
+    if len(values) > 10 * _GLIMPSED and not any(_wild_cells(_glimpse(values))):
+        return None
+    if not (cells := sorted(set(_wild_cells(values)))):
         return None
     listed = [f"{names[k]!r} is {values[row, k]:g} in {where(row)}" for row, k in cells[:_NAMED]]
     rest = f", and {len(cells) - _NAMED} more are as wild" if len(cells) > _NAMED else ""
@@ -48,21 +51,28 @@ def wild_message(values: Floats, names: Sequence[str], where: Callable[[int], st
     )
 
 
+def _glimpse(values: Floats) -> Floats:
+    """Some rows, and all beyond their range. Leaving out the others can only widen a gap."""
+    some = values[:: len(values) // _GLIMPSED]
+    low, high = np.nanmin(some), np.nanmax(some)
+    beyond = reduce(np.logical_or, ((each < low) | (each > high) for each in values.T))
+    return np.concatenate([some, values[np.flatnonzero(beyond)]])
+
+
 def _wild_cells(values: Floats) -> Iterator[tuple[int, int]]:
-    high, low = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)
-    step = len(high) // 1000 + 1
+    high, low = reduce(np.fmax, values.T), reduce(np.fmin, values.T)
+    step = len(high) // _GLIMPSED + 1
     middle = float(np.nanmedian(high[::step] + low[::step])) / 2
-    distances, ranges = np.maximum(high - middle, middle - low), high - low
-    # Readings that agree confirm each other, however far out they are.
-    lone = ranges == 0
-    outlying = _beyond_gap(distances, _GAP_ALONE)
-    for rows in (_beyond_gap(ranges, _GAP_FROM_MATES), outlying[lone[outlying]]):
+    distances, ranges = high - middle, high - low
+    outlying = _beyond_gap(np.abs(distances, out=distances), _GAP_ALONE)
+    # Readings that nearly agree confirm each other, however far out they are.
+    for rows in (_beyond_gap(ranges, _GAP_FROM_MATES), outlying[ranges[outlying] == 0]):
         spread = np.nanstd(np.delete(values, rows, axis=0)) if len(rows) else 0
         for row in rows:
             away = np.abs(values[row] - middle)
             if (most := np.nanmax(away)) > _WILD * spread:
                 yield from _cells(row, away == most)
-    if 0 <= np.nanmin(low) < middle / 5:
+    if 0 <= np.fmin.reduce(low) < middle / 5:
         for row in _beyond_gap(middle - low, _GAP_AT_ZERO):
             yield from _cells(row, values[row] < _NEAR_ZERO * middle)
         for row in _beyond_gap(ranges, _GAP_FROM_MATES / 2):
@@ -76,8 +86,9 @@ def _cells(row: int, flags: Flags) -> list[tuple[int, int]]:
 def _beyond_gap(sizes: Floats, gap: float) -> Ints:
     """The few that are over `gap` times all the rest, which are not all 0."""
     most = max(_HANDFUL, int(_FEW * len(sizes)))
-    if len(sizes) < 5 * most:
-        return np.empty(0, np.int64)
-    top = np.sort(np.partition(np.nan_to_num(sizes), -most - 1)[-most - 1 :])
-    steps = np.flatnonzero((top[1:] > gap * top[:-1]) & (top[:-1] > 0))
-    return np.flatnonzero(sizes > (top[steps[0]] if len(steps) else np.inf))
+    rows, least = np.empty(0, np.int64), np.fmax.reduce(sizes)
+    while len(sizes) >= 5 * most and len(near := np.flatnonzero(sizes >= least / gap)) <= most:
+        if len(near) == len(rows):
+            return rows if np.count_nonzero(sizes > 0) > len(rows) else rows[:0]
+        rows, least = near, sizes[near].min()
+    return rows[:0]

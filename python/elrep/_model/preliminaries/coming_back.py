@@ -24,17 +24,16 @@ class ComingBack:
     coefficients: Floats  # 0 for terms that the others span
     whiten: Floats  # terms x directions
     taken: list[int]  # the terms that are estimated
-    information: Floats  # in those directions, each of which starts with 1
-    inverse: Floats
+    certain: Floats  # columns of those directions in which the chances have reached 1
+    inverse: Floats  # of the information
     weights: Floats  # for each row
     scores: Floats  # for each subject and direction
 
     def unbounded(self, combinations: Floats) -> Flags:
         """Which of them grow for ever, because some kind of subject always comes back."""
-        values, vectors = np.linalg.eigh(self.information)
         loadings = combinations @ self.whiten
-        parts = np.linalg.norm(loadings @ vectors[:, values < _ALL_BUT_CERTAIN], axis=1)
-        found: Flags = parts > _INVOLVED * np.linalg.norm(loadings, axis=1)
+        parts = ((loadings @ self.certain) ** 2).sum(axis=1)
+        found: Flags = parts > _INVOLVED**2 * (loadings**2).sum(axis=1)
         return found
 
 
@@ -68,8 +67,9 @@ def fit_coming_back(panel: Panel, terms: Floats, last: Ints, text: str) -> Comin
     # chance settles at 1, so the search stops by the standard error.
     coefficients, sums = np.zeros(terms.shape[1]), start
     for _ in range(_MOST_STEPS):
-        score, information = whiten.T @ sums.moments, whiten.T @ sums.jacobian @ whiten
-        inverse = np.linalg.pinv(information, _CERTAIN, hermitian=True)
+        score = whiten.T @ sums.moments
+        values, vectors = np.linalg.eigh(whiten.T @ sums.jacobian @ whiten)
+        inverse = vectors / np.where(values > _CERTAIN * values[-1], values, np.inf) @ vectors.T
         coefficients = coefficients + whiten @ inverse @ score
         if math.sqrt(abs(score @ inverse @ score)) < _SETTLED:
             break
@@ -83,7 +83,8 @@ def fit_coming_back(panel: Panel, terms: Floats, last: Ints, text: str) -> Comin
     if (terms[left_after] @ coefficients).min() < math.log(_NO_CHANCE):
         raise _unfit(text, "says for certain who leaves, so nobody who stayed can stand for them")
     weights = weights if shared is None else weights[shared]
-    return ComingBack(coefficients, whiten, taken, information, inverse, weights, scores @ whiten)
+    certain = vectors[:, values < _ALL_BUT_CERTAIN]
+    return ComingBack(coefficients, whiten, taken, certain, inverse, weights, scores @ whiten)
 
 
 def _unfit(text: str, why: str) -> ConvergenceError:

@@ -43,16 +43,16 @@ def misfit_warnings(panel: Panel, terms: Floats, fitted: ComingBack, last: Ints)
         some, visit = terms[glimpse.rows], visit_numbers(glimpse.starts)
         candidates = _candidates(panel, glimpse.columns, some, visit)
         z = _scores(panel, candidates, some, fitted, last, glimpse.starts, glimpse.subjects)
-        if z.max() < (_SUSPECT if len(some) < len(terms) else _CLEAR**0.5):
+        if z.max() < _SUSPECT:
             return []
     columns, visit = panel.user_columns(), visit_numbers(panel.starts)
     candidates, richer, added = _candidates(panel, columns, terms, visit), fitted, []
-    owners = [_typed(each.term) for each in candidates for _ in each.tested.T]
     for _ in range(_MOST_ADDED):
         z = _scores(panel, candidates, terms, richer, last, panel.starts, None)
         if z.max() ** 2 < _CLEAR + 2 * math.log(len(z)):
             break
-        added.append(worst := owners[(z > _NEARLY * z.max()).argmax()])
+        owners = [each.term for each in candidates for _ in each.tested.T]
+        added.append(worst := _typed(owners[(z > _NEARLY * z.max()).argmax()]))
         own = [each for each in candidates if _typed(each.term) == worst]
         terms = np.hstack([terms, *(x for each in own for x in (each.tested, *each.beside))])
         try:
@@ -111,11 +111,12 @@ def _scores(
 
     tested, known = np.hstack([each.tested for each in candidates]), terms @ fitted.whiten
     weighted = known.T * variance
-    own = tested - known @ np.linalg.lstsq(weighted @ known, weighted @ tested, _SPANNED)[0]
+    inverse = np.linalg.pinv(weighted @ known, _SPANNED) if subjects else fitted.inverse
+    own = tested - known @ (inverse @ (weighted @ tested))
     squares = own * own
     # Each estimate of the variance is too small where a few rows carry the sum, but not both.
     spread = np.maximum((weights * variance) @ squares, residual**2 @ squares)
-    if subjects is None and panel.survey:
+    if subjects is None and panel.survey and panel.survey.clustered:
         parts = panel.survey.deviations(panel.by_subject(own * residual[:, None]))
         spread = np.maximum(spread, (parts * parts).sum(axis=0))
     is_new = variance @ squares > _SPANNED * (variance @ (tested * tested))
