@@ -284,7 +284,7 @@ TIMES = {
     "days": lambda rng, n: rng.uniform(30, 3000, n),
     "years": lambda rng, n: rng.uniform(0.5, 8, n),
     "part of a year": lambda rng, n: rng.uniform(0.01, 1, n),
-    "a fixed term": lambda rng, n: np.full(n, 12.0),
+    "nearly fixed": lambda rng, n: 11.0 + rng.integers(2, size=n),
 }
 
 

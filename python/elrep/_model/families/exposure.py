@@ -21,8 +21,8 @@ Curve = Callable[[Floats], Floats]
 def unlogged_offset(panel: Panel, y: Floats, mean: Curve, variance: Curve) -> tuple[str, ...]:
     """Any warning. `mean` and `variance` are functions of the linear predictor."""
     offset, name = panel.offset, panel.names.offset
-    if not name or _LOGGED.search(name) or offset.min() < 0 or not (most := offset.max()):
-        return ()
+    if not name or _LOGGED.search(name) or not 0 <= offset.min() < (most := offset.max()):
+        return ()  # a constant one only sets the intercept's origin
     step = len(y) // _GLIMPSED + 1
     some = offset[::step]
     if most > _LARGEST_LOG or (most > 2 and (some == some.round()).all()):
