@@ -84,12 +84,6 @@ STUDIES = {
     "survey, dropout": (replace(SURVEY, dropout="y", subpopulation=True, method="lin"), as_it_is),
 }
 
-KNOWN_JUMPS = {
-    "one never read again": "one reading in an empty column makes the covariates even",
-    "baseline only": "a moment that the others span, but for one subject, is kept",
-    "baseline only, known": "readings count as copied only if they are in every subject",
-}
-
 
 def changes(study, rng):
     """Tables that differ from the study's in one cell or by one row."""
@@ -125,9 +119,7 @@ def changes(study, rng):
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-def test_one_cell_moves_no_coefficient(kind, request):
-    if kind in KNOWN_JUMPS:
-        request.applymarker(pytest.mark.xfail(reason=KNOWN_JUMPS[kind], strict=True))
+def test_one_cell_moves_no_coefficient(kind):
     design, adapt = STUDIES[kind]
     study = adapt(simulate(design, SUBJECTS))
     before = study.fit()

@@ -13,6 +13,7 @@ from .._types import Floats, Ints
 
 _EXACT_FIT = 1e-8  # relative size of the residual of a column that is a product of others
 _UNLINKED = 1e-10  # an eigenvalue of the shifts' equations, over the largest
+_FEW_ROWS = 10
 _EQUAL = np.empty(0)  # the rows' weights, where there are none
 
 
@@ -31,26 +32,32 @@ class Covariates:
 
 
 def are_uneven(readings: Floats) -> bool:
-    """Whether the covariates have different replicates, or are never repeated together."""
+    """Whether the covariates have different replicates, or are not repeated together. A stray
+    reading does not make them even."""
     _, replicates, size = readings.shape
     if size == 1 or replicates == 1:
         return False
     present = ~np.isnan(readings)
-    read = np.any(present, axis=0)
-    paired = np.count_nonzero(np.all(present, axis=2), axis=1) > 1
-    return bool((read != read[:, :1]).any() or not paired.any())
+    together = np.all(present, axis=2)
+    jointly = np.append(together.sum(axis=0), np.count_nonzero(together.sum(axis=1) > 1))
+    singly = np.vstack([present.sum(axis=0), np.count_nonzero(present.sum(axis=1) > 1, axis=0)])
+    scarce = (jointly < _FEW_ROWS) & (singly.max(axis=1) > _FEW_ROWS * jointly)
+    return bool(scarce.any() or not jointly[-1])
 
 
 def replicate_shifts(
     readings: Floats, starts: Ints | None, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Each replicate's, from the differences within rows; and each subject's influence on those.
-    They sum to 0, so that a covariate's zero is that of its mean replicate."""
+    They sum to 0, so that a covariate's zero is that of its mean replicate; a replicate with
+    only a stray reading or two has no say in that."""
     starts = np.array([0, len(readings)]) if starts is None else starts
     system, deviations = _core.shift_sums(readings, starts, weights, 1)
     solver = np.linalg.pinv(system, _UNLINKED, hermitian=True)
+    counts = np.array([np.count_nonzero(each == each) for each in readings.T])
+    solver -= solver[counts >= min(_FEW_ROWS, counts.max() / _FEW_ROWS)].mean(axis=0)
     shifts = solver @ deviations.sum(axis=0)
-    return shifts, _core.shift_sums(readings - shifts, starts, weights, 1)[1] @ solver
+    return shifts, _core.shift_sums(readings - shifts, starts, weights, 1)[1] @ solver.T
 
 
 def mean_shifts(readings: Floats) -> Floats:

@@ -15,6 +15,9 @@ from .failures import degenerate
 
 _ZERO = 1e-26  # a sum of squares below this share of the largest is 0 but for rounding
 _DEPENDENT = 1e-11  # the share of a moment's sum of squares that others must leave unexplained
+# Of a contrast's usual sum of squares, and of the subjects: below both, it is a few stray cells'.
+_FAINT, _FEW = 0.05, 0.02
+_MOST_STRAYS = 10
 
 
 def reduce_moments(equations: Equations, beta: Floats) -> Floats:
@@ -28,7 +31,8 @@ def reduce_moments(equations: Equations, beta: Floats) -> Floats:
     squares = products.diagonal()
     real = squares > _ZERO * squares.max()
     tiers = (panel.n_exact, equations.n_slopes)
-    taken = _core.pivoted_root(products * real * real[:, None], _DEPENDENT, tiers)[1]
+    root, taken = _core.pivoted_root(products * real * real[:, None], _DEPENDENT, tiers)
+    taken = _but_for_strays(equations, beta, root[: len(taken), taken], taken)
     kept = np.array(sorted({*range(panel.n_exact), *taken}), dtype=np.int64)
     equations.keep(kept)
     if len(kept) >= (n := panel.n_subjects):
@@ -40,3 +44,20 @@ def reduce_moments(equations: Equations, beta: Floats) -> Floats:
     if len(kept) < len(beta):
         raise degenerate(panel)
     return np.linalg.solve(products[kept][:, kept], sums.gradient[kept])[None]
+
+
+def _but_for_strays(
+    equations: Equations, beta: Floats, root: Floats, taken: list[int]
+) -> list[int]:
+    """Leave out the contrasts that the other moments span in all but a few subjects, as that of
+    time does where baseline readings are copied. EL could meet one only by disowning those few."""
+    panel, squares = equations.panel, root.diagonal() ** 2
+    is_contrast = np.array(taken) >= equations.n_slopes
+    usual = (1 - panel.basis.replicate_correlation) * squares[~is_contrast].min(initial=np.inf)
+    if not (faint := is_contrast & (squares < _FAINT * usual)).any():
+        return taken
+    moments = _core.subject_moments(equations.core, beta, panel.threads)[:, taken]
+    own = np.einsum("ij,jk->ik", moments, np.linalg.inv(root)[:, faint]) ** 2
+    subjects = own.sum(axis=0) ** 2 / (own**2).sum(axis=0)  # in effect
+    faint[faint] = subjects < min(_MOST_STRAYS, _FEW * panel.n_subjects)
+    return [each for each, stray in zip(taken, faint, strict=True) if not stray]

@@ -60,7 +60,7 @@ class ColumnShifts(NamedTuple):
     """One shift for each covariate and replicate, as the core takes them: in working columns."""
 
     values: Floats  # (replicates x shifters) x columns; empty without centring
-    directions: list[Floats]  # the same for a unit of each shift that is free
+    directions: list[Floats]  # the same for a unit of each shift
     influences: Floats  # each subject's on those
 
 
@@ -73,13 +73,12 @@ def column_shifts(panel: Panel, center: bool) -> ColumnShifts:
         on_shifters = np.eye(panel.n_shifters, 1)[..., None] * maps
     else:  # the shifters are orthonormal, and span what multiplies each covariate
         on_shifters = np.einsum("is,icl->scl", panel.columns().shifters, maps) / panel.n_rows
-    free = np.eye(k - 1, k) - np.eye(1, k, k - 1)  # the last makes them sum to 0
     sizes, directions, influences = [], [], []
     for l, readings in enumerate(np.moveaxis(panel.covariates.readings, 2, 0)):
         shifts, effects = replicate_shifts(readings, panel.starts, panel.sampling_by_row)
-        directions += [np.kron(each[:, None], on_shifters[..., l]) for each in free]
-        sizes.append(shifts[:-1])
-        influences.append(effects[:, :-1])
+        directions += [np.kron(each[:, None], on_shifters[..., l]) for each in np.eye(k)]
+        sizes.append(shifts)
+        influences.append(effects)
     return ColumnShifts(
         np.tensordot(np.ravel(sizes), directions, 1), directions, np.hstack(influences)
     )
