@@ -69,6 +69,12 @@ def test_a_clear_but_slight_misfit_is_let_pass():
     assert not fit(data, "y").diagnostics().warnings
 
 
+def test_a_missing_term_that_biases_nothing_is_let_pass():
+    data = trial(2500, lambda d: 2.8 - 0.8 * d["arm"])
+    assert fit(data, "y + arm").diagnostics().dropout["p_value"][2] < 1e-10
+    assert not fit(data, "y").diagnostics().warnings
+
+
 def test_a_rule_that_decides_who_leaves():
     data = trial(1000, lambda d: 1e6 * (3 - d["y"]))
     with pytest.warns(elrep.ElrepWarning, match="which y all but decides"):
