@@ -33,7 +33,7 @@ _SHAPES = {
 _ISO_ADVICE = "write dates as 2024-01-31."
 _COMPACT = (19000101, 21001231)  # the range in which eight digits are taken for a date
 TRIAL_CELLS = 20  # labels that are no dates are mostly found out on the first few
-_YEARS_AHEAD = 10  # a two-digit year is not later than this from now
+_LATEST_YEAR = 2039  # of those in two digits; fixed, so that an analysis reruns to the same dates
 _CLEAR_GAP = 10  # years without a date, which show where a column's century begins
 
 
@@ -58,7 +58,7 @@ def _together(dates: pd.Series[Any]) -> pd.Series[Any] | None:
     def not_after(year: float) -> pd.Series[Any]:
         return dates.mask(dates.dt.year > year, dates - pd.DateOffset(years=100))
 
-    dates = not_after(datetime.date.today().year + _YEARS_AHEAD)
+    dates = not_after(_LATEST_YEAR)
     years = np.unique(dates.dt.year.dropna())
     if not len(years) or years[0] + 100 - years[-1] > _CLEAR_GAP:
         return dates
