@@ -35,6 +35,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def warn(message: str) -> None:
     """Warn, pointing at the first line outside this package."""
+    message = "".join(x if x.isprintable() else repr(x)[1:-1] for x in message)  # users' labels
     if (messages := _collector.get()) is not None:
         messages.append(message)
         return
