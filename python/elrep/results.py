@@ -176,14 +176,14 @@ class Result:
     ) -> Any:
         """The mean response of new rows; NaN for those with a missing value.
 
-        After `fit`, `data` is a table with each error-prone covariate, or else its replicates,
-        which are averaged. After `fit_arrays` it is the (rows, p) design, or the exact columns with
-        `error_prone` (rows, r) beside them, and any `offset` is given here; after `fit` it is taken
-        from the table. `which="linear"` gives the linear predictor.
+        After `fit`, `data` is a table with each error-prone covariate's true value, or else its
+        readings, which a corrected method first shrinks to the expected true value. After
+        `fit_arrays` it is the (rows, p) design, or the exact columns with the true values,
+        `error_prone` (rows, r), beside them, and any `offset` is given here; after `fit` it is
+        taken from the table. `which="linear"` gives the linear predictor.
         """
         check_choice("which", which, ("mean", "linear"))
-        matrix, offsets, index = self._fit.model.new_rows(data, error_prone, offset)
-        values: Floats = matrix @ self._fit.params + offsets
+        values, index = self._fit.linear_predictor(data, error_prone, offset)
         values = self._fit.family.mean(values) if which == "mean" else values
         return self._label(values, index, name=self._fit.panel.names.response)
 

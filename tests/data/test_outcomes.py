@@ -167,9 +167,9 @@ def test_a_linear_models_offset_comes_off_the_response(method):
 def test_predict(sample, mean):
     design, arrays = np.hstack([sample.exact, sample.readings.mean(axis=1)]), sample.fit()
     eta = design @ arrays.params + (0 if sample.offset is None else sample.offset)
-    table = fit_table(sample)
-    np.testing.assert_allclose(table.predict(sample.to_frame(), which="linear"), eta, atol=1e-6)
-    np.testing.assert_allclose(table.predict(sample.to_frame()), mean(eta), rtol=1e-6)
+    table, true = fit_table(sample), sample.to_frame().assign(x1=design[:, -1])
+    np.testing.assert_allclose(table.predict(true, which="linear"), eta, atol=1e-6)
+    np.testing.assert_allclose(table.predict(true), mean(eta), rtol=1e-6)
     np.testing.assert_allclose(arrays.predict(design, offset=sample.offset), mean(eta))
 
 

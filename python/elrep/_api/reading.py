@@ -51,9 +51,7 @@ def read_model(
         checks.check(given)
         leaving = read_dropout(inputs.dropout, terms, scope, subject, options, family)
     del frame  # its copies of the columns would add to the fit's peak memory
-    needed = options.uses_lone_readings or any(plan.models_errors for plan in plans)
-    covariates = given.covariates if needed else None
-    given = replace(given, sampling=sampling, dropout=leaving, covariates=covariates)
+    given = replace(given, sampling=sampling, dropout=leaving)
     design.notes += about_the_table
     for note in design.notes:
         warn(note)

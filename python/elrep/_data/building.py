@@ -170,8 +170,8 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
     if data.offset is not None:
         panel.offset = rows.copy(data.offset)
     if covariates := data.covariates:
-        slopes = covariates.slopes if len(covariates.slopes) == 1 else rows.copy(covariates.slopes)
-        readings = rows.copy(covariates.readings)
+        slopes = covariates.slopes if len(covariates.slopes) == 1 else rows.take(covariates.slopes)
+        readings = rows.take(covariates.readings)
         panel.covariates = replace(covariates, readings=readings, slopes=slopes)
     if not (data.sampling or data.dropout):
         return

@@ -19,6 +19,8 @@ _EQUAL = np.empty(0)  # the rows' weights, where there are none
 
 @dataclass(frozen=True)
 class Covariates:
+    """Its arrays are its own, and never the caller's."""
+
     names: list[str]
     readings: Floats  # rows x replicates x covariates; NaN where missing
     slopes: Floats  # (rows, or 1 if all are alike) x columns x covariates: d column / d covariate
@@ -99,7 +101,7 @@ def covariates_of_columns(
     """Where there is no formula to say so, find the columns that are products of earlier ones."""
     r = len(names)
     if multipliers is None:
-        return Covariates(names, readings, np.eye(r)[None])
+        return Covariates(names, readings.copy(), np.eye(r)[None])
     factors = np.column_stack([np.ones(len(exact)), multipliers])
     means = mean_reading(np.where(np.isnan(readings).any(axis=2, keepdims=True), np.nan, readings))
     known = np.isfinite(np.column_stack([means, exact, factors])).all(axis=1)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Flags, Floats, Ints
 from ..errors import ElrepError
 from .convert import as_floats
 from .rows import Names
+
+# The true covariates, from a matrix that starts with the exact columns, the rows' readings, and
+# which covariates those are readings of.
+Expected = Callable[[Floats, Floats, Flags], Floats]
 
 
 @dataclass
@@ -37,7 +42,9 @@ class Model:
         """As the user gets them. A vector may have a `name`, and an `index_name`."""
         return values
 
-    def new_rows(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Floats, Any]:
+    def new_rows(
+        self, data: Any, error_prone: Any, offset: Any, expected: Expected | None
+    ) -> tuple[Floats, Floats, Any]:
         """The matrix, the offset and the rows' index, from the arguments of `predict`."""
         matrix = np.atleast_2d(as_floats(data, "data"))
         if error_prone is not None:

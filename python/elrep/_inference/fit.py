@@ -18,6 +18,7 @@ from .._model.plan import Plan
 from .._model.precision_weights import error_variances
 from .._model.preliminaries.base import Table
 from .._model.preliminaries.error_covariance import ErrorCovariance
+from .._model.true_values import TrueValues
 from .._settings.checks import check_alpha, check_choice
 from .._solver.interval_ends import FOUND
 from .._types import Floats
@@ -134,6 +135,17 @@ class Fit:
         spread = np.sqrt(value.diagonal())
         matrix: Floats = value / spread / spread[:, None]
         return matrix
+
+    def linear_predictor(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Any]:
+        """Of new rows, and their index. A naive model is one of the readings as they are."""
+        corrects = self.plan.method.corrects
+        expected = (lambda *rows: self._true_values.expected(*rows)) if corrects else None
+        matrix, offsets, index = self.model.new_rows(data, error_prone, offset, expected)
+        return matrix @ self.params + offsets, index
+
+    @cached_property
+    def _true_values(self) -> TrueValues:
+        return TrueValues(self.panel, self.options, self.error_covariance)
 
     def split_params(self) -> list[Floats]:
         """Those of the panel's exact columns, and of its error-prone ones."""

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..._data.covariates import mean_reading
-from ..._data.model import Model
-from ..._types import Floats
-from ...errors import ElrepError
+from ..._data.model import Expected, Model
+from ..._types import Flags, Floats
+from ...errors import ElrepError, warn
 from ..column_types import Table, as_levels, covariate, numbers
 from ..formula.evaluation import Evaluator, Program
 from ..formula.row_values import RowValues, common_rows, without_missing
@@ -34,7 +34,9 @@ class Design(Model):
         index = pd.Index(index, name=names["index_name"]) if "index_name" in names else index
         return pd.Series(values, index, name=names.get("name"))
 
-    def new_rows(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Floats, Any]:
+    def new_rows(
+        self, data: Any, error_prone: Any, offset: Any, expected: Expected | None
+    ) -> tuple[Floats, Floats, Any]:
         """The matrix is NaN in rows that lack a value."""
         if error_prone is not None or offset is not None:
             raise ElrepError(
@@ -43,30 +45,54 @@ class Design(Model):
         with ONE_THREAD_IN_PANDAS:
             table = Table(data)
             names = dict.fromkeys(name for program in self.programs for name in program.columns)
-            columns = {name: self._new_column(table, name) for name in names}
-            evaluator = Evaluator(columns, len(table.index), fitting=False)
-            results = [evaluator.run(program)[0] for program in self.programs]
-            known = common_rows(result.present for result in results)
-            count = len(table.index) if known is None else int(np.count_nonzero(known))
-            matrix = np.full((len(table.index), len(self.order)), np.nan)
-            offset = np.zeros(len(matrix))
-            if count:
-                evaluator.use(known)
-                values = {}
-                for program, result in zip(self.programs, results, strict=True):
-                    result = evaluator.run(program)[0] if result.data is None else result
-                    values[program.expression] = result.used(known, program.expression)
-                rows = slice(None) if known is None else known
-                matrix[rows] = self.encoding.matrix(values, count)
-                offset[rows] = total_offset(self.offsets, values)
+            columns = {x: self._new_column(table, x) for x in names if x not in self.replicates}
+            readings, read = self._new_readings(table)
+            values = mean_reading(readings)
+            matrix, offset = self._evaluate(columns, values)
+            if expected and read.any():
+                known, places = ~np.isnan(matrix).any(axis=1), np.argsort(self.order)
+                values[known] = expected(matrix[known][:, places], readings[known], read)
+                matrix, offset = self._evaluate(columns, values)
             return matrix, offset, table.index
 
+    def _evaluate(self, exact: dict[str, RowValues], prone: Floats) -> tuple[Floats, Floats]:
+        covariates = (without_missing(pd.Series(each)) for each in prone.T)
+        columns = exact | dict(zip(self.replicates, covariates, strict=True))
+        evaluator = Evaluator(columns, len(prone), fitting=False)
+        results = [evaluator.run(program)[0] for program in self.programs]
+        known = common_rows(result.present for result in results)
+        count = len(prone) if known is None else int(np.count_nonzero(known))
+        matrix, offset = np.full((len(prone), len(self.order)), np.nan), np.zeros(len(prone))
+        if count:
+            evaluator.use(known)
+            values = {}
+            for program, result in zip(self.programs, results, strict=True):
+                result = evaluator.run(program)[0] if result.data is None else result
+                values[program.expression] = result.used(known, program.expression)
+            rows = slice(None) if known is None else known
+            matrix[rows] = self.encoding.matrix(values, count)
+            offset[rows] = total_offset(self.offsets, values)
+        return matrix, offset
+
+    def _new_readings(self, table: Table) -> tuple[Floats, Flags]:
+        """Rows x replicates x covariates, and which of those were read. A column that has the
+        covariate's own name holds true values, unless it stands among its fellow readings."""
+        shape = len(table.index), max(map(len, self.replicates.values())), len(self.replicates)
+        readings, read = np.full(shape, np.nan), []
+        for l, (name, labels) in enumerate(self.replicates.items()):
+            given = {k: label for k, label in enumerate(labels) if label in table.names}
+            others = set(given.values()) - {name}
+            read.append(bool(others) and (name in labels or name not in table.names))
+            if name in given.values() and not others:
+                warn(
+                    f"predict takes {name!r} to hold true values. If they are readings, give the "
+                    f"covariate another name, as in replicates={{'true_{name}': {labels}}}."
+                )
+            for k, label in (given if read[-1] else {0: name}).items():
+                readings[:, k, l] = numbers(table.column(label, "in the formula"))
+        return readings, np.array(read)
+
     def _new_column(self, table: Table, name: str) -> RowValues:
-        if name in self.replicates:
-            labels = [] if name in table.names else self.replicates[name]
-            given = [label for label in labels if label in table.names] or [name]
-            readings = [numbers(table.column(x, "in the formula")) for x in given]
-            return without_missing(pd.Series(mean_reading(np.transpose(readings))))
         column, dtype = table.column(name, "in the formula"), self.types[name]
         if dtype is None:
             return without_missing(column.reset_index(drop=True))
