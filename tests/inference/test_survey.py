@@ -188,3 +188,10 @@ def test_weights_that_differ_by_rounding():
     assert_same_fit(
         SAMPLE.fit(), fit_table(SAMPLE, data=data.assign(sampling_weights=rounded)), 1e-5
     )
+
+
+def test_a_wald_test_of_more_constraints_than_the_design_allows():
+    sample = simulate(300, visits=1, n_exact=4, clusters=12, strata=4)
+    sample.cluster[:] %= 8
+    with collected_warnings(), pytest.raises(elrep.ElrepError, match="degrees of freedom"):
+        sample.fit(calibration="chi2").test(np.eye(6), kind="wald")

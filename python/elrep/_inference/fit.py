@@ -217,6 +217,8 @@ class Fit:
     def test(self, matrix: Floats, values: Floats, wald: bool) -> TestResult:
         """That matrix @ params = values (Theorems 4 and 5)."""
         rows, targets = independent_rows(matrix @ self.to_user, values - matrix @ self.origin)
+        if self.panel.survey:
+            self.panel.survey.check_constraints(len(rows))
         tested = self.inference.statistics(rows[None], targets[None], wald)
         if math.isnan(statistic := _warn_if_undercut(tested)[0]):
             raise ConvergenceError(
