@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._data.missing import row_at
 from ..._settings.limits import MOST_REPLICATES
 from ..._types import Flags, Ints
 from ...errors import ElrepError, listing, warn
@@ -82,7 +83,7 @@ def _reading_places(labels: pd.Series[Any], read: Flags) -> tuple[Ints, list[str
     if (unlabelled := read & (codes == _NOWHERE)).any():
         raise ElrepError(
             f"{labels.name!r} is missing in {unlabelled.sum()} row(s) that have a reading, first "
-            f"at position {unlabelled.argmax()}. Fill it in, or number the readings in the order "
+            f"in {row_at(unlabelled.argmax())}. Fill it in, or number the readings in the order "
             "of the rows by not naming this column."
         )
     used, first = np.unique(codes[read], return_index=True)
