@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.covariates import mean_reading, mean_shifts
-from .._data.panel import Columns
+from .._checks.evidence import Evidence
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._settings.options import DECLARED
-from .._types import Floats
 from ..errors import ElrepError, listing
 from .layout import p_text
 from .notes import OVERID_LEVEL
@@ -108,10 +106,10 @@ def _grid(frame: pd.DataFrame, caption: str, labels: int = 1) -> Grid:
 
 
 def diagnose(fit: Fit) -> Diagnostics:
-    columns = fit.panel.user_columns()
+    columns = (evidence := Evidence(fit)).columns
     replicates, overid = replicate_table(fit, columns), fit.overid
     rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
-    moments = moment_tests(fit, columns, rejected)
+    moments = moment_tests(evidence, rejected)
     influence, dfbetas = _influence(fit)
     found = fit.warnings
     for name, group in replicates.groupby("covariate", sort=False):
@@ -138,7 +136,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
     if advice and (fit.panel.has_wild_reading or fit.panel.has_heavy_weights):
         advice = ["A wild reading or weight can put any moment at fault. Mend it, and fit again."]
-    correlations = _correlations(fit, columns)
+    correlations = _correlations(evidence)
     current = correlations[correlations["corr"] == fit.options.corr]
     if (current["bic_above_best"] > 10).any():
         advice.append(
@@ -171,21 +169,9 @@ def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     return influence, pd.DataFrame(changes, subjects, fit.names)
 
 
-def _pearson_residual(fit: Fit, columns: Columns) -> Floats:
-    """At the mean reading."""
-    readings, (exact, slopes) = columns.readings, fit.split_params()
-    if fit.options.center and np.isnan(readings).any():  # shifts leave the mean of a complete row
-        readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
-    eta = np.einsum("ij,j->i", columns.exact, exact)
-    eta += np.einsum("ij,j->i", mean_reading(readings), slopes)
-    eta += fit.panel.offset if len(fit.panel.offset) else 0
-    spread: Floats = np.sqrt(fit.family.variance(eta) + 1e-300)
-    return (columns.response - fit.family.mean(eta)) / spread
-
-
-def _correlations(fit: Fit, columns: Columns) -> pd.DataFrame:
+def _correlations(evidence: Evidence) -> pd.DataFrame:
     """All structures are judged on the fit's own residuals, so their criteria are comparable."""
-    residual, rows = _pearson_residual(fit, columns), {}
+    fit, residual, rows = evidence.fit, evidence.pearson(evidence.predictor), {}
     for name in DECLARED["corr"].choices:
         with suppress(ElrepError):  # it needs times, or fewer of them
             other, bic = fit.judge_correlation(name, residual)

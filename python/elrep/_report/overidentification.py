@@ -5,8 +5,6 @@ import pandas as pd
 
 from .._checks.differences import findings
 from .._checks.evidence import Evidence
-from .._data.panel import Columns
-from .._inference.fit import Fit
 from .notes import OVERID_LEVEL
 from .studies import p_values
 
@@ -30,10 +28,10 @@ ADVICE = {
 }
 
 
-def moment_tests(fit: Fit, columns: Columns, rejected: bool) -> pd.DataFrame:
+def moment_tests(evidence: Evidence, rejected: bool) -> pd.DataFrame:
     """The over-identifying moments say that a difference of replicates is unrelated to the exact
     columns, to the other replicates, and to the response. Each is tested on its own."""
-    evidence, rows = Evidence(fit), []
+    rows = []
     for covariate in evidence.replicated:
         for kind, a, b, against, z, *_ in findings(evidence, covariate):
             trend = f"{'rises' if z > 0 else 'falls'} with {against}"
