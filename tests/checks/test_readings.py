@@ -75,3 +75,18 @@ def test_readings_that_are_categories(method, levels):
 def test_rounded_readings_are_no_categories():
     data = table()
     assert_sound(1, data.assign(w1=data["w1"].round(), w2=data["w2"].round()))
+
+
+@methods
+@pytest.mark.parametrize("differing", [1, 200])
+def test_a_second_reading_that_was_mostly_copied(method, differing):
+    data = table()
+    genuine = data["id"] < differing
+    copied = data.assign(w2=data["w2"].where(genuine, data["w1"]))
+    assert f"equal in {6000 - differing:,} of" in fit(copied, method=method)[1]
+    if differing > 10:
+        assert_sound(1, data.assign(w2=data["w2"].where(genuine)), method=method)
+
+
+def test_rc_warns_of_readings_that_are_all_copies():
+    warning("equal in 6,000 of", table().eval("w2 = w1"), method="rc")

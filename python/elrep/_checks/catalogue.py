@@ -6,7 +6,7 @@ from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
 from .differences import check_differences
 from .evidence import Evidence
-from .levels import check_levels
+from .levels import check_copies, check_levels
 from .protocol import check_protocol, check_rare_replicates
 from .screen import Doubt, doubts
 from .variances import check_error_variance
@@ -19,6 +19,7 @@ _GROUPS: list[dict[Doubt, Check]] = [
     {Doubt.RARE_REPLICATES: check_rare_replicates},
     {
         Doubt.LEVELS: check_levels,
+        Doubt.COPIES: check_copies,
         Doubt.PROTOCOL: check_protocol,
         Doubt.DIFFERENCES: check_differences,
         Doubt.ERROR_VARIANCE: check_error_variance,

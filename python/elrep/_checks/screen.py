@@ -21,11 +21,11 @@ from .levels import MOST_LEVELS
 _MARGIN = 0.4  # by which a rough z may fall short of the careful one
 _ROUGHLY = 0.7  # and a rough bias, as a share
 _SKEW_NOISE = 3**0.5  # a normal variable's correlation with its square varies this much more
-_SAMPLE = 60  # readings, in which any continuous covariate has many more values than levels
 
 
 class Doubt(Enum):
     LEVELS = auto()
+    COPIES = auto()
     RARE_REPLICATES = auto()
     PROTOCOL = auto()
     DIFFERENCES = auto()
@@ -96,12 +96,12 @@ def _each_covariate(fit: Fit) -> Iterator[_Readings]:
 
 def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
     panel, used = fit.panel, fit.error_covariance
-    if panel.covariates:
-        sample = panel.covariates.readings[:: 1 + panel.n_rows // _SAMPLE].T.reshape(
-            len(panel.covariates.names), -1
-        )
-        if any(len({x for x in each if x == x}) <= MOST_LEVELS + 2 for each in sample.tolist()):
+    for sample in np.moveaxis(panel.some_readings, 2, 0):
+        if len({x for x in sample.ravel().tolist() if x == x}) <= MOST_LEVELS + 2:
             yield Doubt.LEVELS
+        gaps = np.diff(sample)
+        if np.count_nonzero(gaps == 0) > np.count_nonzero(gaps == gaps) / 4:
+            yield Doubt.COPIES
     if used and _suspect(used.conflicts):
         yield Doubt.ERROR_VARIANCE
     estimate = fit.inference.estimate

@@ -23,6 +23,7 @@ from .schedule import until_first_gap
 from .survey import survey_of
 from .value_checks import value_warnings
 
+_SOME = 60  # rows, in which a continuous covariate has many more values than a scale has levels
 _GLIMPSED = 1500  # subjects, among whom any large departure shows
 
 
@@ -71,6 +72,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         looks_binary=_is_binary(extremes[:, y] + origin[y], gram[0, y + 1], gram[y + 1, y + 1]),
         cautions=tuple(cautions),
         warnings=(*data.warnings, *doubts),
+        some_readings=(data.covariates or data).readings[:: len(data.response) // _SOME | 1].copy(),
         has_wild_reading=has_wild_reading,
     )
     _add_study(panel, data, rows)
