@@ -1,14 +1,13 @@
 """Fit random combinations of every option, each once at large n: python bench/sweep.py.
 
 With many subjects a bias is many standard errors, and a wrong standard error is far from what
-refitting shows, so one fit is enough. The exit status is 1 if a design fails for no known fault.
+refitting shows, so one fit is enough. The exit status is 1 if any design fails.
 """
 
 from __future__ import annotations
 
 import argparse
 import sys
-from collections import Counter
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ import numpy as np
 import elrep
 import oracle
 from sweep_data import ERROR_SD, SHARED_VARIANCE, Simulated, simulate
-from sweep_designs import KNOWN_FAULTS, Design, draw
+from sweep_designs import Design, draw
 
 # A sweep makes some ten thousand comparisons, and chance takes one in 150,000 past this.
 _MOST_STANDARD_ERRORS = 4.5
@@ -34,10 +33,6 @@ class Outcome(NamedTuple):
     problems: list[str]
     z: Any = ()  # each coefficient's error, in standard errors
     gap: float = np.nan
-
-    @property
-    def excuses(self) -> list[str]:
-        return [fault.what for fault in KNOWN_FAULTS if fault.may_show_in(self.design)]
 
 
 def numbered(number: int, seed: int = 0) -> Design:
@@ -98,21 +93,15 @@ def main() -> int:
     arguments = parser.parse_args()
     pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
     work = partial(run, n=arguments.subjects, seed=arguments.seed)
-    clean, expected, failures = [], Counter(), 0
+    outcomes, failures = [], 0
     for number, outcome in enumerate(pool.map(work, range(arguments.designs))):
-        if not outcome.excuses:
-            clean.append(outcome)
-        if outcome.problems and outcome.excuses:
-            expected[" or ".join(outcome.excuses)] += 1
-        elif outcome.problems:
+        outcomes.append(outcome)
+        if outcome.problems:
             failures += 1
             print(f"{number}: {outcome.design}", *outcome.problems, sep="\n    ", flush=True)
-    for what, count in expected.most_common():
-        print(f"expected to fail, {count}: {what}")
-    z, gaps = np.concatenate([each.z for each in clean]), [each.gap for each in clean]
+    z, gaps = np.concatenate([each.z for each in outcomes]), [each.gap for each in outcomes]
     print(
-        f"{arguments.designs} designs: {failures} failed, and {expected.total()} as expected.\n"
-        f"In the {len(clean)} that no known fault touches, the errors of {len(z):,} coefficients "
+        f"{arguments.designs} designs: {failures} failed. The errors of {len(z):,} coefficients "
         f"have SD {z.std():.3f} and reach {np.abs(z).max():.1f} standard errors; the influences' "
         f"gap has median {np.nanmedian(gaps):.3f} and reaches {np.nanmax(gaps):.3f}."
     )

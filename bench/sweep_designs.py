@@ -76,11 +76,6 @@ class Design:
     def repeated_at_one_visit(self) -> bool:
         return self.repeats == "baseline" or (self.repeats == "some visits" and self.visits < 3)
 
-    @property
-    def averages(self) -> bool:
-        """Whether a correction is made to each row's mean reading, and not to each replicate."""
-        return self.method == "rc" or self.second == "once"
-
 
 def draw(choose: Choose) -> Design:
     def sometimes() -> bool:
@@ -198,22 +193,4 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     (lambda d: d.method == "rc" and d.family != "gaussian", {"skewed": False}),
     (_has_one_variance, {"unequal": False}),
     (lambda d: not _sees_persistence(d), {"persistent": False}),
-]
-
-
-@dataclass(frozen=True)
-class Fault:
-    """One that elrep is known to have. The tests expect its example to fail, until it is mended."""
-
-    what: str
-    may_show_in: Callable[[Design], Any]
-    example: Design
-
-
-KNOWN_FAULTS = [
-    Fault(
-        "repeats at baseline only are refused with an interaction in time",
-        lambda d: d.interaction == "t" and d.repeated_at_one_visit,
-        Design(interaction="t", repeats="baseline", error_variance="pooled"),
-    ),
 ]

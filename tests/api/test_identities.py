@@ -10,14 +10,13 @@ import elrep
 from elrep.errors import collected_warnings
 from helpers import assert_same_fit
 from sweep_data import simulate
-from sweep_designs import KNOWN_FAULTS, draw, sound
+from sweep_designs import draw, sound
 
 # A study is drawn from one seed, which there is no point in shrinking.
 SEEDED = settings(
     derandomize=True, deadline=None, database=None, max_examples=40, phases=[Phase.generate]
 )
 SETTLED = 2e-4  # standard errors; interval ends are found to 1e-4
-REFUSED = next(fault for fault in KNOWN_FAULTS if "refused" in fault.what)
 
 
 @st.composite
@@ -28,7 +27,6 @@ def studies(pick, n=600, **settled):
     if design.calibration == "bootstrap":
         design = replace(design, calibration="chi2")
     design = sound(design)
-    assume(not REFUSED.may_show_in(design))
     note(str(design))
     return design, simulate(design, n, rng)
 

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special
 
@@ -116,3 +117,45 @@ def test_covariates_that_are_not_read_again_together_are_refused():
     study = simulate(Design(repeats="selected", second="once"), 200)
     with pytest.raises(elrep.ElrepError, match="read again together"):
         study.fit()
+
+
+AT_BASELINE = {"interaction": "t", "repeats": "baseline", "shifted": True, "corr": "exchangeable"}
+
+
+@pytest.mark.parametrize(
+    ("family", "method", "variance"),
+    [
+        ("gaussian", "el", "pooled"),
+        ("gaussian", "weighted", "own"),
+        ("binomial", "el", "known"),
+        ("poisson", "lin", "pooled"),
+        ("gaussian", "naive_gee", None),
+        ("gaussian", "naive_el", None),
+    ],
+)
+@pytest.mark.parametrize("first_time", [0, 1])
+def test_repeats_at_baseline_only_with_an_interaction_in_time(family, method, variance, first_time):
+    study = simulate(Design(family, method, error_variance=variance, **AT_BASELINE), 8000)
+    result = study.assign(t=study.data["t"] + first_time).fit()
+    moved = {"Intercept": study.truth["t"], "u": study.truth["u:t"]}
+    truth = study.truth.sub(first_time * pd.Series(moved), fill_value=0)
+    np.testing.assert_allclose(((result.params - truth) / result.bse).to_numpy(), 0, atol=4)
+    assert result.bse.max() < 0.1
+
+
+def test_those_repeats_need_an_error_variance_and_arrays_agree():
+    study = simulate(Design(**AT_BASELINE), 500)
+    with pytest.raises(elrep.ElrepError, match="baseline only. Pass error_variance='pooled'"):
+        study.fit()
+    data = study.data
+    readings = data[["u1", "u2"]].to_numpy()[:, :, None] * np.c_[np.ones(1500), data["t"]][:, None]
+    arrays = data["y"], np.c_[np.ones(1500), data[["x", "g", "t"]]], readings, data["id"]
+    for options in ({"error_variance": "pooled"}, {"method": "naive_gee"}):
+        from_arrays = elrep.fit_arrays(*arrays, interacts_with=data["t"], **options)
+        assert_same_fit(study.fit(**options), from_arrays)
+
+
+def test_a_third_reading_at_baseline_only_moves_no_trend():
+    study = simulate(Design(interaction="t", replicates=3, shifted=True), 8000)
+    study = study.assign(u3=study.data["u3"].where(study.data["visit"] == 0))
+    np.testing.assert_allclose(errors_of(study.fit(), study), 0, atol=4)

@@ -130,7 +130,8 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     )
     if data.sampling and options.missing != "drop":
         refuse_given_once(data.sampling, ~np.isnan(response))
-    if plan.models_errors or options.uses_lone_readings:
+    may_pool_rows = multipliers is not None and np.isnan(readings).any()
+    if plan.models_errors or options.uses_lone_readings or may_pool_rows:
         data = _with_covariates(data, options)
     return build_panel(data, options, plan.family)
 

@@ -9,7 +9,6 @@ from .._settings.checks import thread_request
 from .._settings.limits import check_model_size, check_subjects
 from .._settings.options import Options
 from .._types import Floats
-from ..errors import ElrepError, listing
 from .coordinates import choose_basis
 from .covariates import average_readings
 from .dependence import factor
@@ -17,6 +16,7 @@ from .design_checks import check_design
 from .grouping import in_order
 from .leverage import check_leverage
 from .outcome import Outcome
+from .overlap import overlap
 from .panel import Columns, Glimpse, Panel
 from .rows import Data, Rows, arrange_rows, given_positions
 from .schedule import until_first_gap
@@ -41,9 +41,8 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
     incomplete = rows.accounting.rows_incomplete > 0
-    complete_subjects, lone_rows = _overlap(data, rows) if incomplete else (len(rows.labels), 0)
-
     shifters = _shifters(data, rows, options.center or not linear)
+    together = overlap(data, rows, shifters)
     origin = _origin(data, rows, shifters.shape[1])
     arrays = data.exact, data.readings, data.response, shifters
     core = _core.Panel(*arrays, rows.starts, rows.order, origin, incomplete, threads)
@@ -64,8 +63,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         labels=rows.labels,
         time=rows.time,
         accounting=rows.accounting,
-        complete_subjects=complete_subjects,
-        lone_rows=lone_rows,
+        overlap=together,
         n_shifters=shifters.shape[1],
         threads=threads,
         response_mean=float(origin[y] + gram[0, y + 1] / gram[0, 0]),
@@ -137,32 +135,6 @@ def _shifters(data: Data, rows: Rows, center: bool) -> Floats:
     values, vectors = np.linalg.eigh(used.T @ used / len(used))
     kept = values > 1e-12
     return np.hstack([shifters, scaled @ (vectors[:, kept] / np.sqrt(values[kept]))])
-
-
-def _overlap(data: Data, rows: Rows) -> tuple[int, int]:
-    """Count the subjects with a full row, and the rows with one reading.
-
-    Refuse replicates that are never read beside the others.
-    """
-    _, replicates, r = data.readings.shape
-    present = np.ones((int(rows.starts[-1]), replicates), dtype=bool, order="F")
-    for k, l in np.ndindex(replicates, r):
-        present[:, k] &= ~rows.take(np.isnan(data.readings[:, k, l]))
-    counts = present.sum(axis=1, dtype=np.int8)
-    complete = counts == replicates
-    if not complete.any():
-        linked = present.T @ present
-        for _ in range(len(linked).bit_length()):
-            linked = linked @ linked
-        main = linked[linked.sum(axis=1).argmax()]
-        if not main.all():
-            apart = [name for k in np.flatnonzero(~main) for name in data.names.readings[k]]
-            raise ElrepError(
-                f"No row has {listing(apart)} together with the other replicates. Leave it out of "
-                "the replicates; the method needs rows with at least two readings."
-            )
-    subjects = np.logical_or.reduceat(complete, rows.starts[:-1])
-    return int(np.count_nonzero(subjects)), int(np.count_nonzero(counts == 1))
 
 
 def _add_study(panel: Panel, data: Data, rows: Rows) -> None:

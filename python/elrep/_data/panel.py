@@ -11,6 +11,7 @@ from .coordinates import Basis
 from .covariates import Covariates
 from .grouping import NO_ORDER
 from .missing import Accounting, row_at
+from .overlap import Overlap
 from .rows import DropoutTerms, Names
 from .survey import Survey
 
@@ -46,8 +47,7 @@ class Panel:
     labels: AnyArray
     time: Floats | None
     accounting: Accounting
-    complete_subjects: int  # those with a row that has every replicate
-    lone_rows: int  # those with one replicate of several
+    overlap: Overlap
     n_shifters: int
     threads: int
     response_mean: float
@@ -68,7 +68,7 @@ class Panel:
 
     def __post_init__(self) -> None:
         self.n_subjects = len(self.starts) - 1
-        self.n_rows = int(self.starts[-1])
+        self.n_rows, self.lone_rows = int(self.starts[-1]), self.overlap.lone_rows
         self.n_replicates = len(self.names.readings)
         self.n_prone = len(self.names.readings[0])
         self.n_exact = len(self.names.columns) - self.n_prone

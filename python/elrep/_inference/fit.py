@@ -99,7 +99,9 @@ class Fit:
     @property
     def shifts_by_group(self) -> bool:
         """Whether the replicates' shifts may change with what a covariate interacts with."""
-        return self.panel.n_shifters > 1 and self.plan.sets_replicates_apart(self.panel)
+        method, panel = self.plan.method, self.panel
+        apart = method.corrects and not (method.predicts or self.plan.pools_rows(panel))
+        return apart and panel.n_shifters > 1 and panel.n_replicates > 1
 
     @property
     def params(self) -> Floats:

@@ -9,7 +9,7 @@ from .families.binomial import Binomial
 from .families.gaussian import Gaussian
 from .families.poisson import Poisson
 from .plan import Family, Method, Plan, Refusal, Variance
-from .pooled_rows import start_pooled
+from .pooled_rows import start_on_means, start_pooled
 from .recipes import Instruments
 
 FAMILIES: dict[str, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
@@ -40,7 +40,13 @@ _SHRINKS_BY_COUNT = Refusal(
 _corrected = partial(
     Method, starter=attrgetter("corrected"), instruments=Instruments.POOLED, by_rows=start_pooled
 )
-_naive = partial(Method, starter=attrgetter("naive"), instruments=Instruments.MEAN, corrects=False)
+_naive = partial(
+    Method,
+    starter=attrgetter("naive"),
+    instruments=Instruments.MEAN,
+    corrects=False,
+    by_rows=start_on_means,
+)
 
 METHODS = {
     "el": _corrected(

@@ -57,7 +57,7 @@ def method_recipe(panel: Panel, plan: Plan, start: Recipe, beta: Floats) -> Reci
     if note := _why_auto_drops_contrasts(panel, options, full):
         return _compact(panel, slopes_only, direction, note)
     needed = min(SUBJECTS_PER_MOMENT * full.n_contrasts(panel), panel.n_subjects / 2)
-    if panel.complete_subjects < needed:  # contrasts come from complete rows
+    if panel.overlap.complete_subjects < needed:  # contrasts come from complete rows
         note = "Few subjects have a row with every replicate, so the contrasts are not used."
         return replace(slopes_only, notes=(note,))
     return full

@@ -24,16 +24,19 @@ def start_ordinary(
 
 
 class OrdinaryEquations(Equations):
-    """U is the mean reading. The weights a are frozen at the estimate of the last refresh."""
+    """U is the mean reading, or else `regressors`. The weights a are frozen at the last refresh."""
 
     _base: _core.RowMoments
-    _regressors: Floats | None = None
 
     def __init__(
-        self, correlation: WorkingCorrelation, preliminaries: list[Preliminary], family: Family
+        self,
+        correlation: WorkingCorrelation,
+        preliminaries: list[Preliminary],
+        family: Family,
+        regressors: Floats | None = None,
     ) -> None:
         super().__init__(correlation, preliminaries)
-        panel, self._family = self.panel, family
+        panel, self._family, self._regressors = self.panel, family, regressors
         self.n_slopes = p = panel.n_exact + panel.n_prone
         self._frozen: Floats = np.zeros(p)
         self._rebuild()

@@ -171,10 +171,17 @@ class Plan:
         """Whether the fit needs the errors' covariance, which the paper's methods do not."""
         return self.uses_lone_rows or (self.method.corrects and bool(self.options.shared_error))
 
-    def sets_replicates_apart(self, panel: Panel) -> bool:
-        """Whether each replicate has moments and shifts of its own, on the rows that pair it."""
-        whole_rows = self.method.predicts or self.selects_repeats
-        return self.method.corrects and panel.n_replicates > 1 and not whole_rows
+    def pools_rows(self, panel: Panel) -> bool:
+        """Whether each row is to count once, with one shift for each replicate. That is also the
+        way out where the paired rows cannot show how shifts or slopes follow an interaction."""
+        if not self.method.by_rows or panel.n_replicates == 1:
+            return False
+        if not self.method.corrects:
+            shifted = self.options.center and self.family.centres(self.method)
+            return shifted and not panel.overlap.replicates_span
+        can = self.uses_lone_rows or not panel.lone_rows
+        spans = panel.overlap.replicates_span if self.options.center else panel.overlap.pairs_span
+        return self.selects_repeats or (can and not spans)
 
     def check_size(self, exact: int, replicates: int, prone: int) -> None:
         apart = self.method.over_identified
@@ -182,8 +189,9 @@ class Plan:
 
     def start(self, panel: Panel) -> tuple[Equations, Floats]:
         self.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)
-        if panel.basis.unusable and self.method.instruments is not Instruments.MEAN:
-            raise ElrepError(panel.basis.unusable)
+        pools = self.pools_rows(panel)
+        if self.method.instruments is not Instruments.MEAN:
+            _check_pairs(panel, pools)
         averaged = panel.covariates and panel.covariates.averaged
         if averaged and self.selects_repeats:
             raise ElrepError(
@@ -194,7 +202,17 @@ class Plan:
         if averaged and not self.method.predicts:
             preliminaries.append(MeanShifts(panel, self.options.center))
         correlation = working_correlation(panel, self.options.corr)
-        starter = self.method.starter(self.family)
-        if self.method.by_rows and self.selects_repeats and panel.n_replicates > 1:
-            starter = self.method.by_rows
+        starter = (pools and self.method.by_rows) or self.method.starter(self.family)
         return starter(self, correlation, preliminaries)
+
+
+def _check_pairs(panel: Panel, pools: bool) -> None:
+    if not (panel.overlap.pairs_span or pools):
+        raise ElrepError(
+            "The rows with repeated readings do not vary in what the error-prone covariate "
+            "interacts with, as when repeats are taken at baseline only. Pass "
+            "error_variance='pooled', so that the rows with one reading can show the interaction."
+        )
+    # An interaction's replicates are rightly equal where its multiplier is 0 in all paired rows.
+    if panel.basis.unusable and (panel.overlap.replicates_span or not pools):
+        raise ElrepError(panel.basis.unusable)

@@ -26,6 +26,7 @@ from .plan import Plan
 from .precision_weights import equal_weights
 from .preliminaries.base import Preliminary
 from .preliminaries.error_correction import ErrorCorrection, correct_errors
+from .preliminaries.predictions import MeanReadings
 from .preliminaries.shifts import Build, ReplicateShifts, column_shifts
 from .recipes import RowRecipe
 
@@ -55,6 +56,16 @@ def start_pooled(
     equations = PooledEquations(correlation, about_errors + preliminaries, recipe, frozen, errors)
     equations.preliminaries.append(ReplicateShifts(shifts, equations.build, panel.threads))
     return equations, beta
+
+
+def start_on_means(
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: list[Preliminary]
+) -> tuple[Equations, Floats]:
+    """The naive counterpart: GEE on the mean of a row's readings, less the same shifts."""
+    means = MeanReadings(correlation.panel, plan.options.center)
+    given = [*preliminaries, means.shifts]
+    equations = OrdinaryEquations(correlation.independence(), given, plan.family, means.columns)
+    return equations, equations.adopt(correlation)
 
 
 class PooledEquations(Equations):

@@ -29,8 +29,8 @@ class PredictedEquations(OrdinaryEquations):
         readings = MeanReadings(correlation.panel, plan.options.center)
         self._predict = partial(Predictions, readings, errors)
         predictions = self._predict(correlation)
-        self._regressors = predictions.columns
-        super().__init__(correlation, [predictions, *preliminaries, errors], plan.family)
+        given = [predictions, *preliminaries, errors]
+        super().__init__(correlation, given, plan.family, predictions.columns)
 
     def _update(self, beta: Floats) -> None:
         if self.correlation.n_parameters:
