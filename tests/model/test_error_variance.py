@@ -185,7 +185,6 @@ def test_a_given_variance_warns_where_errors_persist_and_both_remedies_work(meth
     assert_near_truth(alike.fit(method=method, corr="independence", **given), alike)
 
 
-@pytest.mark.xfail(strict=True, reason="center() takes the mean of shifted readings; see limits.md")
 def test_centring_a_covariate_of_mean_zero_moves_no_intercept():
     sample = with_substudy(simulate(20_000, visits=1), 0.3)
     sample.readings[:, :, 0] += [0.5, -0.5]

@@ -85,8 +85,11 @@ def read_frame(
     require_rows(len(table.index))
     columns, types = _read_columns(scope, terms.response, factors, programs, outcome.takes_labels)
     readings, names, each_reading, for_readings = _read_readings(scope, options)
-    for name, means in zip(listed, mean_reading(readings).T, strict=True):
-        columns[name] = without_missing(pd.Series(means, copy=False))
+    # center(sbp) and the like must not take the replicates' shifts for part of the covariate.
+    inside = any(x != name for name, each in programs.items() for x in each.columns if x in listed)
+    means = average_readings(readings, options.center)[0] if inside else mean_reading(readings)
+    for name, values in zip(listed, means.T, strict=True):
+        columns[name] = without_missing(pd.Series(values, copy=False))
     evaluator = Evaluator(columns, len(table.index), fitting=True)
     results = {name: evaluator.run(program) for name, program in programs.items()}
     keys, excluded = _read_subjects(table, subject), sampling.excluded() if sampling else {}

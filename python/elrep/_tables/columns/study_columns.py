@@ -61,7 +61,7 @@ def _membership(column: pd.Series[Any]) -> Floats:
 def read_dropout(
     text: Any, model: Terms, scope: Scope, subject: Any, options: Options, outcome: Outcome
 ) -> DropoutTerms | None:
-    """An error-prone covariate stands for the visit's mean reading."""
+    """An error-prone covariate stands for the plain mean of the visit's readings."""
     if text is None:
         return None
     if not isinstance(text, str) or "~" in text.partition("(")[0]:
@@ -69,7 +69,8 @@ def read_dropout(
     terms = replace(parse(f"came_back ~ {text}"), response=model.response)
     if "1" not in terms.terms:
         raise ElrepError("The dropout model always has an intercept. Take out the 0 or the -1.")
-    frame = read_frame(terms, scope, None, None, replace(options, missing="available"), outcome)
+    options = replace(options, missing="available", center=False)
+    frame = read_frame(terms, scope, None, None, options, outcome)
     matrix, encoding = encode(
         terms, frame, lambda widths: check_model_size(sum(widths.values()), 1, 0)
     )
