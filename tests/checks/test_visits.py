@@ -16,10 +16,18 @@ def test_leaving_that_depends_on_the_response(method):
     data = table(3000, 3)
     leaves = data["chance"] < special.expit(data["y"] - 1)
     data = data[leaves.groupby(data["id"]).cumsum() - leaves == 0]
-    model = data, TWO, "y ~ x + t + w"
-    warning("'y' is higher than expected.*dropout='y'", *model, method=method)
-    result = fit(*model, method=method, dropout="y")[0]
+    model, options = (data, TWO, "y ~ x + t + w"), {"method": method, "corr": "independence"}
+    warning("'y' is higher than expected.*dropout='y'", *model, **options)
+    result = fit(*model, dropout="y", **options)[0]
     assert result.params["t"] == pytest.approx(0, abs=3.5 * result.bse["t"])
+
+
+def test_leaving_whose_bias_the_working_correlation_removes():
+    data = table(8000, 3, errors=(0.2, 0.2))
+    leaves = data["chance"] < special.expit(0.4 * data["y"] - 1.5)
+    data = data[leaves.groupby(data["id"]).cumsum() - leaves == 0]
+    assert_sound(0, data, TWO, "y ~ x + t + w", term="t")
+    warning("moves 't' from -", data, TWO, "y ~ x + t + w", corr="independence")
 
 
 def test_visits_missed_at_random():

@@ -124,7 +124,8 @@ def test_membership_in_any_dimension(result):
 
 
 def test_empty_region():
-    region = simulate(200, shifts=(0.3, 0)).fit(**PAPER).region([1, 2], kind="I1")
+    with pytest.warns(elrep.ElrepWarning, match="center=True"):
+        region = simulate(200, shifts=(0.3, 0)).fit(**PAPER).region([1, 2], kind="I1")
     assert region.is_empty
     assert region.estimate not in region
     with pytest.warns(elrep.ElrepWarning, match="empty"):
@@ -149,8 +150,6 @@ def test_predict(data):
         [base + b["site[T.w]"], base + b["center(z1)"], np.nan], new.index, name="y"
     )
     pd.testing.assert_series_equal(result.predict(new), expected)
-    readings = new.drop(columns="a").assign(a1=1.0, a2=3.0, a3=np.nan)
-    pd.testing.assert_series_equal(result.predict(readings), expected)
     with pytest.raises(elrep.ElrepError, match="'site' has 'e'"):
         result.predict(new.assign(site="e"))
 

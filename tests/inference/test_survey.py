@@ -123,7 +123,10 @@ def test_with_a_substudy_and_dropout(family, corr):
         with collected_warnings():
             result = sample.fit(method=method, corr=corr, error_variance="pooled")
         assert_near_truth(result, sample)
-    unweighted = sample.fit(corr=corr, error_variance="pooled", sampling_weights=None, dropout=None)
+    with collected_warnings():
+        unweighted = sample.fit(
+            corr=corr, error_variance="pooled", sampling_weights=None, dropout=None
+        )
     assert unweighted.params[0] > sample.truth[0] + 4 * result.bse[0]
 
 

@@ -101,7 +101,8 @@ def test_the_bias_is_gone(family, method, corr):
     with collected_warnings():
         result = sample.fit(method=method, corr=corr)
     assert_near_truth(result, sample)
-    assert sample.fit(corr="independence", dropout=None).params[2] < 0.3 - 4 * result.bse[2]
+    with pytest.warns(elrep.ElrepWarning, match="fewer visits afterwards"):
+        assert sample.fit(corr="independence", dropout=None).params[2] < 0.3 - 4 * result.bse[2]
 
 
 def test_the_error_allows_for_the_estimated_weights():

@@ -36,7 +36,8 @@ def test_the_planted_fault_comes_first(fault, finding):
     noise = sample.y - sample.exact.sum(axis=1) - sample.readings[:, 2, 0]
     added = {"covariate": sample.exact[:, 1], "response": noise, "mean": 1}[fault]
     sample.readings[:, 0, 0] += 0.2 * added
-    diagnostics = sample.fit(center=fault != "mean").diagnostics()
+    with pytest.warns(elrep.ElrepWarning, match=r"'x1\[0\]' and 'x1\[2\]'"):
+        diagnostics = sample.fit(center=fault != "mean").diagnostics()
     first = diagnostics.moments.iloc[0]
     assert first["at_fault"]
     assert first["finding"] == f"x1[2] - x1[0] {finding}"

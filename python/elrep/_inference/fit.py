@@ -62,10 +62,13 @@ class Fit:
         self._given = panel
         self._departures = check(self) if check else []
 
-    def refit(self, method: str | None = None, **options: Any) -> Fit:
-        """The same panel with other options, unchecked."""
-        method = method or self.options.method
-        return Fit(self._given, nearest_plan(replace(self.options, **options), method), self.model)
+    def refit(self, row_weights: Floats | None = None, **options: Any) -> Fit:
+        """The same panel with other options or weights, unchecked."""
+        method = options.pop("method", self.options.method)
+        panel = (
+            self._given if row_weights is None else replace(self._given, row_weights=row_weights)
+        )
+        return Fit(panel, nearest_plan(replace(self.options, **options), method), self.model)
 
     @property
     def warnings(self) -> list[str]:
@@ -183,7 +186,7 @@ class Fit:
     def by_weighted(self) -> tuple[Floats, Floats] | None:
         """The estimates and errors without the surplus moments; None if that fit fails."""
         try:
-            other = self.refit("weighted")
+            other = self.refit(method="weighted")
             return other.params, other.errors
         except ElrepError:
             return None

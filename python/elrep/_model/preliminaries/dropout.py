@@ -96,7 +96,7 @@ def weigh_rows(panel: Panel, cap: float | None) -> tuple[Panel, list[Preliminary
     """The panel with its rows' weights, for sampling and against dropout; and any model of that."""
     if cap and not panel.dropout:
         raise ElrepError("dropout_cap limits the weights of a dropout model. Pass dropout= too.")
-    if len(panel.sampling_weights):
+    if len(panel.sampling_weights) and not len(panel.row_weights):
         panel = replace(panel, row_weights=panel.sampling_by_row)
     if not panel.dropout or panel.schedule is None:
         return panel, []
