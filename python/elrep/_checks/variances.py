@@ -41,17 +41,20 @@ def check_error_variance(evidence: Evidence) -> Iterator[str]:
 def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
     """It matters along what the covariate interacts with, and along what sets lone rows apart."""
     paired, scatter = covariate.counts > 1, evidence.scatter(covariate)
-    directions = [(each, 1.0) for each in evidence.columns.shifters.T[1:]]
+    # Each with how much a change of 1 along it moves the error variance that an average row needs.
+    directions = [
+        (each, _reliance(evidence, covariate)) for each in evidence.columns.shifters.T[1:]
+    ]
     if not paired.all():
         lone = ~paired - evidence.rest(~paired + 0.0, evidence.exact)
-        directions.append((lone, evidence.mean(lone, ~paired) - evidence.mean(lone, paired)))
+        directions.append((lone, evidence.mean(lone) - evidence.mean(lone, paired)))
     scatter = (scatter - evidence.mean(scatter, paired)) * paired
     for values, distance in directions:
         values = values - evidence.mean(values, paired)
         if (spread := evidence.spread(values, paired)) < 1e-6:
             continue
         change = abs(evidence.mean(scatter * values, paired)) / spread**2 * distance
-        bias = change * _reliance(evidence, covariate) / true_variance(evidence, covariate)
+        bias = change / true_variance(evidence, covariate)
         if evidence.z(scatter * values) > clear_z(len(directions)) and covariate.matters(bias):
             return (
                 f"The error variance of {covariate.name!r} changes with "
