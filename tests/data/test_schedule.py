@@ -68,6 +68,8 @@ def labelled(labels):
         ["visit-1", "visit-2", "visit-10", "Final"],
         ["Cycle 1 Day 1", "Cycle 1 Day 8", "Cycle 1 Day 15", "Cycle 2 Day 1"],
         ["BL", "FU1", "FU2", "FU10"],
+        ["Baseline", "Follow-up 1", "Follow-up 2", "Final"],
+        ["Baseline", "EOT", "FU1", "FU2"],
         ["Day 1 AM", "Day 1 PM", "Day 2 AM", "Day 2 PM"],
         ["first", "second", "third", "fourth"],
         ["2020-9", "2020-12", "2021-1", "2021-5"],
@@ -83,6 +85,11 @@ def test_labels_are_taken_in_their_true_order(labels, dtype):
     result = fit(data)
     assert not result.dropped
     assert_same_fit(SAMPLE.fit(), result)
+
+
+def test_attendance_that_belies_the_labels_and_the_alphabet_draws_a_warning():
+    with pytest.warns(elrep.ElrepWarning, match="takes it to be 'Baseline', 'End', 'FU1'"):
+        fit(labelled(["Baseline", "FU1", "FU2", "End"]))
 
 
 def test_an_unstructured_matrix_is_in_the_order_of_time():

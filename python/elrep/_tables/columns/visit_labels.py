@@ -20,6 +20,7 @@ _STAGES = _by_word(
         4: "followup fu",
     }
 )
+_CLOSING = 5
 _DAYS = _by_word(
     {
         1 / 1440: "min mins minute minutes",
@@ -65,6 +66,10 @@ def places(labels: Sequence[str]) -> list[Place] | None:
     words = set(re.findall("[a-z]+", " ".join(texts)))
     if "m" in words and any(_DAYS.get(word, 1) < 1 for word in words):  # minutes, or months?
         return None
+    if any(each.stage == _STAGES["followup"] and each.form != "days" for each in numbered):
+        # The final visit closes a series of follow-ups, though the end of treatment precedes one.
+        closing = [re.search("final|last|exit|eos", text) for text in texts]
+        read = [x._replace(stage=_CLOSING) if c else x for x, c in zip(read, closing, strict=True)]
     found = [_place(each) for each in read]
     # 'Week 4' and 'week4' are one visit, but 'pre' and 'baseline' may be two.
     spellings = {(place, re.sub(r"[\W_]", "", x)) for place, x in zip(found, texts, strict=True)}
