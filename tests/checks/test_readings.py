@@ -90,3 +90,19 @@ def test_a_second_reading_that_was_mostly_copied(method, differing):
 
 def test_rc_warns_of_readings_that_are_all_copies():
     warning("equal in 6,000 of", table().eval("w2 = w1"), method="rc")
+
+
+@pytest.mark.parametrize("digits", [12, 1])
+def test_copies_in_a_third_of_the_rows(digits):
+    data = table().round({"w1": digits, "w2": digits})
+    assert_sound(1, data)
+    warning("are equal in", data.assign(w2=data["w2"].where(data["chance"] > 0.3, data["w1"])))
+
+
+def test_readings_stored_as_the_lower_and_the_higher():
+    data = table()
+    assert_sound(1, data.assign(w2=data["w2"] + 5))
+    low, high = np.sort(data[["w1", "w2"]]).T
+    warning("seem to be sorted", data.assign(w1=low, w2=high))
+    swapped = data["chance"] < 0.5
+    assert_sound(1, data.assign(w1=np.where(swapped, low, high), w2=np.where(swapped, high, low)))

@@ -1,5 +1,6 @@
 """Whether a visit's response is tied to other visits; and all checks on sound studies."""
 
+import numpy as np
 import pytest
 from scipy import special
 
@@ -28,6 +29,22 @@ def test_leaving_whose_bias_the_working_correlation_removes():
     data = data[leaves.groupby(data["id"]).cumsum() - leaves == 0]
     assert_sound(0, data, TWO, "y ~ x + t + w", term="t")
     warning("moves 't' from -", data, TWO, "y ~ x + t + w", corr="independence")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_leaving_in_opposite_directions_in_two_arms(family):
+    data = table(8000, 3, family, 0.5)
+    if family == "poisson":
+        data["y"] *= 2 * (data.groupby("id")["chance"].transform("first") < 0.5)
+    high = (data["y"] - data["y"].mean()).clip(-2, 2)
+    leaves = np.random.default_rng(1).random(len(data)) < special.expit(
+        high * (data["g"] - 0.5) - 1.5
+    )
+    data = data[leaves.groupby(data["id"]).cumsum() - leaves == 0]
+    model, options = (data, TWO, "y ~ x + C(g) * t + w"), {"corr": "independence", "family": family}
+    assert "dropout='y * C(g)'" in fit(*model, **options)[1]
+    result = fit(*model, dropout="y * C(g)", **options)[0]
+    assert result.params["C(g)[T.1]:t"] == pytest.approx(0, abs=3.5 * result.bse["C(g)[T.1]:t"])
 
 
 def test_visits_missed_at_random():

@@ -10,11 +10,27 @@ namespace {
 
 constexpr Index place(Feature feature) { return static_cast<Index>(feature); }
 
-// `fitted` is regression direction.
-ELREP_KERNEL void write_features(const Panel& panel, const Vector& fitted, const Vector& direction,
+// X'y / rows, which are the coefficients, since X is orthonormal.
+Vector response_regression(const Panel& panel, int threads) {
+  const auto add = [&](Index first, Index last, double* sums) ELREP_KERNEL {
+    Gram gram(panel.n_exact, 1);
+    for (Index tile = first; tile < last; ++tile) {
+      gram.add(panel.exact(tile, 0), panel.response(tile), panel.rows(tile));
+    }
+    gram.drain_into(sums, panel.n_exact);
+  };
+  return sum_over_tiles(panel.tiles(), panel.n_exact, panel.work(1), threads, add) /
+         static_cast<double>(panel.total_rows());
+}
+
+// `fitted` has the coefficients on X of u_k, and of y.
+ELREP_KERNEL void write_features(const Panel& panel, const Matrix& fitted, const Vector& direction,
                                  Index tile, Index row, Lanes* out) {
-  Lanes explained = Lanes::Zero();
-  for (Index j = 0; j < panel.n_exact; ++j) explained += fitted[j] * panel.exact(tile, j)[row];
+  Lanes explained = Lanes::Zero(), residual = panel.response(tile)[row];
+  for (Index j = 0; j < panel.n_exact; ++j) {
+    explained += fitted(j, 0) * panel.exact(tile, j)[row];
+    residual -= fitted(j, 1) * panel.exact(tile, j)[row];
+  }
   Lanes count = Lanes::Zero(), total = count, first = count, second = count;
   for (Index k = 0; k < panel.n_replicates; ++k) {
     const Lanes present = panel.incomplete ? panel.present(tile, k)[row] : panel.real(tile, row);
@@ -39,6 +55,7 @@ ELREP_KERNEL void write_features(const Panel& panel, const Vector& fitted, const
   out[place(Feature::kGapSquared)] = paired * (first - second).square();
   out[place(Feature::kPaired)] = paired;
   out[place(Feature::kReturns)] = panel.real(tile, row + 1);
+  out[place(Feature::kLastResidual)] = (1 - panel.real(tile, row + 1)) * residual;
 }
 
 }  // namespace
@@ -52,7 +69,11 @@ std::pair<Matrix, Matrix> screen_sums(const Panel& panel, const Matrix& regressi
       (chosen.array() >= n_features).any()) {
     throw std::invalid_argument("the regression, direction or features do not match the panel");
   }
-  const Vector fitted = regression.lazyProduct(direction);
+  Matrix fitted = Matrix::Zero(p0, 2);
+  fitted.col(0) = regression.lazyProduct(direction);
+  if ((chosen.array() == place(Feature::kLastResidual)).any()) {
+    fitted.col(1) = response_regression(panel, threads);
+  }
   const auto add = [&](Index first, Index last, double* sums) ELREP_KERNEL {
     Gram of_rows(side), of_subjects(side);
     Buffer features(n_features), columns(side * panel.rows(first)), totals(side);

@@ -15,10 +15,11 @@ enum class Feature : std::uint8_t {
   kFirstSquared,
   kMean,  // of those that it has
   kMeanSquared,
-  kGapSquared,  // between its first two; 0 if it has one
-  kPaired,      // 1 if it has two or more
-  kReturns,     // 1 if the subject has a later row
-  kPresent,     // plus k: 1 if it has replicate k
+  kGapSquared,    // between its first two; 0 if it has one
+  kPaired,        // 1 if it has two or more
+  kReturns,       // 1 if the subject has a later row
+  kLastResidual,  // in a subject's last row, y less its regression on X; otherwise 0
+  kPresent,       // plus k: 1 if it has replicate k
 };
 
 // The inner products of [X, the chosen features] over the rows, and then those of their totals over

@@ -136,7 +136,7 @@ class Evidence:
     def rest(self, values: Floats, given: Floats, rows: Flags | None = None) -> Floats:
         """What is left of a column, or of several, by regression in these rows; 0 in the others."""
         kept = np.ones(len(given), dtype=bool) if rows is None else rows
-        columns = np.where(kept[:, None], values.reshape(len(values), -1), 0)
+        columns = np.where(kept[:, None], values[:, None] if values.ndim == 1 else values, 0)
         weighted = given.T * (self.weights * kept)
         products = weighted @ given
         sizes = np.sqrt(products.diagonal()).clip(1e-150)[:, None]

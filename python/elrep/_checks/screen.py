@@ -16,7 +16,7 @@ from .._model.spread import FEWEST_REPEATED
 from .._types import Floats
 from .approximation import blurring
 from .evidence import LEAST_BIAS, clear_z
-from .levels import MOST_LEVELS
+from .levels import MOST_LEVELS, extra_ties
 
 _MARGIN = 0.4  # by which a rough z may fall short of the careful one
 _ROUGHLY = 0.7  # and a rough bias, as a share
@@ -48,7 +48,8 @@ class _Feature(IntEnum):
     GAP_SQUARED = 6
     PAIRED = 7
     RETURNS = 8
-    PRESENT = 9
+    LAST_RESIDUAL = 9
+    PRESENT = 10
 
 
 class _Readings(NamedTuple):
@@ -100,7 +101,9 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
         if len({x for x in sample.ravel().tolist() if x == x}) <= MOST_LEVELS + 2:
             yield Doubt.LEVELS
         gaps = np.diff(sample)
-        if np.count_nonzero(gaps == 0) > np.count_nonzero(gaps == gaps) / 4:
+        if len(gaps := gaps[gaps == gaps]) and (
+            extra_ties(gaps) > 0 or gaps.min() * gaps.max() >= 0
+        ):
             yield Doubt.COPIES
     if used and _suspect(used.conflicts):
         yield Doubt.ERROR_VARIANCE
@@ -207,19 +210,20 @@ def _of_features(fit: Fit, readings: _Readings) -> Iterator[Doubt]:
     values = [feature.RESPONSE, feature.RESPONSE_SQUARED, feature.FIRST, feature.FIRST_SQUARED]
     present = [feature.PRESENT + each for each in range(k)]
     chosen = {
-        *[feature.RESPONSE, feature.MEAN, feature.RETURNS] * leaves,
+        *[feature.RESPONSE, feature.MEAN, feature.RETURNS, feature.LAST_RESIDUAL] * leaves,
         *[*values, *present, feature.GAP_SQUARED, feature.PAIRED] * readings.incomplete,
-        *[feature.GAP_SQUARED, feature.PAIRED] * pools,
+        *[feature.GAP_SQUARED, feature.PAIRED, feature.MEAN, feature.RESPONSE] * pools,
         *[feature.MEAN, feature.MEAN_SQUARED] * (predicts or curved),
     }
     if not chosen:
         return
     sums = _Features(fit, readings, sorted(chosen))
     at = sums.places
-    if leaves and _suspect(
-        sums.z(at(feature.RETURNS), at(feature.RESPONSE), exact + at(feature.MEAN))
-    ):
-        yield Doubt.ATTENDANCE
+    if leaves:
+        overall = sums.z(at(feature.RETURNS), at(feature.RESPONSE), exact + at(feature.MEAN))
+        by_group = sums.z(at(feature.LAST_RESIDUAL), exact[1:], exact[:1])
+        if _suspect(np.hstack([overall, by_group])):
+            yield Doubt.ATTENDANCE
     if readings.incomplete:
         counted = at(*present, feature.PAIRED)
         if sums.products[counted, counted].min() < FEWEST_REPEATED * np.diff(panel.starts).max():
@@ -237,7 +241,7 @@ def _of_features(fit: Fit, readings: _Readings) -> Iterator[Doubt]:
         # A normal difference's kurtosis is 3, with a variance of 24 / n.
         tails = (fourth * count / max(second**2, 1e-300) - 3) * (count / 24) ** 0.5
         heavy = fit.family.is_curved and readings.incomplete and tails > clear_z(1)
-        if heavy or _suspect(sums.z([gap], exact, [paired])):
+        if heavy or _suspect(sums.z([gap], exact + at(feature.MEAN, feature.RESPONSE), [paired])):
             yield Doubt.ERROR_VARIANCE
     if curved and _suspect(sums.z(at(feature.MEAN_SQUARED), at(feature.MEAN), exact) / _SKEW_NOISE):
         yield Doubt.APPROXIMATION

@@ -1,11 +1,12 @@
 """Whether a visit's response is tied to what happens at other visits."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._inference.fit import Fit
-from .._model.preliminaries.coming_back import fit_coming_back
+from .._model.preliminaries.coming_back import fit_coming_back, visit_numbers
 from .._types import Flags, Floats
 from ..errors import ElrepError
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z
@@ -24,43 +25,70 @@ def _large(fit: Fit, other: Fit) -> Flags:
     return large
 
 
-def _against_leaving(evidence: Evidence) -> tuple[Floats, float] | None:
-    """If leaving clearly follows the residual, and no model allows for that: the rows' weights
-    against it, and the residual's coefficient for coming back."""
+class _Leaving(NamedTuple):
+    weights: Floats  # of the rows, against it
+    side: str  # of the expected response, on which the leavers lie
+    term: str | None  # with which that changes
+
+
+def _against_leaving(evidence: Evidence) -> _Leaving | None:
+    """If leaving clearly follows the residual, overall or by group, and no model allows for it."""
     panel, returns = evidence.panel, np.ones(evidence.panel.n_rows)
     returns[panel.starts[1:] - 1] = 0
     if panel.dropout or np.ptp(np.diff(panel.starts)) == 0:
         return None
     both = np.column_stack([returns, evidence.pearson(evidence.predictor)])
     rest, residual = evidence.rest(both, evidence.visits).T
-    if evidence.z(rest * residual) < clear_z(1):
-        return None
-    terms = np.column_stack(
-        [evidence.exact[:, 0], residual, evidence.visits[:, panel.n_exact + 1 :]]
+    exact = evidence.columns.exact
+    groups = {
+        name: (values - values.mean()) / values.std()
+        for name, values in zip(panel.names.columns, exact.T, strict=False)
+        if values.std() > 1e-9 * abs(values.mean())
+    }
+    overall = evidence.z(rest * residual) > clear_z(2)
+    side = "lower" if evidence.mean(rest * residual) > 0 else "higher"
+    # Nobody comes back from the last visit, so only the others can show a group's own dependence.
+    at_risk = visit_numbers(panel.starts) < np.diff(panel.starts).max() - 1
+    beside = np.column_stack([evidence.visits, residual])
+    rest = evidence.rest(returns, beside, at_risk)
+    crossed = evidence.rest(
+        np.reshape([*groups.values()], (-1, panel.n_rows)).T * residual[:, None], beside, at_risk
     )
-    leaving = fit_coming_back(panel, terms, np.bincount(np.diff(panel.starts))[1:], "")
-    return evidence.weights * leaving.weights, leaving.coefficients[1]
+    z = {name: evidence.z(rest * each) for name, each in zip(groups, crossed.T, strict=True)}
+    group = max(z, key=z.__getitem__) if z and max(z.values()) > clear_z(2 * len(z)) else None
+    if not (overall or group):
+        return None
+    y = evidence.columns.response - evidence.columns.response.mean()
+    terms = [evidence.exact[:, 0], residual, y]
+    terms += [groups[group] * each for each in terms] if group else []
+    design = np.column_stack([*terms, evidence.visits[:, panel.n_exact + 1 :]])
+    leaving = fit_coming_back(panel, design, np.bincount(np.diff(panel.starts))[1:], "")
+    term = next((x for x, names in evidence.fit.model.terms.items() if group in names), None)
+    return _Leaving(evidence.weights * leaving.weights, side, term)
 
 
 def check_attendance(evidence: Evidence) -> Iterator[str]:
     """A working correlation near the true one often removes the bias, so the weights are tried."""
     fit, response = evidence.fit, evidence.panel.names.response
+    terms = response
     try:
         if not (leaving := _against_leaving(evidence)):
             return
-        weighted = fit.refit(leaving[0])
+        weighted = fit.refit(leaving.weights)
         moves = np.abs(weighted.params - fit.params) / fit.errors * _large(fit, weighted)
         if not moves.any():
             return
-        j, side = moves.argmax(), "lower" if leaving[1] > 0 else "higher"
+        j, who = moves.argmax(), f"Subjects whose {response!r} is {leaving.side} than expected"
+        if leaving.term:
+            who = f"Depending on {leaving.term!r}, subjects with a high or a low {response!r}"
+            terms += f" * {leaving.term}"
         finding = (
-            f"Subjects whose {response!r} is {side} than expected have fewer visits afterwards. "
-            f"Weighting against that moves {fit.names[j]!r} from {fit.params[j]:.4g} to about "
-            f"{weighted.params[j]:.4g}"
+            f"{who} have fewer visits afterwards. Weighting against that moves {fit.names[j]!r} "
+            f"from {fit.params[j]:.4g} to about {weighted.params[j]:.4g}"
         )
     except ElrepError:
         finding = f"Who comes back depends strongly on {response!r}, which biases the estimates"
-    remedy = f"dropout={response!r}" if fit.model.formula else "the response as dropout"
+    remedy = f"dropout={terms!r}" if fit.model.formula else f"the terms {terms} as dropout"
     yield f"{finding}. Pass {remedy}, with the visit's number as the time."
 
 
@@ -69,7 +97,7 @@ def check_other_visits(evidence: Evidence) -> Iterator[str]:
     Leaving would bias the fit under independence, so both are weighted against any that shows."""
     fit, survey = evidence.fit, evidence.panel.survey
     try:
-        weights = leaving[0] if (leaving := _against_leaving(evidence)) else None
+        weights = leaving.weights if (leaving := _against_leaving(evidence)) else None
         fit, plain = fit.refit(weights) if leaving else fit, fit.refit(weights, corr="independence")
         parts = fit.deletion_changes() * fit.errors - plain.deletion_changes() * plain.errors
     except ElrepError:
