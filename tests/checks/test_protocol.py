@@ -64,3 +64,27 @@ def test_a_replicate_that_hardly_anyone_has():
     data = table(errors=[0.7] * 3)
     data["w3"] = data["w3"].where(data["id"] < 2)
     warning("Only 2 subject.*'w3'.*Leave it out", data, THREE)
+
+
+def test_reading_again_for_as_long_as_the_last_is_high():
+    data = table(20_000, errors=[0.7] * 3)
+    third = data.assign(w3=data["w3"].where(data["w2"] > 0.5))
+    warning("'w3' is read mostly when 'w2' is high", third, THREE)
+    data["w2"] = data["w2"].where(data["w1"] > 0.5)
+    data["w3"] = data["w3"].where(data["w2"] > 0.5)
+    said = warning("'w2' is read mostly when 'w1' is high", data, THREE)
+    assert typed(said, "error_variance=")["w"] == pytest.approx(0.49, abs=0.08)
+
+
+def test_the_covariate_that_decides_is_the_one_named():
+    data, errors = table(), np.random.default_rng(1).normal(0, 0.5, (2, 6000))
+    data["v1"], data["v2"] = 0.7 * (data["u"] + data["noise"]).to_numpy() + errors
+    data["y"] += data["u"] + data["noise"]
+    data.loc[data["v1"] < 0.5, ["w2", "v2"]] = np.nan
+    warning("when 'v1' is high", data, {"w": ["w1", "w2"], "v": ["v1", "v2"]}, "y ~ x + w + v")
+
+
+def test_no_variance_is_offered_if_the_choice_may_follow_the_true_value():
+    data = table()
+    data["w2"] = data["w2"].where(data["u"] + data["noise"] > 1)
+    assert "error_variance=" not in warning("does no harm", data, repeats="selected")

@@ -1,6 +1,7 @@
 """Whether the taking of a reading depends on the outcome, or on the visit's other readings."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,16 +47,22 @@ class _Taken:
         return self.evidence.mean(self.rest * feature, self.rows) / self.share
 
 
+class _Found(NamedTuple):
+    z: float
+    warning: str
+
+
 def check_protocol(evidence: Evidence) -> Iterator[str]:
-    given = _controls(evidence)
+    """The clearest finding is the likeliest cause of the others."""
+    given, found = _controls(evidence), []
     for covariate in evidence.replicated:
         often = np.argsort(-covariate.present.sum(axis=0), kind="stable").tolist()
-        for k in reversed(often if len(often) > 1 else []):
-            others = [each for each in often if each != k]
-            found = _on_disagreement(evidence, covariate, k, others[:2], given)
-            if found := found or _on_values(evidence, covariate, k, others[0], given):
-                yield found
-                return
+        for k in often:
+            others = [each for each in often if each != k][:2]
+            found.append(_on_disagreement(evidence, covariate, k, others, given))
+            found += (_on_values(evidence, covariate, k, first, given) for first in others)
+    if any(found):
+        yield max(filter(None, found)).warning
 
 
 def _controls(evidence: Evidence) -> Floats:
@@ -75,25 +82,26 @@ def _exact_predictor(evidence: Evidence) -> Floats:
 
 def _on_disagreement(
     evidence: Evidence, covariate: Replicated, k: int, pair: list[int], given: Floats
-) -> str | None:
+) -> _Found | None:
     if len(pair) < 2 or not (taken := _Taken(evidence, covariate, k, pair, given)).varies:
         return None
     gap = np.subtract(*covariate.readings[:, pair].T)
     apart = taken.standardised(np.abs(gap - evidence.mean(gap, taken.rows)))
     bias = abs(taken.shift(apart)) * taken.share * (1 - evidence.reliability(covariate))
-    if taken.z(apart) < clear_z(len(covariate.labels)) or not covariate.matters(bias):
+    if (z := taken.z(apart)) < clear_z(len(covariate.labels)) or not covariate.matters(bias):
         return None
     labels = [covariate.labels[each] for each in sorted(pair)]
-    return (
+    return _Found(
+        z,
         f"{covariate.labels[k]!r} is read mostly when {labels[0]!r} and {labels[1]!r} "
         f"{'disagree' if taken.shift(apart) > 0 else 'agree'}. That protocol selects on their "
-        f"errors, and biases every method. List only those two: {{{covariate.name!r}: {labels}}}."
+        f"errors, and biases every method. List only those two: {{{covariate.name!r}: {labels}}}.",
     )
 
 
 def _on_values(
     evidence: Evidence, covariate: Replicated, k: int, first: int, given: Floats
-) -> str | None:
+) -> _Found | None:
     """A choice that follows the true value, through an earlier visit say, does no harm. It shows in
     both the outcome and the reading, but not in the residual."""
     if not (taken := _Taken(evidence, covariate, k, [first], given)).varies:
@@ -104,7 +112,9 @@ def _on_values(
     eta = evidence.predictor + covariate.slopes * np.nan_to_num(values - covariate.means)
     residual = taken.standardised(evidence.pearson(eta))
     harms = max(taken.z(residual), taken.z(taken.standardised(reading * residual))) > least
-    others = [taken.standardised(x.means) for x in evidence.replicated if x is not covariate]
+    others = [
+        taken.standardised(_reading(x, first)) for x in evidence.replicated if x is not covariate
+    ]
 
     def strongest(feature: Floats, other: Floats) -> tuple[float, float]:
         """Its z and shift; or its square's, which finds a choice of both extremes."""
@@ -116,21 +126,29 @@ def _on_values(
         strongest(reading, outcome),
         strongest(outcome, reading),
     )
+    alone = z_outcome < least  # whether the reading explains the choice by itself
     if evidence.fit.plan.selects_repeats:
-        z_outcome = 0.0
+        z_outcome, alone = 0.0, False
     if not harms and min(z_reading, z_outcome) > least:
         return None
     if z_reading > max(least, z_outcome):
-        bias = by_reading * (1 - evidence.reliability(covariate))
-        return _by_reading(taken, covariate, k, first) if covariate.matters(bias) else None
-    if harms and z_outcome > least and covariate.matters(_BIAS_PER_SHIFT * by_outcome):
-        return _by_outcome(evidence, covariate.labels[k])
-    return None
+        if not covariate.matters(by_reading * (1 - evidence.reliability(covariate))):
+            return None
+        return _Found(z_reading, _by_reading(taken, covariate, k, first, alone))
+    biased = harms and z_outcome > least and covariate.matters(_BIAS_PER_SHIFT * by_outcome)
+    warning = _by_outcome(evidence, covariate.labels[k]) if biased else None
+    return _Found(z_outcome, warning) if warning else None
 
 
-def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int) -> str:
-    """Choosing rows by one reading leaves the other's regression on it as it was. That slope is the
-    reliability, given the exact columns."""
+def _reading(covariate: Replicated, k: int) -> Floats:
+    """That replicate, or the mean where there is none."""
+    values = covariate.readings[:, min(k, len(covariate.labels) - 1)]
+    return np.where(np.isnan(values), covariate.means, values)
+
+
+def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int, alone: bool) -> str:
+    """Choosing rows by one reading `alone` leaves the other's regression on it as it was. That
+    slope is the reliability, given the exact columns."""
     evidence, (values, again) = taken.evidence, covariate.readings[:, [first, k]].T
     both = evidence.rest(np.c_[values, again], evidence.exact, taken.rows & ~np.isnan(again))
     slope = evidence.mean(both[:, 0] * both[:, 1]) / evidence.mean(both[:, 0] ** 2)
@@ -139,11 +157,13 @@ def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int) -> str
     shift, label = taken.shift(taken.standardised(values)), covariate.labels[first]
     when = "extreme" if abs(shift) < 0.1 * (1 - taken.share) else "high" if shift > 0 else "low"
     remedy = "give its error_variance from another study"
-    if 0 < slope < 1:
+    if alone and taken.rows.mean() > 1 - _RARE and 0 < slope < 1:
         remedy += (
             f", or else error_variance={{{covariate.name!r}: {variance:.3g}}}, which the repeats "
             "imply if the covariate is normal"
         )
+    elif not alone:
+        remedy += ". A choice by the true value, as seen elsewhere, looks the same and does no harm"
     return (
         f"{covariate.labels[k]!r} is read mostly when {label!r} is {when}. A protocol that repeats "
         f"{when} readings selects on their errors, and biases every method. List only the readings "
