@@ -87,3 +87,22 @@ def test_rc_where_its_approximation_fails(family, slope, true):
 
 def test_rc_where_its_approximation_holds():
     assert_sound(0.4, table(family="binomial", slope=0.4), family="binomial", method="rc")
+
+
+@pytest.mark.parametrize("given", [{"w": 0.49}, {"w": 0.49, "v": 0.49, ("w", "v"): -0.1}])
+def test_a_covariance_that_the_repeats_contradict(given):
+    data, own = table(), np.random.default_rng(1).normal(0, 0.56, (2, 6000))
+    for k in (1, 2):
+        data[f"v{k}"] = data["noise"] + 0.6 * (data[f"w{k}"] - data["u"]) + own[k - 1]
+    data.loc[data["chance"] > 0.3, ["w2", "v2"]] = np.nan
+    model = data, TWO | {"v": ["v1", "v2"]}, "y ~ x + w + v"
+    warning("covariance of .*, but the repeats show 0.[23]", *model, error_variance=given)
+    assert_sound(0, *model, term="v", error_variance="pooled")
+
+
+def test_selected_repeats_whose_error_grows_with_the_true_value():
+    data = table(20_000)
+    for name in ("w1", "w2"):
+        data[name] = data["u"] + (data[name] - data["u"]) * np.exp(0.3 * data["u"])
+    data["w2"] = data["w2"].where(data["chance"] < np.where(data["y"] > 0, 0.8, 0.2))
+    warning("changes with its level or the outcome.*transform", data, repeats="selected")

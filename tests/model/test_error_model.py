@@ -147,3 +147,15 @@ def test_an_error_that_stays_with_the_subject(family, method):
     assert "0.1 shared by all of a subject's readings" in words(result.summary())
     assert "pass shared_by='subject'" in words(by_visit.summary())
     assert "pass shared_by" not in words(result.summary())
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_a_tenth_subject_with_repeats_at_two_visits_changes_little(method):
+    study = simulate(Design(method=method, corr="exchangeable", error_variance="pooled"), 5000)
+    data = study.data
+    before, after = (
+        study.assign(u2=data["u2"].where((data["visit"] == 0) | (data["id"] < count))).fit()
+        for count in (9, 10)
+    )
+    np.testing.assert_allclose((after.params - before.params) / before.bse, 0, atol=0.1)
+    np.testing.assert_allclose(after.bse, before.bse, rtol=0.01)

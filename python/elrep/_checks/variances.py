@@ -34,7 +34,7 @@ def nearest_column(evidence: Evidence, values: Floats) -> str:
 def check_error_variance(evidence: Evidence) -> Iterator[str]:
     for covariate in evidence.replicated:
         if (covariate.counts > 1).any():
-            checks = _by_group, _by_replicate, _against_given, _heavy_tails
+            checks = _by_group, _by_replicate, _against_given, _covariances, _heavy_tails
             yield from [*filter(None, (check(evidence, covariate) for check in checks))][:1]
 
 
@@ -46,7 +46,8 @@ def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
         (each, _reliance(evidence, covariate)) for each in evidence.columns.shifters.T[1:]
     ]
     if not paired.all():
-        lone = ~paired - evidence.rest(~paired + 0.0, evidence.exact)
+        level = np.column_stack([evidence.columns.response, covariate.means])
+        lone = ~paired - evidence.rest(~paired + 0.0, np.hstack([evidence.exact, level]))
         directions.append((lone, evidence.mean(lone) - evidence.mean(lone, paired)))
     scatter = (scatter - evidence.mean(scatter, paired)) * paired
     for values, distance in directions:
@@ -56,13 +57,22 @@ def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
         change = abs(evidence.mean(scatter * values, paired)) / spread**2 * distance
         bias = change / true_variance(evidence, covariate)
         if evidence.z(scatter * values) > clear_z(len(directions)) and covariate.matters(bias):
-            return (
-                f"The error variance of {covariate.name!r} changes with "
-                f"{nearest_column(evidence, values)}, but the fit takes one for all rows. That "
-                "biases the slopes, and can make an interaction where there is none. Use "
-                "method='el' without an error variance, or fit the groups apart."
-            )
+            return _changes_along(evidence, covariate, values)
     return None
+
+
+def _changes_along(evidence: Evidence, covariate: Replicated, values: Floats) -> str:
+    along, remedy = nearest_column(evidence, values), "fit the groups apart"
+    if evidence.spread(evidence.rest(values, evidence.exact)) > 0.7 * evidence.spread(values):
+        along = "its level or the outcome"
+        remedy = "transform the readings, to logs say, so that their error is constant"
+    if not evidence.fit.plan.selects_repeats:
+        remedy = f"use method='el' without an error variance, or {remedy}"
+    return (
+        f"The error variance of {covariate.name!r} changes with {along}, but the fit takes one for "
+        "all rows. That biases the slopes, and can make an interaction where there is none. To "
+        f"mend it, {remedy}."
+    )
 
 
 def _shown(evidence: Evidence, covariate: Replicated, rule: str) -> tuple[float, Floats]:
@@ -126,6 +136,28 @@ def _against_given(evidence: Evidence, covariate: Replicated) -> str | None:
         f"The {option} given for {name!r} means an error variance of {given:.3g} between a visit's "
         f"readings, but the repeats show {variance:.3g}. {remedy}."
     )
+
+
+def _covariances(evidence: Evidence, covariate: Replicated) -> str | None:
+    """Beside a given variance, a covariance that is not given is taken to be 0."""
+    if not (used := evidence.fit.error_covariance) or not evidence.fit.plan.uses_lone_rows:
+        return None
+    c, size = covariate.place, len(used.names)
+    for other in evidence.replicated[:c]:
+        if abs(used.conflicts[c, other.place]) < clear_z(size * (size - 1) // 2):
+            continue
+        found = from_repeats(evidence.panel, evidence.covariates, "pooled", evidence.options.center)
+        given, shown = used.own[0, c, other.place], found[0][0, c, other.place]
+        spread = (true_variance(evidence, covariate) * true_variance(evidence, other)) ** 0.5
+        bias = abs(given - shown) / spread * _reliance(evidence, covariate)
+        if covariate.matters(bias) or other.matters(bias):
+            pair = other.name, covariate.name
+            return (
+                f"The errors of {pair[0]!r} and {pair[1]!r} are taken to have a covariance of "
+                f"{given:.3g}, but the repeats show {shown:.3g}. That biases both slopes. Use "
+                f"error_variance='pooled', or give both variances and {pair}: {shown:.3g}."
+            )
+    return None
 
 
 def _heavy_tails(evidence: Evidence, covariate: Replicated) -> str | None:

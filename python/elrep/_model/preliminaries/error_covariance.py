@@ -15,6 +15,7 @@ from ..spread import FEWEST_REPEATED, carried_share, from_repeats, reading_varia
 from .base import Preliminary, Table
 
 _NEARLY_ALL = 0.9
+_ENOUGH_TWICE = 0.1  # of the subjects with repeats, who have them at two visits
 _CLEARLY, _PERSISTENT = 4, 0.1  # standard errors, and a correlation that can move a slope
 
 
@@ -43,7 +44,7 @@ class ErrorCovariance(Preliminary):
     repeated: list[int]  # subjects with a repeated reading of each covariate
     assumed_apart: bool  # whether errors at different visits are taken to be uncorrelated
     persisting: list[str]  # the covariates whose repeats contradict that, where it matters
-    conflicts: Floats  # for each covariate, a given variance less the repeats', in their errors
+    conflicts: Floats  # each entry within a visit less the repeats', in standard errors
 
     def warnings(self) -> list[str]:
         return [
@@ -127,7 +128,11 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     carried = np.array(
         [carried_share(panel, covariates.readings[:, :, c], whole[c]) for c in range(len(names))]
     )
-    seen = estimated & (subjects[1].diagonal() >= FEWEST_REPEATED)
+    # An estimate from a sliver of the subjects with repeats would swamp the fit with its noise.
+    trust = (subjects[1] - FEWEST_REPEATED + 1) / (_ENOUGH_TWICE * subjects[0]).clip(1)
+    trust = trust.clip(0, 1) ** 2
+    own[1], influences[1] = trust * own[1], trust[..., None] * influences[1]
+    seen = estimated & (trust.diagonal() > 0.5)
     # An estimate between visits holds the copies already, and gives way only where nearly all are.
     pull = np.where(seen, np.clip((carried - _NEARLY_ALL) / (1 - _NEARLY_ALL), 0, 1), carried)
     pull = np.minimum.outer(pull, pull)
@@ -145,10 +150,9 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
         apart & unseen & (found[1] - own[1] > least).diagonal() & (options.corr != "independence")
     )
     persisting = [names[c] for c in np.flatnonzero(ignored)]
-    spread = np.linalg.norm(effects[0] - influences[0], axis=-1).diagonal()
-    conflicts = (own[0] - found[0]).diagonal() / np.where(
-        (spread > 0) & (found[0].diagonal() > 0), spread, np.inf
-    )
+    spread = np.linalg.norm(effects[0] - influences[0], axis=-1)
+    shown = (spread > 0) & (subjects[0] >= FEWEST_REPEATED)
+    conflicts = (own[0] - found[0]) / np.where(shown, spread, np.inf)
     return ErrorCovariance(
         names,
         own,
