@@ -14,7 +14,7 @@ from ...errors import ElrepError, listing, suggestion
 from ..spread import FEWEST_REPEATED, carried_share, from_repeats, reading_variance
 from .base import Preliminary, Table
 
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # of the pairs of a subject's rows
 _ENOUGH_TWICE = 0.1  # of the subjects with repeats, who have them at two visits
 _CLEARLY, _PERSISTENT = 4, 0.1  # standard errors, and a correlation that can move a slope
 
@@ -128,43 +128,45 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     carried = np.array(
         [carried_share(panel, covariates.readings[:, :, c], whole[c]) for c in range(len(names))]
     )
+    unseen = _settle_between_visits(own, influences, subjects, carried, estimated)
+    unseen &= needed and panel.n_rows > panel.n_subjects
+    least = np.maximum(_CLEARLY * np.linalg.norm(effects[1], axis=-1), _PERSISTENT * found[0])
+    ignored = unseen & (found[1] - own[1] > least).diagonal() & (options.corr != "independence")
+    lasting = 1 if options.shared_by == "subject" else np.minimum.outer(carried, carried)
+    spread = np.linalg.norm(effects[0] - influences[0], axis=-1)
+    shown = (spread > 0) & (subjects[0] >= FEWEST_REPEATED)
+    flat = influences.reshape(-1, panel.n_subjects).T
+    return ErrorCovariance(
+        names=names,
+        own=own,
+        shared=np.stack([shared, shared * lasting]),
+        influences=flat[:, :0] if is_known.all() else flat,
+        survey=panel.survey,
+        sources=np.where(is_known, "known", np.where(estimated, rule, "reliability")).tolist(),
+        repeated=subjects[0].diagonal().tolist(),
+        assumed_apart=bool(unseen.any()),
+        persisting=[names[c] for c in np.flatnonzero(ignored)],
+        conflicts=(own[0] - found[0]) / np.where(shown, spread, np.inf),
+    )
+
+
+def _settle_between_visits(
+    own: Floats, influences: Floats, subjects: Floats, carried: Floats, estimated: Flags
+) -> Flags:
+    """Set the covariance between visits, in place and without a jump in any count. Returns the
+    covariates for which it is only assumed."""
     # An estimate from a sliver of the subjects with repeats would swamp the fit with its noise.
     trust = (subjects[1] - FEWEST_REPEATED + 1) / (_ENOUGH_TWICE * subjects[0]).clip(1)
     trust = trust.clip(0, 1) ** 2
     own[1], influences[1] = trust * own[1], trust[..., None] * influences[1]
     seen = estimated & (trust.diagonal() > 0.5)
-    # An estimate between visits holds the copies already, and gives way only where nearly all are.
+    # An estimate holds the copied readings already, and gives way only where nearly all are.
     pull = np.where(seen, np.clip((carried - _NEARLY_ALL) / (1 - _NEARLY_ALL), 0, 1), carried)
     pull = np.minimum.outer(pull, pull)
     own[1] += pull * (own[0] - own[1])
     influences[1] += pull[..., None] * (influences[0] - influences[1])
-    kinds = np.where(is_known, "known", np.where(estimated, rule, "reliability"))
-    unseen = ~seen & (carried < _NEARLY_ALL)
-    apart = bool(needed and panel.n_rows > panel.n_subjects and unseen.any())
-    lasting = 1 if options.shared_by == "subject" else np.minimum.outer(carried, carried)
-    shared, repeated = np.stack([shared, shared * lasting]), subjects[0].diagonal().tolist()
-    flat = influences.reshape(-1, panel.n_subjects).T
-    flat = flat[:, :0] if is_known.all() else flat
-    least = np.maximum(_CLEARLY * np.linalg.norm(effects[1], axis=-1), _PERSISTENT * found[0])
-    ignored = (
-        apart & unseen & (found[1] - own[1] > least).diagonal() & (options.corr != "independence")
-    )
-    persisting = [names[c] for c in np.flatnonzero(ignored)]
-    spread = np.linalg.norm(effects[0] - influences[0], axis=-1)
-    shown = (spread > 0) & (subjects[0] >= FEWEST_REPEATED)
-    conflicts = (own[0] - found[0]) / np.where(shown, spread, np.inf)
-    return ErrorCovariance(
-        names,
-        own,
-        shared,
-        flat,
-        panel.survey,
-        kinds.tolist(),
-        repeated,
-        apart,
-        persisting,
-        conflicts,
-    )
+    unseen: Flags = ~seen & (carried < _NEARLY_ALL)
+    return unseen
 
 
 def _matrix(
