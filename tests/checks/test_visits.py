@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 from elrep._checks.catalogue import departures
-from elrep._checks.screen import Doubt
+from elrep._checks.doubt import Doubt
 from elrep.results import fit_of
 from spoiling import TWO, assert_sound, fit, methods, table, warning
 from sweep_data import simulate

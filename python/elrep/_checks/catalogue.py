@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
 from .differences import check_differences
+from .doubt import Doubt
 from .evidence import Evidence
 from .levels import check_copies, check_levels
 from .protocol import check_protocol, check_rare_replicates
-from .screen import Doubt, doubts
+from .screen import doubts
 from .variances import check_error_variance
 from .visits import check_attendance, check_other_visits
 

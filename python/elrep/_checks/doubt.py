@@ -1,0 +1,40 @@
+"""What the screens share: the doubts that they raise, and when."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._types import Floats
+from .evidence import clear_z
+
+_MARGIN = 0.4  # by which a rough z may fall short of the careful one
+
+
+class Doubt(Enum):
+    LEVELS = auto()
+    COPIES = auto()
+    RARE_REPLICATES = auto()
+    PROTOCOL = auto()
+    DIFFERENCES = auto()
+    ERROR_VARIANCE = auto()
+    TRUE_VARIANCE = auto()
+    APPROXIMATION = auto()
+    ATTENDANCE = auto()
+    OTHER_VISITS = auto()
+
+
+class Readings(NamedTuple):
+    """Those of one error-prone column, in a panel of the core."""
+
+    core: _core.Panel
+    columns: range  # of its replicates in the panel's inner products
+    response: Floats  # takes those products' columns to the response, given the exact ones
+    regression: Floats
+    direction: Floats
+    incomplete: bool
+
+
+def suspect(z: Floats) -> bool:
+    return bool(np.abs(z).max(initial=0) > clear_z(z.size) - _MARGIN)
