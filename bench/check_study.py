@@ -11,6 +11,7 @@ import argparse
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import loky
 import numpy as np
@@ -57,7 +58,7 @@ def warnings_of(task: tuple[int, int]) -> list[str] | None:
 
 def alarms(pool: loky.ProcessPoolExecutor, runs: int) -> None:
     for n in SIZES:
-        outcomes = pool.map(warnings_of, [(number, n) for number in range(runs)], chunksize=20)
+        outcomes = pool.map(warnings_of, [(number, n) for number in range(runs // 2)], chunksize=20)
         fits = [each for each in outcomes if each is not None]
         print(f"n = {n:,}: {np.mean([bool(each) for each in fits]):.1%} of {len(fits)} fits warn")
         openings = (" ".join(filter(str.isalpha, x.split()[:9])) for each in fits for x in each)
@@ -66,17 +67,21 @@ def alarms(pool: loky.ProcessPoolExecutor, runs: int) -> None:
 
 
 def cost(runs: int) -> None:
-    """Means over studies, since a few sound ones are looked at more closely."""
-    for name, settings in TIMED.items():
+    """Over a fit with its standard errors but no intervals. These are means over studies, since a
+    few sound ones are looked at more closely."""
+    makers = {
+        name: partial(simulate, Design(corr="exchangeable", **x)) for name, x in TIMED.items()
+    }
+    makers["C4, from arrays"] = partial(elrep.datasets.paper_case, "C4")
+    for name, make in makers.items():
         shares = []
         for n in SIZES:
             whole = checks = 0.0
-            for seed in range(runs // (20 if n < SIZES[-1] else 40)):
-                study = simulate(Design(corr="exchangeable", **settings), n, seed)
-                start = time.process_time()
-                result = study.fit(threads=1)
-                result.conf_int(), result.pvalues
-                middle = time.process_time()
+            for seed in range(runs // (40 if n < SIZES[-1] else 100)):
+                study, start = make(n, seed=seed), time.process_time()
+                with collected_warnings():
+                    result = study.fit(threads=1)
+                _, middle = result.bse, time.process_time()
                 departures(fit_of(result))
                 whole, checks = whole + middle - start, checks + time.process_time() - middle
             shares.append(f"{checks / (whole - checks):6.1%}")
