@@ -47,7 +47,8 @@ def warnings_of(task: tuple[int, int]) -> list[str] | None:
     number, n = task
     design = numbered(number, seed=1)
     design = sound(replace(design, method=CORRECTED[number % 4])) if not design.corrects else design
-    if design.complete and design.replicates > 1:  # a given value would be idle, and say so
+    # Without lone rows a given value would be idle, and the fit says so.
+    if (design.complete or design.missing == "drop") and design.replicates > 1:
         design = sound(replace(design, error_variance=None))
     try:
         fit = fit_of(simulate(design, n, [number, n]).fit())

@@ -5,7 +5,7 @@ It must be clear, and large enough to matter: at a million subjects everything i
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -21,6 +21,7 @@ LEAST_MOVE = 0.5  # standard errors, by which a bias takes an interval's coverag
 _DEPENDENT = 1e-9  # an eigenvalue of the correlations among a regression's columns
 
 
+@cache
 def clear_z(tests: int) -> float:
     """What the largest of so many must reach, by Bonferroni's bound."""
     return -NormalDist().inv_cdf(_LEVEL / 2 / max(tests, 1))

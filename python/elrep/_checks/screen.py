@@ -4,12 +4,15 @@ They take sums that the fit already has, or one pass of the core; and they err t
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
 from .. import _core
 from .._data.grouping import NO_ORDER
 from .._inference.fit import Fit
+from .._types import Flags, Floats
 from .approximation import blurring
 from .doubt import Doubt, Readings, suspect
 from .evidence import LEAST_BIAS
@@ -49,13 +52,12 @@ def _each_covariate(fit: Fit) -> Iterator[Readings]:
 
 def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
     panel, used = fit.panel, fit.error_covariance
-    for sample in np.moveaxis(panel.some_readings, 2, 0):
-        if len({x for x in sample.ravel().tolist() if x == x}) <= MOST_LEVELS + 2:
+    for sample in panel.some_readings.transpose(2, 0, 1):
+        first, gaps = sample[:, 0], (sample[:, 1:] - sample[:, :-1]).ravel()
+        if len(set(first[first == first].tolist())) <= MOST_LEVELS + 2:
             yield Doubt.LEVELS
-        gaps = np.diff(sample)
-        if len(gaps := gaps[gaps == gaps]) and (
-            extra_ties(gaps) > 0 or gaps.min() * gaps.max() >= 0
-        ):
+        signs = set(np.sign(gaps := gaps[gaps == gaps]).tolist())
+        if signs and (not signs >= {-1, 1} or (0 in signs and extra_ties(gaps) > 0)):
             yield Doubt.COPIES
     if used and suspect(used.conflicts):
         yield Doubt.ERROR_VARIANCE
@@ -88,29 +90,35 @@ def _blurs(fit: Fit, level: float) -> bool:
     return bool(max(abs(high + low), abs(high - low) / whole**0.5) / 2 > _ROUGHLY * LEAST_BIAS)
 
 
+@lru_cache(64)
+def _pairs(own: range, exact: int, width: int) -> tuple[Floats, Flags]:
+    """The columns' weights in each difference of replicates; and those that it is tested against:
+    the exact ones, the other replicates, and last the response."""
+    units = np.eye(width + 1)[own]
+    gaps = np.array([a - b for a, b in combinations(units, 2)])
+    tested = (gaps == 0) & units.any(axis=0)
+    tested[:, :exact] = tested[:, -1] = True
+    return gaps[:, :-1], tested
+
+
 def _of_differences(fit: Fit, readings: Readings) -> Iterator[Doubt]:
     """From the panel's inner products, in which a missing reading is the mean of the others."""
-    if (k := len(own := readings.columns)) == 1:
+    if len(own := readings.columns) == 1:
         return
-    products, p0, rows = readings.core.gram(), fit.panel.n_exact, fit.panel.n_rows
-    means = products[0, 1:] / rows
-    covariance = products[1:, 1:] / rows - means[:, None] * means
-    pairs = [(a, b) for a in range(k) for b in range(a)]
-    gaps = np.zeros((len(pairs), len(means)))
-    for gap, (a, b) in zip(gaps, pairs, strict=True):
-        gap[own[a]], gap[own[b]] = 1, -1
+    products, rows = readings.core.gram(), fit.panel.n_rows
+    means, squares = products[0, 1:] / rows, products[1:, 1:] / rows
+    covariance = squares - means[:, None] * means
+    gaps, tested = _pairs(own, fit.panel.n_exact, len(means))
     with_gaps = gaps @ covariance
-    errors = np.sqrt(np.maximum((with_gaps * gaps).sum(axis=1), 1e-300) / rows)[:, None]
-    z = with_gaps / errors / np.sqrt(covariance.diagonal().clip(1e-300))
-    on_response = with_gaps @ readings.response / errors[:, 0]
-    on_response /= (readings.response @ covariance @ readings.response) ** 0.5
-    varies = covariance.diagonal()[:p0] > 1e-12 * products.diagonal()[1 : p0 + 1] / rows
-    tested = [on_response, z[:, :p0][:, varies], z[:, own][gaps[:, own] == 0]]
-    if not fit.options.center:
-        tested.append(gaps @ means / errors[:, 0])
-    if suspect(np.concatenate([each.ravel() for each in tested])):
+    errors = np.sqrt(np.maximum((with_gaps * gaps).sum(axis=1, keepdims=True), 1e-300) / rows)
+    with_gaps /= errors
+    # The floor keeps a constant's rounding from counting as spread.
+    spreads = np.sqrt(np.maximum(covariance.diagonal(), 1e-12 * squares.diagonal() + 1e-300))
+    response = readings.response / (readings.response @ covariance @ readings.response) ** 0.5
+    z = np.concatenate([with_gaps / spreads, with_gaps @ response[:, None]], axis=1)
+    if suspect(z[tested]) or (not fit.options.center and suspect(gaps @ means / errors[:, 0])):
         yield Doubt.DIFFERENCES
     if fit.plan.uses_lone_rows and readings.incomplete:  # are they equally precise?
         with_mean = with_gaps[:, own].mean(axis=1) / covariance[np.ix_(own, own)].mean() ** 0.5
-        if suspect(with_mean / errors[:, 0]):
+        if suspect(with_mean):
             yield Doubt.ERROR_VARIANCE
