@@ -170,7 +170,8 @@ def test_a_covariance_is_judged_in_any_units(unit):
     sample = with_substudy(simulate(200, slopes=(1, 1)), 0.3)
     sample.readings[:, :, 1] *= unit
     known = {"x1": 0.35, "x2": 0.35 * unit**2}
-    assert sample.fit(error_variance=known | {("x1", "x2"): 0.34 * unit}).converged
+    with pytest.warns(elrep.ElrepWarning, match="but the repeats show"):
+        assert sample.fit(error_variance=known | {("x1", "x2"): 0.34 * unit}).converged
     with pytest.raises(elrep.ElrepError, match="not a covariance matrix"):
         sample.fit(error_variance=known | {("x1", "x2"): 0.36 * unit})
 
