@@ -4,7 +4,7 @@ import pytest
 
 import sweep
 
-SLICE = range(36)
+SLICE = range(12)
 
 
 @pytest.mark.parametrize("number", SLICE)

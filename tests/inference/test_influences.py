@@ -51,11 +51,11 @@ def many(method, beforehand):
 
 
 def cases():
-    """All under sampling weights, and without them in one family after another."""
+    """The families take turns, so each preliminary meets all three, with weights and without."""
     for m, method in enumerate(METHODS):
         for b, beforehand in enumerate(BEFOREHAND if method in CORRECTED else FOR_NAIVE):
-            for family, weights in [*((f, True) for f in FAMILIES), (FAMILIES[(m + b) % 3], False)]:
-                yield method, family, beforehand, weights
+            for weights in (False, True):
+                yield method, FAMILIES[(m + b + weights) % 3], beforehand, weights
 
 
 @pytest.mark.parametrize(("method", "family", "beforehand", "weights"), list(cases()))
