@@ -39,20 +39,26 @@ class MeanReadings:
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
         self.shifts, present = MeanShifts(panel, center), ~np.isnan(readings)
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
-        _, examples, self.pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
-        self.shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
-        self.overlap = np.einsum("gkc,gkd->gcd", self.shares, self.shares)  # Omega over Sigma
+        _, examples, self._pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
+        shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
+        self.overlap = np.einsum("gkc,gkd->gcd", shares, shares)  # Omega over Sigma
+        self.shares, self.row_overlap = self.by_row(shares), self.by_row(self.overlap)
 
         # The working columns are linear in the covariates; this is their value at the mean reading.
-        self.maps = column_maps(panel)
+        self.maps = np.asfortranarray(column_maps(panel))
         self.columns = mean_reading(columns.readings)
         if not panel.covariates.averaged:
             used = mean_reading(np.where(present.all(axis=2, keepdims=True), readings, np.nan))
             self.columns += _times(self.maps, self.shifts.means - used)
 
+    def by_row(self, patterns: Floats) -> Floats:
+        """In column order, in which einsum's inner loop runs over the rows, and not over a pair of
+        covariates."""
+        return patterns.T.take(self._pattern, axis=-1).T
+
     @cached_property
     def need_for_recalibration(self) -> float:
-        traits = [self.overlap.diagonal(axis1=1, axis2=2)[self.pattern]] * (len(self.shares) > 1)
+        traits = [self.row_overlap.diagonal(axis1=1, axis2=2)] * (len(self.overlap) > 1)
         traits += [self.maps.reshape(len(self.maps), -1)] * (len(self.maps) > 1)
         return need_for_recalibration(self._panel, np.hstack(traits)) if traits else 0.0
 
@@ -64,25 +70,26 @@ class Predictions(Preliminary):
         self, readings: MeanReadings, errors: ErrorCovariance, correlation: WorkingCorrelation
     ) -> None:
         self._readings, self._errors, self._panel = readings, errors, correlation.panel
-        design, pattern, means = readings.design, readings.pattern, readings.shifts.means
+        design, means = readings.design, readings.shifts.means
         self._weighted_design = weighted = correlation.apply_inverse(design)
         self._solver = np.linalg.pinv(_cross(weighted, design), _DEPENDENT, hermitian=True)
         means = means - means[0]
-        self._residuals = means - design @ (self._solver @ _cross(weighted, means))
+        fitted = design @ (self._solver @ _cross(weighted, means))
+        self._residuals = np.subtract(means, fitted, order="F")
 
         true, omega, self._on_true, self._true_by_own, self._omega_by_own = _split_variance(
             readings, errors, correlation, self._residuals
         )
         inverse = np.linalg.inv(true + omega)
-        self._shrinkage = (omega @ inverse)[pattern]
-        self._standardised = _times(inverse[pattern], self._residuals)
+        self._shrinkage = readings.by_row(omega @ inverse)
+        self._standardised = _times(readings.by_row(inverse), self._residuals)
         pulls = _times(readings.maps, _times(self._shrinkage, self._residuals))
         self.columns: Floats = readings.columns - pulls
         self._recalibration = None
         if correlation.n_parameters and (need := readings.need_for_recalibration):
-            whole = np.hstack([design[:, : self._panel.n_exact], self.columns])
+            whole = np.vstack([design.T[: self._panel.n_exact], self.columns.T]).T
             kept = readings.maps - np.einsum("...rc,...cd->...rd", readings.maps, self._shrinkage)
-            rows = whole, pulls, kept, readings.maps, readings.shares[pattern]
+            rows = whole, pulls, kept, readings.maps, readings.shares
             self._recalibration = Recalibration(correlation, errors, *rows, need)
             self.columns += self._recalibration.change
 
@@ -120,7 +127,7 @@ class Predictions(Preliminary):
             ),
         )
         if self._errors.influences.size:
-            errors = (b - u)[:, :, None] * f[:, None] * readings.overlap[readings.pattern]
+            errors = (b - u)[:, :, None] * f[:, None] * readings.row_overlap
             by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)
             by_own = by_own + by_omega * self._omega_by_own - by_true[:, None] * self._true_by_own
             mixing.attach("errors", self._errors.influences, weighted=True)
@@ -137,13 +144,19 @@ def _split_variance(
     visits, times sums of S and the readings' shares.
     """
     diagonal = correlation.core.inverse_diagonal(correlation.panel.threads)[:, None, None]
-    shares, total = readings.shares[readings.pattern], float(diagonal.sum())
-    within = diagonal * readings.overlap[readings.pattern]
-    between = np.einsum("ikc,ikd->icd", shares, correlation.apply_inverse(shares)) - within
+    shares, total = readings.shares, float(diagonal.sum())
+    weighted_shares, weighted = (
+        np.asfortranarray(correlation.apply_inverse(x)) for x in (shares, e)
+    )
+    within = diagonal * readings.row_overlap
+    between = np.einsum("ikc,ikd->icd", shares, weighted_shares) - within
     across = correlation.apply_inverse(np.ones(diagonal.shape)) - diagonal
-    products = e[:, :, None] * correlation.apply_inverse(e)[:, None]
-    products -= errors.own[0] * within + errors.own[1] * between
-    products -= errors.shared[0] * diagonal + errors.shared[1] * across
+    products = np.einsum("ic,id->icd", e, weighted, order="F")
+    for covariance, sums in zip(
+        [*errors.own, *errors.shared], (within, between, diagonal, across), strict=True
+    ):
+        if covariance.any():
+            products -= np.multiply(covariance, sums, order="F")
     true = _symmetric(products.sum(axis=0)) / total
     if np.linalg.eigvalsh(true)[0] <= 0:
         raise errors.no_true_variance()
@@ -158,7 +171,7 @@ def _split_variance(
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
     """Row by row; either may have one row for all."""
-    products: Floats = np.einsum("...cd,...d->...c", matrices, vectors)
+    products: Floats = np.einsum("...cd,...d->...c", matrices, vectors, order="F")
     return products
 
 

@@ -39,7 +39,8 @@ def need_for_recalibration(panel: Panel, traits: Floats) -> float:
 
 
 class Recalibration:
-    """`change` is D C, times the need. The other arrays have a row for each of the panel's."""
+    """`change` is D C, times the need. The other arrays have a row for each of the panel's, and are
+    in column order, as `MeanReadings.by_row` gives them."""
 
     def __init__(
         self,
@@ -52,18 +53,24 @@ class Recalibration:
         shares: Floats,  # replicates x covariates
         need: float,
     ) -> None:
-        self._panel, self._design, self._need = correlation.panel, design, need
-        self._weighted = correlation.apply_inverse(design)
+        self._correlation, self._errors, self._need = correlation, errors, need
+        self._design, self._pulls, self._kept = design, pulls, kept
+        self._maps, self._shares = maps, shares
+        self._weighted = np.asfortranarray(correlation.apply_inverse(design))
         self._solver = np.linalg.inv(np.einsum("ip,iq->pq", self._weighted, design))
-        by_own = _trace_factors(correlation, shares, maps)
-        by_shared = _trace_factors(correlation, np.ones((len(design), 1, shares.shape[2])), maps)
-        met = np.einsum("wcd,wicds->ics", errors.own, by_own)
-        met += np.einsum("wcd,wicds->ics", errors.shared, by_shared)
-        self._traces_by_own = np.einsum("irc,wicds->rwcds", kept, by_own)
-        self._parts = self._weighted[:, :, None] * pulls[:, None]
-        self._parts[:, self._panel.n_exact :] -= np.einsum("irc,ics->irs", kept, met)
-        self._coefficients = self._solver @ np.einsum("ipr->pr", self._parts)
-        self.change: Floats = need * np.einsum("ip,pr->ir", design, self._coefficients)
+        totals = np.einsum("ip,ir->pr", self._weighted, pulls)
+        totals[correlation.panel.n_exact :] -= np.einsum("irc,ics->rs", kept, self._met(maps))
+        self._coefficients = self._solver @ totals
+        self.change: Floats = np.einsum("ip,pr->ir", design, need * self._coefficients, order="F")
+
+    def _met(self, maps: Floats) -> Floats:
+        """The covariance of row j's mean error in covariate c with row j of S times the columns
+        that these `maps` make of the errors."""
+        met, errors = np.zeros((1, 1, 1)), self._errors
+        for covariances, shares in ((errors.own, self._shares), (errors.shared, None)):
+            if covariances.any():
+                met = met + _error_products(self._correlation, covariances, shares, maps)
+        return met
 
     def effects(self, sensitivity: Floats, slopes: Floats) -> tuple[Floats, ...]:
         """How the moments' total falls through C, given how it falls with each row's eta.
@@ -71,23 +78,38 @@ class Recalibration:
         Returns the slopes on P itself; the fall as each row's pull rises; that through each
         subject; and the rise with each of the errors' own covariances.
         """
+        panel, kept = self._correlation.panel, self._kept
         by_part = self._need * np.einsum("ip,iq->pq", sensitivity, self._design) @ self._solver
-        along, p0 = self._coefficients @ slopes, self._panel.n_exact
-        fitted = np.einsum("ip,p->i", self._design, along)
-        parts = self._panel.by_subject(self._parts @ slopes - self._weighted * fitted[:, None])
+        along, p0 = self._coefficients @ slopes, panel.n_exact
+        maps = np.einsum("s,isd->id", slopes, self._maps, order="F")[:, None]
+        rest = np.einsum("ir,r->i", self._pulls, slopes) - np.einsum("ip,p->i", self._design, along)
+        parts = self._weighted * rest[:, None]
+        parts[:, p0:] -= np.einsum("irc,ics->ir", kept, self._met(maps))
+        units = np.eye(self._errors.own.size).reshape(-1, *self._errors.own.shape)
+        traces = [
+            np.einsum("irc,ics->r", kept, _error_products(self._correlation, x, self._shares, maps))
+            for x in units
+        ]
         return (
             slopes + self._need * along[p0:],
             np.einsum("iq,pq->ip", self._weighted, by_part),
-            np.einsum("iq,pq->ip", parts, by_part),
-            np.tensordot(by_part[:, p0:], self._traces_by_own @ slopes, 1),
+            np.einsum("iq,pq->ip", panel.by_subject(parts), by_part),
+            (by_part[:, p0:] @ np.transpose(traces)).reshape(-1, *units.shape[1:]),
         )
 
 
-def _trace_factors(correlation: WorkingCorrelation, shares: Floats, maps: Floats) -> Floats:
-    """What multiplies the covariance of covariates c and d, within a visit and then between two,
-    in the covariance of row j's mean error in c with row j of S columns(w)."""
+def _error_products(
+    correlation: WorkingCorrelation, covariances: Floats, shares: Floats | None, maps: Floats
+) -> Floats:
+    """Rows x covariates x columns, for errors with these covariances within a visit and between
+    two. Without `shares` the error is one that a row's readings share."""
     diagonal = correlation.core.inverse_diagonal(correlation.panel.threads)
-    errors = shares[..., None] * maps.swapaxes(1, 2)[:, None]
-    within = np.einsum("i,ikc,ikds->icds", diagonal, shares, errors)
-    whole = np.einsum("ikc,ikds->icds", shares, correlation.apply_inverse(errors))
-    return np.stack([within, whole - within])
+    shares = np.ones((len(diagonal), 1, maps.shape[2]), order="F") if shares is None else shares
+    within, between = covariances
+    errors = np.einsum("ikd,isd->iksd", shares, maps, order="F")
+    met = np.einsum("cd,iksd->ikcs", within - between, errors, order="F")
+    met *= diagonal[:, None, None, None]
+    if between.any():
+        met += correlation.apply_inverse(np.einsum("cd,iksd->ikcs", between, errors, order="F"))
+    products: Floats = np.einsum("ikc,ikcs->ics", shares, met, order="F")
+    return products
