@@ -102,8 +102,8 @@ def _pairs(own: range, exact: int, width: int) -> tuple[Floats, Flags]:
 
 
 def _of_differences(fit: Fit, readings: Readings) -> Iterator[Doubt]:
-    """From the panel's inner products, in which a missing reading is the mean of the others."""
-    if len(own := readings.columns) == 1:
+    """From the panel's inner products, if no reading is missing."""
+    if len(own := readings.columns) == 1 or readings.incomplete:
         return
     products, rows = readings.core.gram(), fit.panel.n_rows
     means, squares = products[0, 1:] / rows, products[1:, 1:] / rows
@@ -118,7 +118,3 @@ def _of_differences(fit: Fit, readings: Readings) -> Iterator[Doubt]:
     z = np.concatenate([with_gaps / spreads, with_gaps @ response[:, None]], axis=1)
     if suspect(z[tested]) or (not fit.options.center and suspect(gaps @ means / errors[:, 0])):
         yield Doubt.DIFFERENCES
-    if fit.plan.uses_lone_rows and readings.incomplete:  # are they equally precise?
-        with_mean = with_gaps[:, own].mean(axis=1) / covariance[np.ix_(own, own)].mean() ** 0.5
-        if suspect(with_mean):
-            yield Doubt.ERROR_VARIANCE

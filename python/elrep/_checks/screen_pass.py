@@ -1,114 +1,102 @@
 """The screens that need a pass over the rows: of missing readings, lost visits and variances."""
 
 from collections.abc import Iterator
-from enum import IntEnum
 
 import numpy as np
 
 from .._inference.fit import Fit
 from .._model.spread import FEWEST_REPEATED
-from .._types import Floats
 from .doubt import Doubt, Readings, suspect
 from .evidence import clear_z
+from .features import Feature, FeatureSums
 
 _SKEW_NOISE = 3**0.5  # a normal variable's correlation with its square varies this much more
 
 
-class _Feature(IntEnum):
-    """Mirrors the core's, in cpp/core/data/screen.hpp."""
-
-    RESPONSE = 0
-    RESPONSE_SQUARED = 1
-    FIRST = 2
-    FIRST_SQUARED = 3
-    MEAN = 4
-    MEAN_SQUARED = 5
-    GAP_SQUARED = 6
-    PAIRED = 7
-    RETURNS = 8
-    LAST_RESIDUAL = 9
-    PRESENT = 10
-
-
-class _Features:
-    """The chosen features of the rows, from one pass."""
-
-    def __init__(self, fit: Fit, readings: Readings, chosen: list[int]) -> None:
-        panel = fit.panel
-        self._rows = panel.n_rows
-        self._at = {feature: panel.n_exact + j for j, feature in enumerate(chosen)}
-        self.products, self._by_subject = readings.core.screen_sums(
-            readings.regression, readings.direction, np.array(chosen), panel.threads
-        )
-        visits = np.diff(panel.starts)
-        others = float(visits @ visits) / panel.n_rows - 1  # that an average row's subject has
-        self._others = max(others, 1e-9)
-
-    def places(self, *features: int) -> list[int]:
-        return [self._at[each] for each in features]
-
-    def z(self, left: list[int], right: list[int], given: list[int]) -> Floats:
-        """Of the correlations given those columns, with the design effect of subjects' rows."""
-        both, products = [*left, *right], self.products
-        rest, on_given = np.eye(len(products))[:, both], products[given]
-        among = on_given[:, given] + 1e-9 * self._rows * np.eye(len(given))
-        rest[given] -= np.linalg.solve(among, on_given[:, both])
-        covariance, n = rest.T @ products @ rest, len(left)
-        squares = covariance.diagonal()
-        squares = np.where(squares > 1e-6 * products[both, both], squares, np.inf)
-        alike = ((self._by_subject @ rest * rest).sum(axis=0) / squares - 1).clip(0)
-        effects = 1 + alike[:n, None] * alike[n:] / self._others
-        z: Floats = covariance[:n, n:] * np.sqrt(
-            self._rows / effects / squares[:n, None] / squares[n:]
-        )
-        return z
-
-
 def doubts_of_features(fit: Fit, readings: Readings) -> Iterator[Doubt]:
-    panel, plan, feature = fit.panel, fit.plan, _Feature
-    k, exact = len(readings.columns), [*range(panel.n_exact)]
+    panel, plan, k = fit.panel, fit.plan, len(readings.columns)
     uneven = panel.n_rows != panel.n_subjects * int(np.diff(panel.starts).max())
     leaves = uneven and not panel.dropout
     pools = plan.uses_lone_rows and k > 1 and (readings.incomplete or panel.n_shifters > 1)
     predicts = plan.method.predicts and panel.n_shifters > 1
     curved = plan.method.predicts and fit.family.is_curved
-    values = [feature.RESPONSE, feature.RESPONSE_SQUARED, feature.FIRST, feature.FIRST_SQUARED]
-    present = [feature.PRESENT + each for each in range(k)]
-    chosen = {
-        *[feature.RESPONSE, feature.MEAN, feature.RETURNS, feature.LAST_RESIDUAL] * leaves,
-        *[*values, *present, feature.GAP_SQUARED, feature.PAIRED] * readings.incomplete,
-        *[feature.GAP_SQUARED, feature.PAIRED, feature.MEAN, feature.RESPONSE] * pools,
-        *[feature.MEAN, feature.MEAN_SQUARED] * (predicts or curved),
+    chosen: set[int] = {
+        *[Feature.RESPONSE, Feature.MEAN, Feature.RETURNS, Feature.LAST_RESIDUAL] * leaves,
+        *[Feature.GAP_SQUARED, Feature.PAIRED, Feature.MEAN, Feature.RESPONSE] * pools,
+        *[Feature.MEAN, Feature.MEAN_SQUARED] * (predicts or curved),
     }
+    if readings.incomplete:
+        chosen |= {Feature.RESPONSE, Feature.RESPONSE_SQUARED, Feature.USUAL_SQUARED}
+        chosen |= {Feature.GAP_SQUARED, Feature.PAIRED, *Feature.of_replicates(k)}
     if not chosen:
         return
-    sums = _Features(fit, readings, sorted(chosen))
-    at = sums.places
+    sums = FeatureSums(fit, readings, chosen)
+    at, exact = sums.places, sums.exact
     if leaves:
-        overall = sums.z(at(feature.RETURNS), at(feature.RESPONSE), exact + at(feature.MEAN))
-        by_group = sums.z(at(feature.LAST_RESIDUAL), exact[1:], exact[:1])
-        if suspect(np.hstack([overall, by_group])):
+        overall = sums.z(at(Feature.RETURNS), at(Feature.RESPONSE), exact + at(Feature.MEAN))
+        if suspect(np.hstack([overall, sums.z(at(Feature.LAST_RESIDUAL), exact)])):
             yield Doubt.ATTENDANCE
     if readings.incomplete:
-        counted = at(*present, feature.PAIRED)
-        if sums.products[counted, counted].min() < FEWEST_REPEATED * np.diff(panel.starts).max():
-            yield Doubt.RARE_REPLICATES
-        # With selected repeats the response is given, and otherwise it is tested too.
-        given, tested = np.split(at(*values), [2 * plan.selects_repeats])
-        z = [sums.z(at(*present), [*tested], [*exact, *given])]
-        if k > 2:
-            z.append(sums.z(at(*present), at(feature.GAP_SQUARED), exact + at(feature.PAIRED)))
-        if suspect(np.hstack(z)):
-            yield Doubt.PROTOCOL
-    if pools:
-        gap, paired = at(feature.GAP_SQUARED, feature.PAIRED)
-        (fourth, second), count = sums.products[gap, [gap, paired]], sums.products[paired, paired]
-        # A normal difference's kurtosis is 3, with a variance of 24 / n.
-        tails = (fourth * count / max(second**2, 1e-300) - 3) * (count / 24) ** 0.5
-        heavy = fit.family.is_curved and readings.incomplete and tails > clear_z(1)
-        if heavy or suspect(sums.z([gap], exact + at(feature.MEAN, feature.RESPONSE), [paired])):
-            yield Doubt.ERROR_VARIANCE
-    if curved and suspect(sums.z(at(feature.MEAN_SQUARED), at(feature.MEAN), exact) / _SKEW_NOISE):
+        yield from _of_who_is_read(fit, sums)
+        yield from _of_gaps(fit, sums)
+    if pools and _scatter_varies(sums, fit.family.is_curved and readings.incomplete):
+        yield Doubt.ERROR_VARIANCE
+    if curved and suspect(sums.z(at(Feature.MEAN_SQUARED), at(Feature.MEAN), exact) / _SKEW_NOISE):
         yield Doubt.APPROXIMATION
-    if predicts and suspect(sums.z(at(feature.MEAN_SQUARED), exact[1:], exact[:1])):
+    if predicts and suspect(sums.z(at(Feature.MEAN_SQUARED), exact)):
         yield Doubt.TRUE_VARIANCE
+
+
+def _of_who_is_read(fit: Fit, sums: FeatureSums) -> Iterator[Doubt]:
+    at, products = sums.places, sums.products
+    (has_usual, *has_others), (usual, *others) = map(sums.each, (Feature.PRESENT, Feature.READING))
+    counted = has_others + at(Feature.PAIRED)
+    if products[counted, counted].min() < FEWEST_REPEATED * np.diff(fit.panel.starts).max():
+        yield Doubt.RARE_REPLICATES
+    # With selected repeats the response is given, and otherwise it is tested too.
+    response, selects = at(Feature.RESPONSE, Feature.RESPONSE_SQUARED), fit.plan.selects_repeats
+    given, tested = sums.exact + response * selects, response * (not selects)
+    z = [sums.z(has_others, [*tested, usual, *at(Feature.USUAL_SQUARED)], [*given, has_usual])]
+    if len(others) > 1:
+        z.append(sums.z(has_others, at(Feature.GAP_SQUARED), sums.exact + at(Feature.PAIRED)))
+    if products[has_usual, has_usual] < fit.panel.n_rows:
+        z.append(sums.z([has_usual], tested + others, given + has_others))
+    if suspect(np.concatenate(z, axis=None)):
+        yield Doubt.PROTOCOL
+
+
+def _of_gaps(fit: Fit, sums: FeatureSums) -> Iterator[Doubt]:
+    """Each replicate's difference from the usual one, against the exact columns, the response and
+    the other replicates; and against the sum of the two, which shows unequal precision."""
+    products, gaps = sums.products, sums.each(Feature.GAP)[1:]
+    present, readings = sums.each(Feature.PRESENT), sums.each(Feature.READING)
+    z = [sums.z(gaps, sums.exact + sums.places(Feature.RESPONSE))]
+    if len(gaps) > 1:
+        # Their products scatter the more, the more often two replicates are read together.
+        together = products[np.ix_(present[1:], present[1:])] + 1
+        lift = together * fit.panel.n_rows / np.outer(together.diagonal(), together.diagonal())
+        z.append(sums.z(gaps, readings[1:], present) / lift**0.5 * (1 - np.eye(len(gaps))))
+    spreads = np.sqrt(products[gaps, gaps] + 1e-300)
+    if not fit.options.center:
+        z.append(products[gaps, present[0]] / spreads)
+    if suspect(np.concatenate(z, axis=None)):
+        yield Doubt.DIFFERENCES
+    if fit.plan.uses_lone_rows:
+        counts = products[present, present] + 1
+        variances = products[readings, readings] / counts
+        variances -= (products[readings, present] / counts) ** 2
+        of_sums = (2 * (variances[0] + variances[1:]) - spreads**2 / counts[1:]).clip(1e-300)
+        with_sums = products[gaps, readings[0]] + products[gaps, readings[1:]]
+        if suspect(with_sums / spreads / of_sums**0.5):
+            yield Doubt.ERROR_VARIANCE
+
+
+def _scatter_varies(sums: FeatureSums, tails_matter: bool) -> bool:
+    gap, paired = sums.places(Feature.GAP_SQUARED, Feature.PAIRED)
+    (fourth, second), count = sums.products[gap, [gap, paired]], sums.products[paired, paired]
+    # A normal difference's kurtosis is 3, with a variance of 24 / n.
+    tails = (fourth * count / max(second**2, 1e-300) - 3) * (count / 24) ** 0.5
+    if tails_matter and tails > clear_z(1):
+        return True
+    along = sums.exact + sums.places(Feature.MEAN, Feature.RESPONSE)
+    return suspect(sums.z([gap], along, [paired]))
