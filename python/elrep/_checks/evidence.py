@@ -11,6 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._data.covariates import Covariates, covariates_of_columns, mean_reading, mean_shifts
+from .._data.grouping import visit_numbers
 from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
 from .._types import Flags, Floats
@@ -18,6 +19,7 @@ from .._types import Flags, Floats
 _LEVEL = 0.001  # of each check, so that all together seldom warn of a sound study
 LEAST_BIAS = 0.03  # as a share of the effect: less would not change what a paper says
 LEAST_MOVE = 0.5  # standard errors, by which a bias takes an interval's coverage down to 92%
+_MOST_VISITS = 12  # that get an intercept each; a diary's hundred would only slow the checks
 _DEPENDENT = 1e-9  # an eigenvalue of the correlations among a regression's columns
 
 
@@ -84,9 +86,9 @@ class Evidence:
     @cached_property
     def visits(self) -> Floats:
         """Columns that span the exact ones, and tell a subject's first few rows apart."""
-        panel = self.panel
-        place = np.arange(panel.n_rows) - panel.by_row(panel.starts[:-1])
-        return np.column_stack([self.exact, place[:, None] == np.arange(min(place.max(), 12))])
+        place = visit_numbers(self.panel.starts)
+        first_few = np.arange(min(place.max(), _MOST_VISITS))
+        return np.column_stack([self.exact, place[:, None] == first_few])
 
     @cached_property
     def covariates(self) -> Covariates:

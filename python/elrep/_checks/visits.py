@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.grouping import visit_numbers
 from .._inference.fit import Fit
-from .._model.preliminaries.coming_back import fit_coming_back, visit_numbers
+from .._model.preliminaries.coming_back import fit_coming_back
 from .._types import Flags, Floats
 from ..errors import ElrepError
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z

@@ -13,6 +13,12 @@ def in_order(values: AnyArray, order: Ints) -> AnyArray:
     return values[order] if len(order) else values
 
 
+def visit_numbers(starts: Ints) -> Ints:
+    """Each row's place among its subject's, from 0."""
+    numbers: Ints = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
+    return numbers
+
+
 def group(ids: AnyArray, threads: int) -> tuple[Ints, Ints]:
     """The stable order that sorts ids (empty if they are sorted), and where each id starts."""
     if ids.dtype.kind == "f" and np.abs(ids).max() < 2**53 and (ids == np.floor(ids)).all():

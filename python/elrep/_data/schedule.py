@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Flags
 from .common_times import no_schedule
+from .grouping import visit_numbers
 from .rows import Data, Rows
 
 _AFTER_A_GAP = "after a missed visit"
@@ -14,7 +15,7 @@ _AFTER_A_GAP = "after a missed visit"
 def until_first_gap(data: Data, rows: Rows) -> Rows:
     """The rows up to each subject's first missed visit."""
     assert rows.time is not None and rows.schedule
-    position = np.arange(len(rows.time)) - np.repeat(rows.starts[:-1], np.diff(rows.starts))
+    position = visit_numbers(rows.starts)
     # Times rise within a subject, so a row is at its place in the schedule only if no gap precedes.
     on_time = rows.time == rows.schedule.times[position]
     if on_time.all():

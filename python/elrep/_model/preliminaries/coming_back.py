@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _core
+from ..._data.grouping import visit_numbers
 from ..._data.panel import Panel
 from ..._types import Flags, Floats, Ints
 from ...errors import ConvergenceError
@@ -35,12 +36,6 @@ class ComingBack:
         parts = ((loadings @ self.certain) ** 2).sum(axis=1)
         found: Flags = parts > _INVOLVED**2 * (loadings**2).sum(axis=1)
         return found
-
-
-def visit_numbers(starts: Ints) -> Ints:
-    """For each row, from 0."""
-    numbers: Ints = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
-    return numbers
 
 
 def chances(terms: Floats, coefficients: Floats) -> Floats:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ... import _core
+from ..._data.grouping import visit_numbers
 from ..._data.panel import Panel
 from ..._data.rows import DropoutTerms
 from ..._types import Floats, Ints
 from ...errors import ElrepError, listing
 from ..mixing import Mixing
 from .base import Preliminary, Table
-from .coming_back import ComingBack, chances, fit_coming_back, visit_numbers
+from .coming_back import ComingBack, chances, fit_coming_back
 from .dropout_checks import misfit_warnings
 
 # A visit is all but safe if the pooled model expects this many times as many to leave after it.

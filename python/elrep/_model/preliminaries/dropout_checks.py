@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data.covariates import mean_reading
+from ..._data.grouping import visit_numbers
 from ..._data.panel import Columns, Panel
 from ..._data.rows import DropoutTerms
 from ..._types import Floats, Ints
 from ...errors import ConvergenceError
-from .coming_back import ComingBack, chances, fit_coming_back, visit_numbers
+from .coming_back import ComingBack, chances, fit_coming_back
 
 _CLEAR = 11.5  # z^2, less 2 log(columns tested): a sound model fails under 1 time in 1,000
 _SUSPECT = 3  # z, in a glimpse of a large study
