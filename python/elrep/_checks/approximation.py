@@ -19,7 +19,7 @@ def check_true_variance(evidence: Evidence) -> Iterator[str]:
     multipliers = evidence.columns.shifters.T[1:]
     for covariate in evidence.replicated:
         reliability = evidence.reliability(covariate)
-        squares = evidence.rest(covariate.means, evidence.exact) ** 2
+        squares = evidence.own(covariate) ** 2
         whole = evidence.mean(squares)
         squares -= evidence.error_variance(covariate) / covariate.counts
         squares -= evidence.mean(squares)
@@ -43,7 +43,7 @@ def _given_readings(evidence: Evidence, covariate: Replicated) -> tuple[Floats, 
     true mean's slope in e is 1 - o / s + o k e / s^3, to first order in k, and lies within 0
     to 1. The variance is o times that slope.
     """
-    rest, used = evidence.rest(covariate.means, evidence.exact), evidence.fit.error_covariance
+    rest, used = evidence.own(covariate), evidence.fit.error_covariance
     error = evidence.error_variance(covariate) / covariate.counts
     error += used.shared[0, covariate.place, covariate.place] if used else 0
     square = evidence.mean(rest**2)

@@ -14,6 +14,7 @@ from .._data.covariates import Covariates, covariates_of_columns, mean_reading, 
 from .._data.grouping import visit_numbers
 from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
+from .._model.spread import from_repeats
 from .._types import Flags, Floats
 
 _LEVEL = 0.001  # of each check, so that all together seldom warn of a sound study
@@ -58,9 +59,38 @@ class Replicated:
     def counts(self) -> Floats:
         return self.present @ np.ones(len(self.labels))
 
+    @cached_property
+    def scatter(self) -> Floats:
+        """The variance among each row's readings, less their shifts; 0 where it has one."""
+        shifted = self.readings - mean_shifts(self.readings)
+        deviations = np.nan_to_num(shifted - mean_reading(shifted)[:, None])
+        squares: Floats = np.einsum("ik,ik->i", deviations, deviations)
+        return squares / np.maximum(self.counts - 1, 1)
+
     def matters(self, bias: float) -> bool:
         """`bias` is a share of its effect."""
         return bias > LEAST_BIAS and bias * self.effect > LEAST_MOVE
+
+
+class Regression:
+    """Weighted least squares on the `given` columns, in some of the rows."""
+
+    def __init__(self, given: Floats, weights: Floats, rows: Flags | None) -> None:
+        self._kept = None if rows is None or rows.all() else rows
+        self._given = np.asfortranarray(
+            given if self._kept is None else given * self._kept[:, None]
+        )
+        self._weighted = self._given.T * weights
+        products = self._weighted @ self._given
+        sizes = np.sqrt(products.diagonal()).clip(1e-150)[:, None]
+        solver = np.linalg.pinv(products / sizes / sizes.T, _DEPENDENT, hermitian=True)
+        self._solver = solver / sizes / sizes.T
+
+    def rest(self, values: Floats) -> Floats:
+        """What it leaves of a column, or of several; 0 in the other rows."""
+        values = values if self._kept is None else np.where(self._kept, values.T, 0).T
+        rest: Floats = values - self._given @ (self._solver @ (self._weighted @ values))
+        return rest
 
 
 class Evidence:
@@ -68,6 +98,7 @@ class Evidence:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.panel, self.options = fit, fit.panel, fit.options
+        self._by_rule: dict[str, tuple[Floats, Floats]] = {}
 
     @cached_property
     def columns(self) -> Columns:
@@ -137,15 +168,22 @@ class Evidence:
         return math.sqrt(self.mean((values - self.mean(values, rows)) ** 2, rows))
 
     def rest(self, values: Floats, given: Floats, rows: Flags | None = None) -> Floats:
-        """What is left of a column, or of several, by regression in these rows; 0 in the others."""
-        kept = np.ones(len(given), dtype=bool) if rows is None else rows
-        columns = np.where(kept[:, None], values[:, None] if values.ndim == 1 else values, 0)
-        weighted = given.T * (self.weights * kept)
-        products = weighted @ given
-        sizes = np.sqrt(products.diagonal()).clip(1e-150)[:, None]
-        solver = np.linalg.pinv(products / sizes / sizes.T, _DEPENDENT, hermitian=True)
-        columns -= given @ (solver @ (weighted @ columns / sizes) / sizes) * kept[:, None]
-        return columns.reshape(values.shape)
+        return Regression(given, self.weights, rows).rest(values)
+
+    def own(self, covariate: Replicated) -> Floats:
+        """What the exact columns leave of its mean reading."""
+        return self._own[:, covariate.place]
+
+    @cached_property
+    def _own(self) -> Floats:
+        return self.rest(np.transpose([each.means for each in self.replicated]), self.exact)
+
+    def from_repeats(self, rule: str) -> tuple[Floats, Floats]:
+        """The errors' covariance within a visit, by that rule; and each subject's influence."""
+        if rule not in self._by_rule:
+            found, effects, _ = from_repeats(self.panel, self.covariates, rule, self.options.center)
+            self._by_rule[rule] = found[0], effects[0]
+        return self._by_rule[rule]
 
     def z(self, values: Floats) -> float:
         """That their weighted mean is 0."""
@@ -160,17 +198,10 @@ class Evidence:
     def reliability(self, covariate: Replicated) -> float:
         """Of a row's mean reading, given the exact columns, on average."""
         error = self.error_variance(covariate) * self.mean(1 / covariate.counts)
-        return max(1 - error / self.spread(self.rest(covariate.means, self.exact)) ** 2, 0.01)
+        return max(1 - error / self.spread(self.own(covariate)) ** 2, 0.01)
 
     def error_variance(self, covariate: Replicated) -> float:
         """Of one reading: as the fit took it, or else as the repeats show it."""
         if (used := self.fit.error_covariance) and self.fit.plan.uses_lone_rows:
             return float(used.own[0, covariate.place, covariate.place])
-        return self.mean(self.scatter(covariate), covariate.counts > 1)
-
-    def scatter(self, covariate: Replicated) -> Floats:
-        """The variance among each row's readings, less their shifts; 0 where it has one."""
-        shifted = covariate.readings - mean_shifts(covariate.readings)
-        deviations = np.nan_to_num(shifted - mean_reading(shifted)[:, None])
-        squares: Floats = np.einsum("ik,ik->i", deviations, deviations)
-        return squares / np.maximum(covariate.counts - 1, 1)
+        return self.mean(covariate.scatter, covariate.counts > 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._model.spread import FEWEST_REPEATED
 from .._types import Flags, Floats
-from .evidence import Evidence, Replicated, clear_z
+from .evidence import Evidence, Regression, Replicated, clear_z
 
 _TESTS = 4  # for each replicate: the outcome and a reading, and the square of each
 # A slope moves by about twice the shift, in SDs, of the outcome among the rows read again.
@@ -23,15 +23,16 @@ class _Taken:
     def __init__(
         self, evidence: Evidence, covariate: Replicated, k: int, others: list[int], given: Floats
     ) -> None:
-        self.evidence, self.given = evidence, given
+        self.evidence = evidence
         self.rows: Flags = np.all(covariate.present[:, others], axis=1)
         taken = covariate.present[:, k] + 0.0
         self.share = evidence.mean(taken, self.rows) if self.rows.any() else 0.0
-        self.rest = evidence.rest(taken, given, self.rows)
+        self._given = Regression(given, evidence.weights, self.rows)
+        self.rest = self._given.rest(taken)
         self.varies = bool(np.abs(self.rest).max() > 1e-6)
 
     def standardised(self, values: Floats) -> Floats:
-        rest = self.evidence.rest(values, self.given, self.rows)
+        rest = self._given.rest(values)
         spread = self.evidence.spread(rest, self.rows)
         return rest / spread if spread > 1e-6 * np.nanmax(np.abs(values)) else 0 * rest
 
@@ -76,7 +77,7 @@ def _controls(evidence: Evidence) -> Floats:
 
 def _exact_predictor(evidence: Evidence) -> Floats:
     """The linear predictor, with each covariate at its regression on the exact columns."""
-    own = (x.slopes * evidence.rest(x.means, evidence.exact) for x in evidence.replicated)
+    own = (x.slopes * evidence.own(x) for x in evidence.replicated)
     return evidence.predictor - sum(own)
 
 

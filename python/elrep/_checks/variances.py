@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._model.spread import from_repeats
 from .._types import Floats
 from .evidence import Evidence, Replicated, clear_z
 
 
 def true_variance(evidence: Evidence, covariate: Replicated) -> float:
     """Given the exact columns. An error variance that is off by d moves a slope by d over this."""
-    whole = evidence.spread(evidence.rest(covariate.means, evidence.exact)) ** 2
+    whole = evidence.spread(evidence.own(covariate)) ** 2
     return whole * evidence.reliability(covariate)
 
 
@@ -40,7 +39,7 @@ def check_error_variance(evidence: Evidence) -> Iterator[str]:
 
 def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
     """It matters along what the covariate interacts with, and along what sets lone rows apart."""
-    paired, scatter = covariate.counts > 1, evidence.scatter(covariate)
+    paired, scatter = covariate.counts > 1, covariate.scatter
     # Each with how much a change of 1 along it moves the error variance that an average row needs.
     directions = [
         (each, _reliance(evidence, covariate)) for each in evidence.columns.shifters.T[1:]
@@ -77,9 +76,8 @@ def _changes_along(evidence: Evidence, covariate: Replicated, values: Floats) ->
 
 def _shown(evidence: Evidence, covariate: Replicated, rule: str) -> tuple[float, Floats]:
     """The variance by that rule, and each subject's influence on it."""
-    panel, c = evidence.panel, covariate.place
-    found, effects, _ = from_repeats(panel, evidence.covariates, rule, evidence.options.center)
-    return float(found[0, c, c]), effects[0, c, c]
+    (found, effects), c = evidence.from_repeats(rule), covariate.place
+    return float(found[c, c]), effects[c, c]
 
 
 def _differs(evidence: Evidence, gap: float, influences: Floats) -> bool:
@@ -146,8 +144,9 @@ def _covariances(evidence: Evidence, covariate: Replicated) -> str | None:
     for other in evidence.replicated[:c]:
         if abs(used.conflicts[c, other.place]) < clear_z(size * (size - 1) // 2):
             continue
-        found = from_repeats(evidence.panel, evidence.covariates, "pooled", evidence.options.center)
-        given, shown = used.own[0, c, other.place], found[0][0, c, other.place]
+        given, shown = (
+            x[c, other.place] for x in (used.own[0], evidence.from_repeats("pooled")[0])
+        )
         spread = (true_variance(evidence, covariate) * true_variance(evidence, other)) ** 0.5
         bias = abs(given - shown) / spread * _reliance(evidence, covariate)
         if covariate.matters(bias) or other.matters(bias):
@@ -166,7 +165,7 @@ def _heavy_tails(evidence: Evidence, covariate: Replicated) -> str | None:
     pairs = covariate.counts == 2
     if not (evidence.fit.family.is_curved and pairs.any()):
         return None
-    scatter = evidence.scatter(covariate) * pairs  # half the squared difference
+    scatter = covariate.scatter * pairs  # half the squared difference
     level = evidence.mean(scatter, pairs)
     excess = (scatter**2 - 6 * level * scatter + 3 * level**2) * pairs
     off = 2 * evidence.mean(excess, pairs) * np.mean(covariate.slopes**2) / 24
