@@ -71,3 +71,12 @@ def test_the_closer_look_passes_a_sound_study(number, monkeypatch):
     settings = {"repeats": "at random", "replicates": 3, "error_variance": "pooled"}
     design = Design(family, method, "exchangeable", interaction="g", cluster=number > 5, **settings)
     assert not departures(fit_of(simulate(design, 600, number).fit()))
+
+
+def test_a_huge_study_may_have_one_large_weight_against_dropout():
+    data = table(30_000, 2)
+    data.loc[0, "y"] = 7.5
+    stays = (data["chance"] < special.expit(0.4 - 0.5 * data["y"])) | (data["id"] == 0)
+    result, said = fit(data[(data["t"] == 0) | stays.shift(fill_value=True)], dropout="y")
+    assert result.summary().dropout.greatest_weight > 20
+    assert not said

@@ -21,6 +21,7 @@ from .dropout_checks import misfit_warnings
 _OVERSTATED = 10
 _SUSPECT = 3  # which is looked into only if its rate of leaving is so much below the others'
 _EXTREME_WEIGHT = 20  # one visit then stands for this many
+_EXTREME_SHARE = 0.02  # of the squared weights, and so of a variance; a huge study has a few anyway
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class DropoutModel(Attendance):
             "visits carry much of the fit and intervals may be too short. Simplify the dropout "
             "model, or trade some bias for stability with dropout_cap=10."
         )
-        return [caution] if self.record.greatest_weight > _EXTREME_WEIGHT else []
+        squares = self.weights**2
+        extreme = squares.sum(where=self.weights > _EXTREME_WEIGHT)
+        return [caution] if extreme > _EXTREME_SHARE * squares.sum() else []
 
     def warnings(self) -> list[str]:
         return self.misfits
