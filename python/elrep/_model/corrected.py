@@ -10,6 +10,7 @@ replicates and a_b frozen weights, the moments are
 import numpy as np
 
 from .. import _core
+from .._data.panel import Panel
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
@@ -48,6 +49,30 @@ def start_corrected(
     return equations, equations.adopt(correlation, about_errors + preliminaries, apart)
 
 
+def corrected_recipe(
+    panel: Panel,
+    plan: Plan,
+    weights: ReadingWeights,
+    errors: ErrorCorrection | None,
+    shifts: Floats,
+) -> RowRecipe:
+    return RowRecipe(
+        *weights,
+        panel.basis.regression,
+        lone_readings=bool(errors and errors.lone_readings),
+        shared_error=bool(errors and errors.shared_error),
+        family=plan.family.code,
+        corrected=True,
+        shifts=shifts,
+    )
+
+
+def shrunk(panel: Panel, beta: Floats, kept: float) -> Floats:
+    """As coefficients of X and W - X regression, of which the latter keep this share."""
+    exact, slopes = np.split(beta, [panel.n_exact])
+    return np.concatenate([exact + panel.basis.regression @ slopes, slopes * kept])
+
+
 class CorrectedEquations(Equations):
     """They begin as Lin's under independence, solved; `adopt` turns them into a method's own."""
 
@@ -67,15 +92,7 @@ class CorrectedEquations(Equations):
         shifts: Floats = np.empty((0, 0))
         if plan.options.center and panel.n_replicates > 1:
             shifts = _core.estimate_shifts(independence.core, panel.threads)
-        self.recipe = RowRecipe(
-            *weights,
-            panel.basis.regression,
-            lone_readings=bool(errors and errors.lone_readings),
-            shared_error=bool(errors and errors.shared_error),
-            family=plan.family.code,
-            corrected=True,
-            shifts=shifts,
-        )
+        self.recipe = corrected_recipe(panel, plan, weights, errors, shifts)
         self._errors, self._frozen = errors, self._weights_from(naive)
         self._build()
         self._deltas = Deltas(panel, self._pool(apart=False), self._base, naive)
@@ -87,10 +104,9 @@ class CorrectedEquations(Equations):
         shared error it takes none, since the weights must be free of the residual's error.
         """
         panel, k = self.panel, self.panel.n_replicates
-        slopes, rho = naive[panel.n_exact :], min(max(panel.basis.replicate_correlation, 0), 1)
+        rho = min(max(panel.basis.replicate_correlation, 0), 1)
         shrink = (k - 1) / k * (1 + (k - 1) * rho) / (1 + (k - 2) * rho) if k > 1 else 0
-        exact = naive[: panel.n_exact] + panel.basis.regression @ slopes
-        return np.concatenate([exact, slopes * (0 if self.recipe.shared_error else shrink)])
+        return shrunk(panel, naive, 0 if self.recipe.shared_error else shrink)
 
     def _build(self) -> None:
         panel, scales = self.panel, self._errors.scales if self._errors else np.empty((0, 0))

@@ -18,6 +18,7 @@ import numpy as np
 from .. import _core
 from .._data.panel import Panel
 from .._types import Floats
+from .corrected import corrected_recipe, shrunk
 from .correlation import WorkingCorrelation
 from .equations import Equations
 from .mixing import Mixing
@@ -38,18 +39,9 @@ def start_pooled(
     panel, independence = correlation.panel, correlation.independence()
     errors, about_errors = correct_errors(panel, plan.options, plan.models_errors)
     naive = OrdinaryEquations(independence, [], plan.family).fit_from_scratch()
-    shifts, p0 = column_shifts(panel, plan.options.center), panel.n_exact
-    recipe = RowRecipe(
-        *equal_weights(panel.n_replicates),
-        panel.basis.regression,
-        lone_readings=bool(errors and errors.lone_readings),
-        shared_error=bool(errors and errors.shared_error),
-        family=plan.family.code,
-        corrected=True,
-        shifts=shifts.values,
-        pools_rows=True,
-    )
-    frozen = np.append(naive[:p0] + panel.basis.regression @ naive[p0:], np.zeros(panel.n_prone))
+    shifts, weights = column_shifts(panel, plan.options.center), equal_weights(panel.n_replicates)
+    recipe = replace(corrected_recipe(panel, plan, weights, errors, shifts.values), pools_rows=True)
+    frozen = shrunk(panel, naive, 0)
     first = PooledEquations(independence, [], recipe, frozen, errors)
     beta = first.root(naive)
     correlation.assign(first.estimate_of(correlation, beta))
