@@ -30,6 +30,7 @@ X = {"formula": "y ~ z1 + x + a"}
 CASES = [
     (with_cell("z1", "."), {}, r"'z1' is held as text because of '\.'.*to_numeric"),
     (with_cell("a2", "n/a"), {}, "'a2' is held as text because of 'n/a'"),
+    (assign(a2=["low", "high"] * 300), {}, "'a2' must hold numbers, but has only words"),
     (with_cell("y", "<5"), {}, "'y' is held as text because of '<5'"),
     (assign(x=["0", "1", "."] * 200), X, "'x' is held as text"),
     (assign(z1=lambda d: d["z1"].astype(str)), {}, "'z1' holds numbers as text"),

@@ -96,9 +96,11 @@ def test_a_labelled_variable_as_one_slope(study, tmp_path, suffix):
     assert len(fit_frame(data, "y ~ I(site) + male + a").params) == 4
 
 
-def test_dates_held_as_numbers(study):
+@pytest.mark.parametrize("first", [20200115, 2020115, 20200145])
+def test_dates_held_as_numbers(study, first):
     table = study.assign(date=20200115 + 100 * study["visit"])
-    with pytest.warns(elrep.ElrepWarning, match="numbers like 20200115"):
+    table.loc[table.index[0], "date"] = first
+    with pytest.warns(elrep.ElrepWarning, match="numbers like 20200.15"):
         fit_frame(table, FORMULA, time="date", corr="ar1")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tables.column_types import FEW_LEVELS
+from .._tables.column_types import FEW_LEVELS, compact_dates
 from ..errors import warn
 
 Doubt = Callable[["pd.Series[Any]", str], None]  # says something of the first of some cells
@@ -31,7 +31,6 @@ _SHAPES = {
     r"(?:\d\d?[-/]\d\d?[-/]|\d\d\.\d\d\.)\d\d": [order.format("%y") for order in _NUMBERED_MONTH],
 }
 _ISO_ADVICE = "write dates as 2024-01-31."
-_COMPACT = (19000101, 21001231)  # the range in which eight digits are taken for a date
 TRIAL_CELLS = 20  # labels that are no dates are mostly found out on the first few
 _LATEST_YEAR = 2039  # of those in two digits; fixed, so that an analysis reruns to the same dates
 _CLEAR_GAP = 10  # years without a date, which show where a column's century begins
@@ -124,16 +123,10 @@ def meanings_of(code: str) -> tuple[datetime.datetime, ...]:
     return tuple(sorted({x[0].tz_localize(None).to_pydatetime() for x in dates if x is not None}))
 
 
-def compact_dates(column: pd.Series[Any], name: str) -> pd.Series[Any] | None:
-    """None unless every number is a date like 20200115."""
-    if column.dtype.kind not in "fiu" or 2 * column.between(*_COMPACT).sum() <= column.count():
-        return None
-    codes, numbers = pd.factorize(column)
-    text = pd.Series([f"{number:.12g}" for number in numbers])
-    in_range = pd.Series(numbers.astype(float)).between(*_COMPACT)
-    dates = pd.to_datetime(text.where(in_range), format="%Y%m%d", errors="coerce", utc=True)
-    if dates.notna().all():
-        return pd.Series(dates.array.take(codes, allow_fill=True), index=column.index)
-    if 2 * dates.count() > len(dates):
-        warn(f"{text[dates.isna()].iloc[0]} in {name!r} {stray_message('date')}")
-    return None
+def with_compact_dates(column: pd.Series[Any], name: str) -> pd.Series[Any]:
+    """As dates, if every number is one like 20200115."""
+    if (dates := compact_dates(column)) is None:
+        return column
+    if len(strays := column[dates.isna()].dropna()):
+        warn(f"{strays.iloc[0]:.12g} in {name!r} {stray_message('date')}")
+    return column if len(strays) else dates

@@ -12,7 +12,7 @@ from .._tables.file_notes import Note
 from ..errors import ElrepError, warn
 from .code_lists import Lists, read_with_lists
 from .contents import Contents
-from .dates import compact_dates
+from .dates import with_compact_dates
 from .delimited import read_delimited
 from .na_values import NaValues
 from .parquet import read_parquet
@@ -65,8 +65,8 @@ def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> Con
 def _finished(contents: Contents, request: Request) -> Contents:
     for field, column in contents.columns.items():
         column = field.codes.blank(column)
-        if field.times and (dates := compact_dates(column, field.name)) is not None:
-            column = dates
+        if field.times:
+            column = with_compact_dates(column, field.name)
         if column.dtype.kind == "m":
             column = column.dt.total_seconds()
         if field.codes.shared_numbers and not request.knows_model and column.hasnans:

@@ -18,6 +18,7 @@ MISSING_MARKS = frozenset(
     {"", ".", "-", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "missing"}
 )
 FEW_LEVELS = 10  # so few distinct numbers may be the names of categories
+_COMPACT_DATES = (19000101, 21001231)  # the range in which eight digits are taken for a date
 _STRAY_SHARE = 0.05  # of the rows; a word in more of them is a level, as 3+ is
 
 
@@ -119,6 +120,10 @@ def _refuse_text(name: Any, offenders: Any, remedy: str = "") -> ElrepError:
     )
 
 
+def _are_words(cells: pd.Series[Any]) -> bool:
+    return not cells.astype(str).str.contains(r"\d").any()
+
+
 def numbers(column: pd.Series[Any]) -> Floats:
     """A column that can only be numeric."""
     if not _is_numeric(column):
@@ -129,6 +134,11 @@ def numbers(column: pd.Series[Any]) -> Floats:
         text = column.astype(object)
         column = pd.to_numeric(text, errors="coerce")
         unread = column.isna().to_numpy() & text.notna().to_numpy()
+        if unread.any() and column.isna().all() and _are_words(text[unread]):
+            raise ElrepError(
+                f"The column {column.name!r} must hold numbers, but has only words, such as "
+                f"{listing(pd.unique(text[unread]), 3)}. Check that it is the column that you mean."
+            )
         if unread.any():
             raise _refuse_text(column.name, pd.unique(text[unread]))
     if isinstance(column.dtype, np.dtype):
@@ -262,3 +272,19 @@ def times(column: pd.Series[Any], needs_spacing: bool) -> Floats:
             "in a file, write dates as 2024-01-31."
         )
     return np.where(labels.codes < 0, np.nan, labels.codes)
+
+
+def compact_dates(column: pd.Series[Any]) -> pd.Series[Any] | None:
+    """None unless most of the numbers are dates like 20200115. Any others are then missing."""
+    if (
+        column.dtype.kind not in "fiu"
+        or 2 * column.between(*_COMPACT_DATES).sum() <= column.count()
+    ):
+        return None
+    codes, numbers = pd.factorize(column)
+    text = pd.Series([f"{number:.12g}" for number in numbers])
+    in_range = pd.Series(numbers.astype(float)).between(*_COMPACT_DATES)
+    dates = pd.to_datetime(text.where(in_range), format="%Y%m%d", errors="coerce", utc=True)
+    if 2 * dates.count() <= len(dates):
+        return None
+    return pd.Series(dates.array.take(codes, allow_fill=True), index=column.index)

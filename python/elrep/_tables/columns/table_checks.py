@@ -12,13 +12,13 @@ from ..._data.rows import Data
 from ..._settings.options import Options
 from ..._types import Flags
 from ...errors import ElrepError, warn
-from ..column_types import Table, times
+from ..column_types import Table, compact_dates, times
 from ..file_notes import warn_of_labelled
 from ..formula.parsing import parse
 from ..reshaping import layout_advice
 from ..reshaping.layouts import codes_of
 
-_COMPACT_DATES = (19000101, 21001231)
+_TRIED_AS_DATES = 200  # rows
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class TableChecks:
         terms, table = parse(self.formula), Table(self.data)
         warn_of_labelled(self.data, filter(None, (each.column for each in terms.covariates)))
         if self.options.corr == "ar1" and arrays.keys.time is not None:
-            self._warn_of_compact_dates(table, arrays.keys.time)
+            self._warn_of_compact_dates(table)
         if self.subject is None or arrays.keys.subject is None:
             return
         used = len(arrays.response)
@@ -119,14 +119,12 @@ class TableChecks:
         elif pd.DataFrame({"id": arrays.keys.subject, "time": arrays.keys.time}).duplicated().any():
             raise ElrepError(f"{seen}, and a subject has two rows at one {self.time!r}. {advice}")
 
-    def _warn_of_compact_dates(self, table: Table, days: Any) -> None:
-        first, last = _COMPACT_DATES
-        if not first <= days[0] <= last or table.column(self.time, "time").dtype.kind not in "fiu":
-            return
-        text = [f"{day:.12g}" for day in pd.unique(days)]
-        if pd.to_datetime(text, format="%Y%m%d", errors="coerce").notna().all():
+    def _warn_of_compact_dates(self, table: Table) -> None:
+        some = table.column(self.time, "time").iloc[:_TRIED_AS_DATES]
+        if (dates := compact_dates(some)) is not None:
+            example = some[dates.notna().to_numpy()].iloc[0]
             warn(
-                f"{self.time!r} holds numbers like {text[0]}, whose differences are not days. If "
-                f"they are dates, convert them with pd.to_datetime(data[{self.time!r}], "
+                f"{self.time!r} holds numbers like {example:.12g}, whose differences are not days. "
+                f"If they are dates, convert them with pd.to_datetime(data[{self.time!r}], "
                 f"format='%Y%m%d'), or read the file with time={self.time!r}."
             )
