@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import elrep
+import spoiling
 from elrep.datasets import simulate
 from helpers import fit_table, words
 
@@ -45,3 +46,11 @@ def test_a_reliability_divides_one_readings_slope():
 def test_needs_a_range(options):
     with pytest.raises(elrep.ElrepError, match="a list of numbers"):
         elrep.sensitivity(*MODEL, **options)
+
+
+def test_warns_once_of_what_each_fit_would():
+    data = spoiling.table()
+    data["w2"] = data["w2"].where(data["chance"] < np.where(data["y"] > 0.5, 0.8, 0.2))
+    with pytest.warns(elrep.ElrepWarning, match="depends on the outcome") as said:
+        elrep.sensitivity("y ~ x + w", data, spoiling.TWO, shared_error={"w": [0, 0.05, 0.1]})
+    assert len(said) == 1

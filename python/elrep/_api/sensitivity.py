@@ -1,5 +1,6 @@
 """How the estimates would move under an error that the data cannot reveal."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
@@ -17,7 +18,7 @@ from .._report.layout import aligned, outcome, p_text
 from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary
 from .._settings.options import Inputs, Options, among, reject_unknown
-from ..errors import ElrepError, collected_warnings, suggestion
+from ..errors import ElrepError, collected_warnings, suggestion, warn
 from ..results import Result
 from .compare import try_each
 from .reading import read_model
@@ -94,16 +95,21 @@ def sensitivity(
             raise ElrepError(
                 f"The repeats show a reliability between 0 and {1 - seen / total:.3g}."
             )
-        with collected_warnings():  # the summaries have them
+        with collected_warnings() as said:
             result = Result(panel, plan_at(shared if implies_shared else value), design)
+        for message in said:  # once for all values, though its figures may differ
+            heard.setdefault(re.sub(r"[^A-Za-z]", "", message), message)
         return result.summary(alpha)
 
     model = formula, data, replicates, subject, time
     neutral = plan_at(1 if varied == "reliability" else 0)  # any valid value makes the same panel
-    with collected_warnings():
-        panel, design = read_model(*model, among(Inputs, options), [neutral])
+    panel, design = read_model(*model, among(Inputs, options), [neutral])
     total, seen = _variances(panel, neutral, covariate) if implies_shared else (0, 0)
-    return Sensitivity(assumption, covariate, *try_each(summary_at, values), panel.prone_names)
+    heard: dict[str, str] = {}
+    outcomes = try_each(summary_at, values)
+    for message in heard.values():
+        warn(message)
+    return Sensitivity(assumption, covariate, *outcomes, panel.prone_names)
 
 
 def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
