@@ -87,9 +87,17 @@ def test_labels_are_taken_in_their_true_order(labels, dtype):
     assert_same_fit(SAMPLE.fit(), result)
 
 
-def test_attendance_that_belies_the_labels_and_the_alphabet_draws_a_warning():
-    with pytest.warns(elrep.ElrepWarning, match="takes it to be 'Baseline', 'End', 'FU1'"):
-        fit(labelled(["Baseline", "FU1", "FU2", "End"]))
+@pytest.mark.parametrize(
+    ("labels", "early"),
+    [
+        (["Baseline", "FU1", "FU2", "End"], "End"),
+        (["Week 20", "Week 28", "Week 36", "6 weeks postpartum"], "6 weeks postpartum"),
+        ([0, 2, 3, 1], "1"),  # as Stata's encode numbers Baseline, Week 4, Week 8 and Week 12
+    ],
+)
+def test_attendance_that_belies_the_order_draws_a_warning(labels, early):
+    with pytest.warns(elrep.ElrepWarning, match=f"takes visit {early} to come before.*124 against"):
+        fit(labelled(labels))
 
 
 def test_an_unstructured_matrix_is_in_the_order_of_time():
@@ -125,6 +133,7 @@ def typed(message, data):
         ["baseline", "post", "follow-up", "final"],
         ["3 weeks before", "1 week before", "1 week after", "3 weeks after"],
         ["20/01/2021", "15/02/2021", "10/03/2021", "05/04/2021"],
+        ["Baseline", "Week 12", "Week 24", "4 week follow-up"],
         ["30m", "1h", "2h", "12h"],
     ],
     ids=", ".join,

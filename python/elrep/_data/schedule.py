@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Flags
-from .common_times import no_schedule
-from .grouping import visit_numbers
+from .common_times import Schedule, no_schedule
+from .grouping import in_order, visit_numbers
 from .rows import Data, Rows
 
 _AFTER_A_GAP = "after a missed visit"
+_LARGE_RISE = 0.05  # of a visit's attendance
+_CLEAR_RISE = 4  # SDs, were visits missed at random
 
 
 def until_first_gap(data: Data, rows: Rows) -> Rows:
@@ -24,7 +26,32 @@ def until_first_gap(data: Data, rows: Rows) -> Rows:
         why = f"it has {len(rows.schedule.times)} common values, and most rows follow a missed one"
         raise no_schedule(data.names.time, why)
     reached = rows.schedule.times[: position[on_time].max() + 1]
-    return replace(_keep(data, rows, on_time), schedule=rows.schedule._replace(times=reached))
+    warnings = rows.schedule.warnings + _rising_attendance(data, rows, on_time)
+    return replace(_keep(data, rows, on_time), schedule=Schedule(reached, warnings))
+
+
+def _rising_attendance(data: Data, rows: Rows, on_time: Flags) -> tuple[str, ...]:
+    """People only leave. If a visit is put too early, all who left before it are lost whole."""
+    assert rows.time is not None and rows.schedule
+    times, lost = rows.schedule.times, np.count_nonzero(~on_time)
+    attending = np.bincount(times.searchsorted(rows.time), minlength=len(times))
+    rises = attending - np.minimum.accumulate(attending)
+    later = int(rises.argmax())
+    if rises[later] <= max(_LARGE_RISE * attending[later], _CLEAR_RISE * lost**0.5):
+        return ()
+    early, late = (
+        f"{times[j]:g}"
+        if (labels := data.keys.time_labels) is None
+        else labels[in_order(np.arange(len(labels)), rows.order)[(rows.time == times[j]).argmax()]]
+        for j in (attending[:later].argmin(), later)
+    )
+    return (
+        f"dropout takes {data.names.time} {early} to come before {late}, but fewer subjects attend "
+        f"it ({attending[:later].min():,} against {attending[later]:,}), and the {lost:,} rows "
+        "after a missed visit are left out. If the visits are out of order, as coded labels often "
+        "are, give their true numbers as the time. If that visit was for some subjects only, "
+        "leave out its rows.",
+    )
 
 
 def _keep(data: Data, rows: Rows, kept: Flags) -> Rows:

@@ -36,6 +36,7 @@ _COUNTS = _by_word({float(count): words for count, words in _ORDINALS.items()})
 _UNSCHEDULED = re.compile(r"unsch|unplanned|early.?(term|with|disc|exit)", re.IGNORECASE)
 _ARM = re.compile(r"_arm_\d+$")  # with which REDCap ends an event's name
 _NUMBER = r"\d+(?:\.\d+)?"
+_WORD = r"[^\W\d_]+"
 
 Place = tuple[float, tuple[float, ...]]  # a stage, then numbers
 
@@ -76,9 +77,12 @@ def places(labels: Sequence[str]) -> list[Place] | None:
     return found if len(spellings) == len(set(found)) else None
 
 
-def is_certain(found: Sequence[Place]) -> bool:
-    """A follow-up may come before the final visit or after it, but one number leaves no doubt."""
-    return all(stage <= 0 and len(numbers) < 2 for stage, numbers in found)
+def is_certain(labels: Sequence[str], found: Sequence[Place]) -> bool:
+    """A follow-up may come before the final visit or after it, and '6 weeks postpartum' counts from
+    another day than 'Week 20'; but one number, in like words, leaves no doubt."""
+    numbered = (label.lower() for label, (_, numbers) in zip(labels, found, strict=True) if numbers)
+    wordings = {frozenset(re.findall(_WORD, _ARM.sub("", x))).difference(_DAYS) for x in numbered}
+    return len(wordings) < 2 and all(stage <= 0 and len(numbers) < 2 for stage, numbers in found)
 
 
 def _place(label: _Label) -> Place:
@@ -88,7 +92,7 @@ def _place(label: _Label) -> Place:
 
 
 def _read(text: str, signed: bool) -> _Label:
-    words = re.findall(r"[^\W\d_]+", text)
+    words = re.findall(_WORD, text)
     stages = {_STAGES[word] for word in words if word in _STAGES}
     stage = stages.pop() if len(stages) == 1 else 0
     if re.match(r"\d{4}\D", text):  # a date, with the year first

@@ -65,9 +65,8 @@ class VisitOrder:
         elif (read := self._read()) and self._is_borne_out(read):
             distinct = sorted(set(read.values()))
             kept, codes = [*read], self._ranks({j: distinct.index(x) for j, x in read.items()})
-        elif read and [*read] == sorted(read, key=read.__getitem__):  # only attendance disagrees
-            self._warn_of_order()
-        else:
+        # Where the labels and the alphabet agree, the schedule warns if attendance does not.
+        elif not read or [*read] != sorted(read, key=read.__getitem__):
             self._check_as_sorted()
         return codes, np.isin(self._codes, [j for j in self._labels if j not in kept])
 
@@ -93,7 +92,7 @@ class VisitOrder:
         return steps
 
     def _is_borne_out(self, read: dict[int, Place]) -> bool:
-        if is_certain([*read.values()]):
+        if is_certain([str(self._labels[j]) for j in read], [*read.values()]):
             return True
         totals: dict[Place, int] = {}
         for j in sorted(self._common, key=read.__getitem__):
@@ -110,14 +109,11 @@ class VisitOrder:
                 f"show it. {self._remedy(likely)}"
             )
         if steps.any() and not steps.all():
-            self._warn_of_order()
-
-    def _warn_of_order(self) -> None:
-        warn(
-            f"{self._name!r} is text that does not show the order of the visits, and dropout takes "
-            f"it to be {listing(self._labels[j] for j in self._common)}. "
-            f"{self._remedy(self._labels)}"
-        )
+            warn(
+                f"{self._name!r} is text that does not show the order of the visits, and dropout "
+                f"takes it to be {listing(self._labels[j] for j in self._common)}. "
+                f"{self._remedy(self._labels)}"
+            )
 
     def _doubt_declared(self) -> None:
         """pandas sorts an ordered categorical's labels as text unless it is given their order."""
