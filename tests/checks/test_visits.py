@@ -80,3 +80,12 @@ def test_a_huge_study_may_have_one_large_weight_against_dropout():
     result, said = fit(data[(data["t"] == 0) | stays.shift(fill_value=True)], dropout="y")
     assert result.summary().dropout.greatest_weight > 20
     assert not said
+
+
+@pytest.mark.parametrize("where", ["formula", "dropout"])
+def test_a_lag_needs_a_table_in_the_order_of_the_visits(where):
+    data, lag = table(500, 3).iloc[:-1], "x.groupby(id).shift().fillna(0)"
+    model = {"formula": f"y ~ w + {lag}"} if where == "formula" else {"dropout": lag}
+    by_visit = data.sort_values(["t", "id"])
+    assert "order" not in fit(by_visit, **model)[1]
+    assert "not in the order of 't'. Sort" in fit(by_visit.iloc[::-1], **model)[1]

@@ -49,7 +49,7 @@ def read_model(
             terms, prone, listed, frame, family, inputs.event, least.check_size
         )
         checks.check(given)
-        leaving = read_dropout(inputs.dropout, terms, scope, subject, options, family)
+        leaving = read_dropout(inputs.dropout, terms, scope, given.keys, options, family)
     del frame  # its copies of the columns would add to the fit's peak memory
     given = replace(given, sampling=sampling, dropout=leaving)
     design.notes += about_the_table

@@ -110,9 +110,11 @@ def read_frame(
     )
 
     evaluator.use(selection.kept)
-    evaluator.notes += [] if subject is None else across_subjects(programs, subject)
-    ready = {name: result for name, result in results.items() if name not in evaluator.planned}
     kept = slice(None) if selection.kept is None else selection.kept
+    keys = keys.take(kept)
+    if subject is not None:
+        evaluator.notes += across_subjects(programs, subject) or out_of_order(programs, keys)
+    ready = {name: result for name, result in results.items() if name not in evaluator.planned}
     return ModelFrame(
         {name: values.on(selection.kept) for name, (values, _) in ready.items()},
         programs | {name: program for name, (_, program) in ready.items()},
@@ -120,7 +122,7 @@ def read_frame(
         evaluator,
         readings[kept],
         None if each_reading is None else each_reading[kept],
-        keys.take(kept),
+        keys,
         selection,
     )
 
@@ -242,4 +244,22 @@ def across_subjects(programs: Mapping[str, Program], subject: str, then: str = "
         f"stay within subjects, write it like x.groupby({subject}).shift(){then}."
         for expression, program in programs.items()
         if any(isinstance(step, Operation) and step.crosses_subjects for step in program.steps)
+    ]
+
+
+def out_of_order(programs: Mapping[str, Program], keys: Keys) -> list[str]:
+    """A lag is of the row above, which is the visit before only in a sorted table."""
+    ordered = [
+        expression
+        for expression, program in programs.items()
+        if any(isinstance(step, Operation) and step.follows_order for step in program.steps)
+    ]
+    if not ordered or keys.time is None or keys.subject is None:
+        return []
+    rows = np.argsort(keys.subject, kind="stable")
+    if not ((np.diff(keys.time[rows]) < 0) & (np.diff(keys.subject[rows]) == 0)).any():
+        return []
+    return [
+        f"{ordered[0]!r} follows the order of the table's rows, but some subjects' rows are not in "
+        f"the order of {keys.time_name!r}. Sort the table by subject and visit first."
     ]

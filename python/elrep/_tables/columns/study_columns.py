@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._data.outcome import Outcome
-from ..._data.rows import DropoutTerms
+from ..._data.rows import DropoutTerms, Keys
 from ..._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
 from ..._settings.limits import check_model_size
 from ..._settings.options import Inputs, Options
@@ -19,7 +19,7 @@ from ..column_types import Table, numbers, subject_ids
 from ..formula.parsing import Terms, parse
 from ..formula.scope import Scope
 from .encoding import encode
-from .model_frame import across_subjects, only_words, read_frame
+from .model_frame import across_subjects, only_words, out_of_order, read_frame
 
 _TRUTH_VALUES = {"false": 0, "no": 0, "n": 0, "true": 1, "yes": 1, "y": 1, "": np.nan}
 
@@ -59,7 +59,7 @@ def _membership(column: pd.Series[Any]) -> Floats:
 
 
 def read_dropout(
-    text: Any, model: Terms, scope: Scope, subject: Any, options: Options, outcome: Outcome
+    text: Any, model: Terms, scope: Scope, keys: Keys, options: Options, outcome: Outcome
 ) -> DropoutTerms | None:
     """An error-prone covariate stands for the plain mean of the visit's readings."""
     if text is None:
@@ -75,7 +75,8 @@ def read_dropout(
         terms, frame, lambda widths: check_model_size(sum(widths.values()), 1, 0)
     )
     own = {each.expression: frame.programs[each.expression] for each in terms.covariates}
-    for note in (*terms.notes, *frame.notes, *across_subjects(own, subject, ".fillna(x)")):
+    on_lags = across_subjects(own, keys.subject_name, ".fillna(x)") or out_of_order(own, keys)
+    for note in (*terms.notes, *frame.notes, *on_lags):
         warn(f"In the dropout model: {note}")
     values = matrix[:, 1:]
     if (kept := frame.selection.kept) is not None:

@@ -71,6 +71,7 @@ class Operation:
     sees_missing: tuple[bool, ...]  # for each operand, whether it is given with its NaNs
     fills: bool = False  # whether it leaves no value missing
     crosses_subjects: bool = False
+    follows_order: bool = False  # of the table's rows
     is_callers: bool = False
     size_code: str | None = None  # Python for the number of columns, if there may be many
     memory: Any = None  # what the fit leaves for `predict`
@@ -187,6 +188,7 @@ class _Splitter:
             tuple(calls.see_missing and each not in conditions for each in operands),
             fills=calls.last in _FILL,
             crosses_subjects=bool(calls.names & _FROM_NEIGHBOURS) and "groupby" not in calls.names,
+            follows_order=bool(calls.names & (_FROM_NEIGHBOURS | _RUNNING)),
             is_callers=is_callers,
             size_code=size_code,
         )
