@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from spoiling import THREE, assert_sound, fit, methods, table, typed, warning
+import elrep
+from spoiling import THREE, TWO, assert_sound, fit, methods, table, typed, warning
 
 
 @methods
@@ -88,3 +89,45 @@ def test_no_variance_is_offered_if_the_choice_may_follow_the_true_value():
     data = table()
     data["w2"] = data["w2"].where(data["u"] + data["noise"] > 1)
     assert "error_variance=" not in warning("does no harm", data, repeats="selected")
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "weighted"}, {"error_variance": "pooled"}])
+def test_a_repeat_that_follows_another_covariates_reading(options):
+    data, rng = table(20_000), np.random.default_rng(3)
+    data[["x1", "x2"]] = data[["x"]].to_numpy() + 0.8 * rng.normal(size=(len(data), 2))
+    data["w2"] = data["w2"].where(data["x1"] > 0.5)
+    data["z"], replicates = data.pop("x"), TWO | {"x": ["x1", "x2"]}
+    warning("'w2' is read mostly when 'x1' is high", data, replicates, **options)
+    once = replicates | {"w": ["w1"]}
+    assert_sound(0.3, data, once, term="x", error_variance={"w": 0.49})
+
+
+def in_clinics(repeating):
+    data = table().assign(clinic=lambda data: data["id"] % 40)
+    return data.assign(w2=data["w2"].where(data["clinic"] < repeating))
+
+
+def test_repeats_in_one_cluster_are_refused():
+    with pytest.raises(elrep.ElrepError, match=r"Only 1 cluster.*C\(clinic\)"):
+        fit(in_clinics(1), cluster="clinic")
+    assert_sound(1, in_clinics(1), TWO, "y ~ x + C(clinic) + w")
+
+
+@pytest.mark.parametrize(
+    ("repeating", "options"),
+    [(2, {}), (5, {"method": "lin"}), (1, {"error_variance": "pooled"}), (1, {"method": "rc"})],
+)
+def test_repeats_in_a_few_clusters(repeating, options):
+    data = in_clinics(repeating)
+    warning(f"Only {repeating} cluster.*far too short", data, cluster="clinic", **options)
+    assert_sound(1, data, {"w": ["w1"]}, cluster="clinic", error_variance={"w": 0.49})
+
+
+def test_repeats_in_a_few_clusters_where_readings_are_averaged():
+    data = in_clinics(1).assign(v=lambda data: data["noise"])
+    model = data, TWO | {"v": ["v"]}, "y ~ x + w + v"
+    warning("Only 1 cluster", *model, cluster="clinic", error_variance={"v": 0.1})
+
+
+def test_repeats_in_a_third_of_many_clusters():
+    assert_sound(1, in_clinics(14), cluster="clinic")

@@ -1,5 +1,7 @@
 """Whether the readings are replicates with additive errors."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -106,3 +108,72 @@ def test_readings_stored_as_the_lower_and_the_higher():
     warning("seem to be sorted", data.assign(w1=low, w2=high))
     swapped = data["chance"] < 0.5
     assert_sound(1, data.assign(w1=np.where(swapped, low, high), w2=np.where(swapped, high, low)))
+
+
+def test_a_few_copies_matter_where_the_error_is_large():
+    data = table(40_000, errors=(1, 1))
+    warning("are equal in", data.assign(w2=data["w2"].where(data["chance"] > 0.07, data["w1"])))
+
+
+def test_copies_count_by_their_sampling_weights():
+    data = table(20_000, errors=(1, 1))
+    data["weight"] = np.where(data["chance"] < 0.1, 20, 1)
+    copied = data.assign(w2=data["w2"].where(data["chance"] > 0.02, data["w1"]))
+    warning("are equal in", copied, sampling_weights="weight")
+
+
+def test_copies_that_were_rounded_afterwards():
+    data = table()
+    assert_sound(1, data.round({"w2": 1}))
+    copied = data.assign(w2=data["w2"].where(data["chance"] > 0.3, data["w1"]))
+    warning("are equal but for rounding", copied.round({"w2": 1}))
+
+
+@pytest.mark.parametrize("rows", ["g == 1", "chance < 0.9"])
+def test_readings_that_are_sorted_in_some_rows(rows):
+    data = table(errors=(1, 1))
+    data.loc[data.eval(rows), ["w1", "w2"]] = np.sort(data.query(rows)[["w1", "w2"]])
+    warning("seem to be sorted in [4589].% or more", data)
+
+
+@pytest.mark.parametrize("shift", [0.3, 1, 3])
+@pytest.mark.parametrize("digits", [12, 0])
+def test_a_shift_with_heavy_tails_is_not_taken_for_sorting(shift, digits):
+    data, rng = table(50_000), np.random.default_rng(1)
+    data[["w1", "w2"]] = (
+        data[["u"]].to_numpy() + 0.6 * rng.standard_t(4, (len(data), 2)) + [shift, 0]
+    )
+    assert_sound(1, data.round({"w1": digits, "w2": digits}))
+
+
+def test_one_odd_reading_among_even_ones_changes_nothing():
+    data = table(20_000, 3, errors=(1, 1))
+    data[["w1", "w2"]] = 2 * (data[["w1", "w2"]] * 1.5).round()
+    model = {"w": ["w1"]}, "y ~ x + w"
+    before = fit(data, *model, error_variance={"w": 9.3})[0]
+    data.loc[5, "w1"] += 1
+    after = fit(data, *model, error_variance={"w": 9.3})[0]
+    assert ((after.params - before.params).abs() < 0.1 * before.bse).all()
+    assert not fit(data)[1]
+
+
+@methods
+@pytest.mark.parametrize(("end", "limit"), [("lower", -1), ("upper", 1.3)])
+def test_readings_that_stop_at_a_limit(method, end, limit):
+    data = table(20_000)
+    limited = data.assign(**data[["w1", "w2"]].clip(**{end: limit}))
+    said = warning(f"value, {limit}, as at a limit of detection", limited, method=method)
+    filled = limited.replace(limit, float(re.search(r"put about (\S+)", said)[1]))
+    biases = [fit(each, method=method)[0].params["w"] - 1 for each in (limited, filled)]
+    assert abs(biases[1]) < biases[0] / 2
+
+
+def test_a_floor_that_does_no_harm():
+    """Days without any intake; and a limit that hides little of a skewed covariate's spread."""
+    data = table(20_000, true=lambda data, rng: np.exp(data["u"]), errors=(0, 0))
+    rng = np.random.default_rng(2)
+    readings = data[["u"]].to_numpy() * rng.gamma(9, 1 / 9, (len(data), 2))
+    data[["w1", "w2"]] = readings * (rng.random(readings.shape) < 0.7) / 0.7
+    assert_sound(1, data)
+    data[["w1", "w2"]] = np.where(readings < 0.4, 0.2, readings)
+    assert_sound(1, data)

@@ -23,7 +23,8 @@ from sweep_designs import Design
     ids=repr,
 )
 def test_shifts_and_patterns_of_readings_raise_no_doubt(design):
-    assert not doubts(fit_of(simulate(design, 4000).fit()))
+    # Sorting is screened on a sample, and loosely: chance raises it in one shifted study in twenty.
+    assert doubts(fit_of(simulate(design, 4000).fit())) <= {Doubt.COPIES}
 
 
 def with_gaps(data):

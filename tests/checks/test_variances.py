@@ -106,3 +106,43 @@ def test_selected_repeats_whose_error_grows_with_the_true_value():
         data[name] = data["u"] + (data[name] - data["u"]) * np.exp(0.3 * data["u"])
     data["w2"] = data["w2"].where(data["chance"] < np.where(data["y"] > 0, 0.8, 0.2))
     warning("changes with its level or the outcome.*transform", data, repeats="selected")
+
+
+@pytest.mark.parametrize("options", [{"error_variance": "pooled"}, {"repeats": "selected"}])
+@pytest.mark.parametrize(
+    ("spread", "along"), [("0.5 + 0.5 * g", "'g'"), ("0.8 + 0.2 * u", "its level")]
+)
+def test_counts_weigh_the_rows_whose_error_differs(options, spread, along):
+    data = table(60_000, 1, "poisson", 0.6, (1, 1), lambda data, rng: data["u"] + data["g"])
+    for name in TWO["w"]:
+        data[name] = data["u"] + (data[name] - data["u"]) * data.eval(spread)
+    model = data.assign(w2=data["w2"].where(data["chance"] < 0.3)), TWO, "y ~ x + g + w"
+    warning(f"changes with {along}", *model, family="poisson", **options)
+    assert_sound(0.6, *model, family="poisson")
+
+
+def test_an_error_variance_that_changes_with_a_visit_outside_the_model():
+    data = table(10_000, 3, errors=(1, 1))
+    for name in TWO["w"]:
+        data[name] = data["u"] + (data[name] - data["u"]) * np.where(data["t"] == 0, 1, 0.6)
+    data["w2"] = data["w2"].where((data["t"] < 2) & (data["chance"] < 0.3))
+    warning("changes with the visit", data, error_variance="pooled", corr="independence")
+    assert_sound(1, data, corr="independence")
+
+
+def test_rc_makes_a_group_effect_of_an_interaction_in_counts():
+    data = table(100_000, errors=(1, 1))
+    data["y"] = np.random.default_rng(1).poisson(np.exp(-0.5 + 0.6 * data["u"] * data["g"]))
+    model = data, TWO, "y ~ g * w"
+    said = warning("'g' is off by about 0.0[56]", *model, family="poisson", method="rc")
+    assert "method='el'" in said
+    assert_sound(0, *model, term="g", family="poisson")
+
+
+@pytest.mark.parametrize("apart", [True, False])
+def test_the_summary_says_if_a_covariance_of_errors_is_only_assumed(apart):
+    data = table().eval("v1 = noise + w1 - u\nv2 = noise + w2 - u")
+    data["w2"] = data["w2"].where(data["chance"] < 0.3)
+    data["v2"] = data["v2"].where(data["chance"] > 0.7 if apart else data["chance"] < 0.3)
+    result, _ = fit(data, TWO | {"v": ["v1", "v2"]}, "y ~ x + w + v", error_variance="pooled")
+    assert ("'w', 'v' are taken to be uncorrelated" in " ".join(result.summary().notes)) == apart

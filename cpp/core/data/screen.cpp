@@ -106,6 +106,7 @@ ELREP_KERNEL void write_features(const Panel& panel, const Matrix& fitted, const
   out[place(Feature::kMeanSquared)] = mean.square();
   out[place(Feature::kGapSquared)] = paired * (first - second).square();
   out[place(Feature::kPaired)] = paired;
+  out[place(Feature::kVisit)] = static_cast<double>(row) * panel.real(tile, row);
   out[place(Feature::kReturns)] = panel.real(tile, row + 1);
   out[place(Feature::kLastResidual)] = (1 - panel.real(tile, row + 1)) * residual;
 }

@@ -19,6 +19,7 @@ enum class Feature : std::uint8_t {
   kMeanSquared,
   kGapSquared,    // between its first two
   kPaired,        // 1 if it has two or more
+  kVisit,         // its place among the subject's rows, from 0
   kReturns,       // 1 if the subject has a later row
   kLastResidual,  // in a subject's last row, y less its regression on X; otherwise 0
   // These three follow for each replicate in turn.

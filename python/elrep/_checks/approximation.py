@@ -8,7 +8,7 @@ from .._data.covariates import mean_reading
 from .._model.plan import Family
 from .._types import Floats
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, Replicated, clear_z
-from .variances import nearest_column
+from .variances import most_related
 
 _ROWS = 4000  # enough for a bias that is wanted to a tenth of itself
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
@@ -29,8 +29,8 @@ def check_true_variance(evidence: Evidence) -> Iterator[str]:
             if evidence.z(products) > clear_z(len(multipliers)) and covariate.matters(bias):
                 yield (
                     f"The spread of {covariate.name!r} changes with "
-                    f"{nearest_column(evidence, values)}, but rc shrinks all rows alike. That can "
-                    "make an interaction where there is none. Use method='el'."
+                    f"{most_related(evidence.named_columns, values)}, but rc shrinks all rows "
+                    "alike. That can make an interaction where there is none. Use method='el'."
                 )
                 break
 
@@ -87,12 +87,15 @@ def check_approximation(evidence: Evidence) -> Iterator[str]:
         fit.model.order
     ]
 
-    # A slope's bias counts as a share of it; an intercept's, as one of the mean odds or rate.
+    # An error-prone term's bias counts as a share of it. An exact one's counts as a share of the
+    # odds or rate over two of its SDs, which span a 0/1 column; an intercept's, of the mean one.
     prone_terms = fit.model.order >= evidence.panel.n_exact
-    constant = np.ptp(evidence.columns.exact, axis=0) < 1e-9
-    level = np.append(constant, np.zeros(evidence.panel.n_prone))[fit.model.order]
-    level *= (weights**2 @ gaps) / (weights**2 @ root**2)
-    large = np.abs(np.where(prone_terms, biases / fit.params, level)) > LEAST_BIAS
+    spans = 2 * np.append(evidence.columns.exact[rows].std(axis=0), np.ones(evidence.panel.n_prone))
+    spans, level = spans[fit.model.order], (weights**2 @ gaps) / (weights**2 @ root**2)
+    shares = np.where(
+        prone_terms, biases / fit.params, np.where(spans < 1e-9, level, biases * spans)
+    )
+    large = np.abs(shares) > LEAST_BIAS
     moves = np.abs(biases) / fit.errors * large
     if moves.max() > LEAST_MOVE:
         j = int(np.argmax((moves > LEAST_MOVE) * (1 + prone_terms) - 1 / (1 + moves)))

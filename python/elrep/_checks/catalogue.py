@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 
 from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
+from .copies import check_copies
 from .differences import check_differences
 from .doubt import Doubt
 from .evidence import Evidence
-from .levels import check_copies, check_levels
-from .protocol import check_protocol, check_rare_replicates
+from .levels import check_levels
+from .protocol import check_protocol
+from .scarcity import check_clusters_with_repeats, check_rare_replicates
 from .screen import doubts
 from .variances import check_error_variance
 from .visits import check_attendance, check_other_visits
@@ -17,7 +19,7 @@ Check = Callable[[Evidence], Iterator[str]]
 
 # Within each group, only the first check that finds anything is heard.
 _GROUPS: list[dict[Doubt, Check]] = [
-    {Doubt.RARE_REPLICATES: check_rare_replicates},
+    {Doubt.RARE_REPLICATES: check_rare_replicates, Doubt.FEW_CLUSTERS: check_clusters_with_repeats},
     {
         Doubt.LEVELS: check_levels,
         Doubt.COPIES: check_copies,

@@ -16,6 +16,7 @@ class Doubt(Enum):
     LEVELS = auto()
     COPIES = auto()
     RARE_REPLICATES = auto()
+    FEW_CLUSTERS = auto()
     PROTOCOL = auto()
     DIFFERENCES = auto()
     ERROR_VARIANCE = auto()

@@ -45,6 +45,7 @@ class Replicated:
     name: str
     place: int  # among the covariates
     labels: list[str]
+    scarcest: list[str]  # for each replicate, the column whose gaps most often make it missing
     readings: Floats  # rows x replicates, NaN where missing
     means: Floats  # less the replicates' shifts
     slopes: Floats  # of the linear predictor in it
@@ -114,6 +115,11 @@ class Evidence:
         """Well-conditioned columns that span the exact ones and the constant."""
         return np.column_stack([np.ones(self.panel.n_rows), self.panel.columns().exact])
 
+    @property
+    def named_columns(self) -> list[tuple[str, Floats]]:
+        """The exact ones, with their names in quotes."""
+        return [*zip(map(repr, self.panel.names.columns), self.columns.exact.T, strict=False)]
+
     @cached_property
     def visits(self) -> Floats:
         """Columns that span the exact ones, and tell a subject's first few rows apart."""
@@ -134,16 +140,29 @@ class Evidence:
         fit, covariates, found = self.fit, self.covariates, []
         slopes = fit.split_params()[1]
         effects = np.abs(slopes) / fit.errors[np.argsort(fit.model.order)][self.panel.n_exact :]
+        every, absent = covariates.readings, np.isnan(covariates.readings)
+        labels = np.array([self._labels(name, every.shape[1]) for name in covariates.names]).T
+        scarcest = labels
+        if len(covariates.names) > 1 and not (covariates.averaged or fit.plan.method.predicts):
+            # An occasion's readings are used together, so each is missing where any is.
+            every = np.where(absent.any(axis=2, keepdims=True), np.nan, every)
+            counts = absent.sum(axis=0)
+            least_read = np.take_along_axis(labels, counts.argmax(axis=1)[:, None], 1)
+            scarcest = np.where(counts == counts.max(axis=1, keepdims=True), labels, least_read)
         for l, name in enumerate(covariates.names):
-            readings, maps = covariates.readings[:, :, l], covariates.slopes[:, :, l]
-            labels = [str(label) for label in fit.model.replicates.get(name, ())]
-            labels += [f"{name}[{k}]" for k in range(len(labels), readings.shape[1])]
-            read = ~np.isnan(readings).all(axis=0)
-            readings, labels = readings[:, read], np.array(labels)[read].tolist()
+            read, maps = ~absent[:, :, l].all(axis=0), covariates.slopes[:, :, l]
+            readings, names = (
+                every[:, read, l],
+                (labels[read, l].tolist(), scarcest[read, l].tolist()),
+            )
             means = mean_reading(readings - mean_shifts(readings) * self.options.center)
             effect = float(effects[maps.any(axis=0)].max())
-            found.append(Replicated(name, l, labels, readings, means, maps @ slopes, effect))
+            found.append(Replicated(name, l, *names, readings, means, maps @ slopes, effect))
         return found
+
+    def _labels(self, name: str, count: int) -> list[str]:
+        given = [str(label) for label in self.fit.model.replicates.get(name, ())]
+        return given + [f"{name}[{k}]" for k in range(len(given), count)]
 
     @cached_property
     def predictor(self) -> Floats:
@@ -199,6 +218,10 @@ class Evidence:
         """Of a row's mean reading, given the exact columns, on average."""
         error = self.error_variance(covariate) * self.mean(1 / covariate.counts)
         return max(1 - error / self.spread(self.own(covariate)) ** 2, 0.01)
+
+    def true_variance(self, covariate: Replicated) -> float:
+        """Given the exact columns. An error variance off by d moves a slope by d over this."""
+        return self.spread(self.own(covariate)) ** 2 * self.reliability(covariate)
 
     def error_variance(self, covariate: Replicated) -> float:
         """Of one reading: as the fit took it, or else as the repeats show it."""

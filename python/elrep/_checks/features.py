@@ -23,11 +23,12 @@ class Feature(IntEnum):
     MEAN_SQUARED = 5
     GAP_SQUARED = 6
     PAIRED = 7
-    RETURNS = 8
-    LAST_RESIDUAL = 9
-    PRESENT = 10
-    READING = 11
-    GAP = 12
+    VISIT = 8
+    RETURNS = 9
+    LAST_RESIDUAL = 10
+    PRESENT = 11
+    READING = 12
+    GAP = 13
 
     @staticmethod
     def of_replicates(count: int) -> range:

@@ -1,88 +1,86 @@
-"""Whether the readings are categories or copies, whose errors cannot be what is assumed."""
+"""Whether the readings are categories, or stop at a limit: their errors then pull inwards."""
 
 from collections.abc import Iterator
-from itertools import combinations, islice
 from statistics import NormalDist
 
 import numpy as np
 
+from .._data.rounding import distinct_values
 from .._types import Floats
-from .evidence import Evidence, Replicated
+from .evidence import LEAST_BIAS, Evidence
 
-MOST_LEVELS = 10
+_MOST_LEVELS = 10
 _FEW_LEVELS = 5
 _NEARLY_ALL = 0.99  # of the readings, so that a stray value changes nothing
 _AT_THE_ENDS = 0.1  # the share in the two end levels from which a longer scale counts as bounded
-_COPIED = 0.9  # the share of equal pairs at which the rest cannot show whether that matters
-_SURPRISE = 7  # rows expected, of which chance leaves none once in a thousand
-_ROUNDING = 1e-9  # of the panel's coordinates, relatively
+_PILED = 3  # times as many as have the next value
+_FEWEST_PILED = 8
+
+
+def may_have_levels(sample: Floats) -> bool:
+    """From some readings of one replicate."""
+    values, counts = np.unique(sample[sample == sample], return_counts=True)
+    total, ends = counts.sum(), np.append(counts[:3] * (values[:3] != 0), counts[-3:])
+    if np.sort(counts)[-_MOST_LEVELS - 2 :].sum() >= _NEARLY_ALL**3 * total:
+        return True
+    return bool(ends.max() > max(LEAST_BIAS / 2 * total, 3))
 
 
 def check_levels(evidence: Evidence) -> Iterator[str]:
     for covariate in evidence.replicated:
         readings = covariate.readings[covariate.present]
-        # Eight digits undo the rounding of the panel's coordinates.
-        unit = 10.0 ** np.floor(np.log10(np.abs(readings).max()) - 8)
-        counts = np.unique(np.round(readings / unit), return_counts=True)[1]
-        usual = np.sort(counts)[::-1]
-        levels = 1 + np.searchsorted(usual.cumsum(), _NEARLY_ALL * len(readings))
-        if levels > min(MOST_LEVELS, len(readings) / 5):
+        values, counts = distinct_values(readings)
+        if levels := _levels(counts):
+            if covariate.matters(1 - evidence.reliability(covariate)):
+                yield (
+                    f"The readings of {covariate.name!r} have {levels} levels. An error in such a "
+                    "value is a misclassification: it pulls inwards from the end levels, and is "
+                    "not additive, so the correction overshoots. The truth probably lies between "
+                    "this estimate and that of method='naive_gee'; report both, or use a method "
+                    "for misclassification."
+                )
             continue
-        ends = counts[counts >= usual[levels - 1]][[0, -1]].sum() / len(readings)
-        bounded = levels <= _FEW_LEVELS or ends > _AT_THE_ENDS
-        if bounded and covariate.matters(1 - evidence.reliability(covariate)):
-            yield (
-                f"The readings of {covariate.name!r} have {levels} levels. An error in such a "
-                "value is a misclassification: it pulls inwards from the end levels, and is not "
-                "additive, so the correction overshoots. The truth probably lies between this "
-                "estimate and that of method='naive_gee'; report both, or use a method for "
-                "misclassification."
-            )
+        for end, sign in (("least", 1), ("greatest", -1)):
+            limit, share, centre, bias = _at_the_floor(sign * values[::sign], counts[::sign])
+            if covariate.matters(bias):
+                yield (
+                    f"{share:.0%} of the readings of {covariate.name!r} have the {end} value, "
+                    f"{sign * limit:.6g}, as at a limit of detection. Their errors then pull "
+                    f"inwards, which makes the slope too steep by some {bias:.0%}. Use the values "
+                    "that the instrument gave beyond the limit. Failing that, put about "
+                    f"{sign * centre:.3g} for each, which removes most of the bias. If they are "
+                    "true zeros on a shifted scale, give the readings unshifted."
+                )
 
 
-def extra_ties(gaps: Floats) -> float:
-    """The share of differences that are 0, beyond what rounding explains. That makes half as many
-    ties as differences of one step, and a preference for round numbers up to as many."""
-    sizes = np.abs(gaps)
-    if not (ties := np.count_nonzero(sizes == 0)):
-        return 0.0
-    one_step = np.count_nonzero(sizes < 1.5 * sizes.min(initial=np.inf, where=sizes > 0)) - ties
-    return float(ties - one_step) / len(gaps) if ties > 1.5 * one_step else 0.0
+def _levels(counts: Floats) -> int:
+    """Of a bounded scale; otherwise 0."""
+    usual, total = np.sort(counts)[::-1], counts.sum()
+    levels = 1 + int(np.searchsorted(usual.cumsum(), _NEARLY_ALL * total))
+    if levels > min(_MOST_LEVELS, total / 5):
+        return 0
+    ends = counts[counts >= usual[levels - 1]][[0, -1]].sum() / total
+    return levels if levels <= _FEW_LEVELS or ends > _AT_THE_ENDS else 0
 
 
-def check_copies(evidence: Evidence) -> Iterator[str]:
-    for covariate in evidence.replicated:
-        pairs = combinations(range(len(covariate.labels)), 2)
-        found = (_on_a_pair(evidence, covariate, a, b) for a, b in pairs)
-        yield from islice(filter(None, found), 1)
+def _at_the_floor(values: Floats, counts: Floats) -> tuple[float, ...]:
+    """The value at which readings pile up, their share, their likely mean, and the slope's bias.
 
-
-def _on_a_pair(evidence: Evidence, covariate: Replicated, a: int, b: int) -> str | None:
-    """Readings that were copied, or sorted, differ by less than their errors would make them."""
-    pair = covariate.readings[covariate.present[:, a] & covariate.present[:, b]][:, [a, b]]
-    if len(pair) <= MOST_LEVELS:
-        return None
-    gaps, names = pair[:, 1] - pair[:, 0], f"{covariate.labels[a]!r} and {covariate.labels[b]!r}"
-    gaps[np.abs(gaps) < _ROUNDING * np.abs(pair).max()] = 0
-    unreliable = 1 - evidence.reliability(covariate)
-    # Values at a floor or a ceiling, such as an intake of 0, recur without being copies.
-    share = extra_ties(gaps[(pair[:, 0] > pair.min()) & (pair[:, 0] < pair.max())])
-    if share > _COPIED or (
-        share * len(gaps) > 5 and covariate.matters(unreliable * share / (1 - share))
-    ):
-        return (
-            f"{names} are equal in {np.count_nonzero(gaps == 0):,} of the {len(gaps):,} rows that "
-            "have both, so the fit sees too little error. If one was copied from the other, set "
-            "the copies to NaN; if they are rounded alike, give one reading with its "
-            "error_variance."
-        )
-    # A shift could make all differences alike in sign only if it were several of their SDs.
-    expected = len(gaps) * NormalDist().cdf(-abs(gaps.mean()) / max(gaps.std(), 1e-300))
-    reversals = min(np.count_nonzero(gaps < 0), np.count_nonzero(gaps > 0))
-    if gaps.std() > 0 and expected > _SURPRISE + 10 * reversals and covariate.matters(unreliable):
-        return (
-            f"{names} seem to be sorted: the same one is the lower in nearly every row. That hides "
-            "most of the error. Put the readings in the order in which they were taken, or else in "
-            "a random order within each row."
-        )
-    return None
+    As a share, that is their covariance with how far they were raised, over their variance. Below
+    the next value they would lie as in a normal tail, or else evenly down to 0. An intake of 0 is
+    no limit.
+    """
+    total = counts.sum()
+    pile = int(np.searchsorted(counts.cumsum(), (1 - _NEARLY_ALL) * total))
+    if pile + 1 == len(counts) or values[pile] == 0:
+        return 0, 0, 0, 0
+    if counts[pile] < max(_FEWEST_PILED, _PILED * counts[pile + 1 : pile + 3].max()):
+        return 0, 0, 0, 0
+    share, mean = counts[pile] / total, counts @ values / total
+    variance, normal = counts @ (values - mean) ** 2 / total, NormalDist()
+    z = normal.inv_cdf(share)
+    depth = variance**0.5 * (normal.pdf(z) / share + z)
+    depth = min(depth, values[pile + 1] / 2) if values[0] > 0 else depth
+    centre = values[pile + 1] - depth
+    raised = (values[pile] - centre) * (mean - centre) + depth**2 / 2
+    return values[pile], share, centre, min(share * raised / variance, share / (1 - share))

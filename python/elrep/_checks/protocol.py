@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.spread import FEWEST_REPEATED
 from .._types import Flags, Floats
 from .evidence import Evidence, Regression, Replicated, clear_z
 
@@ -13,7 +12,7 @@ _TESTS = 4  # for each replicate: the outcome and a reading, and the square of e
 # A slope moves by about twice the shift, in SDs, of the outcome among the rows read again.
 _BIAS_PER_SHIFT = 2
 _BINS = 10  # of the outcome, within which a reading is judged if repeats may depend on that
-_RARE = 0.1  # of the subjects
+_NEARLY_ALL = 0.9  # of the rows
 
 
 class _Taken:
@@ -94,7 +93,7 @@ def _on_disagreement(
     labels = [covariate.labels[each] for each in sorted(pair)]
     return _Found(
         z,
-        f"{covariate.labels[k]!r} is read mostly when {labels[0]!r} and {labels[1]!r} "
+        f"{covariate.scarcest[k]!r} is read mostly when {labels[0]!r} and {labels[1]!r} "
         f"{'disagree' if taken.shift(apart) > 0 else 'agree'}. That protocol selects on their "
         f"errors, and biases every method. List only those two: {{{covariate.name!r}: {labels}}}.",
     )
@@ -137,7 +136,7 @@ def _on_values(
             return None
         return _Found(z_reading, _by_reading(taken, covariate, k, first, alone))
     biased = harms and z_outcome > least and covariate.matters(_BIAS_PER_SHIFT * by_outcome)
-    warning = _by_outcome(evidence, covariate.labels[k]) if biased else None
+    warning = _by_outcome(evidence, covariate.scarcest[k]) if biased else None
     return _Found(z_outcome, warning) if warning else None
 
 
@@ -157,8 +156,15 @@ def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int, alone:
     variance = (1 - slope) * evidence.spread(rest, taken.rows) ** 2
     shift, label = taken.shift(taken.standardised(values)), covariate.labels[first]
     when = "extreme" if abs(shift) < 0.1 * (1 - taken.share) else "high" if shift > 0 else "low"
+    if covariate.scarcest[k] != covariate.labels[k]:
+        return (
+            f"{covariate.scarcest[k]!r} is read mostly when {label!r} is {when}. An occasion's "
+            f"readings are used together, so that selects on the errors of {covariate.name!r}, and "
+            "biases the slopes. List only the readings that everyone has, and give the "
+            "error_variance of a covariate that is left with one."
+        )
     remedy = "give its error_variance from another study"
-    if alone and taken.rows.mean() > 1 - _RARE and 0 < slope < 1:
+    if alone and taken.rows.mean() > _NEARLY_ALL and 0 < slope < 1:
         remedy += (
             f", or else error_variance={{{covariate.name!r}: {variance:.3g}}}, which the repeats "
             "imply if the covariate is normal"
@@ -181,18 +187,3 @@ def _by_outcome(evidence: Evidence, label: str) -> str | None:
         f"Whether {label!r} was read depends on the outcome {evidence.panel.names.response!r}, "
         f"which biases the slopes. Pass {' and '.join(remedy)}."
     )
-
-
-def check_rare_replicates(evidence: Evidence) -> Iterator[str]:
-    """A covariate's zero is its mean replicate's, however rare one of those is."""
-    panel = evidence.panel
-    for covariate in evidence.replicated if evidence.options.center else ():
-        paired = covariate.present & (covariate.counts > 1)[:, None]
-        subjects = np.count_nonzero(panel.by_subject(1.0 * paired), axis=0)
-        if 0 < (few := subjects.min()) < min(FEWEST_REPEATED, _RARE * panel.n_subjects):
-            yield (
-                f"Only {few} subject(s) have {covariate.labels[subjects.argmin()]!r} beside "
-                "another reading, too few to show its shift or its error, so intervals may be far "
-                "too short. Leave it out of the replicates; with one reading left, give its "
-                "error_variance."
-            )

@@ -11,12 +11,15 @@ import numpy as np
 
 from .. import _core
 from .._data.grouping import NO_ORDER
+from .._data.panel import Panel
 from .._inference.fit import Fit
 from .._types import Flags, Floats
 from .approximation import blurring
+from .copies import may_be_copied_or_sorted
 from .doubt import Doubt, Readings, suspect
 from .evidence import LEAST_BIAS
-from .levels import MOST_LEVELS, extra_ties
+from .levels import may_have_levels
+from .scarcity import repeats_in_few_clusters
 from .screen_pass import doubts_of_features
 
 _ROUGHLY = 0.7  # and a rough bias, as a share
@@ -53,12 +56,18 @@ def _each_covariate(fit: Fit) -> Iterator[Readings]:
 def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
     panel, used = fit.panel, fit.error_covariance
     for sample in panel.some_readings.transpose(2, 0, 1):
-        first, gaps = sample[:, 0], (sample[:, 1:] - sample[:, :-1]).ravel()
-        if len(set(first[first == first].tolist())) <= MOST_LEVELS + 2:
+        if may_have_levels(sample[:, 0]):
             yield Doubt.LEVELS
-        signs = set(np.sign(gaps := gaps[gaps == gaps]).tolist())
-        if signs and (not signs >= {-1, 1} or (0 in signs and extra_ties(gaps) > 0)):
+        if may_be_copied_or_sorted(sample):
             yield Doubt.COPIES
+    if (
+        panel.survey
+        and panel.survey.clustered
+        and any(
+            repeats_in_few_clusters(panel.survey, each) for each in _subjects_with_repeats(panel)
+        )
+    ):
+        yield Doubt.FEW_CLUSTERS
     if used and suspect(used.conflicts):
         yield Doubt.ERROR_VARIANCE
     estimate = fit.inference.estimate
@@ -76,6 +85,16 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
             yield Doubt.OTHER_VISITS
 
 
+def _subjects_with_repeats(panel: Panel) -> Iterator[Flags]:
+    """For each covariate of which some rows may lack any."""
+    if panel.covariates and panel.covariates.averaged:
+        for readings in panel.covariates.readings.T:
+            if (repeated := np.sum(readings == readings, axis=0) > 1).any():
+                yield np.logical_or.reduceat(repeated, panel.starts[:-1])
+    elif panel.overlap.repeated is not None:
+        yield panel.overlap.repeated
+
+
 def _blurs(fit: Fit, level: float) -> bool:
     """Whether rc's bias may be large, from an average row's at one SD either side of the level."""
     panel, used = fit.panel, fit.error_covariance
@@ -83,7 +102,8 @@ def _blurs(fit: Fit, level: float) -> bool:
     assert used is not None
     lone, slopes = panel.lone_rows / panel.n_rows, fit.split_params()[1] @ panel.covariates.slopes
     errors = used.own[0] * (lone + (1 - lone) / panel.n_replicates) + used.shared[0]
-    error = np.einsum("ic,cd,id", slopes, errors, slopes) / len(slopes)
+    by_row = np.einsum("ic,cd,id->i", slopes, errors, slopes)
+    error = by_row.mean() + by_row.std()  # rows that differ in it bias what sets them apart
     whole = max(float(np.sum(fit.inference.estimate.beta[panel.n_exact :] ** 2)), error, 1e-12)
     eta, variance = level + whole**0.5 * np.array([-1, 1]), np.full(2, error * (1 - error / whole))
     low, high = blurring(fit.family, eta, variance, 0 * eta) / fit.family.variance(eta)

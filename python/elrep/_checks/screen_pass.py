@@ -17,12 +17,17 @@ def doubts_of_features(fit: Fit, readings: Readings) -> Iterator[Doubt]:
     panel, plan, k = fit.panel, fit.plan, len(readings.columns)
     uneven = panel.n_rows != panel.n_subjects * int(np.diff(panel.starts).max())
     leaves = uneven and not panel.dropout
-    pools = plan.uses_lone_rows and k > 1 and (readings.incomplete or panel.n_shifters > 1)
+    pools = (
+        plan.uses_lone_rows
+        and k > 1
+        and (readings.incomplete or panel.n_shifters > 1 or fit.family.is_curved)
+    )
     predicts = plan.method.predicts and panel.n_shifters > 1
     curved = plan.method.predicts and fit.family.is_curved
     chosen: set[int] = {
         *[Feature.RESPONSE, Feature.MEAN, Feature.RETURNS, Feature.LAST_RESIDUAL] * leaves,
         *[Feature.GAP_SQUARED, Feature.PAIRED, Feature.MEAN, Feature.RESPONSE] * pools,
+        *[Feature.VISIT, Feature.RETURNS] * pools,
         *[Feature.MEAN, Feature.MEAN_SQUARED] * (predicts or curved),
     }
     if readings.incomplete:
@@ -98,5 +103,5 @@ def _scatter_varies(sums: FeatureSums, tails_matter: bool) -> bool:
     tails = (fourth * count / max(second**2, 1e-300) - 3) * (count / 24) ** 0.5
     if tails_matter and tails > clear_z(1):
         return True
-    along = sums.exact + sums.places(Feature.MEAN, Feature.RESPONSE)
+    along = sums.exact + sums.places(Feature.MEAN, Feature.RESPONSE, Feature.VISIT, Feature.RETURNS)
     return suspect(sums.z([gap], along, [paired]))

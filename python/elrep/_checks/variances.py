@@ -1,17 +1,15 @@
 """Whether one error variance serves every reading that it is used for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._types import Floats
+from .._data.grouping import visit_numbers
+from .._types import Flags, Floats
 from .evidence import Evidence, Replicated, clear_z
 
-
-def true_variance(evidence: Evidence, covariate: Replicated) -> float:
-    """Given the exact columns. An error variance that is off by d moves a slope by d over this."""
-    whole = evidence.spread(evidence.own(covariate)) ** 2
-    return whole * evidence.reliability(covariate)
+_LEVEL = "its level or the outcome"
+_AS_GOOD = 0.9  # of the largest correlation, at which a plainer name is preferred
 
 
 def _reliance(evidence: Evidence, covariate: Replicated) -> float:
@@ -21,13 +19,20 @@ def _reliance(evidence: Evidence, covariate: Replicated) -> float:
     return evidence.mean(covariate.counts == 1)
 
 
-def nearest_column(evidence: Evidence, values: Floats) -> str:
-    """The name of the exact column that is most like them."""
-    exact = evidence.columns.exact - evidence.columns.exact.mean(axis=0)
-    sizes = np.linalg.norm(exact, axis=0)
-    varies = sizes > 1e-9 * np.linalg.norm(evidence.columns.exact, axis=0)
-    likeness = np.abs(values @ exact) / np.where(varies, sizes, np.inf)
-    return repr(evidence.panel.names.columns[likeness.argmax()]) if varies.any() else "the group"
+def most_related(
+    candidates: Sequence[tuple[str, Floats]], values: Floats, rows: Flags | slice = slice(None)
+) -> str:
+    """The name of the one whose correlation with the values is largest; the first, of twins."""
+    columns = np.transpose([each[rows] for _, each in candidates])
+    centred = columns - columns.mean(axis=0)
+    sizes = np.linalg.norm(centred, axis=0)
+    varies = sizes > 1e-9 * np.linalg.norm(columns, axis=0)
+    likeness = np.abs(values[rows] @ centred) / np.where(varies, sizes, np.inf)
+    return (
+        candidates[(likeness >= _AS_GOOD * likeness.max()).argmax()][0]
+        if varies.any()
+        else "the group"
+    )
 
 
 def check_error_variance(evidence: Evidence) -> Iterator[str]:
@@ -37,33 +42,49 @@ def check_error_variance(evidence: Evidence) -> Iterator[str]:
             yield from [*filter(None, (check(evidence, covariate) for check in checks))][:1]
 
 
-def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
-    """It matters along what the covariate interacts with, and along what sets lone rows apart."""
-    paired, scatter = covariate.counts > 1, covariate.scatter
-    # Each with how much a change of 1 along it moves the error variance that an average row needs.
-    directions = [
-        (each, _reliance(evidence, covariate)) for each in evidence.columns.shifters.T[1:]
-    ]
-    if not paired.all():
+def _directions(evidence: Evidence, covariate: Replicated) -> Iterator[tuple[Floats, float]]:
+    """Those along which a change in the error variance matters. Each comes with how much a change
+    of 1 for each of its units moves the variance that an average row needs."""
+    reliance, paired = _reliance(evidence, covariate), covariate.counts > 1
+    yield from ((each, reliance) for each in evidence.columns.shifters.T[1:])
+    if not paired.all():  # what sets the lone rows apart: smoothly, or at certain visits
         level = np.column_stack([evidence.columns.response, covariate.means])
-        lone = ~paired - evidence.rest(~paired + 0.0, np.hstack([evidence.exact, level]))
-        directions.append((lone, evidence.mean(lone) - evidence.mean(lone, paired)))
-    scatter = (scatter - evidence.mean(scatter, paired)) * paired
+        place = visit_numbers(evidence.panel.starts)
+        for given in ([evidence.exact, place], [evidence.visits])[: 1 + bool(place.any())]:
+            lone = ~paired - evidence.rest(~paired + 0.0, np.column_stack([*given, level]))
+            yield lone, evidence.mean(lone) - evidence.mean(lone, paired)
+    if evidence.fit.family.is_curved:  # rows then count by the variance of their response
+        eta = evidence.predictor - evidence.mean(evidence.predictor)
+        counts = evidence.fit.family.variance(evidence.predictor)
+        yield eta, reliance * evidence.mean(counts * eta) / evidence.mean(counts)
+
+
+def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
+    paired, directions = covariate.counts > 1, [*_directions(evidence, covariate)]
+    scatter = (covariate.scatter - evidence.mean(covariate.scatter, paired)) * paired
     for values, distance in directions:
         values = values - evidence.mean(values, paired)
         if (spread := evidence.spread(values, paired)) < 1e-6:
             continue
-        change = abs(evidence.mean(scatter * values, paired)) / spread**2 * distance
-        bias = change / true_variance(evidence, covariate)
+        change = abs(evidence.mean(scatter * values, paired) / spread**2 * distance)
+        bias = change / evidence.true_variance(covariate)
         if evidence.z(scatter * values) > clear_z(len(directions)) and covariate.matters(bias):
-            return _changes_along(evidence, covariate, values)
+            return _changes(evidence, covariate, scatter)
     return None
 
 
-def _changes_along(evidence: Evidence, covariate: Replicated, values: Floats) -> str:
-    along, remedy = nearest_column(evidence, values), "fit the groups apart"
-    if evidence.spread(evidence.rest(values, evidence.exact)) > 0.7 * evidence.spread(values):
-        along = "its level or the outcome"
+def _changes(evidence: Evidence, covariate: Replicated, scatter: Floats) -> str:
+    """It names what the scatter follows most closely."""
+    panel, paired = evidence.panel, covariate.counts > 1
+    place = visit_numbers(panel.starts)
+    candidates = [
+        *evidence.named_columns,
+        *(("the visit", x) for x in (1.0 * place, *evidence.visits.T[panel.n_exact + 1 :])),
+        *((_LEVEL, x) for x in (covariate.means, evidence.columns.response)),
+    ]
+    along = most_related(candidates, scatter, paired)
+    remedy = "fit the groups apart"
+    if along == _LEVEL:
         remedy = "transform the readings, to logs say, so that their error is constant"
     if not evidence.fit.plan.selects_repeats:
         remedy = f"use method='el' without an error variance, or {remedy}"
@@ -92,7 +113,7 @@ def _by_replicate(evidence: Evidence, covariate: Replicated) -> str | None:
         return None
     (own, on_own), (pooled, on_pooled) = (_shown(evidence, covariate, x) for x in ("own", "pooled"))
     lone = covariate.counts == 1
-    bias = abs(own - pooled) * evidence.mean(lone) / true_variance(evidence, covariate)
+    bias = abs(own - pooled) * evidence.mean(lone) / evidence.true_variance(covariate)
     if not (covariate.matters(bias) and _differs(evidence, own - pooled, on_own - on_pooled)):
         return None
     label = covariate.labels[covariate.present[lone].sum(axis=0).argmax()]
@@ -117,7 +138,7 @@ def _against_given(evidence: Evidence, covariate: Replicated) -> str | None:
     if _differs(evidence, shown[1][0] - shown[0][0], shown[1][1] - shown[0][1]):
         shown.sort(key=lambda each: abs(each[0] - given))
     variance, influences = shown[0]
-    bias = abs(given - variance) / true_variance(evidence, covariate)
+    bias = abs(given - variance) / evidence.true_variance(covariate)
     if not (
         covariate.matters(bias) and _differs(evidence, given - variance, influences - on_given)
     ):
@@ -147,7 +168,7 @@ def _covariances(evidence: Evidence, covariate: Replicated) -> str | None:
         given, shown = (
             x[c, other.place] for x in (used.own[0], evidence.from_repeats("pooled")[0])
         )
-        spread = (true_variance(evidence, covariate) * true_variance(evidence, other)) ** 0.5
+        spread = (evidence.true_variance(covariate) * evidence.true_variance(other)) ** 0.5
         bias = abs(given - shown) / spread * _reliance(evidence, covariate)
         if covariate.matters(bias) or other.matters(bias):
             pair = other.name, covariate.name
@@ -169,7 +190,7 @@ def _heavy_tails(evidence: Evidence, covariate: Replicated) -> str | None:
     level = evidence.mean(scatter, pairs)
     excess = (scatter**2 - 6 * level * scatter + 3 * level**2) * pairs
     off = 2 * evidence.mean(excess, pairs) * np.mean(covariate.slopes**2) / 24
-    bias = off * evidence.mean(covariate.counts == 1) / true_variance(evidence, covariate)
+    bias = off * evidence.mean(covariate.counts == 1) / evidence.true_variance(covariate)
     if not (covariate.matters(bias) and evidence.z(excess) > clear_z(1)):
         return None
     return (

@@ -23,7 +23,7 @@ from .schedule import until_first_gap
 from .survey import survey_of
 from .value_checks import value_warnings
 
-_SOME = 60  # rows, in which a continuous covariate has many more values than a scale has levels
+_SOME = 1500  # rows, roughly, among which a few copies in a hundred show
 _GLIMPSED = 1500  # subjects, among whom any large departure shows
 
 

@@ -16,6 +16,7 @@ _LEAST_SHARE, _LEAST_ROWS = 0.01, 100
 class Overlap(NamedTuple):
     complete_subjects: int  # those with a row that has every replicate
     lone_rows: int = 0  # those with one replicate of several
+    repeated: Flags | None = None  # the subjects who have any paired row, if some rows are lone
     # Whether the paired rows reach over all that the covariates interact with, as repeats at
     # baseline do not over time; and whether those of each replicate do.
     pairs_span: bool = True
@@ -36,11 +37,12 @@ def overlap(data: Data, rows: Rows, shifters: Floats) -> Overlap:
         _check_linked(present, data.names.readings)
     subjects = int(np.count_nonzero(np.logical_or.reduceat(complete, rows.starts[:-1])))
     lone_rows = int(np.count_nonzero(counts == 1))
+    repeated = np.logical_or.reduceat(paired, rows.starts[:-1]) if lone_rows else None
     if shifters.shape[1] <= 1:
-        return Overlap(subjects, lone_rows)
+        return Overlap(subjects, lone_rows, repeated)
     shifters = rows.take(shifters)
     each = all(_span(shifters[paired & own]) for own in present.T)
-    return Overlap(subjects, lone_rows, each or _span(shifters[paired]), each)
+    return Overlap(subjects, lone_rows, repeated, each or _span(shifters[paired]), each)
 
 
 def _span(shifters: Floats) -> bool:

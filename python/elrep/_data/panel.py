@@ -54,7 +54,7 @@ class Panel:
     looks_binary: bool
     cautions: tuple[str, ...]  # that the data make the fit fragile
     warnings: tuple[str, ...]  # that the data may be wrong
-    some_readings: Floats  # of a few dozen rows, as they were read
+    some_readings: Floats  # of some rows, as they were read
     has_wild_reading: bool = False  # which then explains whatever else is odd about the replicates
     has_heavy_weights: bool = False  # and so do sampling weights that dwarf the rest
     offset: Floats = field(default_factory=_none)  # a linear model's is taken off the response

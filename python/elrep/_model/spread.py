@@ -10,14 +10,14 @@ import numpy as np
 from .. import _core
 from .._data.covariates import Covariates, replicate_shifts
 from .._data.panel import Panel
+from .._data.rounding import rounding_step, ties_and_steps
 from .._settings.options import Options
 from .._types import Floats
 
 # Subjects with repeated readings. With fewer, a variance is known to no better than 45%.
 FEWEST_REPEATED = 10
 _CLEARLY_CARRIED = 0.5  # of the change between visits that fresh errors would make
-# Rounding makes half as many ties as changes of one step; a preference for round numbers, as many.
-_BEYOND_CHANCE = 3
+_BEYOND_CHANCE = 3  # ties, over changes of one step
 
 
 class _PairRule(NamedTuple):
@@ -98,7 +98,7 @@ def _tied_share(panel: Panel, values: Floats, changes: Floats) -> float:
     """Of pairs of a subject's rows, from the runs of equal values; 0 if rounding explains those."""
     if not (tied := changes == 0).any():
         return 0.0
-    one_step = (changes > 0) & (changes < 1.5 * np.min(changes, initial=np.inf, where=changes > 0))
+    _, one_step = ties_and_steps(changes, rounding_step(values[~np.isnan(values)]))
     # Values at a floor or a ceiling, such as an intake of 0, recur without being copies.
     inside = (values > np.nanmin(values)) & (values < np.nanmax(values))
     if np.count_nonzero(tied & inside) <= _BEYOND_CHANCE * np.count_nonzero(one_step):

@@ -43,6 +43,7 @@ class ErrorCovariance(Preliminary):
     sources: list[str]  # for each covariate: "known", "reliability", "pooled" or "own"
     repeated: list[int]  # subjects with a repeated reading of each covariate
     assumed_apart: bool  # whether errors at different visits are taken to be uncorrelated
+    unpaired: list[str]  # the covariates whose errors are taken to be unrelated to another's
     persisting: list[str]  # the covariates whose repeats contradict that, where it matters
     conflicts: Floats  # each entry within a visit less the repeats', in standard errors
 
@@ -64,7 +65,13 @@ class ErrorCovariance(Preliminary):
         )
         within, between = self.shared.diagonal(axis1=1, axis2=2)
         assumed = {note: self.assumed_apart, on_shared: (between < within / 2).any()}
-        return [each for each, holds in assumed.items() if correlated and holds]
+        notes = [each for each, holds in assumed.items() if correlated and holds]
+        on_pairs = (
+            f"The errors of {listing(self.unpaired)} are taken to be uncorrelated where no rows "
+            "repeat both of a pair. If one instrument gives both, they seldom are; give their "
+            "variances and covariance as error_variance."
+        )
+        return notes + [on_pairs] * bool(self.unpaired)
 
     def records(self) -> dict[str, Any]:
         within, between = self.own.tolist()
@@ -135,6 +142,9 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
     lasting = 1 if options.shared_by == "subject" else np.minimum.outer(carried, carried)
     spread = np.linalg.norm(effects[0] - influences[0], axis=-1)
     shown = (spread > 0) & (subjects[0] >= FEWEST_REPEATED)
+    unpaired = (
+        needed & (own[0] == 0) & (subjects[0] < FEWEST_REPEATED) & ~np.eye(len(names), dtype=bool)
+    )
     flat = influences.reshape(-1, panel.n_subjects).T
     return ErrorCovariance(
         names=names,
@@ -145,6 +155,7 @@ def error_covariance(panel: Panel, options: Options, needed: bool) -> ErrorCovar
         sources=np.where(is_known, "known", np.where(estimated, rule, "reliability")).tolist(),
         repeated=subjects[0].diagonal().tolist(),
         assumed_apart=bool(unseen.any()),
+        unpaired=[names[c] for c in np.flatnonzero(unpaired.any(axis=0))],
         persisting=[names[c] for c in np.flatnonzero(ignored)],
         conflicts=(own[0] - found[0]) / np.where(shown, spread, np.inf),
     )

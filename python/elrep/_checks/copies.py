@@ -1,0 +1,125 @@
+"""Whether readings were copied or sorted, so that they differ by less than their errors."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, islice
+from statistics import NormalDist
+
+import numpy as np
+
+from .._data.rounding import rounding_step, ties_and_steps
+from .._types import Flags, Floats
+from .evidence import Evidence, Replicated, clear_z
+
+_FEWEST_PAIRS = 11
+_FEWEST_COPIES = 6
+_BEYOND_CHANCE = 1.5  # ties, over differences of one step
+_COPIED = 0.9  # the share of equal pairs at which the rest cannot show whether that matters
+_SURPRISE = 7  # rows expected, of which chance leaves none once in a thousand
+_ROUNDING = 1e-9  # of the panel's coordinates, relatively
+_NEAR, _NEAR_SHARE = 0.1, 0.08  # so many SDs from 0 hold this share of normal differences
+_LEAST_SORTED = 0.2  # of the rows; fewer hide about a hundredth of the error
+_SUSPECT = 2  # z, in a sample of the rows
+
+
+def may_be_copied_or_sorted(sample: Floats) -> bool:
+    """From some rows x replicates, and at little cost if they are not."""
+    for a, b in {(0, len(sample.T) - 1), *((k, k + 1) for k in range(len(sample.T) - 1))} - {
+        (0, 0)
+    }:
+        both = ~np.isnan(gaps := sample[:, b] - sample[:, a])
+        if not (n := len(gaps := gaps[both])):
+            continue
+        near = np.count_nonzero(gaps**2 <= _NEAR**2 * (gaps @ gaps) / n) - _NEAR_SHARE * n
+        rises, falls = np.count_nonzero(gaps > 0), np.count_nonzero(gaps < 0)
+        if not rises or not falls:
+            return True
+        crowded = rises + falls < n or near > _SUSPECT * (_NEAR_SHARE * n) ** 0.5
+        if crowded and _copies(sample[both][:, [a, b]], np.ones(n))[0] > 0:
+            return True
+        if abs(rises - falls) > _SUSPECT * n**0.5:
+            share, z = _sorted_share(gaps)
+            if share > _LEAST_SORTED and z > _SUSPECT:
+                return True
+    return False
+
+
+def check_copies(evidence: Evidence) -> Iterator[str]:
+    for covariate in evidence.replicated:
+        pairs = combinations(range(len(covariate.labels)), 2)
+        found = (_on_a_pair(evidence, covariate, a, b) for a, b in pairs)
+        yield from islice(filter(None, found), 1)
+
+
+def _on_a_pair(evidence: Evidence, covariate: Replicated, a: int, b: int) -> str | None:
+    """Copies hide their share s of the error variance, and sorting s^2 / pi of it."""
+    both = covariate.present[:, a] & covariate.present[:, b]
+    if len(pair := covariate.readings[both][:, [a, b]]) < _FEWEST_PAIRS:
+        return None
+    gaps, names = pair[:, 1] - pair[:, 0], f"{covariate.labels[a]!r} and {covariate.labels[b]!r}"
+    gaps[np.abs(gaps) < _ROUNDING * np.abs(pair).max()] = 0
+    noise = evidence.error_variance(covariate) / evidence.true_variance(covariate)
+    share, tied = _copies(pair, evidence.weights[both])
+    many = np.count_nonzero(tied) >= _FEWEST_COPIES
+    if share > _COPIED or (many and covariate.matters(noise * share / (1 - share))):
+        rounded = bool(np.mean(gaps[tied] != 0) > 0.5)
+        return (
+            f"{names} are equal{' but for rounding' * rounded} in "
+            f"{np.count_nonzero(tied):,} of the {len(gaps):,} rows that have both, so the fit sees "
+            "too little error. If one was copied from the other, set the copies to NaN; if they "
+            "are rounded alike, give one reading with its error_variance."
+        )
+    share, z = _sorted_share(gaps)
+    if z > clear_z(len(covariate.labels)) and covariate.matters(noise * share**2 / math.pi):
+        return (
+            f"{names} seem to be sorted in "
+            f"{'all' if share == 1 else f'{share:.0%} or more of the'} rows: the same one is the "
+            "lower even where they nearly agree. That hides part of the error. Put the readings in "
+            "the order in which they were taken, or else in a random order within each row."
+        )
+    return None
+
+
+def _copies(pair: Floats, weights: Floats) -> tuple[float, Flags]:
+    """The share of rows x 2 readings that are equal beyond what rounding explains; and all that
+    are equal, to the coarser one's rounding."""
+    step = max(*map(rounding_step, pair.T), _ROUNDING * np.abs(pair).max())
+    tied, one_step = ties_and_steps(pair[:, 1] - pair[:, 0], step)
+    # Values at a floor or a ceiling, such as an intake of 0, recur without being copies.
+    weights = weights * (
+        np.abs(pair[:, 0] - (pair.min() + pair.max()) / 2) < (np.ptp(pair) - step) / 2
+    )
+    ties, steps = weights @ tied, weights @ one_step
+    return (ties - steps) / weights.sum() if ties > _BEYOND_CHANCE * steps else 0.0, tied
+
+
+def _are_all_sorted(gaps: Floats) -> bool:
+    """A shift could make all differences alike in sign only if it were several of their SDs."""
+    expected = len(gaps) * NormalDist().cdf(-abs(gaps.mean()) / max(gaps.std(), 1e-300))
+    reversals = min(np.count_nonzero(gaps < 0), np.count_nonzero(gaps > 0))
+    return bool(gaps.std() > 0 and expected > _SURPRISE + 10 * reversals)
+
+
+def _sorted_share(gaps: Floats) -> tuple[float, float]:
+    """With its z. Whatever the shift, a tiny difference is as often of one sign as of the other,
+    but sorting a share s makes the odds (1 + s) / (1 - s). So the log odds in the smallest quarter
+    of the differences, and in the next, are extended to 0. Coarse rounding makes that a long
+    way, over which heavy tails could bend them, so its step, in SDs, is taken off."""
+    if _are_all_sorted(gaps):
+        return 1.0, math.inf
+    gaps = gaps[gaps != 0] * (1 if gaps.sum() > 0 else -1)
+    order = np.abs(gaps).argsort()
+    sizes, rises = np.abs(gaps)[order], gaps[order] > 0
+    ends = [0]
+    for quarter in (1, 2):
+        if ends[-1] >= len(sizes):
+            return 0.0, 0.0
+        largest = sizes[max(quarter * len(sizes) // 4, ends[-1])] * (1 + 1e-6)
+        ends.append(int(sizes.searchsorted(largest, "right")))
+    rows = np.diff(ends)
+    near, far = np.add.reduceat(sizes[: ends[2]], ends[:2]) / rows
+    up = np.add.reduceat(rises[: ends[2]], ends[:2], dtype=float) + 0.5
+    down, to_zero = rows + 1 - up, np.array([far, -near]) / (far - near)
+    log_odds = to_zero @ np.log(up / down)
+    share = max(math.tanh(log_odds / 2) - sizes[0] / gaps.std(), 0)
+    return share, log_odds / math.sqrt(to_zero**2 @ (1 / up + 1 / down))
