@@ -147,3 +147,14 @@ def test_the_diagnostics_show_these_influences(method):
     result = study(method, "binomial", "all", 4000).fit()
     shown, derived = result.diagnostics().dfbetas, oracle.influences(result) / result.bse.to_numpy()
     assert np.linalg.norm(shown - derived, axis=0).max() < 0.15
+
+
+def test_rc_allows_for_its_frozen_weights_where_rows_are_unlike():
+    """Without that, the influences on t's coefficient are 2% too small."""
+    design = Design("poisson", "rc", "exchangeable", visits=4, interaction="t", replicates=1)
+    simulated = simulate(sound(design), MANY)
+    result = simulated.fit()
+    t = result.names.index("t")
+    derived = oracle.influences(result)[:, t]
+    measured = oracle.nudged(simulated, result, derived / derived.std())[t] * derived.std()
+    assert measured == pytest.approx(derived @ derived, rel=0.007)
