@@ -70,10 +70,21 @@ def gap(study: Any, result: elrep.Result, measure: Measure, patterns: int = 3) -
     return float(np.sqrt((errors**2).mean(axis=0) / (derived**2).sum(axis=0)).max())
 
 
+def _without(result: elrep.Result, subject: int) -> Any:
+    """The estimate less that of the other subjects' moments, by one Newton step."""
+    fit = fit_of(result)
+    estimate, others = fit.inference.estimate, np.arange(result.n_subjects) != subject
+    totals = estimate.equations.core.totals(estimate.beta, 1.0 * others, 1)
+    return -fit.to_user @ np.linalg.solve(totals.jacobian, totals.moments)
+
+
 def standard_errors(result: elrep.Result, data: pd.DataFrame, options: dict[str, Any]) -> Any:
     """From the derived influences. In a survey, n_h times the variance of the units' totals,
     summed over strata."""
     derived = pd.DataFrame(influences(result), result.subjects)
+    if result.options.method == "weighted":  # a jackknife, which shows where one subject is heavy
+        heaviest = np.unique(derived.abs().to_numpy().argmax(axis=0))
+        derived.iloc[heaviest] = [_without(result, subject) for subject in heaviest]
     if not {"sampling_weights", "strata", "cluster"} & set(options):
         return np.linalg.norm(derived, axis=0)
     design = data.drop_duplicates("id").set_index("id", drop=False).assign(whole=0)
