@@ -177,3 +177,12 @@ def test_a_floor_that_does_no_harm():
     assert_sound(1, data)
     data[["w1", "w2"]] = np.where(readings < 0.4, 0.2, readings)
     assert_sound(1, data)
+
+
+@pytest.mark.parametrize("pair", [["w1", "w2"], ["w1", "w3"]])
+def test_one_pair_among_three_readings(pair):
+    data = table(errors=[0.7] * 3)
+    copied = data.assign(**{pair[1]: data[pair[1]].where(data["chance"] > 0.2, data[pair[0]])})
+    warning(f"'w1' and '{pair[1]}' are equal", copied, THREE)
+    data[pair] = np.sort(data[pair])
+    warning(f"'w1' and '{pair[1]}' seem to be sorted", data, THREE)

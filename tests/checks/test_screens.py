@@ -23,7 +23,7 @@ from sweep_designs import Design
     ids=repr,
 )
 def test_shifts_and_patterns_of_readings_raise_no_doubt(design):
-    # Sorting is screened on a sample, and loosely: chance raises it in one shifted study in twenty.
+    # Copies and sorting are screened on a sample, so loosely that chance raises some doubts.
     assert doubts(fit_of(simulate(design, 4000).fit())) <= {Doubt.COPIES}
 
 

@@ -17,31 +17,37 @@ _BEYOND_CHANCE = 1.5  # ties, over differences of one step
 _COPIED = 0.9  # the share of equal pairs at which the rest cannot show whether that matters
 _SURPRISE = 7  # rows expected, of which chance leaves none once in a thousand
 _ROUNDING = 1e-9  # of the panel's coordinates, relatively
-_NEAR, _NEAR_SHARE = 0.1, 0.08  # so many SDs from 0 hold this share of normal differences
-_LEAST_SORTED = 0.2  # of the rows; fewer hide about a hundredth of the error
-_SUSPECT = 2  # z, in a sample of the rows
+_SUSPECT = 2.6  # z, in a sample of the rows
+_BIN, _BINS = 0.1, 6  # of a difference's root mean square; and those on either side of 0
 
 
 def may_be_copied_or_sorted(sample: Floats) -> bool:
-    """From some rows x replicates, and at little cost if they are not."""
-    for a, b in {(0, len(sample.T) - 1), *((k, k + 1) for k in range(len(sample.T) - 1))} - {
-        (0, 0)
-    }:
-        both = ~np.isnan(gaps := sample[:, b] - sample[:, a])
-        if not (n := len(gaps := gaps[both])):
-            continue
-        near = np.count_nonzero(gaps**2 <= _NEAR**2 * (gaps @ gaps) / n) - _NEAR_SHARE * n
-        rises, falls = np.count_nonzero(gaps > 0), np.count_nonzero(gaps < 0)
-        if not rises or not falls:
-            return True
-        crowded = rises + falls < n or near > _SUSPECT * (_NEAR_SHARE * n) ** 0.5
-        if crowded and _copies(sample[both][:, [a, b]], np.ones(n))[0] > 0:
-            return True
-        if abs(rises - falls) > _SUSPECT * n**0.5:
-            share, z = _sorted_share(gaps)
-            if share > _LEAST_SORTED and z > _SUSPECT:
-                return True
-    return False
+    """Rough forms of the tests below, from one histogram for some rows x replicates: of each one's
+    difference from the one before, and of the last's from the first."""
+    gaps = sample[:, 1:] - sample[:, :-1]
+    gaps = np.append(gaps, sample[:, -1] - sample[:, 0]) if len(sample.T) > 2 else gaps.ravel()
+    if not len(gaps := gaps[gaps == gaps]):
+        return False
+    sizes, total = np.abs(gaps), float(gaps @ gaps)
+    if total == 0:
+        return True
+    bins = np.minimum(np.ceil(sizes * ((len(gaps) / total) ** 0.5 / _BIN)), _BINS + 1)
+    counts = np.bincount((np.copysign(bins, gaps) + _BINS + 1).astype(int), None, 2 * _BINS + 3)
+    (ties, *up), down = counts[_BINS + 1 :].tolist(), counts[_BINS::-1].tolist()
+    step = sizes.min(initial=np.inf, where=sizes > 0) if ties else 0
+    if ties and ties > _BEYOND_CHANCE * (np.count_nonzero(sizes < 1.5 * step) - ties):
+        return True
+    centre, beside = ties + up[0] + down[0], up[1] + down[1]
+    is_fine = step**2 < _BIN**2 / 4 * total / len(gaps)
+    if is_fine and centre - beside > _SUSPECT * (centre + beside) ** 0.5:
+        return True
+    a, b, c, d = (
+        sum(side[j : j + _BINS // 2]) + 0.5 for j in (0, _BINS // 2) for side in (up, down)
+    )
+    jump = (3 * math.log(a / b) - math.log(c / d)) * (1 if sum(up) > sum(down) else -1)
+    if jump > _SUSPECT * math.sqrt(9 / a + 9 / b + 1 / c + 1 / d):
+        return True
+    return min(sum(up), sum(down)) < len(gaps) / 50 and _are_all_sorted(gaps)
 
 
 def check_copies(evidence: Evidence) -> Iterator[str]:

@@ -10,6 +10,8 @@ from .._types import Floats
 from .doubt import Readings
 
 _PER_REPLICATE = 3
+_RIDGE, _SPANNED = 1e-12, 1e-6  # of a working column's sum of squares
+_UNREMARKABLE = 2  # z
 
 
 class Feature(IntEnum):
@@ -46,6 +48,8 @@ class FeatureSums:
         self.products, self._by_subject = readings.core.screen_sums(
             *along, np.array(features), panel.threads
         )
+        ridge = _RIDGE * panel.n_rows  # for given columns that repeat each other
+        self._ridged, self._floor = self.products + ridge * np.eye(len(self.products)), 100 * ridge
         visits = np.diff(panel.starts)
         others = float(visits @ visits) / panel.n_rows - 1  # that an average row's subject has
         self._others = max(others, 1e-9)
@@ -64,16 +68,19 @@ class FeatureSums:
     def z(self, left: list[int], right: list[int], given: Sequence[int] = ()) -> Floats:
         """Of the correlations given those columns and the constant, with the design effect of
         subjects' rows."""
-        both, given, products = [*left, *right], [*given, len(self.exact)], self.products
-        rest, on_given = np.eye(len(products))[:, both], products[given]
-        among = on_given[:, given] + 1e-9 * self._rows * np.eye(len(given))
-        rest[given] -= np.linalg.solve(among, on_given[:, both])
-        covariance, n = rest.T @ products @ rest, len(left)
+        n, m = len(left), len(left) + len(right)
+        at = np.array([*left, *right, *given, len(self.exact)])
+        products = self._ridged[at][:, at]
+        fitted = np.linalg.solve(products[m:, m:], products[m:, :m])
+        covariance = products[:m, :m] - products[:m, m:] @ fitted
         squares = covariance.diagonal()
-        squares = np.where(squares > 1e-6 * products[both, both], squares, np.inf)
-        alike = ((self._by_subject @ rest * rest).sum(axis=0) / squares - 1).clip(0)
-        effects = 1 + alike[:n, None] * alike[n:] / self._others
-        z: Floats = covariance[:n, n:] * np.sqrt(
-            self._rows / effects / squares[:n, None] / squares[n:]
+        squares = np.where(
+            squares > _SPANNED * products.diagonal()[:m] + self._floor, squares, np.inf
         )
+        z: Floats = covariance[:n, n:] * np.sqrt(self._rows / squares[:n, None] / squares[n:])
+        if np.abs(z).max(initial=0) < _UNREMARKABLE:  # and the design effect could only lessen it
+            return z
+        rest = np.vstack([np.eye(m), -fitted])
+        alike = ((self._by_subject[at][:, at] @ rest * rest).sum(axis=0) / squares - 1).clip(0)
+        z /= np.sqrt(1 + alike[:n, None] * alike[n:] / self._others)
         return z

@@ -19,11 +19,14 @@ _FEWEST_PILED = 8
 
 def may_have_levels(sample: Floats) -> bool:
     """From some readings of one replicate."""
-    values, counts = np.unique(sample[sample == sample], return_counts=True)
-    total, ends = counts.sum(), np.append(counts[:3] * (values[:3] != 0), counts[-3:])
-    if np.sort(counts)[-_MOST_LEVELS - 2 :].sum() >= _NEARLY_ALL**3 * total:
-        return True
-    return bool(ends.max() > max(LEAST_BIAS / 2 * total, 3))
+    values = np.sort(sample[sample == sample])
+    strays, few = len(values) // 100, max(int(LEAST_BIAS / 2 * len(values)), 3)
+    if np.count_nonzero(values[1:] != values[:-1]) <= _MOST_LEVELS + 2 + strays:
+        counts = np.sort(np.unique(values, return_counts=True)[1])
+        if counts[: -_MOST_LEVELS - 2].sum() <= 3 * strays:
+            return True
+    low, high = values[strays], values[-1 - strays]
+    return bool(low == values[strays + few] != 0 or high == values[-1 - strays - few])
 
 
 def check_levels(evidence: Evidence) -> Iterator[str]:
