@@ -21,7 +21,7 @@ from .dropout_checks import misfit_warnings
 _OVERSTATED = 10
 _SUSPECT = 3  # which is looked into only if its rate of leaving is so much below the others'
 _EXTREME_WEIGHT = 20  # one visit then stands for this many
-_EXTREME_SHARE = 0.02  # of the squared weights, and so of a variance; a huge study has a few anyway
+_EXTREME_SHARE = 0.05  # of the squared weights, and so of a variance; a huge study has a few anyway
 
 
 @dataclass(frozen=True)
