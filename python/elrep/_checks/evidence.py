@@ -15,7 +15,7 @@ from .._data.grouping import visit_numbers
 from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
 from .._model.spread import from_repeats
-from .._types import Flags, Floats
+from .._types import AnyArray, Flags, Floats
 
 _LEVEL = 0.001  # of each check, so that all together seldom warn of a sound study
 LEAST_BIAS = 0.03  # as a share of the effect: less would not change what a paper says
@@ -47,7 +47,8 @@ class Replicated:
     labels: list[str]
     scarcest: list[str]  # for each replicate, the column whose gaps most often make it missing
     readings: Floats  # rows x replicates, NaN where missing
-    means: Floats  # less the replicates' shifts
+    shifts: Floats  # of the replicates
+    means: Floats  # less those, with center
     slopes: Floats  # of the linear predictor in it
     effect: float  # its strongest coefficient, in standard errors
 
@@ -63,14 +64,23 @@ class Replicated:
     @cached_property
     def scatter(self) -> Floats:
         """The variance among each row's readings, less their shifts; 0 where it has one."""
-        shifted = self.readings - mean_shifts(self.readings)
-        deviations = np.nan_to_num(shifted - mean_reading(shifted)[:, None])
+        shifted = self.readings - self.shifts
+        deviations = np.where(self.present, shifted - mean_reading(shifted)[:, None], 0)
         squares: Floats = np.einsum("ik,ik->i", deviations, deviations)
         return squares / np.maximum(self.counts - 1, 1)
 
     def matters(self, bias: float) -> bool:
         """`bias` is a share of its effect."""
         return bias > LEAST_BIAS and bias * self.effect > LEAST_MOVE
+
+
+def _by_occasion(readings: Floats, labels: AnyArray) -> tuple[Floats, AnyArray]:
+    """An occasion's readings are used together, so each is missing where any is. Returns them so,
+    and for each of the `labels` the one of its occasion that is missing most often."""
+    counts = (absent := np.isnan(readings)).sum(axis=0)
+    least_read = np.take_along_axis(labels, counts.argmax(axis=1)[:, None], 1)
+    scarcest = np.where(counts == counts.max(axis=1, keepdims=True), labels, least_read)
+    return np.where(absent.any(axis=2, keepdims=True), np.nan, readings), scarcest
 
 
 class Regression:
@@ -140,24 +150,17 @@ class Evidence:
         fit, covariates, found = self.fit, self.covariates, []
         slopes = fit.split_params()[1]
         effects = np.abs(slopes) / fit.errors[np.argsort(fit.model.order)][self.panel.n_exact :]
-        every, absent = covariates.readings, np.isnan(covariates.readings)
-        labels = np.array([self._labels(name, every.shape[1]) for name in covariates.names]).T
-        scarcest = labels
+        every, width = covariates.readings, covariates.readings.shape[1]
+        scarcest = labels = np.array([self._labels(name, width) for name in covariates.names]).T
         if len(covariates.names) > 1 and not (covariates.averaged or fit.plan.method.predicts):
-            # An occasion's readings are used together, so each is missing where any is.
-            every = np.where(absent.any(axis=2, keepdims=True), np.nan, every)
-            counts = absent.sum(axis=0)
-            least_read = np.take_along_axis(labels, counts.argmax(axis=1)[:, None], 1)
-            scarcest = np.where(counts == counts.max(axis=1, keepdims=True), labels, least_read)
+            every, scarcest = _by_occasion(every, labels)
         for l, name in enumerate(covariates.names):
-            read, maps = ~absent[:, :, l].all(axis=0), covariates.slopes[:, :, l]
-            readings, names = (
-                every[:, read, l],
-                (labels[read, l].tolist(), scarcest[read, l].tolist()),
-            )
-            means = mean_reading(readings - mean_shifts(readings) * self.options.center)
+            read, maps = ~np.isnan(every[:, :, l]).all(axis=0), covariates.slopes[:, :, l]
+            names = name, l, labels[read, l].tolist(), scarcest[read, l].tolist()
+            shifts = mean_shifts(readings := every[:, read, l])
+            means = mean_reading(readings - shifts * self.options.center)
             effect = float(effects[maps.any(axis=0)].max())
-            found.append(Replicated(name, l, *names, readings, means, maps @ slopes, effect))
+            found.append(Replicated(*names, readings, shifts, means, maps @ slopes, effect))
         return found
 
     def _labels(self, name: str, count: int) -> list[str]:
@@ -181,7 +184,10 @@ class Evidence:
 
     def mean(self, values: Floats, rows: Flags | None = None) -> float:
         weights = self.weights if rows is None else self.weights * rows
-        return float(weights @ np.nan_to_num(values) / weights.sum())
+        total = weights @ values
+        return float(
+            (weights @ np.nan_to_num(values) if np.isnan(total) else total) / weights.sum()
+        )
 
     def spread(self, values: Floats, rows: Flags | None = None) -> float:
         return math.sqrt(self.mean((values - self.mean(values, rows)) ** 2, rows))
