@@ -186,3 +186,10 @@ def test_one_pair_among_three_readings(pair):
     warning(f"'w1' and '{pair[1]}' are equal", copied, THREE)
     data[pair] = np.sort(data[pair])
     warning(f"'w1' and '{pair[1]}' seem to be sorted", data, THREE)
+
+
+def test_whole_numbers_that_are_mostly_reported_exactly_are_no_copies():
+    data = table(errors=(4, 4), true=lambda data, rng: (2 * data["u"]).round())
+    errs = np.random.default_rng(1).random((len(data), 2)) < 0.12
+    data[["w1", "w2"]] = np.where(errs, data[["w1", "w2"]].round(), data[["u"]])
+    assert_sound(1, data)

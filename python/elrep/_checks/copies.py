@@ -15,6 +15,8 @@ _FEWEST_PAIRS = 11
 _FEWEST_COPIES = 6
 _BEYOND_CHANCE = 1.5  # ties, over differences of one step
 _COPIED = 0.9  # the share of equal pairs at which the rest cannot show whether that matters
+# A step of so many SDs is that of years of schooling, say, which are often reported exactly.
+_COARSE = 0.25
 _SURPRISE = 7  # rows expected, of which chance leaves none once in a thousand
 _ROUNDING = 1e-9  # of the panel's coordinates, relatively
 _SUSPECT = 2.6  # z, in a sample of the rows
@@ -96,6 +98,8 @@ def _copies(pair: Floats, weights: Floats) -> tuple[float, Flags]:
         np.abs(pair[:, 0] - (pair.min() + pair.max()) / 2) < (np.ptp(pair) - step) / 2
     )
     ties, steps = weights @ tied, weights @ one_step
+    if step > _COARSE * pair.std() and ties < _COPIED * weights.sum():
+        return 0.0, tied
     return (ties - steps) / weights.sum() if ties > _BEYOND_CHANCE * steps else 0.0, tied
 
 
