@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
 from .._data.convert import as_floats, as_ids, as_times
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
+from .._data.model import Model
 from .._data.outcome import Outcome, Response
 from .._data.panel import Panel
 from .._data.rows import AsRead, Data, DropoutTerms, Keys, Names
@@ -81,7 +83,14 @@ def fit_arrays(
     given = dict(locals())
     reject_unknown(unknown, *Arrays._fields)
     plan = plan_of(among(Options, given))
-    return Result(panel_of(among(Arrays, given), among(Inputs, given), plan), plan)
+
+    def read(plan: Plan) -> tuple[Panel, Model]:
+        panel = panel_of(among(Arrays, given), among(Inputs, given), plan)
+        return panel, Model.of_arrays(panel.names)
+
+    panel, model = read(plan)
+    panel.warnings += on_dropped_rows(panel, plan, read)
+    return Result(panel, plan, model)
 
 
 class Arrays(NamedTuple):

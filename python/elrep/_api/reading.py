@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
 from .._data.panel import Panel
 from .._data.survey import SAMPLING_OPTIONS
@@ -55,7 +56,10 @@ def read_model(
     design.notes += about_the_table
     for note in design.notes:
         warn(note)
-    return build_panel(given, options, family), design
+    panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
+    correcting = max(plans, key=lambda plan: plan.method.corrects)
+    panel.warnings += on_dropped_rows(panel, correcting, lambda x: read_model(*model, inputs, [x]))
+    return panel, design
 
 
 def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]:

@@ -26,6 +26,7 @@ class Accounting:
     subjects_given: int = 0
     rows_dropped: dict[str, int] = field(default_factory=dict)
     rows_incomplete: int = 0  # used, with only some of their replicates
+    rows_partly_read: int = 0  # left out for that, by missing="drop"
 
 
 @dataclass(frozen=True)
@@ -124,15 +125,17 @@ class _RowFilter:
         return flags if self.kept is None else flags & self.kept
 
     def drop_for_readings(self, readings: Floats, names: Sequence[Sequence[str]]) -> None:
-        lacking = np.zeros(readings.shape[:2], dtype=bool, order="F")
+        lacking, given = np.zeros(readings.shape[:2], dtype=bool, order="F"), self.kept
         for k, l in np.ndindex(readings.shape[1:]):
             absent = missing_values(readings[:, k, l], names[k][l])
-            if self._missing == "available":
-                lacking[:, k] |= absent
-            else:
+            lacking[:, k] |= absent
+            if self._missing != "available":
                 self.drop(absent, names[k][l])
-        self.drop(np.all(lacking, axis=1), names[0][0], "no complete reading")
+        self.drop(unread := np.all(lacking, axis=1), names[0][0], "no complete reading")
         self._incomplete = np.any(lacking, axis=1)
+        if self._missing == "drop":
+            partly = self._incomplete & ~unread & (True if given is None else given)
+            self.accounting.rows_partly_read = int(np.count_nonzero(partly))
 
     def keep_to_schedule(self, scheduled: Required) -> Schedule:
         (name,), time = scheduled
