@@ -131,3 +131,20 @@ def test_repeats_in_a_few_clusters_where_readings_are_averaged():
 
 def test_repeats_in_a_third_of_many_clusters():
     assert_sound(1, in_clinics(14), cluster="clinic")
+
+
+def test_dropping_the_rows_read_once_does_not_hide_who_they_are():
+    data = table()
+    assert_sound(1, data.assign(w2=data["w2"].where(data["x"] > 0)), missing="drop")
+    data["w2"] = data["w2"].where(data["chance"] < np.where(data["y"] > 0.5, 0.8, 0.2))
+    warning("depends on the outcome.*Leave out missing='drop'", data, missing="drop")
+    with pytest.warns(elrep.ElrepWarning, match="Leave out missing='drop'"):
+        elrep.fit_arrays(data["y"], np.c_[0 * data["x"] + 1], data[TWO["w"]], missing="drop")
+    assert not fit(data, missing="drop", method="naive_gee")[1]
+
+
+def test_a_choice_by_the_true_value_where_the_effect_is_weak():
+    data = table(slope=0.15)
+    chosen = data.assign(w2=data["w2"].where(data.eval("u + noise > 1")))
+    assert_sound(0.15, chosen)
+    warning("when 'w1' is high", data.assign(w2=data["w2"].where(data["w1"] > 0.5)))

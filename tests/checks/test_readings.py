@@ -193,3 +193,32 @@ def test_whole_numbers_that_are_mostly_reported_exactly_are_no_copies():
     errs = np.random.default_rng(1).random((len(data), 2)) < 0.12
     data[["w1", "w2"]] = np.where(errs, data[["w1", "w2"]].round(), data[["u"]])
     assert_sound(1, data)
+
+
+def intakes(family, slope, errors, n=20_000):
+    data = table(n, 1, family, slope, true=lambda data, rng: rng.gamma(4, 0.5, len(data)))
+    data[TWO["w"]] = data[["u"]].to_numpy() * errors(np.random.default_rng(4), (n, 2))
+    return data
+
+
+def test_counts_of_things_are_no_categories():
+    data = table(true=lambda data, rng: rng.gamma(2, 0.5, len(data)))
+    data[TWO["w"]] = np.random.default_rng(1).poisson(data[["u", "u"]])
+    assert_sound(1, data)
+
+
+def test_days_without_intake_on_a_shifted_scale_are_no_limit():
+    data = intakes(
+        "gaussian", 1, lambda rng, size: rng.gamma(9, 1 / 6.75, size) * (rng.random(size) < 0.75)
+    )
+    assert_sound(1, data.assign(**data[TWO["w"]] - 2))
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_skewed_errors_that_grow_with_the_level(family):
+    def lognormal(cv):
+        return lambda rng, size: rng.lognormal(-(cv**2) / 2, cv, size)
+
+    warning("and so are skewed.*logs", intakes(family, 0.5, lognormal(0.6)), family=family)
+    assert_sound(0.5, intakes(family, 0.5, lognormal(0.2)), family=family)
+    assert_sound(0.5, intakes("gaussian", 0.5, lognormal(0.6)))

@@ -146,3 +146,26 @@ def test_the_summary_says_if_a_covariance_of_errors_is_only_assumed(apart):
     data["v2"] = data["v2"].where(data["chance"] > 0.7 if apart else data["chance"] < 0.3)
     result, _ = fit(data, TWO | {"v": ["v1", "v2"]}, "y ~ x + w + v", error_variance="pooled")
     assert ("'w', 'v' are taken to be uncorrelated" in " ".join(result.summary().notes)) == apart
+
+
+def second_nutrient():
+    """Its errors go with those of w on the same occasion."""
+    data, rng = table(errors=[0.7] * 3), np.random.default_rng(5)
+    for k in "123":
+        error = 0.6 * (data[f"w{k}"] - data["u"]) + 0.5 * rng.normal(size=len(data))
+        data[f"v{k}"] = data["noise"] + error
+    return data
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_lists_whose_occasions_are_out_of_step(method):
+    data, model = second_nutrient(), {"formula": "y ~ x + w + v", "error_variance": "pooled"}
+    lists = {"w": ["w1", "w2", "w3"], "v": ["v2", "v3"]}
+    warning("paired by their places", data, lists, method=method, **model)
+    assert_sound(0, data, lists | {"w": ["w2", "w3", "w1"]}, term="v", method=method, **model)
+
+
+def test_a_covariate_read_once_whose_error_goes_with_anothers():
+    model = second_nutrient(), TWO | {"v": ["v1"]}, "y ~ x + w + v"
+    warning("covariance of 0.[23].* takes 0\\.", *model, error_variance={"v": 0.43})
+    assert_sound(0, *model, term="v", error_variance={"v": 0.43, "w": 0.49, ("w", "v"): 0.29})

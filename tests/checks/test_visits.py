@@ -89,3 +89,13 @@ def test_a_lag_needs_a_table_in_the_order_of_the_visits(where):
     by_visit = data.sort_values(["t", "id"])
     assert "order" not in fit(by_visit, **model)[1]
     assert "not in the order of 't'. Sort" in fit(by_visit.iloc[::-1], **model)[1]
+
+
+@pytest.mark.parametrize("corr", ["independence", "exchangeable"])
+def test_extra_visits_for_those_with_a_high_response(corr):
+    data, formula = table(20_000, 4), "y ~ x + t + g + w"
+    scheduled, high = data["t"] % 3 == 0, data.eval("y - u").groupby(data["id"]).transform("first")
+    extra = data[scheduled | ((high > -0.5) & (data["g"] == 1))]
+    warning("more visits between their first and their last", extra, TWO, formula, corr=corr)
+    assert_sound(0, data[scheduled], TWO, formula, term="g", corr=corr)
+    assert_sound(0, data[scheduled | (data["chance"] < 0.5)], TWO, formula, term="g", corr=corr)

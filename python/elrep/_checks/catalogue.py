@@ -9,11 +9,13 @@ from .differences import check_differences
 from .doubt import Doubt
 from .evidence import Evidence
 from .levels import check_levels
+from .occasions import check_occasions
 from .protocol import check_protocol
 from .scarcity import check_clusters_with_repeats, check_rare_replicates
 from .screen import doubts
+from .skewness import check_skewness
 from .variances import check_error_variance
-from .visits import check_attendance, check_other_visits
+from .visits import check_attendance, check_extra_visits, check_other_visits
 
 Check = Callable[[Evidence], Iterator[str]]
 
@@ -26,10 +28,16 @@ _GROUPS: list[dict[Doubt, Check]] = [
         Doubt.PROTOCOL: check_protocol,
         Doubt.DIFFERENCES: check_differences,
         Doubt.ERROR_VARIANCE: check_error_variance,
+        Doubt.OCCASIONS: check_occasions,
+        Doubt.SKEWNESS: check_skewness,
         Doubt.TRUE_VARIANCE: check_true_variance,
         Doubt.APPROXIMATION: check_approximation,
     },
-    {Doubt.ATTENDANCE: check_attendance, Doubt.OTHER_VISITS: check_other_visits},
+    {
+        Doubt.ATTENDANCE: check_attendance,
+        Doubt.EXTRA_VISITS: check_extra_visits,
+        Doubt.OTHER_VISITS: check_other_visits,
+    },
 ]
 
 

@@ -65,7 +65,7 @@ def _on_a_pair(evidence: Evidence, covariate: Replicated, a: int, b: int) -> str
     if len(pair := covariate.readings[both][:, [a, b]]) < _FEWEST_PAIRS:
         return None
     gaps, names = pair[:, 1] - pair[:, 0], f"{covariate.labels[a]!r} and {covariate.labels[b]!r}"
-    gaps[np.abs(gaps) < _ROUNDING * np.abs(pair).max()] = 0
+    gaps[np.abs(gaps) < (noise_floor := _ROUNDING * np.abs(pair).max())] = 0
     noise = evidence.error_variance(covariate) / evidence.true_variance(covariate)
     share, tied = _copies(pair, evidence.weights[both])
     many = np.count_nonzero(tied) >= _FEWEST_COPIES
@@ -77,7 +77,8 @@ def _on_a_pair(evidence: Evidence, covariate: Replicated, a: int, b: int) -> str
             "too little error. If one was copied from the other, set the copies to NaN; if they "
             "are rounded alike, give one reading with its error_variance."
         )
-    share, z = _sorted_share(gaps)
+    # Rows at both floors have one difference, which is not 0 if each column has its own scale.
+    share, z = _sorted_share(gaps[(pair > pair.min(axis=0) + noise_floor).any(axis=1)])
     if z > clear_z(len(covariate.labels)) and covariate.matters(noise * share**2 / math.pi):
         return (
             f"{names} seem to be sorted in "
@@ -115,6 +116,8 @@ def _sorted_share(gaps: Floats) -> tuple[float, float]:
     but sorting a share s makes the odds (1 + s) / (1 - s). So the log odds in the smallest quarter
     of the differences, and in the next, are extended to 0. Coarse rounding makes that a long
     way, over which heavy tails could bend them, so its step, in SDs, is taken off."""
+    if len(gaps) < _FEWEST_PAIRS:
+        return 0.0, 0.0
     if _are_all_sorted(gaps):
         return 1.0, math.inf
     gaps = gaps[gaps != 0] * (1 if gaps.sum() > 0 else -1)

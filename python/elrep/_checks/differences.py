@@ -23,8 +23,8 @@ _WARNINGS = {
         "The difference between {a!r} and {b!r} changes with {against!r}, by {size:.2g} SD of "
         "{name!r} for each of its own. An error that depends on a covariate biases that "
         "covariate's coefficient, unless it cancels in the mean reading; if so, report "
-        "method='weighted'. Otherwise leave out the replicate at fault; with one left, give its "
-        "error_variance."
+        "method='lin', which weighs the replicates alike. Otherwise leave out the replicate at "
+        "fault; with one left, give its error_variance."
     ),
     "replicate": (
         "{against!r} is closer to one of {a!r} and {b!r} than to the other, by {size:.0%} of the "

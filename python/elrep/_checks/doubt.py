@@ -20,9 +20,12 @@ class Doubt(Enum):
     PROTOCOL = auto()
     DIFFERENCES = auto()
     ERROR_VARIANCE = auto()
+    OCCASIONS = auto()
+    SKEWNESS = auto()
     TRUE_VARIANCE = auto()
     APPROXIMATION = auto()
     ATTENDANCE = auto()
+    EXTRA_VISITS = auto()
     OTHER_VISITS = auto()
 
 

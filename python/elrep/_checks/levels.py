@@ -7,12 +7,14 @@ import numpy as np
 
 from .._data.rounding import distinct_values
 from .._types import Floats
-from .evidence import LEAST_BIAS, Evidence
+from .evidence import LEAST_BIAS, Evidence, Replicated
 
 _MOST_LEVELS = 10
 _FEW_LEVELS = 5
 _NEARLY_ALL = 0.99  # of the readings, so that a stray value changes nothing
 _AT_THE_ENDS = 0.1  # the share in the two end levels from which a longer scale counts as bounded
+_THIN = 0.05  # of the readings
+_APART = 1.3  # the scatter beside a piled reading, over that of the other rows
 _PILED = 3  # times as many as have the next value
 _FEWEST_PILED = 8
 
@@ -33,7 +35,7 @@ def check_levels(evidence: Evidence) -> Iterator[str]:
     for covariate in evidence.replicated:
         readings = covariate.readings[covariate.present]
         values, counts = distinct_values(readings)
-        if levels := _levels(counts):
+        if levels := _levels(values, counts):
             if covariate.matters(1 - evidence.reliability(covariate)):
                 yield (
                     f"The readings of {covariate.name!r} have {levels} levels. An error in such a "
@@ -45,7 +47,7 @@ def check_levels(evidence: Evidence) -> Iterator[str]:
             continue
         for end, sign in (("least", 1), ("greatest", -1)):
             limit, share, centre, bias = _at_the_floor(sign * values[::sign], counts[::sign])
-            if covariate.matters(bias):
+            if covariate.matters(bias) and _lie_near(covariate, sign * limit):
                 yield (
                     f"{share:.0%} of the readings of {covariate.name!r} have the {end} value, "
                     f"{sign * limit:.6g}, as at a limit of detection. Their errors then pull "
@@ -56,13 +58,26 @@ def check_levels(evidence: Evidence) -> Iterator[str]:
                 )
 
 
-def _levels(counts: Floats) -> int:
+def _lie_near(covariate: Replicated, limit: float) -> bool:
+    """A reading that stops at a limit has its fellows nearby. A day without intake has not."""
+    piled, paired = np.isclose(covariate.readings, limit, 1e-7).sum(axis=1), covariate.counts > 1
+    beside, others = paired & (piled > 0) & (piled < covariate.counts), paired & (piled == 0)
+    if not (beside.any() and others.any()):
+        return True
+    return bool(covariate.scatter[beside].mean() < _APART * covariate.scatter[others].mean())
+
+
+def _levels(values: Floats, counts: Floats) -> int:
     """Of a bounded scale; otherwise 0."""
     usual, total = np.sort(counts)[::-1], counts.sum()
     levels = 1 + int(np.searchsorted(usual.cumsum(), _NEARLY_ALL * total))
     if levels > min(_MOST_LEVELS, total / 5):
         return 0
-    ends = counts[counts >= usual[levels - 1]][[0, -1]].sum() / total
+    lowest, highest = np.flatnonzero(counts >= usual[levels - 1])[[0, -1]]
+    tails_off = counts[highest] < _THIN * total and counts[highest + 1 :].sum() > 1
+    if values[0] == 0 and levels > 2 and tails_off:  # counts of things, which have no top level
+        return 0
+    ends = (counts[lowest] + counts[highest]) / total
     return levels if levels <= _FEW_LEVELS or ends > _AT_THE_ENDS else 0
 
 

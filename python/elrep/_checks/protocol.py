@@ -12,6 +12,7 @@ _TESTS = 4  # for each replicate: the outcome and a reading, and the square of e
 # A slope moves by about twice the shift, in SDs, of the outcome among the rows read again.
 _BIAS_PER_SHIFT = 2
 _BINS = 10  # of the outcome, within which a reading is judged if repeats may depend on that
+_CLEARLY_SHORT = 2  # z
 _NEARLY_ALL = 0.9  # of the rows
 
 
@@ -134,7 +135,9 @@ def _on_values(
     if z_reading > max(least, z_outcome):
         if not covariate.matters(by_reading * (1 - evidence.reliability(covariate))):
             return None
-        return _Found(z_reading, _by_reading(taken, covariate, k, first, alone))
+        if not (harms or _may_regress(taken, covariate, k, first)):
+            return None
+        return _Found(z_reading, _by_reading(taken, covariate, k, first, alone, harms))
     biased = harms and z_outcome > least and covariate.matters(_BIAS_PER_SHIFT * by_outcome)
     warning = _by_outcome(evidence, covariate.scarcest[k]) if biased else None
     return _Found(z_outcome, warning) if warning else None
@@ -146,12 +149,31 @@ def _reading(covariate: Replicated, k: int) -> Floats:
     return np.where(np.isnan(values), covariate.means, values)
 
 
-def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int, alone: bool) -> str:
-    """Choosing rows by one reading `alone` leaves the other's regression on it as it was. That
-    slope is the reliability, given the exact columns."""
-    evidence, (values, again) = taken.evidence, covariate.readings[:, [first, k]].T
-    both = evidence.rest(np.c_[values, again], evidence.exact, taken.rows & ~np.isnan(again))
-    slope = evidence.mean(both[:, 0] * both[:, 1]) / evidence.mean(both[:, 0] ** 2)
+def _slope_of_repeat(evidence: Evidence, pair: Floats) -> float:
+    """Choosing rows by one reading alone leaves the other's regression on it as it was. That slope
+    is the reliability, given the exact columns."""
+    first, again = evidence.rest(pair, evidence.exact, ~np.isnan(pair.sum(axis=1))).T
+    return evidence.mean(first * again) / evidence.mean(first**2)
+
+
+def _may_regress(taken: _Taken, covariate: Replicated, k: int, first: int) -> bool:
+    """A reading that was chosen for itself is followed by one nearer the mean. False if the repeat
+    clearly falls short of that, as it does after a choice by the true value."""
+    evidence, pair = taken.evidence, covariate.readings[:, [first, k]]
+    both = ~np.isnan(pair.sum(axis=1))
+    chosen = evidence.mean(evidence.rest(pair[:, 0], evidence.exact, taken.rows), both)
+    fall = (1 - _slope_of_repeat(evidence, pair)) * chosen
+    short = np.where(both, fall - (pair[:, 0] - pair[:, 1]), 0)
+    is_near_zero = abs(fall - evidence.mean(short, both)) < abs(fall) / 2
+    return not (is_near_zero and evidence.z(short) > _CLEARLY_SHORT)
+
+
+def _by_reading(
+    taken: _Taken, covariate: Replicated, k: int, first: int, alone: bool, harms: bool
+) -> str:
+    """`alone` says that the reading explains the choice by itself."""
+    evidence, values = taken.evidence, covariate.readings[:, first]
+    slope = _slope_of_repeat(evidence, covariate.readings[:, [first, k]])
     rest = evidence.rest(values, evidence.exact, taken.rows)
     variance = (1 - slope) * evidence.spread(rest, taken.rows) ** 2
     shift, label = taken.shift(taken.standardised(values)), covariate.labels[first]
@@ -169,7 +191,7 @@ def _by_reading(taken: _Taken, covariate: Replicated, k: int, first: int, alone:
             f", or else error_variance={{{covariate.name!r}: {variance:.3g}}}, which the repeats "
             "imply if the covariate is normal"
         )
-    elif not alone:
+    if not (alone and harms):
         remedy += ". A choice by the true value, as seen elsewhere, looks the same and does no harm"
     return (
         f"{covariate.labels[k]!r} is read mostly when {label!r} is {when}. A protocol that repeats "

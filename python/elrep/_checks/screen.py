@@ -19,8 +19,10 @@ from .copies import may_be_copied_or_sorted
 from .doubt import Doubt, Readings, suspect
 from .evidence import LEAST_BIAS
 from .levels import may_have_levels
+from .occasions import may_be_mispaired
 from .scarcity import repeats_in_few_clusters
 from .screen_pass import doubts_of_features
+from .skewness import may_be_skewed
 
 _ROUGHLY = 0.7  # and a rough bias, as a share
 
@@ -60,6 +62,10 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
             yield Doubt.LEVELS
         if may_be_copied_or_sorted(sample):
             yield Doubt.COPIES
+        if fit.family.is_curved and not fit.plan.method.predicts and may_be_skewed(sample):
+            yield Doubt.SKEWNESS
+    if used and may_be_mispaired(panel.some_readings, used.own[0]):
+        yield Doubt.OCCASIONS
     if (
         panel.survey
         and panel.survey.clustered

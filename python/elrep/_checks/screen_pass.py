@@ -26,6 +26,7 @@ def doubts_of_features(fit: Fit, readings: Readings) -> Iterator[Doubt]:
     curved = plan.method.predicts and fit.family.is_curved
     chosen: set[int] = {
         *[Feature.RESPONSE, Feature.MEAN, Feature.RETURNS, Feature.LAST_RESIDUAL] * leaves,
+        *[Feature.VISIT] * leaves,
         *[Feature.GAP_SQUARED, Feature.PAIRED, Feature.MEAN, Feature.RESPONSE] * pools,
         *[Feature.VISIT, Feature.RETURNS] * pools,
         *[Feature.MEAN, Feature.MEAN_SQUARED] * (predicts or curved),
@@ -38,9 +39,12 @@ def doubts_of_features(fit: Fit, readings: Readings) -> Iterator[Doubt]:
     sums = FeatureSums(fit, readings, chosen)
     at, exact = sums.places, sums.exact
     if leaves:
-        overall = sums.z(at(Feature.RETURNS), at(Feature.RESPONSE), exact + at(Feature.MEAN))
-        if suspect(np.hstack([overall, sums.z(at(Feature.LAST_RESIDUAL), exact)])):
+        visits = at(Feature.RETURNS, Feature.VISIT)
+        returns, place = sums.z(visits, at(Feature.RESPONSE), exact + at(Feature.MEAN))
+        if suspect(np.append(returns, sums.z(at(Feature.LAST_RESIDUAL), exact))):
             yield Doubt.ATTENDANCE
+        if suspect(np.append(returns, place)):
+            yield Doubt.EXTRA_VISITS
     if readings.incomplete:
         yield from _of_who_is_read(fit, sums)
         yield from _of_gaps(fit, sums)

@@ -15,6 +15,7 @@ from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z
 # A coefficient nearer to 0 is judged as if it were this many SDs of the response for one of its
 # covariate, since any bias is a large share of nothing.
 _MODEST_EFFECT = 0.3
+_SOME_VISITS = 0.1  # less than this is rounding, where all follow one schedule until they leave
 _SECOND_ORDER = 0.2  # standard errors by which two fits may differ beyond their influences
 
 
@@ -91,6 +92,34 @@ def check_attendance(evidence: Evidence) -> Iterator[str]:
         finding = f"Who comes back depends strongly on {response!r}, which biases the estimates"
     remedy = f"dropout={terms!r}" if fit.model.formula else f"the terms {terms} as dropout"
     yield f"{finding}. Pass {remedy}, with the visit's number as the time."
+
+
+def check_extra_visits(evidence: Evidence) -> Iterator[str]:
+    """Given when they were last seen, subjects with more visits must be like those with fewer.
+    If not, weights that undo their numbers show what that does."""
+    fit, panel = evidence.fit, evidence.panel
+    if panel.time is None or panel.dropout:
+        return
+    ranks = np.unique(panel.time, return_inverse=True)[1]
+    ends = panel.by_row(np.c_[ranks[panel.starts[:-1]], ranks[panel.starts[1:] - 1]])
+    visits = 1.0 * panel.by_row(np.diff(panel.starts))
+    extra = evidence.rest(visits, np.hstack([evidence.exact, ends]))
+    products = extra * evidence.pearson(evidence.predictor)
+    if np.abs(extra).max() < _SOME_VISITS or evidence.z(products) < clear_z(1):
+        return
+    weights = evidence.weights * (ends[:, 1] - ends[:, 0] + 1).clip(max=visits.max()) / visits
+    try:
+        even = fit.refit(weights / weights.mean(), corr="independence")
+    except ElrepError:
+        return
+    if (moves := np.abs(even.params - fit.params) / fit.errors * _large(fit, even)).any():
+        j, side = moves.argmax(), "higher" if evidence.mean(products) > 0 else "lower"
+        yield (
+            f"Subjects whose {panel.names.response!r} is {side} than expected have more visits "
+            f"between their first and their last. Weighting against that moves {fit.names[j]!r} "
+            f"from {fit.params[j]:.4g} to about {even.params[j]:.4g}. Fit only the visits that "
+            "were scheduled for all."
+        )
 
 
 def check_other_visits(evidence: Evidence) -> Iterator[str]:

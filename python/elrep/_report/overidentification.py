@@ -12,7 +12,7 @@ ADVICE = {
     "mean": "The replicates' means differ. Fit with center=True.",
     "covariate": (
         "A replicate's error depends on a covariate. If that cancels in the mean reading, report "
-        "method='weighted'. If one replicate is at fault (often the first), leave it out; with one "
+        "method='lin'. If one replicate is at fault (often the first), leave it out; with one "
         "left, give its error_variance."
     ),
     "replicate": (
