@@ -4,7 +4,7 @@ import pytest
 
 import sweep
 
-SLICE = range(12)
+SLICE = range(24)
 
 
 @pytest.mark.parametrize("number", SLICE)

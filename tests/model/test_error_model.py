@@ -119,6 +119,7 @@ def test_copies_that_were_rounded_apart():
 
 
 @pytest.mark.parametrize("coarsen", [lambda w: (w * 4).round() / 4, lambda w: w.clip(-0.3)])
+@pytest.mark.filterwarnings("ignore:.*limit of detection")
 def test_rounding_and_floors_make_no_copies(coarsen):
     y, readings, rows = with_copies(0)
     assert slope_of(y, coarsen(readings), rows, corr="independence")[2] == 0
