@@ -55,3 +55,9 @@ def test_the_usual_reading_may_be_the_one_that_is_chosen():
     result, said = fit(data)
     assert Doubt.PROTOCOL in doubts(fit_of(result))
     assert "'w1' is read mostly when 'w2' is high" in said
+
+
+def test_a_clear_choice_of_very_few_rows_raises_no_doubt():
+    data = table(100_000)
+    data["w2"] = data["w2"].mask(data["chance"] < np.where(data["y"] > 0, 0.006, 0.001))
+    assert Doubt.PROTOCOL not in doubts(fit_of(fit(data)[0]))

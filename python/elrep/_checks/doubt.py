@@ -10,6 +10,7 @@ from .._types import Floats
 from .evidence import clear_z
 
 _MARGIN = 0.4  # by which a rough z may fall short of the careful one
+ROUGHLY = 0.7  # and a rough bias, as a share
 
 
 class Doubt(Enum):

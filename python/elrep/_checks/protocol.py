@@ -10,7 +10,7 @@ from .evidence import Evidence, Regression, Replicated, clear_z
 
 _TESTS = 4  # for each replicate: the outcome and a reading, and the square of each
 # A slope moves by about twice the shift, in SDs, of the outcome among the rows read again.
-_BIAS_PER_SHIFT = 2
+BIAS_PER_SHIFT = 2
 _BINS = 10  # of the outcome, within which a reading is judged if repeats may depend on that
 _CLEARLY_SHORT = 2  # z
 _NEARLY_ALL = 0.9  # of the rows
@@ -138,7 +138,7 @@ def _on_values(
         if not (harms or _may_regress(taken, covariate, k, first)):
             return None
         return _Found(z_reading, _by_reading(taken, covariate, k, first, alone, harms))
-    biased = harms and z_outcome > least and covariate.matters(_BIAS_PER_SHIFT * by_outcome)
+    biased = harms and z_outcome > least and covariate.matters(BIAS_PER_SHIFT * by_outcome)
     warning = _by_outcome(evidence, covariate.scarcest[k]) if biased else None
     return _Found(z_outcome, warning) if warning else None
 

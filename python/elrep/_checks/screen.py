@@ -16,15 +16,13 @@ from .._inference.fit import Fit
 from .._types import Flags, Floats
 from .approximation import blurring
 from .copies import may_be_copied_or_sorted
-from .doubt import Doubt, Readings, suspect
+from .doubt import ROUGHLY, Doubt, Readings, suspect
 from .evidence import LEAST_BIAS
 from .levels import may_have_levels
 from .occasions import may_be_mispaired
 from .scarcity import repeats_in_few_clusters
 from .screen_pass import doubts_of_features
 from .skewness import may_be_skewed
-
-_ROUGHLY = 0.7  # and a rough bias, as a share
 
 
 def doubts(fit: Fit) -> set[Doubt]:
@@ -113,7 +111,7 @@ def _blurs(fit: Fit, level: float) -> bool:
     whole = max(float(np.sum(fit.inference.estimate.beta[panel.n_exact :] ** 2)), error, 1e-12)
     eta, variance = level + whole**0.5 * np.array([-1, 1]), np.full(2, error * (1 - error / whole))
     low, high = blurring(fit.family, eta, variance, 0 * eta) / fit.family.variance(eta)
-    return bool(max(abs(high + low), abs(high - low) / whole**0.5) / 2 > _ROUGHLY * LEAST_BIAS)
+    return bool(max(abs(high + low), abs(high - low) / whole**0.5) / 2 > ROUGHLY * LEAST_BIAS)
 
 
 @lru_cache(64)

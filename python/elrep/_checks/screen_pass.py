@@ -6,9 +6,10 @@ import numpy as np
 
 from .._inference.fit import Fit
 from .._model.spread import FEWEST_REPEATED
-from .doubt import Doubt, Readings, suspect
-from .evidence import clear_z
+from .doubt import ROUGHLY, Doubt, Readings, suspect
+from .evidence import LEAST_BIAS, LEAST_MOVE, clear_z
 from .features import Feature, FeatureSums
+from .protocol import BIAS_PER_SHIFT
 
 _SKEW_NOISE = 3**0.5  # a normal variable's correlation with its square varies this much more
 
@@ -65,13 +66,28 @@ def _of_who_is_read(fit: Fit, sums: FeatureSums) -> Iterator[Doubt]:
     # With selected repeats the response is given, and otherwise it is tested too.
     response, selects = at(Feature.RESPONSE, Feature.RESPONSE_SQUARED), fit.plan.selects_repeats
     given, tested = sums.exact + response * selects, response * (not selects)
-    z = [sums.z(has_others, [*tested, usual, *at(Feature.USUAL_SQUARED)], [*given, has_usual])]
-    if len(others) > 1:
-        z.append(sums.z(has_others, at(Feature.GAP_SQUARED), sums.exact + at(Feature.PAIRED)))
+    on_usual = [usual, *at(Feature.USUAL_SQUARED)]
+    z = [sums.z(has_others, tested + on_usual, [*given, has_usual])]
     if products[has_usual, has_usual] < fit.panel.n_rows:
         z.append(sums.z([has_usual], tested + others, given + has_others))
-    if suspect(np.concatenate(z, axis=None)):
-        yield Doubt.PROTOCOL
+    by_outcome = max(np.abs(each[:, : len(tested)]).max(initial=0) for each in z)
+    if len(others) > 1:
+        z.append(sums.z(has_others, at(Feature.GAP_SQUARED), sums.exact + at(Feature.PAIRED)))
+    if suspect(every := np.concatenate(z, axis=None)):
+        worst = max(BIAS_PER_SHIFT * by_outcome, np.abs(every).max())
+        if _may_matter(fit, worst, products[has_others, has_others].min()):
+            yield Doubt.PROTOCOL
+
+
+def _may_matter(fit: Fit, z: float, rows_read: float) -> bool:
+    """Where nearly all rows have a reading, even a clear choice shifts them by next to nothing.
+    In SDs, that shift is the correlation times the root of the odds against being read."""
+    panel = fit.panel
+    correlation = z / panel.n_subjects**0.5  # at most, whatever the design effect
+    shift = correlation * (panel.n_rows / max(rows_read, 1) - 1) ** 0.5
+    effect = np.abs(fit.params / fit.errors)[fit.model.order >= panel.n_exact].max()
+    bias = shift / ROUGHLY
+    return bool(bias > LEAST_BIAS and bias * effect > LEAST_MOVE)
 
 
 def _of_gaps(fit: Fit, sums: FeatureSums) -> Iterator[Doubt]:
