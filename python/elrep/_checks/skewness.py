@@ -33,9 +33,11 @@ def check_skewness(evidence: Evidence) -> Iterator[str]:
         heights = mean_reading(covariate.readings) - np.nanmin(covariate.readings)
         scatter, level = covariate.scatter, evidence.own(covariate)
         true_squares = evidence.mean(heights**2 - scatter / covariate.counts, paired)
-        cv = (evidence.mean(scatter, paired) / true_squares) ** 0.5
         if evidence.z((scatter - evidence.mean(scatter, paired)) * paired * level) < clear_z(1):
             continue
+        if true_squares <= 0:  # no row has two readings above the floor
+            continue
+        cv = (evidence.mean(scatter, paired) / true_squares) ** 0.5
         true_heights = (heights - (1 - evidence.reliability(covariate) ** 0.5) * level).clip(0)
         # The slope of k in the height, over rows that count by the variance of their response.
         eta = evidence.predictor + covariate.slopes * (true_heights - heights)
