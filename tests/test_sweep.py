@@ -4,7 +4,7 @@ import pytest
 
 import sweep
 
-SLICE = range(24)
+SLICE = range(36)
 
 
 @pytest.mark.parametrize("number", SLICE)
