@@ -30,6 +30,11 @@ def clear_z(tests: int) -> float:
     return -NormalDist().inv_cdf(_LEVEL / 2 / max(tests, 1))
 
 
+def matters(bias: float, effect: float) -> bool:
+    """`bias` is a share of an effect of so many standard errors."""
+    return bool(bias > LEAST_BIAS and bias * effect > LEAST_MOVE)
+
+
 def z_value(panel: Panel, values: Floats) -> float:
     """For the hypothesis that the total of a value for each row has the mean 0."""
     sums = panel.by_subject(values)
@@ -71,7 +76,7 @@ class Replicated:
 
     def matters(self, bias: float) -> bool:
         """`bias` is a share of its effect."""
-        return bias > LEAST_BIAS and bias * self.effect > LEAST_MOVE
+        return matters(bias, self.effect)
 
 
 def _by_occasion(readings: Floats, labels: AnyArray) -> tuple[Floats, AnyArray]:

@@ -27,6 +27,18 @@ def _large(fit: Fit, other: Fit) -> Flags:
     return large
 
 
+def _largest_move(fit: Fit, weighted: Fit) -> str | None:
+    """In words; None if none matters."""
+    moves = np.abs(weighted.params - fit.params) / fit.errors * _large(fit, weighted)
+    if not moves.any():
+        return None
+    j = moves.argmax()
+    return (
+        f"Weighting against that moves {fit.names[j]!r} from {fit.params[j]:.4g} to about "
+        f"{weighted.params[j]:.4g}"
+    )
+
+
 class _Leaving(NamedTuple):
     weights: Floats  # of the rows, against it
     side: str  # of the expected response, on which the leavers lie
@@ -76,18 +88,13 @@ def check_attendance(evidence: Evidence) -> Iterator[str]:
     try:
         if not (leaving := _against_leaving(evidence)):
             return
-        weighted = fit.refit(leaving.weights)
-        moves = np.abs(weighted.params - fit.params) / fit.errors * _large(fit, weighted)
-        if not moves.any():
+        if not (move := _largest_move(fit, fit.refit(leaving.weights))):
             return
-        j, who = moves.argmax(), f"Subjects whose {response!r} is {leaving.side} than expected"
+        who = f"Subjects whose {response!r} is {leaving.side} than expected"
         if leaving.term:
             who = f"Depending on {leaving.term!r}, subjects with a high or a low {response!r}"
             terms += f" * {leaving.term}"
-        finding = (
-            f"{who} have fewer visits afterwards. Weighting against that moves {fit.names[j]!r} "
-            f"from {fit.params[j]:.4g} to about {weighted.params[j]:.4g}"
-        )
+        finding = f"{who} have fewer visits afterwards. {move}"
     except ElrepError:
         finding = f"Who comes back depends strongly on {response!r}, which biases the estimates"
     remedy = f"dropout={terms!r}" if fit.model.formula else f"the terms {terms} as dropout"
@@ -112,13 +119,12 @@ def check_extra_visits(evidence: Evidence) -> Iterator[str]:
         even = fit.refit(weights / weights.mean(), corr="independence")
     except ElrepError:
         return
-    if (moves := np.abs(even.params - fit.params) / fit.errors * _large(fit, even)).any():
-        j, side = moves.argmax(), "higher" if evidence.mean(products) > 0 else "lower"
+    if move := _largest_move(fit, even):
+        side = "higher" if evidence.mean(products) > 0 else "lower"
         yield (
             f"Subjects whose {panel.names.response!r} is {side} than expected have more visits "
-            f"between their first and their last. Weighting against that moves {fit.names[j]!r} "
-            f"from {fit.params[j]:.4g} to about {even.params[j]:.4g}. Fit only the visits that "
-            "were scheduled for all."
+            f"between their first and their last. {move}. Fit only the visits that were scheduled "
+            "for all."
         )
 
 
