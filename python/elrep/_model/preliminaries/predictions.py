@@ -40,9 +40,8 @@ class MeanReadings:
         self.shifts, present = MeanShifts(panel, center), ~np.isnan(readings)
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
         _, examples, self._pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
-        shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
-        self.overlap = np.einsum("gkc,gkd->gcd", shares, shares)  # Omega over Sigma
-        self.shares, self.row_overlap = self.by_row(shares), self.by_row(self.overlap)
+        self._shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
+        self.overlap = np.einsum("gkc,gkd->gcd", self._shares, self._shares)  # Omega over Sigma
 
         # The working columns are linear in the covariates; this is their value at the mean reading.
         self.maps = np.asfortranarray(column_maps(panel))
@@ -55,6 +54,14 @@ class MeanReadings:
         """In column order, in which einsum's inner loop runs over the rows, and not over a pair of
         covariates."""
         return patterns.T.take(self._pattern, axis=-1).T
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self.by_row(self._shares)
+
+    @cached_property
+    def row_overlap(self) -> Floats:
+        return self.by_row(self.overlap)
 
     @cached_property
     def need_for_recalibration(self) -> float:
