@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
@@ -238,22 +238,27 @@ def _reasons(
     return [*reasons, Required([program.expression], absent)]
 
 
+def _expressions_with(
+    programs: Mapping[str, Program], trait: Callable[[Operation], bool]
+) -> list[str]:
+    return [
+        expression
+        for expression, program in programs.items()
+        if any(isinstance(step, Operation) and trait(step) for step in program.steps)
+    ]
+
+
 def across_subjects(programs: Mapping[str, Program], subject: str, then: str = "") -> list[str]:
     return [
         f"{expression!r} takes values from neighbouring rows, even those of another subject. To "
         f"stay within subjects, write it like x.groupby({subject}).shift(){then}."
-        for expression, program in programs.items()
-        if any(isinstance(step, Operation) and step.crosses_subjects for step in program.steps)
+        for expression in _expressions_with(programs, lambda step: step.crosses_subjects)
     ]
 
 
 def out_of_order(programs: Mapping[str, Program], keys: Keys) -> list[str]:
     """A lag is of the row above, which is the visit before only in a sorted table."""
-    ordered = [
-        expression
-        for expression, program in programs.items()
-        if any(isinstance(step, Operation) and step.follows_order for step in program.steps)
-    ]
+    ordered = _expressions_with(programs, lambda step: step.follows_order)
     if not ordered or keys.time is None or keys.subject is None:
         return []
     rows = np.argsort(keys.subject, kind="stable")
