@@ -4,20 +4,14 @@
 
 #include "core/simd/dense.hpp"
 #include "core/simd/parallel.hpp"
+#include "core/simd/product.hpp"
 
 namespace elrep {
 namespace {
 
 // out = the last `rows` rows of a matrix, times each subject's vector.
-ELREP_KERNEL void times_lanes(const RowMatrix& matrix, Index rows, const Lanes* vector,
-                              Lanes* out) {
-  const Index columns = matrix.cols();
-  const double* entry = matrix.data() + ((matrix.rows() - rows) * columns);
-  for (Index i = 0; i < rows; ++i) {
-    Lanes sum = Lanes::Zero();
-    for (Index j = 0; j < columns; ++j) sum += *entry++ * vector[j];
-    out[i] = sum;
-  }
+void times_lanes(const RowMatrix& matrix, Index rows, const Lanes* vector, Lanes* out) {
+  set_product(rows_of(matrix, matrix.rows() - rows, rows), vector, out);
 }
 
 Lanes inverse_z(const Vector& lambda, const Lanes* moments) {

@@ -3,11 +3,13 @@
 
 #include <array>
 
-#include "core/simd/lanes.hpp"
+#include "core/simd/product.hpp"
 
 namespace elrep {
 
-// Sums stay in vector form until they are drained, so adding a tile needs no shuffles.
+// A small matrix keeps each sum as a vector over subjects until it is drained, so adding a tile
+// needs no shuffles. A large one would then outgrow the cache, so its lanes run along its rows
+// instead.
 class Gram {
  public:
   // Symmetric, so that only its lower triangle is computed.
@@ -16,9 +18,14 @@ class Gram {
       : height_(height),
         width_(width),
         symmetric_(symmetric),
-        sums_(blocks(height) * (symmetric ? blocks(height) + 1 : 2 * blocks(width)) / 2 * kSide *
-                  kSide,
-              Packet::Zero()) {}
+        large_(width >= kLargeWidth && height >= kLargeHeight) {
+    if (large_) {
+      strips_.assign(tiles_for(width) * height, Lanes::Zero());
+      return;
+    }
+    const Index pairs = blocks(height) * (symmetric ? blocks(height) + 1 : 2 * blocks(width)) / 2;
+    sums_.assign(pairs * kSide * kSide, Packet::Zero());
+  }
 
   // Adds left'right. They have `height` and `width` columns, each of `rows` entries.
   void add(const Lanes* left, const Lanes* right, Index rows) {
@@ -27,6 +34,10 @@ class Gram {
   // The same for the first `rows` entries of columns that are `stride` apart.
   ELREP_SHARED_KERNEL void add(const Lanes* left, const Lanes* right, Index rows, Index stride,
                                Prefetcher* ahead) {
+    if (large_) {
+      add_strips(left, right, rows, stride);
+      return;
+    }
     Packet* sums = sums_.data();
     for (Index i = 0; i < height_; i += kSide) {
       const Columns across = columns(left, i, height_, stride);
@@ -40,6 +51,10 @@ class Gram {
   // Calls take(i, j, sum) for each entry computed, and starts again from zero.
   template <class Take>
   void drain(Take take) {
+    if (large_) {
+      drain_strips(take);
+      return;
+    }
     Packet* sum = sums_.data();
     for (Index i = 0; i < height_; i += kSide) {
       for (Index j = 0; j < end_of_row(i); j += kSide) {
@@ -62,6 +77,44 @@ class Gram {
   }
 
  private:
+  // Turning a column into lanes is repaid only if many others meet it, and most lanes are filled.
+  static constexpr Index kLargeWidth = 48, kLargeHeight = 32;
+
+  // A strip is kLanes columns of the matrix. A symmetric one's starts at the diagonal.
+  [[nodiscard]] Index top_of_strip(Index first) const { return symmetric_ ? first : 0; }
+
+  ELREP_OUT_OF_LINE void add_strips(const Lanes* left, const Lanes* right, Index rows,
+                                    Index stride) {
+    turned_.resize(kLanes * kRowsAtOnce, Lanes::Zero());
+    for (Index row = 0; row < rows; row += kRowsAtOnce) {
+      const Index cells = std::min(kRowsAtOnce, rows - row) * kLanes;
+      for (Index first = 0; first < width_; first += kLanes) {
+        for (Index j = 0; j < std::min(kLanes, width_ - first); ++j) {
+          const auto* from = reinterpret_cast<const double*>(right + ((first + j) * stride) + row);
+          for (Index cell = 0; cell < cells; ++cell) turned_[cell][j] = from[cell];
+        }
+        const Index top = top_of_strip(first);
+        Strided across = transposed(cells_of(left + (top * stride) + row, stride, height_ - top));
+        across.columns = cells;
+        add_product(across, turned_.data(), &strips_[(first / kLanes * height_) + top]);
+      }
+    }
+  }
+
+  template <class Take>
+  void drain_strips(Take take) {
+    for (Index first = 0; first < width_; first += kLanes) {
+      for (Index i = top_of_strip(first); i < height_; ++i) {
+        Lanes& sums = strips_[(first / kLanes * height_) + i];
+        for (Index j = first; j < std::min(first + kLanes, end_of_row(i)); ++j) {
+          take(i, j, sums[j - first]);
+        }
+        sums.setZero();
+      }
+    }
+  }
+
+  static constexpr Index kRowsAtOnce = 2;  // of a tile, whose turned cells then fit the cache
   // Nine sums and their operands fit the sixteen registers of SSE2 and AVX2.
   static constexpr Index kSide = 3;
   using Columns = std::array<const double*, kSide>;
@@ -116,8 +169,9 @@ class Gram {
   }
 
   Index height_, width_;
-  bool symmetric_;
+  bool symmetric_, large_;
   std::vector<Packet> sums_;
+  Buffer strips_, turned_;
 };
 
 }  // namespace elrep
