@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/likelihood/batch_sums.hpp"
 #include "core/simd/gram.hpp"
 #include "core/simd/parallel.hpp"
 
@@ -34,9 +35,8 @@ class Accumulator {
     highest_ = highest_.max(z);
     Lanes scale = z.inverse();
     if (counts == nullptr) {
-      // One logarithm serves eight tiles; no usable z overflows in so short a product.
       product_ *= z;
-      if (++factors_ == 8) take_logarithm();
+      if (++factors_ == kFactorsPerLogarithm) take_logarithm();
       weight_ = scale;
       scores[size_].setOnes();
     } else {
@@ -155,6 +155,14 @@ bool any_curvature(const std::vector<Point>& points) {
                      [](const Point& point) { return point.curvature; });
 }
 
+// How many of the first points are better taken in batches. One costs as much as a quarter as many
+// single points, however few of its lanes are used.
+Index count_for_batches(const std::vector<Point>& points) {
+  const auto plain = [](const Point& point) { return !point.curvature && point.counts == nullptr; };
+  const Index count = std::find_if_not(points.begin(), points.end(), plain) - points.begin();
+  return count % kLanes > kLanes / 4 ? count : count - (count % kLanes);
+}
+
 // With weights w_i = 1 / z_i and mu = -lambda, the curvature is the sum of the scores' outer
 // products, plus sum(w_i B_i) between lambda and beta, less the bend within beta.
 void add_to_lower_curvature(const Totals& totals, double weight, Matrix& curvature) {
@@ -215,14 +223,17 @@ std::vector<Sums> ModelSource::evaluate(const std::vector<Point>& points) const 
   const Index reads = equations_.panel().subjects() / segments * equations_.reads();
   const Index group = std::max<Index>(1, std::min(kMostSums / each, kMostReads / reads));
   const auto count = static_cast<Index>(points.size());
+  const Index batched = count_for_batches(points);
   std::vector<Sums> all;
-  for (Index first = 0; first < count; first += group) {
+  if (batched > 0)
+    all = batch_sums(equations_, {points.begin(), points.begin() + batched}, adjustment_, threads);
+  for (Index first = batched; first < count; first += group) {
     for (Sums& sums :
          sweep({points.begin() + first, points.begin() + std::min(first + group, count)})) {
       all.push_back(std::move(sums));
     }
   }
-  for (Index index = 0; adjustment_ > 0 && index < count; ++index) {
+  for (Index index = batched; adjustment_ > 0 && index < count; ++index) {
     add_pseudo_subject(points[index], all[index]);
   }
   return all;

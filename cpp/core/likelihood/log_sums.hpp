@@ -8,6 +8,9 @@
 
 namespace elrep {
 
+// One logarithm serves a product of so many z_i; no usable ones overflow in it.
+constexpr Index kFactorsPerLogarithm = 8;
+
 struct Point {
   const double* beta = nullptr;
   const double* lambda = nullptr;

@@ -43,6 +43,21 @@ class EquationTile {
   [[nodiscard]] virtual Prefetcher following() const = 0;
 };
 
+// The equations at kLanes points at once, for passes that need no second derivatives. Here a lane
+// is a point, and not a subject. No subject's moments are ever formed, which leaves products of
+// matrices. One for each thread.
+class EquationBatch {
+ public:
+  virtual ~EquationBatch() = default;
+
+  // out (kLanes) = mu'g_i(beta), for each subject of the tile.
+  virtual void project(Index tile, Lanes* out) = 0;
+  // Adds that tile's g_i and B_i'mu, each times its subject's weights, to running sums.
+  virtual void add(const Lanes* weights) = 0;
+  // Those sums: q of them, and p.
+  virtual void write(Lanes* moments, Lanes* pulls) const = 0;
+};
+
 class Equations {
  public:
   virtual ~Equations() = default;
@@ -54,6 +69,10 @@ class Equations {
   [[nodiscard]] virtual Index reads() const = 0;
   // `most_rows` bounds the tiles to come.
   [[nodiscard]] virtual std::unique_ptr<EquationTile> make_tile(Index most_rows) const = 0;
+  // At the points beta (p) and mu (q), which must outlive it.
+  [[nodiscard]] virtual std::unique_ptr<EquationBatch> make_batch(const Lanes* beta,
+                                                                  const Lanes* mu,
+                                                                  Index most_rows) const = 0;
   // `weights` has one for each subject, in the caller's order; null: all are 1.
   [[nodiscard]] virtual Totals totals(const Vector& beta, const Vector& mu, const double* weights,
                                       int threads) const;

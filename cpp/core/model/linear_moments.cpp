@@ -156,6 +156,11 @@ void LinearMoments::gather_totals() {
   totals_.topLeftCorner(exact_products_.rows(), exact_products_.cols()) += exact_products_;
 }
 
+const Lanes* LinearMoments::features_of(Index tile) const {
+  if (features_.empty()) throw std::invalid_argument("the moments hold no features");
+  return &features_[tile * layout_.size];
+}
+
 Vector LinearMoments::residual_sums(const Correlation& correlation, const Vector& beta,
                                     int threads) const {
   const Panel& data = panel();
@@ -195,7 +200,6 @@ class LinearMoments::Tile final : public EquationTile {
         panel_(moments.panel()),
         theta_(Vector::Ones(layout_.p + 1)),
         exact_gram_(0) {
-    if (moments.features_.empty()) throw std::invalid_argument("the moments hold no features");
     if (!layout_.factored) return;
     precision_.emplace(*moments.correlation_, most_rows);
     column_.resize(most_rows);
@@ -210,7 +214,7 @@ class LinearMoments::Tile final : public EquationTile {
   // g_i = [B_i, a_i] theta, with theta = (-beta, 1).
   void evaluate(Index tile, Lanes* out) override {
     tile_ = tile;
-    features_ = &moments_.features_[tile * layout_.size];
+    features_ = moments_.features_of(tile);
     if (precision_) precision_->prepare(tile);
     combine(moments_.by_moment_, theta_.data(), out);
   }

@@ -29,6 +29,8 @@ class LinearMoments final : public Equations {
   [[nodiscard]] Index q() const override { return static_cast<Index>(by_moment_.size()); }
   [[nodiscard]] Index reads() const override { return layout_.size; }
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
+                                                          Index most_rows) const override;
   // Without weights this needs no pass.
   [[nodiscard]] Totals totals(const Vector& beta, const Vector& mu, const double* weights,
                               int threads) const override;
@@ -37,6 +39,7 @@ class LinearMoments final : public Equations {
 
  private:
   class Tile;
+  class Batch;
   // A non-zero entry of [B_i, a_i], and the entry of a vector that multiplies it.
   struct Term {
     Index feature, multiplier;
@@ -46,6 +49,7 @@ class LinearMoments final : public Equations {
   // Adds `sums` of the features to the matrix whose rows they make up.
   static void scatter(const Terms& rows, const double* sums, Matrix& out);
   void gather_totals();
+  [[nodiscard]] const Lanes* features_of(Index tile) const;
 
   std::shared_ptr<const Correlation> correlation_;
   Recipe recipe_;

@@ -24,7 +24,7 @@ Mixture::Mixture(std::shared_ptr<const Equations> base, const Eigen::Ref<const R
   }
 }
 
-void Mixture::set(const RowMatrix& constants, const Indices& varying, RowMatrix slopes) {
+void Mixture::set(const RowMatrix& constants, const Indices& varying, const RowMatrix& slopes) {
   const Index q = constants.rows(), sources = n_base_ + n_scores_;
   std::vector<Index> place(sources, -1);
   bool valid = base_->q() == n_base_ && constants.cols() == sources &&
@@ -35,12 +35,17 @@ void Mixture::set(const RowMatrix& constants, const Indices& varying, RowMatrix 
   }
   if (!valid) throw std::invalid_argument("the coefficients do not match the sources");
   varying_ = varying;
-  slopes_ = std::move(slopes);
+  slopes_.clear();
   entries_.clear();
   first_entry_.assign(1, 0);
   for (Index j = 0; j < q; ++j) {
     for (Index s = 0; s < sources; ++s) {
-      const bool varies = place[s] >= 0 && (slopes_.row((place[s] * q) + j).array() != 0).any();
+      bool varies = false;
+      for (Index l = 0; place[s] >= 0 && l < p(); ++l) {
+        const double value = slopes((place[s] * q) + j, l);
+        if (value != 0) slopes_.push_back({static_cast<Index>(entries_.size()), l, value});
+        varies = varies || value != 0;
+      }
       if (varies || constants(j, s) != 0)
         entries_.push_back({j, s, varies ? place[s] : -1, constants(j, s)});
     }
@@ -61,14 +66,15 @@ class Mixture::Coefficients {
     mu.setZero();
     pulls.setZero();
     double* value = values.data();
-    for (const Entry& entry : mixture_.entries_) {
-      *value = entry.constant;
-      for (Index l = 0; entry.varying >= 0 && l < pulls.cols(); ++l) {
-        *value += mixture_.slopes(entry)[l] * beta[l];
-        pulls(entry.varying, l) += mixture_.slopes(entry)[l] * outer_mu[entry.moment];
-      }
-      mu[entry.source] += *value++ * outer_mu[entry.moment];
+    for (const Entry& entry : mixture_.entries_) *value++ = entry.constant;
+    for (const Slope& slope : mixture_.slopes_) {
+      const Entry& entry = mixture_.entries_[slope.entry];
+      values[slope.entry] += slope.value * beta[slope.parameter];
+      pulls(entry.varying, slope.parameter) += slope.value * outer_mu[entry.moment];
     }
+    value = values.data();
+    for (const Entry& entry : mixture_.entries_)
+      mu[entry.source] += *value++ * outer_mu[entry.moment];
   }
 
   // Adds the mixture's totals, given the base's derivatives and the sums of all sources, by the
@@ -78,12 +84,14 @@ class Mixture::Coefficients {
     const double* value = values.data();
     for (const Entry& entry : mixture_.entries_) {
       out.moments[entry.moment] += *value * sources[entry.source];
-      for (Index l = 0; l < p; ++l) {
-        double& slope = out.jacobian(entry.moment, l);
-        if (entry.source < mixture_.n_base_) slope += *value * base.jacobian(entry.source, l);
-        if (entry.varying >= 0) slope -= mixture_.slopes(entry)[l] * sources[entry.source];
+      if (entry.source < mixture_.n_base_) {
+        out.jacobian.row(entry.moment) += *value * base.jacobian.row(entry.source);
       }
       ++value;
+    }
+    for (const Slope& slope : mixture_.slopes_) {
+      const Entry& entry = mixture_.entries_[slope.entry];
+      out.jacobian(entry.moment, slope.parameter) -= slope.value * sources[entry.source];
     }
     out.bend += base.bend;
     for (Index v = 0; v < pulls.rows(); ++v) {
@@ -136,8 +144,7 @@ class Mixture::Tile final : public EquationTile {
 
   void evaluate(Index tile, Lanes* out) override {
     base_->evaluate(tile, sources_.data());
-    std::copy_n(mixture_.scores_.data() + (tile * mixture_.n_scores_), mixture_.n_scores_,
-                sources_.data() + mixture_.n_base_);
+    std::copy_n(mixture_.scores_of(tile), mixture_.n_scores_, sources_.data() + mixture_.n_base_);
     mix(sources_.data(), out);
   }
 
@@ -204,10 +211,8 @@ class Mixture::Tile final : public EquationTile {
   // Calls visit(entry, l, its coefficient's slope in beta[l]) where that is not 0.
   template <class Visit>
   void for_slopes(Visit visit) const {
-    for (const Entry& entry : mixture_.entries_) {
-      for (Index l = 0; entry.varying >= 0 && l < p_; ++l) {
-        if (const double slope = mixture_.slopes(entry)[l]; slope != 0) visit(entry, l, slope);
-      }
+    for (const Slope& slope : mixture_.slopes_) {
+      visit(mixture_.entries_[slope.entry], slope.parameter, slope.value);
     }
   }
 

@@ -20,25 +20,33 @@ class Mixture final : public Equations {
 
   // `constants` is A (q x sources). L_s is 0 but for the sources listed in `varying`, whose q x p
   // matrices are stacked in `slopes`.
-  void set(const RowMatrix& constants, const Indices& varying, RowMatrix slopes);
+  void set(const RowMatrix& constants, const Indices& varying, const RowMatrix& slopes);
 
   [[nodiscard]] const Panel& panel() const override { return base_->panel(); }
   [[nodiscard]] Index q() const override { return static_cast<Index>(first_entry_.size()) - 1; }
   [[nodiscard]] Index reads() const override { return base_->reads() + n_scores_; }
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
+                                                          Index most_rows) const override;
   [[nodiscard]] Totals totals(const Vector& beta, const Vector& mu, const double* weights,
                               int threads) const override;
 
  private:
   class Coefficients;
   class Tile;
+  class Batch;
   // A source's part in a moment. `varying` is its place among those, or -1.
   struct Entry {
     Index moment, source, varying;
     double constant;
   };
-  [[nodiscard]] const double* slopes(const Entry& entry) const {
-    return slopes_.data() + (((entry.varying * q()) + entry.moment) * p());
+  // An entry's slope in one coefficient, where that is not 0.
+  struct Slope {
+    Index entry, parameter;
+    double value;
+  };
+  [[nodiscard]] const Lanes* scores_of(Index tile) const {
+    return scores_.data() + (tile * n_scores_);
   }
 
   std::shared_ptr<const Equations> base_;
@@ -48,7 +56,7 @@ class Mixture final : public Equations {
   std::vector<Entry> entries_;         // moment by moment
   std::vector<Index> first_entry_{0};  // of each moment, and the end
   Indices varying_;
-  RowMatrix slopes_;
+  std::vector<Slope> slopes_;
 };
 
 }  // namespace elrep

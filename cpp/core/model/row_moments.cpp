@@ -34,6 +34,12 @@ Index RowMoments::reads() const {
   return (width() + panel_->n_exact + 1) * panel_->total_rows() / panel_->subjects();
 }
 
+const Lanes* RowMoments::columns_of(Index tile, Index b) const {
+  if (columns_.empty()) throw std::invalid_argument("the instruments are not yet built");
+  return &columns_[(panel_->first_row(tile) * width()) +
+                   (b * layout_.columns() * panel_->rows(tile))];
+}
+
 void RowMoments::update(const Correlation& correlation, const Vector& frozen, int threads) {
   const Panel& data = *panel_;
   if (&correlation.panel() != &data || frozen.size() != p()) {
@@ -71,9 +77,9 @@ Vector RowMoments::residual_sums(const Correlation& correlation, const Vector& b
       for (Index l = 0; l < data.n_prone; ++l) {
         add_scaled(beta[data.n_exact + l], regressors + (l * rows), rows, eta.data());
       }
-      const auto residuals =
+      const auto of_family =
           recipe_.family == Family::kGaussian ? raw_residuals : pearson_residuals;
-      residuals(recipe_.family, data.response(tile), eta.data(), rows,
+      of_family(recipe_.family, data.response(tile), eta.data(), rows,
                 {value.data(), fall.data(), turn.data()});
       for (Index row = 0; row < rows; ++row) value[row] *= data.real(tile, row);
       products.add(tile, value.data());
@@ -97,7 +103,7 @@ class RowMoments::Tile final : public EquationTile {
         p_(moments.p()),
         directions_(directions),
         most_rows_(most_rows),
-        pearson_(moments.recipe_.corrected && moments.recipe_.family != Family::kGaussian),
+        pearson_(moments.pearson()),
         shared_(most_rows),
         eta_(most_rows),
         value_(most_rows),
@@ -105,9 +111,7 @@ class RowMoments::Tile final : public EquationTile {
         turn_(fall_.size()),
         on_instruments_(fall_.size()),
         on_traces_(fall_.size(), Lanes::Zero()),
-        bend_(0) {
-    if (moments.columns_.empty()) throw std::invalid_argument("the instruments are not yet built");
-  }
+        bend_(0) {}
 
   void move_to(const double* beta, const double* mu) override {
     beta_ = beta;
@@ -118,14 +122,12 @@ class RowMoments::Tile final : public EquationTile {
   ELREP_KERNEL void evaluate(Index tile, Lanes* out) override {
     tile_ = tile;
     const Index rows = rows_ = panel_.rows(tile);
-    const RowRecipe& recipe = moments_.recipe_;
     exact_predictor(panel_, moments_.inputs_.offset, beta_, tile, shared_.data());
     for (Index b = 0; b < layout_.n_terms; ++b) {
       predict(b);
       Lanes* fall = &fall_[b * rows];
-      (pearson_ ? pearson_residuals : raw_residuals)(recipe.family, panel_.response(tile),
-                                                     eta_.data(), rows,
-                                                     {value_.data(), fall, &turn_[b * rows]});
+      moments_.residuals(panel_.response(tile), eta_.data(), rows,
+                         {value_.data(), fall, &turn_[b * rows]});
       const Lanes* column = instruments(b);
       for (Index j = 0; j < layout_.n_instruments; ++j, column += rows) {
         dot(column, value_.data(), rows, *out++);
@@ -207,10 +209,7 @@ class RowMoments::Tile final : public EquationTile {
   [[nodiscard]] Prefetcher following() const override { return {}; }
 
  private:
-  [[nodiscard]] const Lanes* regressors(Index b) const {
-    return &moments_.columns_[(panel_.first_row(tile_) * moments_.width()) +
-                              (b * layout_.columns() * rows_)];
-  }
+  [[nodiscard]] const Lanes* regressors(Index b) const { return moments_.columns_of(tile_, b); }
   [[nodiscard]] const Lanes* instruments(Index b) const {
     return regressors(b) + (layout_.n_regressors * rows_);
   }

@@ -31,11 +31,22 @@ class RowMoments final : public Equations {
   [[nodiscard]] Index q() const override { return layout_.n_terms * layout_.moments(); }
   [[nodiscard]] Index reads() const override;
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
+                                                          Index most_rows) const override;
   [[nodiscard]] RowMatrix row_falls(const Vector& beta, int threads) const override;
 
  private:
   class Tile;
+  class Batch;
   [[nodiscard]] Index width() const { return layout_.n_terms * layout_.columns(); }
+  // Those of term b, as TermLayout lists them.
+  [[nodiscard]] const Lanes* columns_of(Index tile, Index b) const;
+  [[nodiscard]] bool pearson() const {
+    return recipe_.corrected && recipe_.family != Family::kGaussian;
+  }
+  void residuals(const Lanes* y, Lanes* eta, Index rows, const Residuals& out) const {
+    (pearson() ? pearson_residuals : raw_residuals)(recipe_.family, y, eta, rows, out);
+  }
 
   std::shared_ptr<const Panel> panel_;
   RowRecipe recipe_;
