@@ -2,12 +2,13 @@
 #include "core/likelihood/influence.hpp"
 #include "core/likelihood/multiplier.hpp"
 #include "core/likelihood/profile_step.hpp"
+#include "core/likelihood/ray_walks.hpp"
 
 namespace elrep {
 namespace {
 
 py::dict run_newton(const Source& source, const std::vector<NewtonStart>& starts,
-                    const NewtonOptions& options) {
+                    double tolerance) {
   const Index count = static_cast<Index>(starts.size()), q = source.q, p = source.p;
   Packed statistic(count), decrement(count), lambda({count, q}), gradient({count, p});
   Packed hessian({count, p, p}), inverse({count, p, p}), slope({count, q, p});
@@ -22,7 +23,7 @@ py::dict run_newton(const Source& source, const std::vector<NewtonStart>& starts
   }
   {
     const ReleasedGil released;
-    solve_multipliers(source, starts, options, results);
+    solve_multipliers(source, starts, tolerance, results);
   }
   return py::dict(py::arg("statistic") = statistic, py::arg("decrement") = decrement,
                   py::arg("multiplier") = lambda, py::arg("gradient") = gradient,
@@ -36,14 +37,11 @@ bool has_shape(const Packed& array, Index rows, Index columns) {
 
 py::dict solve_model(const Equations& equations, const Packed& beta, const Packed& lambda,
                      double tolerance, double adjustment, const std::optional<Packed>& ceilings,
-                     const std::optional<Packed>& counts, const std::optional<Matrix>& curvature,
-                     int threads) {
+                     const std::optional<Packed>& counts, int threads) {
   const Index count = beta.ndim() == 2 ? beta.shape(0) : 0, q = equations.q(), p = equations.p();
   const Index n = equations.panel().subjects();
   require(has_shape(beta, count, p) && has_shape(lambda, count, q) &&
-              (!ceilings || ceilings->size() == count) &&
-              (!counts || has_shape(*counts, count, n)) &&
-              (!curvature || (curvature->rows() == q + p && curvature->cols() == q + p)),
+              (!ceilings || ceilings->size() == count) && (!counts || has_shape(*counts, count, n)),
           "the points do not match the moments");
   std::vector<NewtonStart> starts(count);
   for (Index i = 0; i < count; ++i) {
@@ -51,8 +49,7 @@ py::dict solve_model(const Equations& equations, const Packed& beta, const Packe
                        counts ? counts->data() + (i * n) : nullptr};
     if (ceilings) starts[i].ceiling = ceilings->data()[i];
   }
-  return run_newton(ModelSource(equations, adjustment, threads), starts,
-                    {tolerance, curvature ? &*curvature : nullptr});
+  return run_newton(ModelSource(equations, adjustment, threads), starts, tolerance);
 }
 
 Sums sums_at(const Source& source, const Vector& beta, const Vector& lambda) {
@@ -108,6 +105,33 @@ py::dict profile_steps(const py::object& points, const py::object& best, const P
                   py::arg("advance") = advance, py::arg("usable") = usable);
 }
 
+// `limits` has each goal's cutoff, farthest and enough; the result, the fields of its Arrival.
+RowMatrix walk_model(const Equations& equations, double adjustment, const py::object& best,
+                     Matrix curvature, const Packed& rays, const Packed& limits, double stride,
+                     int threads) {
+  const Index q = equations.q(), p = equations.p();
+  const auto lambda = field<RowMatrix>(best, "multiplier"), beta = field<RowMatrix>(best, "beta");
+  require(rays.ndim() == 3 && rays.shape(1) > 0 && rays.shape(2) == p &&
+              has_shape(limits, rays.shape(0), 3) && lambda.size() == q && beta.size() == p &&
+              curvature.rows() == q + p && curvature.cols() == q + p,
+          "the rays or the fit do not match the moments");
+  Origin origin{Vector(q + p), *field<Packed>(best, "statistic").data(), std::move(curvature)};
+  origin.point << lambda.reshaped(), beta.reshaped();
+  std::vector<Goal> goals;
+  for (Index i = 0; i < rays.shape(0); ++i) {
+    goals.push_back({Eigen::Map<const RowMatrix>(rays.data(i), rays.shape(1), p), limits.at(i, 0),
+                     limits.at(i, 1), limits.at(i, 2)});
+  }
+  const ReleasedGil released;
+  RowMatrix out(goals.size(), 3);
+  Index row = 0;
+  for (const Arrival& each :
+       walk_rays(ModelSource(equations, adjustment, threads), origin, goals, stride)) {
+    out.row(row++) << each.distance, each.excess, each.error;
+  }
+  return out;
+}
+
 Strided matrix_view(const AnyArray& array) {
   require(array.ndim() == 2 && array.size() > 0, "the moments must be a matrix");
   return view(array);
@@ -119,7 +143,7 @@ py::dict solve_matrix(const AnyArray& moments, const Vector& lambda, double tole
   require(lambda.size() == matrix.columns, "the start does not match the moments");
   Packed weights(matrix.rows);
   py::dict solution = run_newton(MatrixSource(matrix, weights.mutable_data(), threads),
-                                 {{{nullptr, lambda.data()}}}, {tolerance});
+                                 {{{nullptr, lambda.data()}}}, tolerance);
   solution["weights"] = weights;
   return solution;
 }
@@ -128,6 +152,8 @@ py::dict solve_matrix(const AnyArray& moments, const Vector& lambda, double tole
 
 void bind_likelihood(py::module_& module) {
   py::class_<Sums>(module, "Sums", py::module_local())
+      .def_readonly("value", &Sums::value)
+      .def_readonly("lowest", &Sums::lowest)
       .def_readonly("gradient", &Sums::gradient)
       .def_readonly("curvature", &Sums::curvature);
   py::class_<Influences>(module, "Influences", py::module_local())
@@ -136,11 +162,25 @@ void bind_likelihood(py::module_& module) {
 
   module.def("solve", &solve_model);
   module.def("profile_steps", &profile_steps);
+  module.def("walk_rays", &walk_model);
   module.def(
       "log_sums",
       [](const Equations& equations, const Vector& beta, const Vector& lambda, double adjustment,
          int threads) {
         return sums_at(ModelSource(equations, adjustment, threads), beta, lambda);
+      },
+      WithoutGil());
+  module.def(
+      "gradients",
+      [](const Equations& equations, const RowMatrix& beta, const RowMatrix& lambda,
+         double adjustment, int threads) {
+        require(beta.cols() == equations.p() && lambda.cols() == equations.q() &&
+                    beta.rows() == lambda.rows(),
+                "the points do not match the moments");
+        std::vector<Point> points(beta.rows());
+        for (Index i = 0; i < beta.rows(); ++i)
+          points[i] = {&beta(i, 0), &lambda(i, 0), nullptr, false};
+        return ModelSource(equations, adjustment, threads).evaluate(points);
       },
       WithoutGil());
   module.def("subject_moments", &subject_moments, WithoutGil());

@@ -129,6 +129,8 @@ def dropout_weights(
 ) -> tuple[Floats, Floats]: ...
 
 class Sums:
+    value: float
+    lowest: float
     gradient: Floats
     curvature: Floats
 
@@ -145,13 +147,26 @@ def solve(
     adjustment: float,
     ceilings: Floats | None,
     counts: Floats | None,
-    curvature: Floats | None,
     threads: int,
     /,
 ) -> dict[str, Any]: ...
 def profile_steps(
     points: Any, best: Any, rays: Floats, cutoffs: Floats, farthest: Floats | None, /
 ) -> dict[str, Any]: ...
+def walk_rays(
+    equations: Equations,
+    adjustment: float,
+    best: Any,
+    curvature: Floats,
+    rays: Floats,
+    limits: Floats,
+    stride: float,
+    threads: int,
+    /,
+) -> Floats: ...
+def gradients(
+    equations: Equations, beta: Floats, multiplier: Floats, adjustment: float, threads: int, /
+) -> list[Sums]: ...
 def log_sums(
     equations: Equations, beta: Floats, multiplier: Floats, adjustment: float, threads: int, /
 ) -> Sums: ...

@@ -83,7 +83,7 @@ def test_agrees_with_numpy_on_unbalanced_shuffled_rows(design, corr):
 
 
 def test_many_subjects_agree_with_numpy():
-    # Enough for the interval search to borrow its curvature.
+    # Enough for the interval search to walk.
     sample = paper_case("C4", 9000)
     theirs = numpy_el.Fit(sample.y, sample.exact, sample.readings, sample.subject, center=False)
     gaps = (sample.fit(**PAPER).conf_int() - theirs.conf_int()) / theirs.bse[:, None]

@@ -2,7 +2,6 @@
 
 #include <Eigen/Cholesky>
 #include <cmath>
-#include <memory>
 #include <optional>
 #include <utility>
 
@@ -59,20 +58,19 @@ class Elimination {
 class Search {
  public:
   Search(const Source& source, const NewtonStart& start, const NewtonResult& result,
-         double tolerance, const Elimination* borrowed)
+         double tolerance)
       : q_(source.q),
         p_(source.p),
         start_(start),
         result_(result),
         tolerance_(tolerance),
-        borrowed_(borrowed),
         trial_(Eigen::Map<const Vector>(start.point.lambda, source.q)) {
     if (!trial_.allFinite()) trial_.setZero();
   }
 
   [[nodiscard]] bool done() const { return done_; }
   [[nodiscard]] Point point() const {
-    return {start_.point.beta, trial_.data(), start_.point.counts, borrowed_ == nullptr};
+    return {start_.point.beta, trial_.data(), start_.point.counts, !kept_};
   }
 
   void advance(Sums& sums) {
@@ -101,7 +99,6 @@ class Search {
     } else {
       trial_.setZero();
     }
-    borrowed_ = nullptr;
   }
 
   // Self-concordance guarantees that a short Newton step improves, even where rounding hides it.
@@ -111,7 +108,7 @@ class Search {
   }
 
   void backtrack() {
-    borrowed_ = nullptr;
+    kept_.reset();
     const double safe = 1 / (1 + decrement_);
     length_ = length_ > safe ? std::max(safe, length_ * 0.4) : length_ * 0.4;
     trial_ = lambda_ + length_ * step_;
@@ -131,7 +128,7 @@ class Search {
     }
 
     std::optional<Elimination> own;
-    if (borrowed_ == nullptr) {
+    if (!kept_) {
       own.emplace(std::move(sums.curvature), q_);
       // Weights a million times apart flatten the curvature only at the hull's surface.
       if (!own->regular()) {
@@ -139,7 +136,7 @@ class Search {
         return;
       }
     }
-    const Elimination& elimination = own ? *own : *borrowed_;
+    const Elimination& elimination = own ? *own : *kept_;
     step_ = elimination.step(sums.gradient);
     const double decrement = std::sqrt(std::max(0.0, step_.dot(sums.gradient.head(q_))));
     // Once the decrement is tiny and stops shrinking fast, only rounding is left.
@@ -152,14 +149,11 @@ class Search {
       finish(kSolved, std::max(0.0, (2 * sums.value) + (decrement * decrement)), decrement);
       return;
     }
-    if (started_ && decrement > 0.3 * decrement_) borrowed_ = nullptr;
+    if (started_ && decrement > 0.3 * decrement_) kept_.reset();
     started_ = true;
     exact_step_ = own.has_value();
     // With no Hessian in beta to report, the curvature from so near the solution serves to the end.
-    if (own && p_ == 0 && decrement < 0.05) {
-      kept_ = std::make_unique<Elimination>(std::move(*own));
-      borrowed_ = kept_.get();
-    }
+    if (own && p_ == 0 && decrement < 0.05) kept_ = std::move(own);
     value_ = sums.value;
     decrement_ = decrement;
     length_ = std::min(1.0, length_ * 4);
@@ -188,8 +182,7 @@ class Search {
   NewtonStart start_;
   NewtonResult result_;
   double tolerance_;
-  const Elimination* borrowed_;
-  std::unique_ptr<Elimination> kept_;
+  std::optional<Elimination> kept_;  // from an earlier pass, if that still serves
   Vector trial_, lambda_, step_;
   double value_ = 0, decrement_ = 0, length_ = 1;
   int passes_ = 0;
@@ -199,20 +192,11 @@ class Search {
 }  // namespace
 
 void solve_multipliers(const Source& source, const std::vector<NewtonStart>& starts,
-                       const NewtonOptions& options, const std::vector<NewtonResult>& results) {
-  std::unique_ptr<Elimination> borrowed;
-  if (options.borrowed_curvature != nullptr) {
-    borrowed = std::make_unique<Elimination>(*options.borrowed_curvature, source.q);
-    if (borrowed->regular()) {
-      borrowed->eliminate();
-    } else {
-      borrowed.reset();
-    }
-  }
+                       double tolerance, const std::vector<NewtonResult>& results) {
   std::vector<Search> searches;
   searches.reserve(starts.size());
   for (std::size_t index = 0; index < starts.size(); ++index) {
-    searches.emplace_back(source, starts[index], results[index], options.tolerance, borrowed.get());
+    searches.emplace_back(source, starts[index], results[index], tolerance);
   }
   const auto side = static_cast<double>(source.q + source.p);
   while (true) {

@@ -14,14 +14,6 @@ enum Status : std::int8_t {
   kStalled = 4,
 };
 
-struct NewtonOptions {
-  // On the Newton decrement. The results include the last step's correction, so the statistic's
-  // error is of the order of its cube.
-  double tolerance = 1e-6;
-  // The curvature at a nearby point. Passes then skip their own for as long as it serves.
-  const Matrix* borrowed_curvature = nullptr;
-};
-
 struct NewtonStart {
   Point point;
   double ceiling = std::numeric_limits<double>::infinity();
@@ -40,8 +32,10 @@ struct NewtonResult {
   std::int8_t* status;
 };
 
-// Solves at all the starts in step, so that they share passes.
+// Solves at all the starts in step, so that they share passes. `tolerance` is on the Newton
+// decrement. The results include the last step's correction, so the statistic's error is of the
+// order of its cube.
 void solve_multipliers(const Source& source, const std::vector<NewtonStart>& starts,
-                       const NewtonOptions& options, const std::vector<NewtonResult>& results);
+                       double tolerance, const std::vector<NewtonResult>& results);
 
 }  // namespace elrep

@@ -8,9 +8,6 @@
 namespace elrep {
 namespace {
 
-// One product for all shapes, as each new kind costs seconds to compile.
-ELREP_OUT_OF_LINE Matrix product(const Matrix& left, const Matrix& right) { return left * right; }
-
 // For a Hessian that is indefinite only because the profile is concave: curvature added along the
 // ray's rows leaves the constrained step unchanged. Empty if it stays indefinite.
 Matrix stiffened_inverse(const Quadratic& here, const Quadratic& best, const Matrix& ray,

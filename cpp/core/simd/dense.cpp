@@ -1,10 +1,21 @@
 #include "core/simd/dense.hpp"
 
+#include <Eigen/Cholesky>
 #include <Eigen/LU>
 #include <cmath>
 #include <stdexcept>
 
 namespace elrep {
+
+ELREP_OUT_OF_LINE Matrix product(const Matrix& left, const Matrix& right) { return left * right; }
+
+Matrix inverse_root(const Matrix& matrix) {
+  const Eigen::LLT<Matrix> root(matrix);
+  if (root.info() != Eigen::Success) return {};
+  Matrix inverse = Matrix::Identity(matrix.rows(), matrix.cols());
+  root.matrixU().solveInPlace(inverse);
+  return inverse;
+}
 
 Matrix inverse_of(const Matrix& matrix) { return matrix.inverse(); }
 

@@ -5,6 +5,12 @@
 
 namespace elrep {
 
+// One product for all shapes, as each new kind costs seconds to compile.
+Matrix product(const Matrix& left, const Matrix& right);
+
+// W, with W' matrix W = I; empty unless the matrix is positive definite.
+Matrix inverse_root(const Matrix& matrix);
+
 // Not finite if the matrix is singular.
 Matrix inverse_of(const Matrix& matrix);
 

@@ -186,9 +186,7 @@ class Inference:
 
     def _profile(self) -> Profile:
         fitted = self.estimate
-        return Profile(
-            fitted.likelihood, fitted.point, lambda: fitted.curvature, self.cautions.fragile
-        )
+        return Profile(fitted.likelihood, fitted.point, fitted, self.cautions.fragile)
 
     def _likelihood_at(self, beta: Floats) -> Likelihood:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""
@@ -205,5 +203,7 @@ class Inference:
             if likelihood is not profile.likelihood:
                 # A limit that no beta attains is no estimate, however low it lies.
                 best = likelihood.evaluate(profile.best.beta)
-                profile = replace(profile, likelihood=likelihood, best=best, fragile=False)
+                profile = replace(
+                    profile, likelihood=likelihood, best=best, estimate=None, fragile=False
+                )
         return float(profile.statistics(rows[None], values[None])[0])

@@ -10,14 +10,13 @@ import math
 import numpy as np
 
 from .._types import Floats
-from .interval_ends import at_wald_ends, evaluate, newton_step
-from .profile import Profile
-from .ratio import Points
+from .interval_ends import at_wald_ends, newton_step
+from .profile import MARGIN, Profile
+from .ratio import ROUGHLY, Points
 
 _NEAR = 4  # standard errors, within which a direct search does well
 _MOST_STEPS = 40
 _ON_THE_PROFILE = 0.03  # what the nuisances could still gain, as a share of the statistic
-_MARGIN = 1.15  # over the negligible statistic, which the last step aims for
 _SHORTEST_STRIDE = 0.02
 
 
@@ -26,8 +25,10 @@ def far_statistics(profile: Profile, rows: Floats, values: Floats, negligible: F
     best = profile.best
     gaps = values[:, 0] - rows[:, 0] @ best.beta[0]
     errors = np.sqrt(2 * ((rows[:, 0] @ best.inverse[0]) * rows[:, 0]).sum(axis=1))
-    statistics = np.full(len(rows), np.nan)
-    far = np.flatnonzero((np.abs(gaps) > _NEAR * errors) & np.isfinite(negligible))
+    statistics = profile.walked(rows, values, negligible)
+    far = np.flatnonzero(
+        np.isnan(statistics) & (np.abs(gaps) > _NEAR * errors) & np.isfinite(negligible)
+    )
     if len(far) and not profile.fragile:
         rays = rows[far] * np.sign(gaps[far, None, None])
         statistics[far], arrivals = _walk(profile, rays, np.abs(gaps[far]), negligible[far])
@@ -35,7 +36,7 @@ def far_statistics(profile: Profile, rows: Floats, values: Floats, negligible: F
             point, converged = profile.constrained(rows[far[[place]]], values[far[[place]]], near)
             statistics[far[place]] = profile.excess(point)[0] if converged[0] else np.nan
     if (rest := np.isnan(statistics)).any():
-        statistics[rest] = profile.statistics(rows[rest], values[rest])
+        statistics[rest] = profile.searched(rows[rest], values[rest])
     return statistics
 
 
@@ -49,14 +50,14 @@ def _walk(
     arrivals: dict[int, Points] = {}
     # How far the statistic's root is trusted to rise in a step. It halves where a step fails.
     stride = np.full(len(rays), 1 + math.sqrt(likelihood.n_subjects / likelihood.q) / 2)
-    goal = np.sqrt(_MARGIN * negligible)
+    goal = np.sqrt(MARGIN * negligible)
     walkers = at_wald_ends(best, rays, np.minimum(stride, goal) ** 2, distances)
     safe = walkers._replace(
         beta=best.beta + 0 * walkers.beta, multiplier=best.multiplier + 0 * walkers.multiplier
     )
     for _ in range(_MOST_STEPS):
         place = walkers.place
-        points = evaluate(profile, walkers, borrowing=False)
+        points = likelihood.evaluate(walkers.beta, walkers.multiplier, ROUGHLY)
         reach = walkers.reach(best)
         walkers = walkers._replace(
             cutoff=np.minimum(np.sqrt(profile.excess(points)) + stride[place], goal[place]) ** 2

@@ -15,6 +15,7 @@ from .. import _core
 from .._types import Flags, Floats, Ints
 from .profile import Profile, tangents
 from .ratio import ROUGHLY, Points
+from .walks import LONGEST, SHORTEST, walk
 
 FOUND = "the statistic equals the cut-off"
 UNBOUNDED = "the statistic never reaches the cut-off"
@@ -23,13 +24,7 @@ FAILED = "the search did not converge"
 UNDERCUT = "the search met a better fit than the estimate, so the likelihood has several peaks"
 
 _NEWTON_STEPS = 12
-_BORROWING_STEPS = 6  # after which a ray that is still going needs its own curvature
 _ARRIVED = 1e-4  # standard errors from the solution, in lambda, the nuisances and the distance
-# Newton steps are believed only between these multiples of the Wald interval's reach.
-_SHORTEST, _LONGEST = 0.2, 4
-# With many subjects the curvature hardly changes across an interval, and passes without it are
-# several times cheaper; with few, the extra steps would cost more than that saves.
-_BORROW_FROM_SUBJECTS_PER_MOMENT, _BORROW_FROM_PRODUCTS = 50, 1e6
 
 _BRACKET_STEPS = 80
 _FARTHEST = 1e6  # standard errors, or working units if those are smaller
@@ -44,7 +39,9 @@ def find_crossings(
     `nulls` has, for rays of one row, that row's value under the usual null hypothesis. Where the
     profile may rise and fall, the crossing is put on the side of it that its test puts it.
     """
-    distances = _newton(profile, rays, cutoffs)
+    distances = walk(profile.estimate, rays, cutoffs).distance
+    if (rest := np.isnan(distances)).any():
+        distances[rest] = _newton(profile, rays[rest], cutoffs[rest])
     outcomes = [FOUND] * len(rays)
     awkward = np.isnan(distances).nonzero()[0]
     for i in awkward:
@@ -53,6 +50,9 @@ def find_crossings(
         return distances, outcomes
     to_null = nulls - rays[:, 0] @ profile.best.beta[0]
     ahead = np.flatnonzero(to_null > 0)
+    walked = profile.walked(rays[ahead], nulls[ahead, None], 2 * cutoffs[ahead])
+    agrees = np.where(distances[ahead] < to_null[ahead], 1, -1) * (walked - cutoffs[ahead]) > 0
+    ahead = ahead[~agrees]
     if len(ahead) == 0:
         return distances, outcomes
     points = profile.minima(rays[ahead], nulls[ahead, None])
@@ -103,15 +103,15 @@ def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
     best = profile.best
     walkers = at_wald_ends(best, rays, cutoffs)
     distances = np.full(len(rays), np.nan)
-    for iteration in range(_NEWTON_STEPS):
-        points = evaluate(profile, walkers, borrowing=iteration < _BORROWING_STEPS)
+    for _ in range(_NEWTON_STEPS):
+        points = profile.likelihood.evaluate(walkers.beta, walkers.multiplier, ROUGHLY)
         step = newton_step(points, walkers, best)
         walkers = walkers._replace(
             beta=points.beta + step.change, multiplier=points.multiplier_after(step.change)
         )
         reach = walkers.reach(best)
         over_wald = reach / (np.sqrt(walkers.cutoff) * walkers.error)
-        usable = step.usable & (over_wald > _SHORTEST) & (over_wald < _LONGEST)
+        usable = step.usable & (over_wald > SHORTEST) & (over_wald < LONGEST)
         remaining = step.fall + (step.advance / walkers.error) ** 2 + points.decrement**2
         done = usable & (remaining < _ARRIVED**2)
         going = usable ^ done
@@ -131,15 +131,6 @@ def at_wald_ends(
     step = tangent * np.minimum(np.sqrt(cutoffs) * errors, farthest)[:, None]
     return Walkers(
         np.arange(len(rays)), rays, cutoffs, errors, best.beta + step, best.multiplier_after(step)
-    )
-
-
-def evaluate(profile: Profile, walkers: Walkers, borrowing: bool) -> Points:
-    n, q = profile.likelihood.n_subjects, profile.likelihood.q
-    many = n > _BORROW_FROM_SUBJECTS_PER_MOMENT * q and n * q * q > _BORROW_FROM_PRODUCTS
-    curvature = profile.curvature() if borrowing and many else None
-    return profile.likelihood.evaluate(
-        walkers.beta, walkers.multiplier, ROUGHLY, curvature=curvature
     )
 
 

@@ -3,17 +3,21 @@
 That is W2 of Theorem 5, or W1 of Theorem 4 where the constraints fix all of beta.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._types import Flags, Floats
+from .estimate import Estimate
 from .hull import enter_hull
 from .minimize import CONVERGED, minimize
 from .ratio import OUTSIDE_HULL, Likelihood, Points
+from .walks import WIDE, Arrivals, walk
 
 _MOST_PATH_STEPS = 60
+MARGIN = 1.15  # over a negligible statistic, which a walk past it aims for
+_CAREFUL_STRIDES = (1.0, 10.0)  # standard errors: one walk follows the profile, and one leaps
+_SAME = 1e-4  # relative, of two walks' statistics
 _SEARCH_ERROR = 1e-6  # relative, in a minimum of -2 log R
 
 
@@ -44,7 +48,7 @@ class Profile:
 
     likelihood: Likelihood
     best: Points  # the fit, as a batch of one
-    curvature: Callable[[], Floats]  # there; see Likelihood.curvature
+    estimate: Estimate | None  # of which `best` is the minimum, unless the likelihood is a limit
     # With weak or few data the function has several valleys, and searches take more care.
     fragile: bool = False
     undercut: bool = False
@@ -57,10 +61,36 @@ class Profile:
 
     def statistics(self, rows: Floats, values: Floats) -> Floats:
         """For each hypothesis rows[i] @ beta = values[i]; NaN where the search failed."""
+        statistics = self.walked(rows, values)
+        if (rest := np.isnan(statistics)).any():
+            statistics[rest] = self.searched(rows[rest], values[rest])
+        return statistics
+
+    def searched(self, rows: Floats, values: Floats) -> Floats:
+        """The same, without first trying a walk."""
         points = self.minima(rows, values)
         statistics = self.excess(points)
         statistics[np.isinf(statistics) & (points.status != OUTSIDE_HULL)] = np.nan
         return statistics
+
+    def walked(self, rows: Floats, values: Floats, negligible: Floats | float = np.inf) -> Floats:
+        """The statistics that walks settle, and NaN for the rest. Past `negligible`, they are
+        continued as a parabola. Where there may be several valleys, two walks must agree."""
+        (count, k, p), fit = rows.shape, self.estimate
+        if not fit or k > 1 or (self.fragile and p < WIDE):
+            return np.full(count, np.nan)
+        gaps = values[:, 0] - rows[:, 0] @ fit.beta
+        goal = rows * np.where(gaps < 0, -1, 1)[:, None, None], MARGIN * negligible, np.abs(gaps)
+
+        def continued(found: Arrivals) -> Floats:
+            short = found.excess > negligible
+            return found.excess * np.divide(gaps, found.distance, np.ones(count), where=short) ** 2
+
+        if not self.fragile:
+            return continued(walk(fit, *goal, negligible))
+        one, other = (continued(walk(fit, *goal, negligible, each)) for each in _CAREFUL_STRIDES)
+        same = np.abs(np.minimum(one, negligible) - np.minimum(other, negligible))
+        return np.where(same < _SAME * (1 + one), one, np.nan)
 
     def minima(self, rows: Floats, values: Floats) -> Points:
         """A failed search has the statistic +inf, and a status other than OUTSIDE_HULL.

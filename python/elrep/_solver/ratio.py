@@ -98,18 +98,17 @@ class Likelihood:
         tolerance: float = 1e-5,
         ceilings: Floats | None = None,
         counts: Floats | None = None,
-        curvature: Floats | None = None,
     ) -> Points:
         """Solve for lambda at each row of beta.
 
         A solve stops early once its statistic must exceed its ceiling. `counts` has a row of
-        resampling counts for each point. `curvature`, from a nearby point, spares passes their own.
+        resampling counts for each point.
         """
         core, threads = self.equations.core, self.equations.panel.threads
         if multiplier is None:
             multiplier = np.zeros((len(beta), core.q))
         solution = _core.solve(
-            core, beta, multiplier, tolerance, self.adjustment, ceilings, counts, curvature, threads
+            core, beta, multiplier, tolerance, self.adjustment, ceilings, counts, threads
         )
         return Points(beta, **solution)
 

@@ -17,6 +17,7 @@ from .descent import ran_away
 from .estimate import Estimate
 from .minimize import minimize
 from .profile import is_lower
+from .walks import WIDE, walk
 
 # How far from the estimate the searches start, in standard errors. Far ones are tried along the
 # slopes only, as in other directions they would lie outside the convex hull.
@@ -48,6 +49,12 @@ def lowest_minimum(estimate: Estimate) -> Estimate:
 def _steps(estimate: Estimate) -> Floats:
     """Along each coefficient's profile, as the curvature at the estimate predicts it."""
     covariance, p0 = 2 * estimate.point.inverse[0], estimate.panel.n_exact
-    axes = covariance / np.sqrt(covariance.diagonal())[:, None]
-    steps = np.concatenate([*(z * axes for z in _NEAR), *(z * axes[p0:] for z in _FAR)])
-    return np.concatenate([steps, -steps])
+    errors = np.sqrt(covariance.diagonal())
+    axes, p = covariance / errors[:, None], len(errors)
+    both, doubtful = np.concatenate([axes, -axes]), np.ones(2 * p, dtype=bool)
+    if p >= WIDE:  # a start leads back to the estimate if the profile rises steadily out to it
+        rays, reach = np.concatenate([np.eye(p), -np.eye(p)])[:, None], max(_NEAR)
+        doubtful = np.isnan(walk(estimate, rays, reach**2, reach * np.tile(errors, 2)).distance)
+    slopes = np.tile(np.arange(p) >= p0, 2)
+    near = both[doubtful | slopes]
+    return np.concatenate([*(z * near for z in _NEAR), *(z * both[slopes] for z in _FAR)])

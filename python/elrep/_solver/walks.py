@@ -1,0 +1,63 @@
+"""Follow the profile along many rays from the fit's own curvature, with no other Hessian.
+
+cpp/core/likelihood/ray_walks.hpp has the method. It is the first thing tried in all but small
+fits, and whatever it does not settle goes to the searches that form a Hessian at every step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._types import Floats
+from .estimate import Estimate
+
+# Multiply-adds in one curvature. Below this it costs less than the Python that asks for it.
+_COSTLY_CURVATURE = 2e5
+# From so many coefficients on, Hessians for each are too slow even for a fit that needs care.
+WIDE = 12
+# A point is believed only between these multiples of the distance that Wald's test gives it.
+SHORTEST, LONGEST = 0.2, 4
+_STRIDE = 3  # standard errors
+
+
+class Arrivals(NamedTuple):
+    """NaN for the rays that are left to another search."""
+
+    distance: Floats  # by which the last row's value has moved
+    excess: Floats  # the profile statistic there
+
+
+def walk(
+    estimate: Estimate | None,
+    rays: Floats,
+    cutoffs: Floats | float,
+    farthest: Floats | float = np.inf,
+    enough: Floats | float = np.inf,
+    stride: float = _STRIDE,
+) -> Arrivals:
+    """Until the statistic reaches its cut-off or the distance `farthest`; or roughly, `enough`."""
+    if not (estimate and len(rays) and _repays(estimate)):
+        return Arrivals(*np.full((2, len(rays)), np.nan))
+    limits = np.empty((len(rays), 3))
+    limits[:, 0], limits[:, 1], limits[:, 2] = cutoffs, farthest, enough
+    found = _core.walk_rays(
+        estimate.equations.core,
+        estimate.likelihood.adjustment,
+        estimate.point,
+        estimate.curvature,
+        rays,
+        limits,
+        stride,
+        estimate.panel.threads,
+    )
+    distance, excess, error = found.T
+    wald = np.sqrt(np.maximum(excess, 0)) * error
+    slack = 1e-3 * error  # for a hypothesis at the estimate itself
+    believed = (distance > SHORTEST * wald - slack) & (distance < LONGEST * wald + slack)
+    return Arrivals(*np.where(believed, [distance, np.maximum(excess, 0)], np.nan))
+
+
+def _repays(estimate: Estimate) -> bool:
+    size = estimate.likelihood.q + len(estimate.beta)
+    return estimate.panel.n_subjects * size * size > _COSTLY_CURVATURE

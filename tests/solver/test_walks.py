@@ -1,0 +1,127 @@
+"""Walks from the fit's curvature, against the searches that form a Hessian at every step."""
+
+import numpy as np
+import pytest
+
+import elrep
+from elrep import _core
+from elrep._solver import interval_ends, profile, valleys, walks
+from elrep.datasets import simulate, with_dropout, with_substudy
+from elrep.errors import collected_warnings
+from helpers import C4, glm_sample
+from wide_data import FORMULA, REPLICATES, sites
+
+FAMILIES = ("gaussian", "binomial", "poisson")
+CORRECTED = {"error_variance": "pooled", "shared_error": {"x1": 0.1}}
+STUDIES = [
+    (simulate(900, errors=C4, missing=0.2), {}),
+    (simulate(900, errors=C4, slopes=(1, 0.5)), {"contrasts": "paper", "center": False}),
+    (simulate(500, visits=3, n_exact=13, exact_slope=0.1), {"corr": "ar1", "adjusted": True}),
+    (simulate(500, visits=1, n_exact=50, exact_slope=0.1), {}),
+    (glm_sample("poisson", 900, exposure=True, n_exact=9, exact_slope=0.05), {"adjusted": True}),
+    (glm_sample("binomial", 900, n_exact=9, exact_slope=0.1), {"method": "naive_el"}),
+    *(
+        (
+            with_substudy(with_dropout(glm_sample(family, 2000, interaction=0.2), 0.3, 0.3), 0.5),
+            CORRECTED,
+        )
+        for family in FAMILIES
+    ),
+]
+
+
+def fit_sites(data, **options):
+    return elrep.fit(FORMULA, data, REPLICATES, "id", **options)
+
+
+def answers(result):
+    return np.asarray(result.conf_int()), np.maximum(np.asarray(result.pvalues), 1e-15)
+
+
+def assert_as_without_walks(fit, monkeypatch):
+    with collected_warnings():
+        result = fit()
+        ends, pvalues = answers(result)
+        monkeypatch.setattr(walks, "_COSTLY_CURVATURE", np.inf)
+        searched = fit()
+        expected = answers(searched)
+    np.testing.assert_allclose((result.params - searched.params) / result.bse, 0, atol=1e-6)
+    np.testing.assert_allclose((ends - expected[0]).T / np.asarray(result.bse), 0, atol=1e-5)
+    np.testing.assert_allclose(pvalues, expected[1], rtol=1e-5)
+    return result
+
+
+def forbid_searches(monkeypatch):
+    def forbidden(*_):
+        raise AssertionError("a walk failed")
+
+    monkeypatch.setattr(interval_ends, "_newton", forbidden)
+    monkeypatch.setattr(profile.Profile, "minima", forbidden)
+    monkeypatch.setattr(profile.Profile, "constrained", forbidden)
+
+
+@pytest.mark.parametrize(("sample", "options"), STUDIES)
+def test_points_in_batches_have_the_sums_that_they_have_alone(sample, options):
+    fit = sample.fit(**options)._fit.inference.estimate
+    core, adjustment, rng = fit.equations.core, fit.likelihood.adjustment, np.random.default_rng(0)
+    beta = fit.beta + 1e-3 * rng.standard_normal((45, len(fit.beta)))
+    multiplier = fit.multiplier + 1e-3 * rng.standard_normal((45, core.q))
+    together = _core.gradients(core, beta, multiplier, adjustment, 0)
+    for sums, *point in zip(together, beta, multiplier, strict=True):
+        alone = _core.log_sums(core, *point, adjustment, 1)
+        assert (sums.value, sums.lowest) == pytest.approx((alone.value, alone.lowest), abs=1e-10)
+        np.testing.assert_allclose(sums.gradient, alone.gradient, atol=1e-9)
+
+
+@pytest.mark.parametrize(("sample", "options"), STUDIES)
+def test_walks_find_what_the_searches_do(sample, options, monkeypatch):
+    assert_as_without_walks(lambda: sample.fit(**options), monkeypatch)
+
+
+@pytest.mark.parametrize("visits", [1, 3])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_walks_alone_settle_a_model_with_sites(family, visits, monkeypatch):
+    data = sites(15, family, n=1200, visits=visits)
+    with monkeypatch.context() as patch:
+        forbid_searches(patch)
+        result = fit_sites(data, family=family)
+        result.summary()
+    assert not result._fit.inference.cautions.fragile
+    assert_as_without_walks(lambda: fit_sites(data, family=family), monkeypatch)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_fragile_wide_fit_walks_to_what_the_searches_find(family, monkeypatch):
+    data = sites(12, family, n=500, unevenness=0.6)
+    data.loc[:2, "site"], data.loc[:2, "y"] = 99, [0, 1, 0]  # a site of three subjects
+    result = assert_as_without_walks(lambda: fit_sites(data, family=family), monkeypatch)
+    assert result._fit.inference.cautions.fragile
+
+
+def test_a_wide_fit_looks_for_valleys_only_where_the_profile_is_not_steady():
+    estimate = fit_sites(sites(15, n=1200))._fit.inference.estimate
+    assert len(valleys._steps(estimate)) == 2 * len(valleys._NEAR + valleys._FAR)
+
+
+def test_a_regions_edge_is_where_its_test_rejects(monkeypatch):
+    result = fit_sites(sites(15, n=1200))
+    with monkeypatch.context() as patch:
+        forbid_searches(patch)
+        edge = np.asarray(result.region(["x", "z"]).boundary(12))
+    for x, z in edge[::3]:
+        assert result.test({"x": x, "z": z}).pvalue == pytest.approx(0.05, rel=1e-5)
+
+
+def test_hypotheses_at_and_beside_the_estimate():
+    result = fit_sites(sites(15, n=1200))
+    for z in (0, 1e-9, 1e-4, 1e-2):
+        outcome = result.test({"x": result.params["x"] + z * result.bse["x"]})
+        assert outcome.statistic == pytest.approx(z * z, rel=0.1, abs=1e-9)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_wide_summary_has_the_same_bits_on_any_threads(family):
+    data = sites(50, family, n=3000)
+    one, *others = (fit_sites(data, family=family, threads=count) for count in (1, 2, 3))
+    for other in others:
+        assert other.summary().to_json() == one.summary().to_json()
