@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from .correlation import WorkingCorrelation
 from .mixing import Mixing
 from .preliminaries.base import Preliminary
 from .roots import linear_root, newton_root
+
+
+class MomentSums(NamedTuple):
+    """Near beta, -2 log R(beta + step) is about r'M^-1 r, with r = moments - L step."""
+
+    moments: Floats  # the sum of g_i
+    jacobian: Floats  # L: the sum of -dg_i/dbeta
+    products: Floats  # M: the sum of g_i g_i'
 
 
 class Equations(ABC):

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._types import Floats
 from ..errors import ElrepError
-from .equations import Equations
+from .equations import Equations, MomentSums
 from .failures import degenerate
 
 _ZERO = 1e-26  # a sum of squares below this share of the largest is 0 but for rounding
@@ -20,10 +20,10 @@ _FAINT, _FEW = 0.05, 0.02
 _MOST_STRAYS = 10
 
 
-def reduce_moments(equations: Equations, beta: Floats) -> Floats:
+def reduce_moments(equations: Equations, beta: Floats) -> MomentSums:
     """The exact columns' moments always stay, and a contrast goes before a slope moment does.
 
-    It checks that what is left can be fitted, and returns the first Newton step for lambda.
+    It checks that what is left can be fitted, and returns its sums at beta.
     """
     panel, candidates = equations.panel, equations.q
     sums = _core.log_sums(equations.core, beta, np.zeros(candidates), 0, panel.threads)
@@ -43,7 +43,8 @@ def reduce_moments(equations: Equations, beta: Floats) -> Floats:
         )
     if len(kept) < len(beta):
         raise degenerate(panel)
-    return np.linalg.solve(products[kept][:, kept], sums.gradient[kept])[None]
+    jacobian = sums.curvature[kept, candidates:]
+    return MomentSums(sums.gradient[kept], jacobian, products[kept][:, kept])
 
 
 def _but_for_strays(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._model.equations import MomentSums
 from .._model.failures import no_solution, too_weak
 from .._types import Floats
 from .hull import enter_hull
@@ -13,9 +14,25 @@ from .ratio import Likelihood, Points
 _MOST_NEWTON_STEPS = 4
 _LONGEST_NEWTON_STEP = 4  # standard errors
 _ROUGHLY = 0.1  # the decrement at which lambda is good enough to steer a Newton step in beta
+_MANY = 200  # subjects for each moment, with which GMM's estimate is next to EL's
 _RUNAWAY = 1e5  # a search that ends this many times farther out than it began has no finite end
 
 _Descent = tuple[Points, float]  # where it ends, and how far it moved in standard errors
+
+
+def first_point(likelihood: Likelihood, beta: Floats, sums: MomentSums) -> tuple[Floats, Floats]:
+    """Where to start, given the sums at beta, and lambda's first Newton step there.
+
+    With many subjects that is the minimum of the sums' quadratic, which is GMM's estimate.
+    """
+    solved = np.linalg.solve(sums.products, np.column_stack([sums.moments, sums.jacobian]))
+    multiplier, slope = solved[:, 0], solved[:, 1:]
+    if likelihood.n_subjects >= _MANY * likelihood.q:
+        pull = sums.jacobian.T @ multiplier
+        step = np.linalg.solve(sums.jacobian.T @ slope, pull)
+        if abs(step @ pull) < _LONGEST_NEWTON_STEP**2:
+            return beta + step, (multiplier - slope @ step)[None]
+    return beta, multiplier[None]
 
 
 def descend(likelihood: Likelihood, beta: Floats, multiplier: Floats, fully: bool) -> _Descent:

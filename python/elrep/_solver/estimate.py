@@ -9,14 +9,14 @@ import numpy as np
 
 from .._data.panel import Panel
 from .._model.correlation import WorkingCorrelation
-from .._model.equations import Equations
+from .._model.equations import Equations, MomentSums
 from .._model.failures import degenerate
 from .._model.plan import Plan
 from .._model.reduction import reduce_moments
 from .._model.roots import NoRoot
 from .._types import Floats
-from .descent import descend
-from .ratio import Likelihood, MomentSums, Points, default_adjustment
+from .descent import descend, first_point
+from .ratio import Likelihood, Points, default_adjustment
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-7  # standard errors still to go
@@ -88,13 +88,13 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
     """Steps 2 to 4. Only -2 log R depends on the subjects' effects through the preliminaries; a
     root does not, so other methods take those in at the end."""
     panel, correlation, method = equations.panel, equations.correlation, plan.method
+    adjustment = default_adjustment(panel.n_subjects) if plan.options.adjusted else 0.0
+    likelihood, start = Likelihood(equations, adjustment), beta
     if method.over_identified:
         equations.carry_preliminaries(beta)
-        multiplier = reduce_moments(equations, beta)
-    adjustment = default_adjustment(panel.n_subjects) if plan.options.adjusted else 0.0
-    likelihood = Likelihood(equations, adjustment)
+        beta, multiplier = first_point(likelihood, beta, reduce_moments(equations, beta))
 
-    start, minimum, last_move, relaxation = beta, None, math.inf, _Relaxation()
+    minimum, last_move, relaxation = None, math.inf, _Relaxation()
     for round_ in range(_MOST_ROUNDS):
         if round_ and correlation.n_parameters:
             target = equations.estimate_of(correlation, beta)

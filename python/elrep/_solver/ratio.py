@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._model.equations import Equations
+from .._model.equations import Equations, MomentSums
 from .._types import AnyArray, Flags, Floats
 
 # The core's outcomes of a solve for lambda. The statistic is +inf for all but the first.
@@ -68,14 +68,6 @@ class Points(NamedTuple):
             multiplier=self.multiplier + (self.slope @ column)[..., 0],
             gradient=self.gradient + (self.hessian @ column)[..., 0],
         )
-
-
-class MomentSums(NamedTuple):
-    """Near beta, -2 log R(beta + step) is about r'M^-1 r, with r = moments - L step."""
-
-    moments: Floats  # the sum of g_i
-    jacobian: Floats  # L: the sum of -dg_i/dbeta
-    products: Floats  # M: the sum of g_i g_i'
 
 
 @dataclass(frozen=True)
