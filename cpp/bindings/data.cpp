@@ -1,4 +1,5 @@
 #include "bindings/arrays.hpp"
+#include "core/data/condensed.hpp"
 #include "core/data/differences.hpp"
 #include "core/data/panel.hpp"
 #include "core/data/replicate_products.hpp"
@@ -69,6 +70,7 @@ void bind_data(py::module_& module) {
         return std::make_shared<Panel>(input, threads);
       }))
       .def("gram", &Panel::gram)
+      .def("condense", &condense, WithoutGil())
       .def("extremes", &Panel::extremes)
       .def("replicate_products", &replicate_products, WithoutGil())
       .def("screen_sums", &screen_sums, WithoutGil())

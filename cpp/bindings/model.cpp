@@ -78,7 +78,8 @@ void bind_linear_moments(const py::module_& module) {
   py::class_<LinearMoments, Equations, std::shared_ptr<LinearMoments>>(module, "LinearMoments",
                                                                        py::module_local())
       .def(py::init([](std::shared_ptr<Correlation> correlation, const py::object& recipe,
-                       const MatrixView& scales, bool totals_only, int threads) {
+                       const MatrixView& scales, std::shared_ptr<Panel> condensed, bool totals_only,
+                       int threads) {
         require(correlation != nullptr, "a correlation is needed");
         auto copy = with_readings<Recipe>(recipe);
         copy.instruments = as_enum(field<int>(recipe, "instruments"), Instruments::kEach);
@@ -86,9 +87,10 @@ void bind_linear_moments(const py::module_& module) {
         copy.directions = field<Matrix>(recipe, "directions");
         copy.first_contrast = field<Index>(recipe, "first_contrast");
         return std::make_shared<LinearMoments>(std::move(correlation), std::move(copy), scales,
-                                               totals_only, threads);
+                                               std::move(condensed), totals_only, threads);
       }))
       .def("update", &LinearMoments::update, WithoutGil())
+      .def("complete", &LinearMoments::complete, WithoutGil())
       .def("select", &LinearMoments::select)
       .def("shift_loadings", &LinearMoments::shift_loadings)
       .def("residual_sums", &LinearMoments::residual_sums, WithoutGil());

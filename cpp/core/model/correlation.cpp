@@ -55,6 +55,13 @@ void Correlation::set_inverses(RowMatrix inverses) {
   inverses_ = std::move(inverses);
 }
 
+std::optional<Correlation> Correlation::on(std::shared_ptr<const Panel> condensed) const {
+  if (!condensed || !timing_.empty() || !weights_.empty()) return {};
+  Correlation same(std::move(condensed), structure_, Vector(), {}, Vector(), 1);
+  same.set_rho(rho_, largest_link_);
+  return same;
+}
+
 Index Correlation::n_sums() const {
   return structure_ == Structure::kUnstructured ? n_times_ * n_times_ : 2;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "core/data/panel.hpp"
 
@@ -32,6 +33,9 @@ class Correlation {
   [[nodiscard]] RowMatrix apply_inverse(const Eigen::Ref<const RowMatrix>& values,
                                         int threads) const;
   [[nodiscard]] Vector inverse_diagonal(int threads) const;
+
+  // The same on the panel's stand-in of condensed.hpp; none if that is null, or cannot serve.
+  [[nodiscard]] std::optional<Correlation> on(std::shared_ptr<const Panel> condensed) const;
 
   [[nodiscard]] const Panel& panel() const { return *panel_; }
   // How many ResidualSums adds up.

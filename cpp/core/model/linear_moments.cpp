@@ -30,13 +30,17 @@ void check_selection(const Indices& kept, Index p0, Index candidates) {
 }  // namespace
 
 LinearMoments::LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe,
-                             const Eigen::Ref<const RowMatrix>& scales, bool totals_only,
-                             int threads)
+                             const Eigen::Ref<const RowMatrix>& scales,
+                             std::shared_ptr<const Panel> condensed, bool totals_only, int threads)
     : correlation_(std::move(correlation)),
       recipe_(std::move(recipe)),
       scales_(panel(), scales, threads),
       layout_(panel(), recipe_, scales_.width()),
+      condensed_(std::move(condensed)),
       totals_only_(totals_only) {
+  if (condensed_ && condensed_->n_columns != panel().n_columns) {
+    throw std::invalid_argument("the condensed panel is another's");
+  }
   select(Indices::LinSpaced(layout_.candidates(), 0, layout_.candidates() - 1));
 }
 
@@ -104,26 +108,42 @@ void LinearMoments::select(const Indices& kept) {
   gather_totals();
 }
 
-void LinearMoments::update(int threads) {
-  if (recipe_.center) centring_ = estimate_centring(*correlation_, threads);
+Vector LinearMoments::sum_features(const Correlation& correlation, bool store, int threads) {
+  const Panel& data = correlation.panel();
   const Index size = layout_.size, side = layout_.factored ? layout_.n_exact : 0;
-  const Index n_sensitivities = layout_.n_shifts * layout_.n_slopes;
-  if (!totals_only_ && features_.empty()) features_ = large_buffer(panel().tiles() * size);
+  if (store && features_.empty()) features_ = large_buffer(data.tiles() * size);
   const auto add = [&](Index first, Index last, double* sums) {
-    FeatureBuilder builder(*correlation_, recipe_, layout_, centring_, scales_,
-                           panel().rows(first));
-    Buffer scratch(totals_only_ ? size : 0);
+    FeatureBuilder builder(correlation, recipe_, layout_, centring_, scales_, data.rows(first));
+    Buffer scratch(store ? 0 : size);
     std::vector<Packet> totals(size, Packet::Zero());
     for (Index tile = first; tile < last; ++tile) {
-      Lanes* features = totals_only_ ? scratch.data() : &features_[tile * size];
+      Lanes* features = store ? &features_[tile * size] : scratch.data();
       builder.build(tile, features);
       for (Index index = 0; index < size; ++index) totals[index] += fold(features[index]);
     }
     for (Index index = 0; index < size; ++index) sums[index] = totals[index].sum();
     builder.drain(sums + size, sums + size + (side * side));
   };
-  const Vector sums = sum_over_tiles(panel().tiles(), size + (side * side) + n_sensitivities,
-                                     panel().work(layout_.n_slopes + 8), threads, add);
+  complete_ = false;
+  Vector sums =
+      sum_over_tiles(data.tiles(), size + (side * side) + (layout_.n_shifts * layout_.n_slopes),
+                     data.work(layout_.n_slopes + 8), threads, add);
+  complete_ = store;
+  return sums;
+}
+
+void LinearMoments::complete(int threads) {
+  if (!complete_) sum_features(*correlation_, true, threads);
+}
+
+void LinearMoments::update(int threads) {
+  const std::optional<Correlation> brief = correlation_->on(condensed_);
+  if (recipe_.center) centring_ = estimate_centring(brief ? *brief : *correlation_, threads);
+  // Traces are no products of the panel's columns.
+  const Vector sums = brief && scales_.empty()
+                          ? sum_features(*brief, false, threads)
+                          : sum_features(*correlation_, !totals_only_, threads);
+  const Index size = layout_.size, side = layout_.factored ? layout_.n_exact : 0;
   feature_sums_ = sums.head(size);
   exact_products_ = sums.segment(size, side * side).reshaped(side, side);
   gather_totals();
@@ -157,21 +177,23 @@ void LinearMoments::gather_totals() {
 }
 
 const Lanes* LinearMoments::features_of(Index tile) const {
-  if (features_.empty()) throw std::invalid_argument("the moments hold no features");
+  if (!complete_) throw std::invalid_argument("the moments hold no features");
   return &features_[tile * layout_.size];
 }
 
 Vector LinearMoments::residual_sums(const Correlation& correlation, const Vector& beta,
                                     int threads) const {
-  const Panel& data = panel();
-  if (&correlation.panel() != &data || beta.size() != p()) {
+  if (&correlation.panel() != &panel() || beta.size() != p()) {
     throw std::invalid_argument("the correlation or beta does not match the moments");
   }
+  const std::optional<Correlation> brief = correlation.on(condensed_);
+  const Correlation& used = brief ? *brief : correlation;
+  const Panel& data = used.panel();
   const auto add = [&](Index first, Index last, double* sums) ELREP_KERNEL {
     const Index most = data.rows(first);
     Readings readings(data, centring_.shifts, most);
     Buffer mean(data.n_prone * most), residual(most);
-    ResidualSums products(correlation, sums);
+    ResidualSums products(used, sums);
     for (Index tile = first; tile < last; ++tile) {
       const Index rows = data.rows(tile);
       readings.prepare(tile);

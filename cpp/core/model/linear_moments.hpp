@@ -9,12 +9,16 @@ namespace elrep {
 class LinearMoments final : public Equations {
  public:
   // Starts with every candidate moment selected, and the scores after them. `scales` are those of
-  // traces.hpp. With `totals_only`, nothing is kept by subject.
+  // traces.hpp, and `condensed` is that of condensed.hpp, or null. With `totals_only`, nothing is
+  // kept by subject.
   LinearMoments(std::shared_ptr<const Correlation> correlation, Recipe recipe,
-                const Eigen::Ref<const RowMatrix>& scales, bool totals_only, int threads);
+                const Eigen::Ref<const RowMatrix>& scales, std::shared_ptr<const Panel> condensed,
+                bool totals_only, int threads);
 
-  // Recomputes the features with the correlation's present values.
+  // Recomputes the totals with the correlation's present values.
   void update(int threads);
+  // And each subject's features, if that could do without them. A pass must follow this.
+  void complete(int threads);
   // Keeps these candidates, which must start with all those of the exact columns, in order.
   void select(const Indices& kept);
   // The sums that estimate `correlation`, from the residual at the mean replicate.
@@ -48,6 +52,9 @@ class LinearMoments final : public Equations {
 
   // Adds `sums` of the features to the matrix whose rows they make up.
   static void scatter(const Terms& rows, const double* sums, Matrix& out);
+  // Builds the features of `correlation`'s panel, and returns their sums, X'SX and the
+  // sensitivities.
+  Vector sum_features(const Correlation& correlation, bool store, int threads);
   void gather_totals();
   [[nodiscard]] const Lanes* features_of(Index tile) const;
 
@@ -55,7 +62,8 @@ class LinearMoments final : public Equations {
   Recipe recipe_;
   RowValues scales_;
   FeatureLayout layout_;
-  bool totals_only_;
+  std::shared_ptr<const Panel> condensed_;
+  bool totals_only_, complete_ = false;
   Centring centring_;
   Buffer features_;
   Vector feature_sums_;

@@ -1,6 +1,7 @@
 """The data as the core holds them: grouped by subject, in working coordinates."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +75,11 @@ class Panel:
         self.n_exact = len(self.names.columns) - self.n_prone
         self.prone_names = self.names.columns[self.n_exact :]
 
+    @cached_property
+    def condensed(self) -> _core.Panel | None:
+        """A few made-up subjects with the same totals; see cpp/core/data/condensed.hpp."""
+        return None if len(self.row_weights) else self.core.condense(self.threads)
+
     @property
     def sampling_weights(self) -> Floats:
         """For each subject; empty if all are 1."""
@@ -121,7 +127,9 @@ class Panel:
 
     # The core's layout depends on the processor, so a pickle holds plain rows.
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "core": self.columns()}
+        state = {**vars(self), "core": self.columns()}
+        state.pop("condensed", None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

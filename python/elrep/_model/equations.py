@@ -37,6 +37,7 @@ class Equations(ABC):
     n_slopes: int  # the leading moments, which identify beta; any others are contrasts
     contrasts_follow_beta = False
     compact = False  # slope moments alone by design, which are calibrated in their own way
+    condensed = False  # whether they change with rho alone, and their totals need no pass
     notes: tuple[str, ...] = ()  # on choices made for the user, which the summary repeats
 
     _base: _core.LinearMoments | _core.RowMoments

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._types import Floats
-from .correlation import WorkingCorrelation
+from .correlation import Exchangeable, WorkingCorrelation
 from .equations import Equations
 from .mixing import Mixing, instrument_loadings
 from .moments import method_recipe, starting_recipe
@@ -50,7 +50,7 @@ class LinearEquations(Equations):
         self.n_slopes = recipe.n_slopes(self.panel)
         self.contrasts_follow_beta = recipe.directions.shape[1] > 1
         self._given, self._errors, self._totals_only = preliminaries, errors, totals_only
-        self._rebuild()
+        self._build()
         q = self.n_slopes + (recipe.n_contrasts(self.panel) if recipe.directions.size else 0)
         if not totals_only and self._base.shift_loadings().size:
             self.preliminaries = [Shifts(), *preliminaries]
@@ -59,14 +59,26 @@ class LinearEquations(Equations):
             self._mix(self._pooling)
         elif self._base.q > q:
             self.keep(np.arange(q))
+        self.condensed = (
+            not self._pooling
+            and isinstance(correlation, Exchangeable)
+            and bool(self.panel.condensed)
+        )
+
+    def _build(self) -> None:
+        panel, scales = self.panel, self._errors.scales if self._errors else np.empty((0, 0))
+        model = self.correlation.core, self.recipe, scales, panel.condensed
+        self._base = _core.LinearMoments(*model, self._totals_only, panel.threads)
+        self._base.update(panel.threads)
 
     def _rebuild(self) -> None:
-        scales = self._errors.scales if self._errors else np.empty((0, 0))
-        threads = self.panel.threads
-        self._base = _core.LinearMoments(
-            self.correlation.core, self.recipe, scales, self._totals_only, threads
-        )
-        self._base.update(threads)
+        self._build()
+        self._base.complete(self.panel.threads)
+
+    def carry_preliminaries(self, beta: Floats) -> None:
+        """Until now the totals have been enough."""
+        self._base.complete(self.panel.threads)
+        super().carry_preliminaries(beta)
 
     def _update(self, beta: Floats) -> None:
         self._base.update(self.panel.threads)

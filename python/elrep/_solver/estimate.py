@@ -20,6 +20,7 @@ from .ratio import Likelihood, Points, default_adjustment
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-7  # standard errors still to go
+_UNFELT = 1e-6  # standard errors: a change of S that moves less repays no pass over many rows
 _CLOSE = 1e-4  # standard errors, from which on the moves shrink geometrically
 
 
@@ -98,8 +99,12 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
     for round_ in range(_MOST_ROUNDS):
         if round_ and correlation.n_parameters:
             target = equations.estimate_of(correlation, beta)
-            correlation.assign(relaxation.towards(correlation.value, target))
-            equations.refresh(beta, carry=method.over_identified)
+            if not (
+                equations.condensed
+                and relaxation.effect(correlation.value, target, last_move) < _UNFELT
+            ):
+                correlation.assign(relaxation.towards(correlation.value, target))
+                equations.refresh(beta, carry=method.over_identified)
         if method.over_identified:
             minimum, move = descend(likelihood, beta, multiplier, round_ == _MOST_ROUNDS - 1)
             beta, multiplier = minimum.beta[0], minimum.multiplier
@@ -121,6 +126,10 @@ class _Relaxation:
         self._rounds = 0
         self._gap: Any = 0.0
         self._factor = 1.0
+
+    def effect(self, current: float, target: float, last_move: float) -> float:
+        """Of going to the target, in proportion to the move that the last change caused."""
+        return last_move * abs((target - current) / self._gap) if self._gap else math.inf
 
     def towards(self, current: Any, target: Any) -> Any:
         gap, previous = target - current, self._gap
