@@ -16,8 +16,9 @@ namespace {
 
 void (*interrupt_check)() = nullptr;
 
+using Clock = std::chrono::steady_clock;
+
 void poll_interrupt() {
-  using Clock = std::chrono::steady_clock;
   thread_local Clock::time_point last = Clock::now();
   const Clock::time_point now = Clock::now();
   if (interrupt_check == nullptr || now - last < std::chrono::milliseconds(50)) return;
@@ -32,20 +33,58 @@ std::atomic<bool> forked{false};
 [[maybe_unused]] const int fork_handler = pthread_atfork(nullptr, nullptr, note_fork);
 #endif
 
+double seconds_since(Clock::time_point start) {
+  return std::chrono::duration<double>(Clock::now() - start).count();
+}
+
+// The time that teams have saved a thread of late. A team waits for its last member, so where other
+// work holds a core, each loop can lose the milliseconds of a time slice. Once that has used up the
+// savings, loops stay serial until a small share of the time that passes has repaid the loss.
+class Savings {
+ public:
+  [[nodiscard]] double balance() const {
+    return std::min(balance_ + (kRepaid * seconds_since(last_)), kMostKept);
+  }
+  void add(double seconds) {
+    balance_ = std::max(balance() + seconds, -kMostOwed);
+    last_ = Clock::now();
+  }
+
+ private:
+  // Savings ride out the odd stall of a quiet machine; a debt is repaid within a second or so.
+  static constexpr double kMostKept = 0.02, kMostOwed = 0.03, kRepaid = 0.03;
+  double balance_ = kMostKept;
+  Clock::time_point last_ = Clock::now();
+};
+
+thread_local Savings savings;
+
 void run_team(int tasks, int team, const std::function<void(Index)>& task) {
   std::atomic<bool> stopped{false};
   std::exception_ptr error;
+  const int each = (tasks + team - 1) / team;
+  std::vector<double> seconds(tasks);
+  const Clock::time_point start = Clock::now();
 #pragma omp parallel for schedule(dynamic) num_threads(team)
-  for (int index = 0; index < tasks; ++index) {
-    if (stopped) continue;
+  for (int turn = 0; turn < team * each; ++turn) {
+    // Tasks that run together lie far apart. Two threads that first touch one huge page both clear
+    // it.
+    const int index = (turn % team * each) + (turn / team);
+    if (stopped || index >= tasks) continue;
     try {
+      const Clock::time_point begun = Clock::now();
       task(index);
+      seconds[index] = seconds_since(begun);
       if (omp_get_thread_num() == 0) poll_interrupt();
     } catch (...) {
       if (!stopped.exchange(true)) error = std::current_exception();
     }
   }
   if (error) std::rethrow_exception(error);
+  // The median leaves out the tasks that were held up.
+  const auto median = seconds.begin() + ((tasks - 1) / 2);
+  std::nth_element(seconds.begin(), median, seconds.end());
+  savings.add((*median * tasks) - seconds_since(start));
 }
 #endif
 
@@ -70,10 +109,11 @@ void parallel_for(Index tasks, [[maybe_unused]] double work, [[maybe_unused]] in
                   const std::function<void(Index)>& task) {
 #ifdef _OPENMP
   constexpr double kWorkPerThread = 8e5;
+  constexpr double kAlwaysShared = 1e9;  // so long that no time slice matters
   const double useful = std::min(static_cast<double>(tasks), work / kWorkPerThread);
   if (useful >= 2) {
     const int team = static_cast<int>(std::min<double>(useful, thread_count(threads)));
-    if (team > 1) {
+    if (team > 1 && (savings.balance() > 0 || work > kAlwaysShared)) {
       run_team(static_cast<int>(tasks), team, task);
       return;
     }
