@@ -5,6 +5,7 @@
 #include <limits>
 #include <mutex>
 #include <stdexcept>
+#include <utility>
 
 #include "core/data/rows.hpp"
 #include "core/simd/gram.hpp"
@@ -35,6 +36,27 @@ struct ColumnTally {
   }
   Lanes total = Lanes::Zero(), least = Lanes::Zero(), greatest = Lanes::Zero();
 };
+
+// Calls visit(its first entry, its stride, its origin) for each of the panel's columns.
+template <class Visit>
+void for_columns(const PanelInput& input, Visit visit) {
+  const double* origin = input.origin.data();
+  for (const Strided* part : {&input.exact, &input.readings, &input.response, &input.shifters}) {
+    for (Index outer = 0; outer < part->columns; ++outer) {
+      for (Index inner = 0; inner < part->depth; ++inner) {
+        visit(part->data + (outer * part->column_stride) + (inner * part->depth_stride),
+              part->row_stride, *origin++);
+      }
+    }
+  }
+}
+
+// Unrolled, which halves its time.
+template <std::size_t... kLane>
+void copy_lanes(const double* from, Index step, double* to,
+                std::index_sequence<kLane...> /*lanes*/) {
+  ((to[kLane] = *from, from += kLane + 1 < kLanes ? step : 0), ...);
+}
 
 // Entry j of `out`, whose entries are `stride` apart, becomes values * column j of the map.
 ELREP_SHARED_KERNEL void combine_columns(const Buffer& values, const Matrix& map, Index stride,
@@ -98,13 +120,36 @@ void Panel::arrange() {
 }
 
 void Panel::pack(const PanelInput& input, Index tile) {
-  const Index height = rows(tile);
-  std::array<Index, kLanes> start{}, source{};
   visits_[tile].setZero();
   for (Index lane = 0; lane < lanes(tile); ++lane) {
-    start[lane] = starts_[subject(tile, lane)];
     visits_[tile][lane] = static_cast<double>(visits_of(subject(tile, lane)));
   }
+  if (input.order.size() == 0 && by_visits_.size() == 0 && lanes(tile) == kLanes) {
+    pack_consecutive(input, tile);
+  } else {
+    pack_scattered(input, tile);
+  }
+  if (incomplete) fill_missing(tile);
+}
+
+// The tile's rows lie together, subject by subject.
+void Panel::pack_consecutive(const PanelInput& input, Index tile) {
+  const Index height = rows(tile), first = starts_[tile * kLanes];
+  Lanes* to = tile_data(tile);
+  for_columns(input, [&](const double* column, Index stride, double origin) {
+    const double* from = column + (first * stride);
+    const Index step = height * stride;
+    for (Index row = 0; row < height; ++row, from += stride, ++to) {
+      copy_lanes(from, step, to->data(), std::make_index_sequence<kLanes>());
+    }
+    for (Index row = -height; row < 0; ++row) to[row] -= origin;
+  });
+}
+
+void Panel::pack_scattered(const PanelInput& input, Index tile) {
+  const Index height = rows(tile);
+  std::array<Index, kLanes> start{}, source{};
+  for (Index lane = 0; lane < lanes(tile); ++lane) start[lane] = starts_[subject(tile, lane)];
   Index active = lanes(tile);
   for (Index row = 0; row < height; ++row) {
     while (visits_[tile][active - 1] <= static_cast<double>(row)) --active;
@@ -112,22 +157,12 @@ void Panel::pack(const PanelInput& input, Index tile) {
       source[lane] = input.order.size() == 0 ? start[lane] + row : input.order[start[lane] + row];
     }
     Index index = 0;
-    for (const Strided* part : {&input.exact, &input.readings, &input.response, &input.shifters}) {
-      const Index stride = part->row_stride;
-      for (Index outer = 0; outer < part->columns; ++outer) {
-        for (Index inner = 0; inner < part->depth; ++inner, ++index) {
-          const double* from =
-              part->data + (outer * part->column_stride) + (inner * part->depth_stride);
-          const double origin = input.origin[index];
-          double* to = tile_data(tile)[(index * height) + row].data();
-          for (Index lane = 0; lane < active; ++lane)
-            to[lane] = from[source[lane] * stride] - origin;
-          std::fill(to + active, to + kLanes, 0.0);
-        }
-      }
-    }
+    for_columns(input, [&](const double* from, Index stride, double origin) {
+      double* to = tile_data(tile)[(index++ * height) + row].data();
+      for (Index lane = 0; lane < active; ++lane) to[lane] = from[source[lane] * stride] - origin;
+      std::fill(to + active, to + kLanes, 0.0);
+    });
   }
-  if (incomplete) fill_missing(tile);
 }
 
 // A replicate counts as present on a row only if every error-prone column has it.
@@ -169,10 +204,12 @@ double Panel::transform(const Matrix& map, int threads) {
     for (Index tile = first; tile < last; ++tile) {
       const Index height = rows(tile);
       Lanes squares = Lanes::Zero();
+      Prefetcher ahead = following(tile);
       for (Index row = 0; row < height; ++row) {
         Lanes* values = tile_data(tile) + row;
         old[0] = real(tile, row);
         for (Index index = 0; index < n_columns; ++index) old[index + 1] = values[index * height];
+        ahead.advance(n_columns * kWidth / 2);
         combine_columns(old, map, height, values);
         for (Index j = 0; j < n_exact; ++j) squares += values[j * height].square();
       }

@@ -108,6 +108,8 @@ class Panel {
   }
   void arrange();
   void pack(const PanelInput& input, Index tile);
+  void pack_consecutive(const PanelInput& input, Index tile);
+  void pack_scattered(const PanelInput& input, Index tile);
   void fill_missing(Index tile);
 
   Indices starts_, by_visits_;
