@@ -20,10 +20,12 @@ Lanes inverse_z(const Vector& lambda, const Lanes* moments) {
   return z.inverse();
 }
 
+// Into the subjects' rows of a column-major matrix.
 void store(const Panel& panel, Index tile, const Lanes* values, double* out, Index width) {
-  for (Index lane = 0; lane < panel.lanes(tile); ++lane) {
-    double* row = out + (panel.subject(tile, lane) * width);
-    for (Index j = 0; j < width; ++j) row[j] = values[j][lane];
+  for (Index j = 0; j < width; ++j, out += panel.subjects()) {
+    for (Index lane = 0; lane < panel.lanes(tile); ++lane) {
+      out[panel.subject(tile, lane)] = values[j][lane];
+    }
   }
 }
 
@@ -64,9 +66,9 @@ void delete_densely(const Matrix& jacobian, EquationTile& at, const Buffer& mome
 
 }  // namespace
 
-RowMatrix subject_moments(const Equations& equations, const Vector& beta, int threads) {
+Matrix subject_moments(const Equations& equations, const Vector& beta, int threads) {
   const Index q = equations.q();
-  RowMatrix out(equations.panel().subjects(), q);
+  Matrix out(equations.panel().subjects(), q);
   const auto visit = [&](EquationTile& at, Index first, Index last) {
     Buffer moments(q);
     for (Index tile = first; tile < last; ++tile) {
@@ -103,15 +105,17 @@ Influences influences(const Equations& equations, const Vector& beta, const Vect
     throw std::invalid_argument("the curvature does not match the equations");
   }
   const Panel& panel = equations.panel();
-  Influences out{RowMatrix(panel.subjects(), p), Vector(panel.subjects())};
+  Influences out{Matrix(panel.subjects(), p), Vector(panel.subjects())};
   const auto visit = [&](EquationTile& at, Index first, Index last) {
     Buffer psi(size), step(size), own_share(size), correction(p), change(p);
     for (Index tile = first; tile < last; ++tile) {
       at.evaluate(tile, psi.data());
       at.pull(&psi[q]);
+      Prefetcher ahead = at.following();
       const Lanes weight = inverse_z(lambda, psi.data());
       for (Lanes& entry : psi) entry *= weight;
       times_lanes(inverse, size, psi.data(), step.data());
+      ahead.finish();
       Lanes leverage;
       dot(psi.data(), step.data(), size, leverage);
 
@@ -129,7 +133,7 @@ Influences influences(const Equations& equations, const Vector& beta, const Vect
 
 // (B - B_i)^-1 g_i is the series of (B^-1 B_i)^k B^-1 g_i, which shrinks by the subject's leverage,
 // so a few terms beat elimination.
-RowMatrix deletions(const Equations& equations, const Vector& beta, int threads) {
+Matrix deletions(const Equations& equations, const Vector& beta, int threads) {
   constexpr int kMostTerms = 40;
   constexpr double kNegligible = 1e-24;  // a term's squared length, over the first one's
   const Index p = equations.p();
@@ -140,7 +144,7 @@ RowMatrix deletions(const Equations& equations, const Vector& beta, int threads)
   const Vector zero = Vector::Zero(p);
   const Matrix jacobian = equations.totals(beta, zero, nullptr, threads).jacobian;
   const RowMatrix inverse = inverse_of(jacobian);
-  RowMatrix changes(panel.subjects(), p);
+  Matrix changes(panel.subjects(), p);
   const auto visit = [&](EquationTile& at, Index first, Index last) {
     Buffer moments(p), change(p), term(p), product(p);
     for (Index tile = first; tile < last; ++tile) {
