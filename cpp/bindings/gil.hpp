@@ -30,11 +30,12 @@ class ReleasedGil {
   ReleasedGil& operator=(const ReleasedGil&) = delete;
   ~ReleasedGil() { take_gil(std::exchange(saved, nullptr)); }
 
-  // Runs Python's signal handlers, and throws what they raise.
-  static void check_signals() {
+  // Calls a function that needs the GIL, from a thread that has let go of it.
+  template <class Call>
+  static void with_gil(Call call) {
     if (saved == nullptr) return;
     const HeldGil held;
-    if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
+    call();
   }
 
  private:

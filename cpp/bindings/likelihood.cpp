@@ -108,7 +108,7 @@ py::dict profile_steps(const py::object& points, const py::object& best, const P
 // `limits` has each goal's cutoff, farthest and enough; the result, the fields of its Arrival.
 RowMatrix walk_model(const Equations& equations, double adjustment, const py::object& best,
                      Matrix curvature, const Packed& rays, const Packed& limits, double stride,
-                     int threads) {
+                     const py::function& report, int threads) {
   const Index q = equations.q(), p = equations.p();
   const auto lambda = field<RowMatrix>(best, "multiplier"), beta = field<RowMatrix>(best, "beta");
   require(rays.ndim() == 3 && rays.shape(1) > 0 && rays.shape(2) == p &&
@@ -122,11 +122,12 @@ RowMatrix walk_model(const Equations& equations, double adjustment, const py::ob
     goals.push_back({Eigen::Map<const RowMatrix>(rays.data(i), rays.shape(1), p), limits.at(i, 0),
                      limits.at(i, 1), limits.at(i, 2)});
   }
+  const auto tell = [&](Index arrived) { ReleasedGil::with_gil([&] { report(arrived); }); };
   const ReleasedGil released;
   RowMatrix out(goals.size(), 3);
   Index row = 0;
   for (const Arrival& each :
-       walk_rays(ModelSource(equations, adjustment, threads), origin, goals, stride)) {
+       walk_rays(ModelSource(equations, adjustment, threads), origin, goals, stride, tell)) {
     out.row(row++) << each.distance, each.excess, each.error;
   }
   return out;

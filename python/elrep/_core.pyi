@@ -1,4 +1,5 @@
 # The headers under cpp/core/ state the contracts. Arguments are positional; threads=0: the default.
+from collections.abc import Callable
 from typing import Any
 
 from ._types import Floats, Ints
@@ -9,6 +10,7 @@ instructions: str
 openmp: bool
 
 def thread_count(requested: int, /) -> int: ...
+def set_heartbeat(call: Callable[[], None], /) -> None: ...
 def note_fork() -> None: ...
 def pivoted_root(
     products: Floats, tolerance: float, tiers: tuple[int, ...], /
@@ -164,6 +166,7 @@ def walk_rays(
     rays: Floats,
     limits: Floats,
     stride: float,
+    report: Callable[[int], None],
     threads: int,
     /,
 ) -> Floats: ...

@@ -15,6 +15,7 @@ from ._inference.fit import Fit
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
 from ._model.plan import Plan
+from ._progress import working_on
 from ._settings.checks import check_choice
 from ._types import AnyArray, Floats
 from .errors import ElrepError, suggestion, warn
@@ -85,10 +86,12 @@ class Result:
         return self._label(self._fit.params, self.names)
 
     @property
+    @working_on("standard errors")
     def bse(self) -> Any:
         """Theorem 1's standard errors: the sandwich for Lin and GEE; the jackknife if weighted."""
         return self._label(self._fit.errors, self.names)
 
+    @working_on("standard errors")
     def cov_params(self, *, calibrated: bool = False) -> Any:
         """That of `bse`. The `calibrated` one is behind the small-sample intervals: it is larger
         with few subjects, and is the one for a meta-analysis."""
@@ -96,6 +99,7 @@ class Result:
         return self._label(covariance, self.names, self.names)
 
     @property
+    @working_on("p-values")
     def pvalues(self) -> Any:
         """For each coefficient being 0. They agree with `conf_int`."""
         return self._label(self._fit.pvalues.values.copy(), self.names)
@@ -107,20 +111,24 @@ class Result:
         return self._label(self._fit.weights, self.subjects, name="weight", index_name=subject)
 
     @property
+    @working_on("over-identification test")
     def overid(self) -> TestResult:
         """The test that all q moments can hold at once, on q - p degrees of freedom."""
         return self._fit.overid
 
+    @working_on("intervals")
     def conf_int(self, alpha: float = 0.05, kind: str | None = None) -> Any:
         """(p, 2) limits. An end that does not exist is infinite; `intervals` tells more."""
         intervals = self._fit.coefficient_intervals(alpha, kind)
         ends = [(each.lower.value, each.upper.value) for each in intervals]
         return self._label(np.array(ends), self.names, [0, 1])
 
+    @working_on("intervals")
     def intervals(self, alpha: float = 0.05, kind: str | None = None) -> dict[str, Interval]:
         """Each coefficient's interval, with each end's validity."""
         return {each.name: each for each in self._fit.coefficient_intervals(alpha, kind)}
 
+    @working_on("interval")
     def interval(self, combination: Any, alpha: float = 0.05, kind: str | None = None) -> Interval:
         """For a linear combination: text ("a - b"), {name: weight}, or a vector of weights."""
         weights, constant = read_combination(combination, self.names)
@@ -128,6 +136,7 @@ class Result:
         wald = self._fit.is_wald(kind)
         return self._fit.intervals(weights[None], constant, [name], alpha, wald)[0]
 
+    @working_on("test")
     def test(self, hypothesis: Any, values: Any = None, kind: str | None = None) -> TestResult:
         """Test a linear hypothesis, with all else profiled out (Theorems 4 and 5).
 
@@ -146,6 +155,7 @@ class Result:
             raise ElrepError(f"The model has no term {term!r}. {suggestion(term, terms)}")
         return self.test(dict.fromkeys(terms[found], 0.0), kind=kind)
 
+    @working_on("profile")
     def profile(self, coefficient: str | int, values: Any, kind: str | None = None) -> Floats:
         """The test statistic at several values of one coefficient; NaN if a search fails."""
         j, grid = position(coefficient, self.names), np.ravel(as_floats(values, "values"))
@@ -156,10 +166,12 @@ class Result:
         """-2 log R(beta); +inf where 0 is outside the convex hull of the moments."""
         return self._fit.el_statistic(read_point(beta, self.names))
 
+    @working_on("test")
     def test_moments(self, beta: Any) -> TestResult:
         """Theorem 3's test, on q degrees of freedom, that all the moments hold at beta."""
         return self._fit.test_moments(read_point(beta, self.names))
 
+    @working_on("region")
     def region(
         self,
         coefficients: Sequence[Any] | None = None,
@@ -187,6 +199,7 @@ class Result:
         values = self._fit.family.mean(values) if which == "mean" else values
         return self._label(values, index, name=self._fit.panel.names.response)
 
+    @working_on("summary")
     def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
         """The table to read, print, export or store. `exponentiate` shows odds or rate ratios."""
         from ._report.collect import summarize
@@ -202,6 +215,7 @@ class Result:
         """The summary as versioned JSON, written to `path` if given. See `elrep.read_json`."""
         return self.summary(alpha).to_json(path)
 
+    @working_on("diagnostics")
     def diagnostics(self) -> Diagnostics:
         """Checks on the replicates, the moments, the subjects and the working correlation."""
         from ._report.diagnostics import diagnose

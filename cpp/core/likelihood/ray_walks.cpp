@@ -183,7 +183,8 @@ void advance_walks(const Source& source, const Origin& origin, const Matrix& whi
 }  // namespace
 
 std::vector<Arrival> walk_rays(const Source& source, const Origin& origin,
-                               const std::vector<Goal>& goals, double stride) {
+                               const std::vector<Goal>& goals, double stride,
+                               const std::function<void(Index)>& report) {
   // Most walks take two to six passes, and those to the edge of the convex hull twenty or more.
   constexpr int kMostPasses = 40;
   const Matrix whiten = whitening(origin.curvature, source.q), back = whiten.transpose();
@@ -193,13 +194,14 @@ std::vector<Arrival> walk_rays(const Source& source, const Origin& origin,
   walks.reserve(goals.size());
   for (const Goal& goal : goals)
     walks.emplace_back(goal, product(goal.ray, of_beta), source.q, stride);
-  for (int pass = 0; pass < kMostPasses; ++pass) {
-    std::vector<Walk*> going;
-    for (Walk& walk : walks) {
-      if (!walk.arrived()) going.push_back(&walk);
-    }
-    if (going.empty()) break;
+  std::vector<Walk*> going;
+  going.reserve(walks.size());
+  for (Walk& walk : walks) going.push_back(&walk);
+  for (int pass = 0; pass < kMostPasses && !going.empty(); ++pass) {
     advance_walks(source, origin, whiten, back, going);
+    const auto end = std::remove_if(going.begin(), going.end(), std::mem_fn(&Walk::arrived));
+    report(going.end() - end);
+    going.erase(end, going.end());
   }
   std::vector<Arrival> arrivals;
   arrivals.reserve(walks.size());

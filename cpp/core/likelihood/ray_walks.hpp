@@ -33,8 +33,10 @@ struct Arrival {
   double error = kNever;     // the last row's standard error, with the others held
 };
 
-// `stride` is the most that a step advances, in standard errors.
+// `stride` is the most that a step advances, in standard errors. `report` is told how many walks
+// have arrived in a pass.
 std::vector<Arrival> walk_rays(const Source& source, const Origin& origin,
-                               const std::vector<Goal>& goals, double stride);
+                               const std::vector<Goal>& goals, double stride,
+                               const std::function<void(Index)>& report);
 
 }  // namespace elrep

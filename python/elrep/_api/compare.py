@@ -1,11 +1,12 @@
 """Several methods on the same data, side by side, as in the paper's Table 10."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from .._model.catalogue import METHODS, nearest_plan
+from .._progress import counted, working_on
 from .._report.layout import aligned, outcome, ratio_texts, study, usage
 from .._report.render import Grid, Page, Tabulated
 from .._settings.checks import check_choice
@@ -76,6 +77,7 @@ class Comparison(Tabulated):
         return Page("Comparison of methods", facts, [grid], notes)
 
 
+@working_on("comparison")
 def compare(
     formula: str,
     data: Any,
@@ -114,11 +116,11 @@ def compare(
 
 
 def try_each(
-    work: Callable[[Key], Value], keys: Iterable[Key]
+    work: Callable[[Key], Value], keys: Collection[Key]
 ) -> tuple[dict[Key, Value], dict[Key, str]]:
     """What each gives, and why the others fail; or the first one's error, if all fail."""
     values, failures = {}, {}
-    for key in keys:
+    for key in counted(keys, "fits"):
         try:
             values[key] = work(key)
         except ElrepError as error:

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._model.catalogue import plan_of
+from .._progress import working_on
 from .._settings.options import DECLARED, Inputs, Options, among, reject_unknown
 from ..errors import listing
 from ..results import Result
 from .reading import read_model
 
 
+@working_on("fit")
 def fit(
     formula: str,
     data: Any,

@@ -19,6 +19,7 @@ from .._data.rows import AsRead, Data, DropoutTerms, Keys, Names
 from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids, refuse_given_once
 from .._model.catalogue import plan_of
 from .._model.plan import Plan
+from .._progress import working_on
 from .._settings.options import Inputs, Options, among, reject_unknown
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
+@working_on("fit")
 def fit_arrays(
     y: ArrayLike,
     exact: ArrayLike | None,

@@ -14,6 +14,7 @@ from .._model.plan import Plan
 from .._model.preliminaries.dropout import weigh_rows
 from .._model.preliminaries.error_covariance import error_covariance
 from .._model.spread import reading_variance
+from .._progress import working_on
 from .._report.layout import aligned, outcome, p_text
 from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary
@@ -58,6 +59,7 @@ class Sensitivity(Tabulated):
         )
 
 
+@working_on("sensitivity")
 def sensitivity(
     formula: str,
     data: Any,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._progress import tally
 from .._solver.estimate import Estimate
 from .._solver.hull import enter_hull
 from .._solver.minimize import minimize, quick_minima
@@ -71,7 +72,11 @@ class Bootstrap:
     def _constrained(self, directions: Floats) -> Floats:
         key = directions.tobytes()
         if key not in self._known:
-            minima = [self._minimize(directions, each) for each in self._kept or self._draw()]
+            minima = []
+            with tally("resamples", self._resamples) as advance:
+                for batch in self._kept or self._draw():
+                    minima.append(self._minimize(directions, batch))
+                    advance(len(batch.counts))
             self._known[key] = np.concatenate(minima)
         return self._known[key]
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
@@ -12,6 +13,7 @@ import numpy as np
 from .._data.panel import Panel
 from .._model.failures import in_words
 from .._model.plan import Plan, Variance
+from .._progress import counted, tally
 from .._solver.estimate import Estimate, estimate
 from .._solver.far_tests import far_statistics
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
@@ -112,7 +114,9 @@ class Inference:
     @_guarded
     def references(self, rows: Floats, wald: bool) -> list[Distribution]:
         if self.plan.options.calibration == "bootstrap" and not wald:
-            return [self._bootstrap.profile(hypothesis) for hypothesis in rows]
+            return [
+                self._bootstrap.profile(hypothesis) for hypothesis in counted(rows, "hypotheses")
+            ]
         if (wald and self.plan.options.calibration == "chi2") or not (scaled := self._scaled):
             return [Reference(rows.shape[1])] * len(rows)
         # The variance that the statistic divides by, in effect.
@@ -133,12 +137,12 @@ class Inference:
             gaps = (rows @ self.estimate.beta - values)[..., None]
             spread = rows @ self.covariance @ rows.transpose(0, 2, 1)
             return Tested((gaps * np.linalg.solve(spread, gaps)).sum(axis=(1, 2)))
-        profile = self._profile()
-        if self.estimate.equations.contrasts_follow_beta:
-            pairs = zip(rows, values, strict=True)
-            statistics = np.array([self._with_paper_contrasts(profile, *pair) for pair in pairs])
-        else:
-            statistics = profile.statistics(rows, values)
+        with self._counting("tests", len(rows)) as profile:
+            if self.estimate.equations.contrasts_follow_beta:
+                pairs = zip(rows, values, strict=True)
+                statistics = np.array([self._with_paper_contrasts(profile, *x) for x in pairs])
+            else:
+                statistics = profile.statistics(rows, values)
         return Tested(statistics, profile.undercut)
 
     @_guarded
@@ -149,8 +153,9 @@ class Inference:
         if wald or self.estimate.equations.contrasts_follow_beta:
             statistics, undercut = self.statistics(rows, values, wald)
         else:
-            profile, negligible = self._profile(), np.array([x.negligible for x in references])
-            statistics = far_statistics(profile, rows, values, negligible)
+            negligible = np.array([each.negligible for each in references])
+            with self._counting("tests", len(rows)) as profile:
+                statistics = far_statistics(profile, rows, values, negligible)
             undercut = profile.undercut
         pairs = zip(references, statistics.tolist(), strict=True)
         return Tested(np.array([reference.pvalue(each) for reference, each in pairs]), undercut)
@@ -165,8 +170,8 @@ class Inference:
             return np.sqrt(cutoffs / precision[:, -1, -1]), [FOUND] * len(rays)
         finite = cutoffs < np.inf
         if finite.all():
-            profile = self._profile()
-            found, ends = find_crossings(profile, rays, cutoffs, nulls)
+            with self._counting("ends", len(rays)) as profile:
+                found, ends = find_crossings(profile, rays, cutoffs, nulls)
             return found, [UNDERCUT] * len(rays) if profile.undercut else ends
         distances, outcomes = np.full(len(rays), np.inf), np.full(len(rays), UNBOUNDED, object)
         if finite.any():
@@ -187,6 +192,11 @@ class Inference:
     def _profile(self) -> Profile:
         fitted = self.estimate
         return Profile(fitted.likelihood, fitted.point, fitted, self.cautions.fragile)
+
+    @contextmanager
+    def _counting(self, things: str, count: int) -> Iterator[Profile]:
+        with tally(things, count) as advance:
+            yield replace(self._profile(), report=advance)
 
     def _likelihood_at(self, beta: Floats) -> Likelihood:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""

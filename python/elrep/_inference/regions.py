@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._progress import working_on
 from .._settings.checks import check_alpha, check_choice, check_count
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT
 from .._types import Floats
@@ -49,6 +50,7 @@ class Region:
         return self._fit.params[self._positions]
 
     @property
+    @working_on("region")
     def cutoff(self) -> float:
         """The most by which the statistic may exceed its value at the estimate."""
         inference = self._inference
@@ -64,6 +66,7 @@ class Region:
         return self.cutoff < 0
 
     @property
+    @working_on("region")
     def is_bounded(self) -> bool:
         """Whether each of its coefficients is bounded both ways."""
         if self.is_empty:
@@ -77,6 +80,7 @@ class Region:
             raise ConvergenceError("The region's extent could not be found. Use adjusted=True.")
         return bounded
 
+    @working_on("region")
     def contains(self, point: Any) -> bool:
         """`point` has a value for each of the region's coefficients, in order or by name."""
         matrix = np.eye(len(self._fit.names))[self._positions]
@@ -85,6 +89,7 @@ class Region:
 
     __contains__ = contains
 
+    @working_on("region")
     def boundary(self, points: int = 72) -> Floats:
         """(points, 2) on the edge of a region for two coefficients, anticlockwise; none if empty.
 

@@ -5,14 +5,13 @@ profile is followed out from the estimate by single Newton steps, and only until
 large that the p-value is negligible. From there on the statistic is extrapolated as a parabola.
 """
 
-import math
-
 import numpy as np
 
 from .._types import Floats
 from .interval_ends import at_wald_ends, newton_step
 from .profile import MARGIN, Profile
 from .ratio import ROUGHLY, Points
+from .walks import trusted_stride
 
 _NEAR = 4  # standard errors, within which a direct search does well
 _MOST_STEPS = 40
@@ -49,7 +48,7 @@ def _walk(
     statistics = np.full(len(rays), np.nan)
     arrivals: dict[int, Points] = {}
     # How far the statistic's root is trusted to rise in a step. It halves where a step fails.
-    stride = np.full(len(rays), 1 + math.sqrt(likelihood.n_subjects / likelihood.q) / 2)
+    stride = np.full(len(rays), trusted_stride(likelihood))
     goal = np.sqrt(MARGIN * negligible)
     walkers = at_wald_ends(best, rays, np.minimum(stride, goal) ** 2, distances)
     safe = walkers._replace(

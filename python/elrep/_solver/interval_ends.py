@@ -39,13 +39,14 @@ def find_crossings(
     `nulls` has, for rays of one row, that row's value under the usual null hypothesis. Where the
     profile may rise and fall, the crossing is put on the side of it that its test puts it.
     """
-    distances = walk(profile.estimate, rays, cutoffs).distance
+    distances = walk(profile.estimate, rays, cutoffs, report=profile.report).distance
     if (rest := np.isnan(distances)).any():
         distances[rest] = _newton(profile, rays[rest], cutoffs[rest])
     outcomes = [FOUND] * len(rays)
     awkward = np.isnan(distances).nonzero()[0]
     for i in awkward:
         distances[i], outcomes[i] = _bracket(profile, rays[[i]], float(cutoffs[i]), profile.best)
+        profile.report(1)
     if nulls is None or not profile.fragile:
         return distances, outcomes
     to_null = nulls - rays[:, 0] @ profile.best.beta[0]
@@ -117,6 +118,7 @@ def _newton(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
         going = usable ^ done
         if not going.all():
             distances[walkers.place[done]] = reach[done]
+            profile.report(int(done.sum()))
             if not going.any():
                 break
             walkers = walkers.keep(going)

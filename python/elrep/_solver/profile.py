@@ -3,6 +3,7 @@
 That is W2 of Theorem 5, or W1 of Theorem 4 where the constraints fix all of beta.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,7 @@ class Profile:
     estimate: Estimate | None  # of which `best` is the minimum, unless the likelihood is a limit
     # With weak or few data the function has several valleys, and searches take more care.
     fragile: bool = False
+    report: Callable[[int], None] = lambda _: None  # is told how many more rays are done
     undercut: bool = False
 
     def excess(self, points: Points) -> Floats:
@@ -84,10 +86,11 @@ class Profile:
 
         def continued(found: Arrivals) -> Floats:
             short = found.excess > negligible
-            return found.excess * np.divide(gaps, found.distance, np.ones(count), where=short) ** 2
+            stretch: Floats = np.divide(gaps, found.distance, np.ones(count), where=short)
+            return found.excess * stretch**2
 
         if not self.fragile:
-            return continued(walk(fit, *goal, negligible))
+            return continued(walk(fit, *goal, negligible, report=self.report))
         one, other = (continued(walk(fit, *goal, negligible, each)) for each in _CAREFUL_STRIDES)
         same = np.abs(np.minimum(one, negligible) - np.minimum(other, negligible))
         return np.where(same < _SAME * (1 + one), one, np.nan)

@@ -4,6 +4,8 @@ cpp/core/likelihood/ray_walks.hpp has the method. It is the first thing tried in
 fits, and whatever it does not settle goes to the searches that form a Hessian at every step.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from .. import _core
 from .._types import Floats
 from .estimate import Estimate
+from .ratio import Likelihood
 
 # Multiply-adds in one curvature. Below this it costs less than the Python that asks for it.
 _COSTLY_CURVATURE = 2e5
@@ -18,7 +21,7 @@ _COSTLY_CURVATURE = 2e5
 WIDE = 12
 # A point is believed only between these multiples of the distance that Wald's test gives it.
 SHORTEST, LONGEST = 0.2, 4
-_STRIDE = 3  # standard errors
+_LEAST_STRIDE = 3  # standard errors
 
 
 class Arrivals(NamedTuple):
@@ -34,7 +37,8 @@ def walk(
     cutoffs: Floats | float,
     farthest: Floats | float = np.inf,
     enough: Floats | float = np.inf,
-    stride: float = _STRIDE,
+    stride: float | None = None,
+    report: Callable[[int], None] = lambda _: None,
 ) -> Arrivals:
     """Until the statistic reaches its cut-off or the distance `farthest`; or roughly, `enough`."""
     if not (estimate and len(rays) and _repays(estimate)):
@@ -48,7 +52,8 @@ def walk(
         estimate.curvature,
         rays,
         limits,
-        stride,
+        stride or max(_LEAST_STRIDE, trusted_stride(estimate.likelihood)),
+        report,
         estimate.panel.threads,
     )
     distance, excess, error = found.T
@@ -61,3 +66,8 @@ def walk(
 def _repays(estimate: Estimate) -> bool:
     size = estimate.likelihood.q + len(estimate.beta)
     return estimate.panel.n_subjects * size * size > _COSTLY_CURVATURE
+
+
+def trusted_stride(likelihood: Likelihood) -> float:
+    """How far along a profile, in standard errors, one step may go."""
+    return 1 + math.sqrt(likelihood.n_subjects / likelihood.q) / 2
