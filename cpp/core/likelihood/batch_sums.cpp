@@ -95,18 +95,19 @@ std::vector<LaneSums> sweep_batches(const Equations& equations,
                                     const std::vector<LanePoints>& batches, bool weighted,
                                     int threads) {
   const Panel& panel = equations.panel();
-  const Segments segments(panel.tiles());
   const auto count = static_cast<Index>(batches.size());
+  // Starting a batch costs up to as much as 10 p subjects do, so the runs of tiles are long.
+  constexpr Index kEnoughTasks = 32, kSubjectsPerCoefficient = 100;
+  const Index most =
+      std::min(panel.subjects() / (kSubjectsPerCoefficient * equations.p()), panel.tiles());
+  const Index runs = std::max<Index>(1, std::min(most, kEnoughTasks / count));
   const auto work = static_cast<double>(count * kLanes * panel.subjects() * 2 * equations.reads());
-  // A segment's batches follow one another, and so find it in the cache.
-  std::vector<LaneSums> parts(segments.count() * count, LaneSums(0));
-  parallel_for(segments.count() * count, work, threads, [&](Index task) {
-    const Index segment = task / count;
-    parts[task] =
-        batches[task % count].sum(segments.first(segment), segments.first(segment + 1), weighted);
+  std::vector<LaneSums> parts(runs * count, LaneSums(0));
+  parallel_for(runs * count, work, threads, [&](Index task) {
+    const Index run = task / count, tiles = panel.tiles();
+    parts[task] = batches[task % count].sum(tiles * run / runs, tiles * (run + 1) / runs, weighted);
   });
-  for (Index task = count; task < segments.count() * count; ++task)
-    parts[task % count].add(parts[task]);
+  for (Index task = count; task < runs * count; ++task) parts[task % count].add(parts[task]);
   parts.erase(parts.begin() + count, parts.end());
   return parts;
 }
