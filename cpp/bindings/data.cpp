@@ -1,6 +1,7 @@
 #include "bindings/arrays.hpp"
 #include "core/data/condensed.hpp"
 #include "core/data/differences.hpp"
+#include "core/data/given_columns.hpp"
 #include "core/data/panel.hpp"
 #include "core/data/replicate_products.hpp"
 #include "core/data/rows.hpp"
@@ -71,6 +72,13 @@ void bind_data(py::module_& module) {
       }))
       .def("gram", &Panel::gram)
       .def("condense", &condense, WithoutGil())
+      .def(
+          "keep_given",
+          [](Panel& panel, const Vector& origin, const RowMatrix& map, int threads) {
+            panel.given = given_columns(panel, origin, map, threads);
+            return panel.given != nullptr;
+          },
+          WithoutGil())
       .def("extremes", &Panel::extremes)
       .def("replicate_products", &replicate_products, WithoutGil())
       .def("screen_sums", &screen_sums, WithoutGil())

@@ -62,7 +62,51 @@ def forbid_searches(monkeypatch):
 
 @pytest.mark.parametrize(("sample", "options"), STUDIES)
 def test_points_in_batches_have_the_sums_that_they_have_alone(sample, options):
-    fit = sample.fit(**options)._fit.inference.estimate
+    assert_batches_agree(sample.fit(**options))
+
+
+def with_sites(sample, shift=0.0):
+    """Indicators that stay with the subject and that change, and a covariate with no zeros."""
+    rng, data = np.random.default_rng(1), sample.to_frame()
+    data = data.assign(
+        site=data["id"] % 15, month=rng.integers(6, size=len(data)), year=rng.random(len(data))
+    )
+    data["year"] += shift
+    formula = f"{sample.formula} + C(site) + C(month) + year"
+    return formula, data[rng.random(len(data)) < 0.9], sample.replicates, "id"
+
+
+BRIEF = {"n": 1500, "visits": 3, "errors": C4}
+
+
+@pytest.mark.parametrize(
+    ("sample", "options"),
+    [
+        (simulate(**BRIEF, shifts=[0.3, 0, 0]), {"adjusted": True}),
+        (simulate(**BRIEF, missing=0.2), {"corr": "ar1", "time": "visit"}),
+        (simulate(**BRIEF, interaction=0.3), {"corr": "unstructured", "time": "visit"}),
+        (simulate(**BRIEF, slopes=(1, 0.5)), {"contrasts": "paper", "center": False}),
+        (simulate(**BRIEF), {"method": "naive_el"}),
+        (simulate(**BRIEF), {"contrasts": "none", "sampling_weights": "weight"}),
+        (with_substudy(simulate(**BRIEF), 0.5), CORRECTED),
+    ],
+)
+def test_batches_that_skip_the_zeros_of_indicators(sample, options, monkeypatch):
+    kept, keep = [], _core.Panel.keep_given
+    monkeypatch.setattr(_core.Panel, "keep_given", lambda *given: kept.append(keep(*given)))
+    formula, data, *rest = with_sites(sample, shift=2000)
+    with collected_warnings():
+        result = elrep.fit(formula, data.assign(weight=1 + data["id"] % 3), *rest, **options)
+    assert kept == [True]
+    assert_batches_agree(result, tolerance=1e-7)
+
+
+def test_zeros_are_not_worth_the_digits_of_a_column_far_from_zero():
+    assert_batches_agree(elrep.fit(*with_sites(simulate(**BRIEF), shift=1e8)))
+
+
+def assert_batches_agree(result, tolerance=1e-9):
+    fit = result._fit.inference.estimate
     core, adjustment, rng = fit.equations.core, fit.likelihood.adjustment, np.random.default_rng(0)
     beta = fit.beta + 1e-3 * rng.standard_normal((45, len(fit.beta)))
     multiplier = fit.multiplier + 1e-3 * rng.standard_normal((45, core.q))
@@ -70,7 +114,7 @@ def test_points_in_batches_have_the_sums_that_they_have_alone(sample, options):
     for sums, *point in zip(together, beta, multiplier, strict=True):
         alone = _core.log_sums(core, *point, adjustment, 1)
         assert (sums.value, sums.lowest) == pytest.approx((alone.value, alone.lowest), abs=1e-10)
-        np.testing.assert_allclose(sums.gradient, alone.gradient, atol=1e-9)
+        np.testing.assert_allclose(sums.gradient, alone.gradient, atol=tolerance)
 
 
 @pytest.mark.parametrize(("sample", "options"), STUDIES)

@@ -1,9 +1,13 @@
 // The data, rearranged so that one vector operation serves a tile of subjects.
 #pragma once
 
+#include <memory>
+
 #include "core/simd/lanes.hpp"
 
 namespace elrep {
+
+struct GivenColumns;
 
 struct PanelInput {
   Strided exact;     // rows x exact columns
@@ -73,6 +77,11 @@ class Panel {
     if (tile + 1 == tiles()) return {};
     return {column(tile + 1, 0)->data(), rows(tile + 1) * stored_columns() * kLanes};
   }
+  // Whether the rows of the exact columns X are a smaller thing to hold than each subject's X'X.
+  [[nodiscard]] bool is_wide() const {
+    constexpr Index kFewestColumns = 12;
+    return n_exact >= kFewestColumns && n_exact * subjects() > 3 * total_rows();
+  }
   // A rough count of multiply-adds, for `per_value` of them on each value.
   [[nodiscard]] double work(Index per_value) const {
     return static_cast<double>(total_rows()) * static_cast<double>(n_columns * per_value);
@@ -94,6 +103,7 @@ class Panel {
 
   const Index n_exact, n_replicates, n_prone, n_shifters, n_columns;
   const bool incomplete;
+  std::shared_ptr<const GivenColumns> given;  // null, unless they repay keeping
 
  private:
   [[nodiscard]] Index stored_columns() const { return n_columns + (incomplete ? n_replicates : 0); }

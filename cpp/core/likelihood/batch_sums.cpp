@@ -117,6 +117,7 @@ std::vector<LaneSums> sweep_batches(const Equations& equations,
 std::vector<Sums> batch_sums(const Equations& equations, const std::vector<Point>& points,
                              double adjustment, int threads) {
   const auto count = static_cast<Index>(points.size());
+  equations.prepare_batches(threads);
   std::vector<LanePoints> batches;
   for (Index first = 0; first < count; first += kLanes) {
     batches.emplace_back(equations, &points[first], std::min(kLanes, count - first));

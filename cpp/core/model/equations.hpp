@@ -69,6 +69,8 @@ class Equations {
   [[nodiscard]] virtual Index reads() const = 0;
   // `most_rows` bounds the tiles to come.
   [[nodiscard]] virtual std::unique_ptr<EquationTile> make_tile(Index most_rows) const = 0;
+  // Must come before a pass in batches.
+  virtual void prepare_batches(int /*threads*/) const {}
   // At the points beta (p) and mu (q), which must outlive it.
   [[nodiscard]] virtual std::unique_ptr<EquationBatch> make_batch(const Lanes* beta,
                                                                   const Lanes* mu,

@@ -18,8 +18,7 @@ FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe, Index n_s
   n_contrasts = n_directions == 0 ? 0
                                   : ((n_exact - recipe.first_contrast) * (replicates - 1)) +
                                         (r * replicates * (replicates - 2));
-  constexpr Index kFewestFactored = 12;
-  factored = n_exact >= kFewestFactored && n_exact * panel.subjects() > 3 * panel.total_rows();
+  factored = panel.is_wide();
   shift_sensitive =
       recipe.center &&
       (panel.incomplete || recipe.mean_weights.maxCoeff() > recipe.mean_weights.minCoeff() ||
@@ -33,6 +32,15 @@ FeatureLayout::FeatureLayout(const Panel& panel, const Recipe& recipe, Index n_s
   n_traces = TraceBuilder::count(n_scales);
   size = traces +
          (n_traces * ((recipe.shared_error ? replicates : 0) + (recipe.lone_readings ? 1 : 0)));
+
+  for (Index l = 0; l <= r; ++l) blocks.push_back({l, r + 1, 0, false});
+  for (Index j = n_exact; j < n_slopes; ++j) blocks.push_back({slope(j, 0), 1, 0, false});
+  const Index each = n_exact - recipe.first_contrast;
+  for (Index direction = 0; direction < n_directions; ++direction) {
+    for (Index b = 0; b < replicates - 1; ++b) {
+      blocks.push_back({contrast(b * each, direction), 1, recipe.first_contrast, true});
+    }
+  }
 }
 
 FeatureBuilder::FeatureBuilder(const Correlation& correlation, const Recipe& recipe,
@@ -60,7 +68,8 @@ FeatureBuilder::FeatureBuilder(const Correlation& correlation, const Recipe& rec
       trace_columns_(layout.n_traces * most_rows),
       sensitivities_(layout.n_shifts * layout.n_slopes, Lanes::Zero()) {}
 
-void FeatureBuilder::build(Index tile, Lanes* features) {
+void FeatureBuilder::build(Index tile, Lanes* features, Lanes* partners) {
+  partners_ = partners;
   tile_ = tile;
   rows_ = panel_.rows(tile);
   features_ = features;
@@ -112,7 +121,12 @@ ELREP_KERNEL void FeatureBuilder::build_exact() {
       add_sensitivity(j, shift, 1, weighted, column_.data());
     }
   }
-  if (layout_.factored) exact_gram_.add(panel_.exact(tile_, 0), weighted_exact_.data(), rows);
+  if (partners_ != nullptr) {
+    for (Index l = 0; l < panel_.n_prone; ++l) precision_.apply(&mean_[l * rows], partner(l));
+    precision_.apply(panel_.response(tile_), partner(panel_.n_prone));
+  } else if (layout_.factored) {
+    exact_gram_.add(panel_.exact(tile_, 0), weighted_exact_.data(), rows);
+  }
 }
 
 // mean'S e, which takes the mean reading for exact.
@@ -186,6 +200,11 @@ ELREP_KERNEL void FeatureBuilder::add_instrument(Index moment, double weight, bo
     if (!first) product += *out;
     *out++ = product;
   };
+  if (partners_ != nullptr) {
+    Lanes* column = partner(panel_.n_prone + 1 + moment - panel_.n_exact);
+    if (first) set_zero(column, rows);
+    add_scaled(weight, weighted_.data(), rows, column);
+  }
   for (Index j = 0; j < panel_.n_exact; ++j) add(panel_.exact(tile_, j));
   for (Index l = 0; l < panel_.n_prone; ++l) add(regressors + (l * rows));
   add(panel_.response(tile_));
@@ -202,6 +221,10 @@ void FeatureBuilder::build_contrasts(Index direction) {
   Lanes* out = features_ + layout_.contrast(0, direction);
   for (Index b = 1; b < replicates; ++b) {
     weigh_difference(b, direction);
+    if (partners_ != nullptr) {
+      const Index before = panel_.n_prone + layout_.n_slopes - p0 + (direction * (replicates - 1));
+      std::copy_n(weighted_difference_.data(), rows_, partner(before + b));
+    }
     for (Index j = recipe_.first_contrast; j < p0; ++j) {
       meet_difference(panel_.exact(tile_, j), j, *out++);
     }

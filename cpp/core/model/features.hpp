@@ -37,6 +37,13 @@ struct Recipe : ReadingRecipe {
   Index first_contrast = 0;  // the exact columns before this one have no contrasts
 };
 
+// The features X_j'c of one column c, its partner, with the exact columns from `first_column` on.
+struct FeatureBlock {
+  [[nodiscard]] Index feature(Index j) const { return first + ((j - first_column) * stride); }
+  Index first, stride, first_column;
+  bool levelled;  // whether X_j has lost its level first
+};
+
 // Where each feature is kept. Slope moments are the exact columns', then the instruments'.
 // Contrasts are, for k > 0, each exact column against replicate k - replicate 0; then each reading
 // against the differences of the other replicates. Last come the scores, which are not moments but
@@ -66,6 +73,8 @@ struct FeatureLayout {
   bool shift_sensitive;
   Index n_shifts, n_traces;
   Index symmetric, instrumented, contrasts, shift_scores, traces, size;
+  // Those of the mean readings and the response, of each instrument, and of each difference.
+  std::vector<FeatureBlock> blocks;
 };
 
 // One for each thread.
@@ -74,12 +83,14 @@ class FeatureBuilder {
   FeatureBuilder(const Correlation& correlation, const Recipe& recipe, const FeatureLayout& layout,
                  const Centring& centring, const RowValues& scales, Index most_rows);
 
-  void build(Index tile, Lanes* features);
+  // If `partners` is given, the blocks' columns are written there, and X'SX is not summed.
+  void build(Index tile, Lanes* features, Lanes* partners = nullptr);
   // Sums over the tiles built, of X'SX if factored (exact x exact) and of each slope moment's
   // derivative in the shifts over beta (shifts x slope moments).
   void drain(double* exact_products, double* sensitivities);
 
  private:
+  Lanes* partner(Index block) { return partners_ + (block * rows_); }
   void build_exact();
   void build_naive();
   void build_instrumented();
@@ -116,7 +127,7 @@ class FeatureBuilder {
   Buffer trace_columns_, sensitivities_;
   Prefetcher ahead_;
   Index tile_ = 0, rows_ = 0;
-  Lanes* features_ = nullptr;
+  Lanes *features_ = nullptr, *partners_ = nullptr;
 };
 
 }  // namespace elrep

@@ -137,6 +137,7 @@ void LinearMoments::complete(int threads) {
 }
 
 void LinearMoments::update(int threads) {
+  sparse_.reset();
   const std::optional<Correlation> brief = correlation_->on(condensed_);
   if (recipe_.center) centring_ = estimate_centring(brief ? *brief : *correlation_, threads);
   // Traces are no products of the panel's columns.

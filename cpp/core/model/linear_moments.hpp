@@ -1,8 +1,10 @@
 // The auxiliary vectors of a linear model, g_i(beta) = a_i - B_i beta, from stored features.
 #pragma once
 
+#include <mutex>
+
 #include "core/model/equations.hpp"
-#include "core/model/features.hpp"
+#include "core/model/sparse_features.hpp"
 
 namespace elrep {
 
@@ -33,6 +35,7 @@ class LinearMoments final : public Equations {
   [[nodiscard]] Index q() const override { return static_cast<Index>(by_moment_.size()); }
   [[nodiscard]] Index reads() const override { return layout_.size; }
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  void prepare_batches(int threads) const override;
   [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
                                                           Index most_rows) const override;
   // Without weights this needs no pass.
@@ -66,6 +69,8 @@ class LinearMoments final : public Equations {
   bool totals_only_, complete_ = false;
   Centring centring_;
   Buffer features_;
+  mutable std::unique_ptr<const SparseFeatures> sparse_;  // made when batches first need it
+  mutable std::mutex sparse_lock_;
   Vector feature_sums_;
   Matrix exact_products_, shift_loadings_;
   Matrix totals_;                          // of [B_i, a_i]

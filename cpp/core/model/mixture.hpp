@@ -26,6 +26,7 @@ class Mixture final : public Equations {
   [[nodiscard]] Index q() const override { return static_cast<Index>(first_entry_.size()) - 1; }
   [[nodiscard]] Index reads() const override { return base_->reads() + n_scores_; }
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  void prepare_batches(int threads) const override { base_->prepare_batches(threads); }
   [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
                                                           Index most_rows) const override;
   [[nodiscard]] Totals totals(const Vector& beta, const Vector& mu, const double* weights,
