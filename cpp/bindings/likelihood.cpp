@@ -1,55 +1,126 @@
 #include "bindings/arrays.hpp"
 #include "core/likelihood/influence.hpp"
-#include "core/likelihood/multiplier.hpp"
+#include "core/likelihood/minimum.hpp"
 #include "core/likelihood/profile_step.hpp"
 #include "core/likelihood/ray_walks.hpp"
 
 namespace elrep {
 namespace {
 
+// The fields of a batch of solutions, for Python.
+class Solutions {
+ public:
+  Solutions(Index count, Index q, Index p)
+      : q_(q),
+        p_(p),
+        statistic_(count),
+        decrement_(count),
+        lambda_({count, q}),
+        gradient_({count, p}),
+        hessian_({count, p, p}),
+        inverse_({count, p, p}),
+        slope_({count, q, p}),
+        status_(count) {}
+
+  NewtonResult at(Index i) {
+    return {statistic_.mutable_data() + i,           decrement_.mutable_data() + i,
+            lambda_.mutable_data() + (i * q_),       gradient_.mutable_data() + (i * p_),
+            hessian_.mutable_data() + (i * p_ * p_), inverse_.mutable_data() + (i * p_ * p_),
+            slope_.mutable_data() + (i * q_ * p_),   status_.mutable_data() + i};
+  }
+
+  void put(Index i, const Solution& from) {
+    const NewtonResult to = at(i);
+    *to.statistic = from.statistic;
+    *to.decrement = from.decrement;
+    *to.status = from.status;
+    std::copy_n(from.lambda.data(), q_, to.lambda);
+    std::copy_n(from.gradient.data(), p_, to.gradient);
+    std::copy_n(from.hessian.data(), p_ * p_, to.hessian);
+    std::copy_n(from.inverse_hessian.data(), p_ * p_, to.inverse_hessian);
+    std::copy_n(from.lambda_slope.data(), q_ * p_, to.lambda_slope);
+  }
+
+  [[nodiscard]] py::dict fields() const {
+    return py::dict(py::arg("statistic") = statistic_, py::arg("decrement") = decrement_,
+                    py::arg("multiplier") = lambda_, py::arg("gradient") = gradient_,
+                    py::arg("hessian") = hessian_, py::arg("inverse") = inverse_,
+                    py::arg("slope") = slope_, py::arg("status") = status_);
+  }
+
+ private:
+  Index q_, p_;
+  Packed statistic_, decrement_, lambda_, gradient_, hessian_, inverse_, slope_;
+  py::array_t<std::int8_t> status_;
+};
+
 py::dict run_newton(const Source& source, const std::vector<NewtonStart>& starts,
                     double tolerance) {
-  const Index count = static_cast<Index>(starts.size()), q = source.q, p = source.p;
-  Packed statistic(count), decrement(count), lambda({count, q}), gradient({count, p});
-  Packed hessian({count, p, p}), inverse({count, p, p}), slope({count, q, p});
-  py::array_t<std::int8_t> status(count);
-  std::vector<NewtonResult> results;
-  results.reserve(count);
-  for (Index i = 0; i < count; ++i) {
-    results.push_back({statistic.mutable_data() + i, decrement.mutable_data() + i,
-                       lambda.mutable_data() + (i * q), gradient.mutable_data() + (i * p),
-                       hessian.mutable_data() + (i * p * p), inverse.mutable_data() + (i * p * p),
-                       slope.mutable_data() + (i * q * p), status.mutable_data() + i});
-  }
+  const auto count = static_cast<Index>(starts.size());
+  Solutions solutions(count, source.q, source.p);
+  std::vector<NewtonResult> results(count);
+  for (Index i = 0; i < count; ++i) results[i] = solutions.at(i);
   {
     const ReleasedGil released;
     solve_multipliers(source, starts, tolerance, results);
   }
-  return py::dict(py::arg("statistic") = statistic, py::arg("decrement") = decrement,
-                  py::arg("multiplier") = lambda, py::arg("gradient") = gradient,
-                  py::arg("hessian") = hessian, py::arg("inverse") = inverse,
-                  py::arg("slope") = slope, py::arg("status") = status);
+  return solutions.fields();
 }
 
 bool has_shape(const Packed& array, Index rows, Index columns) {
   return array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == columns;
 }
 
-py::dict solve_model(const Equations& equations, const Packed& beta, const Packed& lambda,
-                     double tolerance, double adjustment, const std::optional<Packed>& ceilings,
-                     const std::optional<Packed>& counts, int threads) {
+std::vector<Point> points_of(const Equations& equations, const Packed& beta, const Packed& lambda,
+                             const std::optional<Packed>& counts) {
   const Index count = beta.ndim() == 2 ? beta.shape(0) : 0, q = equations.q(), p = equations.p();
   const Index n = equations.panel().subjects();
   require(has_shape(beta, count, p) && has_shape(lambda, count, q) &&
-              (!ceilings || ceilings->size() == count) && (!counts || has_shape(*counts, count, n)),
+              (!counts || has_shape(*counts, count, n)),
           "the points do not match the moments");
-  std::vector<NewtonStart> starts(count);
+  std::vector<Point> points(count);
   for (Index i = 0; i < count; ++i) {
-    starts[i].point = {beta.data() + (i * p), lambda.data() + (i * q),
-                       counts ? counts->data() + (i * n) : nullptr};
-    if (ceilings) starts[i].ceiling = ceilings->data()[i];
+    points[i] = {beta.data() + (i * p), lambda.data() + (i * q),
+                 counts ? counts->data() + (i * n) : nullptr};
   }
+  return points;
+}
+
+py::dict solve_model(const Equations& equations, const Packed& beta, const Packed& lambda,
+                     double tolerance, double adjustment, const std::optional<Packed>& counts,
+                     int threads) {
+  std::vector<NewtonStart> starts;
+  for (const Point& point : points_of(equations, beta, lambda, counts)) starts.push_back({point});
   return run_newton(ModelSource(equations, adjustment, threads), starts, tolerance);
+}
+
+py::tuple minimize_model(const Equations& equations, const Packed& beta, const Packed& lambda,
+                         const Packed& free, double tolerance, double adjustment,
+                         const std::optional<Packed>& counts, bool crosses_infinity, int threads) {
+  const std::vector<Point> points = points_of(equations, beta, lambda, counts);
+  const Index count = static_cast<Index>(points.size()), p = equations.p();
+  require(free.ndim() == 3 && free.shape(0) == count && free.shape(1) == p,
+          "the subspaces do not match the points");
+  std::vector<Descent> descents;
+  descents.reserve(count);
+  for (Index i = 0, k = free.shape(2); i < count; ++i) {
+    descents.push_back({points[i], Eigen::Map<const RowMatrix>(free.data() + (i * p * k), p, k),
+                        tolerance, crosses_infinity});
+  }
+  std::vector<Minimum> minima;
+  {
+    const ReleasedGil released;
+    minima = minimize(ModelSource(equations, adjustment, threads), descents);
+  }
+  Solutions solutions(count, equations.q(), p);
+  Packed found({count, p});
+  py::array_t<bool> converged(count);
+  for (Index i = 0; i < count; ++i) {
+    solutions.put(i, minima[i].point);
+    std::copy_n(minima[i].point.beta.data(), p, found.mutable_data() + (i * p));
+    converged.mutable_data()[i] = minima[i].converged;
+  }
+  return py::make_tuple(found, solutions.fields(), converged);
 }
 
 Sums sums_at(const Source& source, const Vector& beta, const Vector& lambda) {
@@ -162,6 +233,7 @@ void bind_likelihood(py::module_& module) {
       .def_readonly("leverages", &Influences::leverages);
 
   module.def("solve", &solve_model);
+  module.def("minimize", &minimize_model);
   module.def("profile_steps", &profile_steps);
   module.def("walk_rays", &walk_model);
   module.def(
@@ -171,19 +243,13 @@ void bind_likelihood(py::module_& module) {
         return sums_at(ModelSource(equations, adjustment, threads), beta, lambda);
       },
       WithoutGil());
-  module.def(
-      "gradients",
-      [](const Equations& equations, const RowMatrix& beta, const RowMatrix& lambda,
-         double adjustment, int threads) {
-        require(beta.cols() == equations.p() && lambda.cols() == equations.q() &&
-                    beta.rows() == lambda.rows(),
-                "the points do not match the moments");
-        std::vector<Point> points(beta.rows());
-        for (Index i = 0; i < beta.rows(); ++i)
-          points[i] = {&beta(i, 0), &lambda(i, 0), nullptr, false};
-        return ModelSource(equations, adjustment, threads).evaluate(points);
-      },
-      WithoutGil());
+  module.def("gradients", [](const Equations& equations, const Packed& beta, const Packed& lambda,
+                             double adjustment, int threads) {
+    std::vector<Point> points = points_of(equations, beta, lambda, {});
+    for (Point& point : points) point.curvature = false;
+    const ReleasedGil released;
+    return ModelSource(equations, adjustment, threads).evaluate(points);
+  });
   module.def("subject_moments", &subject_moments, WithoutGil());
   module.def("subject_weights", &subject_weights, WithoutGil());
   module.def("influences", &influences, WithoutGil());

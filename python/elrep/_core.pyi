@@ -2,7 +2,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ._types import Floats, Ints
+from ._types import Flags, Floats, Ints
 
 available: list[str]
 variant: str
@@ -151,11 +151,22 @@ def solve(
     multiplier: Floats,
     tolerance: float,
     adjustment: float,
-    ceilings: Floats | None,
     counts: Floats | None,
     threads: int,
     /,
 ) -> dict[str, Any]: ...
+def minimize(
+    equations: Equations,
+    beta: Floats,
+    multiplier: Floats,
+    free: Floats,
+    tolerance: float,
+    adjustment: float,
+    counts: Floats | None,
+    crosses_infinity: bool,
+    threads: int,
+    /,
+) -> tuple[Floats, dict[str, Any], Flags]: ...
 def profile_steps(
     points: Any, best: Any, rays: Floats, cutoffs: Floats, farthest: Floats | None, /
 ) -> dict[str, Any]: ...

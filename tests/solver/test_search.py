@@ -90,7 +90,8 @@ def test_start_outside_the_hull_is_recovered(result):
     fit, free = result._fit.inference.estimate, np.eye(3)[None]
     start = (fit.beta + np.array([3.0, 2, 0]))[None]
     assert fit.likelihood.evaluate(start).statistic[0] == np.inf
-    point, converged = minimize(fit.likelihood, enter_hull(fit.likelihood, start, free), free)
+    inside = enter_hull(fit.likelihood, start, free)
+    point, converged = minimize(fit.likelihood, inside.beta, inside.multiplier, free)
     assert converged[0]
     np.testing.assert_allclose(point.beta[0], fit.beta, atol=1e-6)
 

@@ -252,11 +252,9 @@ std::vector<Sums> ModelSource::sweep(const std::vector<Point>& points) const {
   // With few segments, the threads share out the points as well.
   constexpr Index kEnoughTasks = 16;
   const Index shares = std::clamp<Index>(kEnoughTasks / n_segments, 1, (count + 7) / 8);
-  const double work =
-      static_cast<double>(count * panel.subjects()) *
-      static_cast<double>((4 * equations_.reads()) + (curvature ? (q + p) * (q + p) / 2 : 0));
+  const double all = static_cast<double>(count) * work(curvature);
   std::vector<Sums> partial(count * n_segments);
-  parallel_for(n_segments * shares, work, threads, [&](Index task) {
+  parallel_for(n_segments * shares, all, threads, [&](Index task) {
     const Index segment = task / shares, share = task % shares, last = segments.first(segment + 1);
     ModelRun run(equations_, panel.rows(segments.first(segment)), curvature);
     for (Index first = segments.first(segment); first < last; first += block) {

@@ -48,6 +48,11 @@ class ModelSource final : public Source {
         equations_(equations),
         adjustment_(adjustment) {}
   [[nodiscard]] std::vector<Sums> evaluate(const std::vector<Point>& points) const override;
+  // The rough number of multiply-adds for one point.
+  [[nodiscard]] double work(bool curvature) const {
+    const Index each = (4 * equations_.reads()) + (curvature ? (q + p) * (q + p) / 2 : 0);
+    return static_cast<double>(equations_.panel().subjects()) * static_cast<double>(each);
+  }
 
  private:
   [[nodiscard]] std::vector<Sums> sweep(const std::vector<Point>& points) const;

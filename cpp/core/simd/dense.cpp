@@ -1,6 +1,7 @@
 #include "core/simd/dense.hpp"
 
 #include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 #include <cmath>
 #include <stdexcept>
@@ -18,6 +19,11 @@ Matrix inverse_root(const Matrix& matrix) {
 }
 
 Matrix inverse_of(const Matrix& matrix) { return matrix.inverse(); }
+
+std::pair<Vector, Matrix> eigen_pairs(const Matrix& matrix) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> solver(matrix);
+  return {solver.eigenvalues(), solver.eigenvectors()};
+}
 
 PivotedRoot pivoted_root(const Matrix& products, double tolerance, std::vector<Index> tiers) {
   const Index size = products.rows();

@@ -64,7 +64,7 @@ class Bootstrap:
         outside = np.flatnonzero(np.isinf(points.statistic) & (points.status != SINGULAR))
         entered = enter_hull(likelihood, points.beta[outside], free[outside], counts[outside])
         points.put(outside, entered)
-        points, converged = minimize(likelihood, points, free, counts)
+        points, converged = minimize(likelihood, points.beta, points.multiplier, free, counts)
         settled = converged | (points.status == OUTSIDE_HULL)
         minima[awkward] = np.where(settled, points.statistic, np.nan)
         return minima

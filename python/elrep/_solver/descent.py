@@ -68,12 +68,10 @@ def _search(likelihood: Likelihood, origin: Floats, reached: Points) -> _Descent
     """The safe way on, from wherever the Newton steps from `origin` stopped."""
     panel, free = likelihood.equations.panel, np.eye(len(origin))[None]
     if np.isinf(reached.statistic[0]):
-        start = enter_hull(likelihood, origin[None], free)
-    else:
-        start = likelihood.evaluate(reached.beta, reached.multiplier)
-    if np.isinf(start.statistic[0]):
+        reached = enter_hull(likelihood, origin[None], free)
+    point, converged = minimize(likelihood, reached.beta, reached.multiplier, free)
+    if np.isinf(point.statistic[0]):
         raise no_solution(panel, likelihood.q)
-    point, converged = minimize(likelihood, start, free)
     if ran_away(point.beta[0], origin):
         raise too_weak(panel)
     if not converged[0]:

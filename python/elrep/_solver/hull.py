@@ -30,8 +30,7 @@ def enter_hull(
             break
         relaxed = replace(likelihood, adjustment=adjustment)
         drawn = None if counts is None else counts[outside]
-        points = relaxed.evaluate(beta[outside], counts=drawn)
-        beta[outside] = minimize(relaxed, points, free[outside], drawn, 1e-4)[0].beta
+        beta[outside] = minimize(relaxed, beta[outside], None, free[outside], drawn, 1e-4)[0].beta
         found.put(outside, likelihood.evaluate(beta[outside], counts=drawn))
     return found
 

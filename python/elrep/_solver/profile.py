@@ -113,7 +113,7 @@ class Profile:
         if len(again := np.flatnonzero(np.isinf(points.statistic))):
             free = null_spaces(rows[again])
             start = enter_hull(self.likelihood, points.beta[again], free)
-            found, converged = minimize(self.likelihood, start, free)
+            found, converged = minimize(self.likelihood, start.beta, start.multiplier, free)
             self.undercut |= is_lower(found, self.best)
             found.statistic[~converged] = np.inf
             points.put(again, found)
@@ -134,10 +134,8 @@ class Profile:
             axes = free @ axes
             shares = axes.transpose(0, 2, 1) @ near.hessian @ step
             step = step - axes @ (shares / np.where(convex, sizes, np.inf)[..., None])
-        start = self.likelihood.evaluate(
-            near.beta + step[..., 0], near.multiplier_after(step[..., 0])
-        )
-        return minimize(self.likelihood, start, free, None, tolerance)
+        start = near.beta + step[..., 0], near.multiplier_after(step[..., 0])
+        return minimize(self.likelihood, *start, free, None, tolerance)
 
     def _follow(self, rows: Floats, values: Floats) -> Points:
         """Walk each constraint from its estimate to its value; +inf where it does not arrive."""

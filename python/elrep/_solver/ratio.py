@@ -88,20 +88,13 @@ class Likelihood:
         beta: Floats,
         multiplier: Floats | None = None,
         tolerance: float = 1e-5,
-        ceilings: Floats | None = None,
         counts: Floats | None = None,
     ) -> Points:
-        """Solve for lambda at each row of beta.
-
-        A solve stops early once its statistic must exceed its ceiling. `counts` has a row of
-        resampling counts for each point.
-        """
+        """Solve for lambda at each row of beta. `counts` has the resampling counts of each."""
         core, threads = self.equations.core, self.equations.panel.threads
         if multiplier is None:
             multiplier = np.zeros((len(beta), core.q))
-        solution = _core.solve(
-            core, beta, multiplier, tolerance, self.adjustment, ceilings, counts, threads
-        )
+        solution = _core.solve(core, beta, multiplier, tolerance, self.adjustment, counts, threads)
         return Points(beta, **solution)
 
     def curvature(self, beta: Floats, multiplier: Floats) -> Floats:

@@ -32,14 +32,12 @@ def lowest_minimum(estimate: Estimate) -> Estimate:
     likelihood, p = estimate.likelihood, len(estimate.beta)
     for _ in range(_MOST_MOVES):
         steps = _steps(estimate)
-        starts = likelihood.evaluate(estimate.beta + steps)
-        points = minimize(
-            likelihood, starts, np.tile(np.eye(p), (len(steps), 1, 1)), None, _ROUGHLY
-        )[0]
+        free = np.tile(np.eye(p), (len(steps), 1, 1))
+        points = minimize(likelihood, estimate.beta + steps, None, free, None, _ROUGHLY)[0]
         best = points.take([points.statistic.argmin()])
         if not is_lower(best, estimate.point):
             return estimate
-        best, converged = minimize(likelihood, best, np.eye(p)[None])
+        best, converged = minimize(likelihood, best.beta, best.multiplier, free[:1])
         if not converged[0] or ran_away(best.beta[0], estimate.beta):
             break
         estimate = replace(estimate, beta=best.beta[0], minimum=best)
