@@ -220,3 +220,21 @@ def test_reliability_of_five_percent():
                 assert not row.conf_high_valid
                 assert any("never reaches" in message for message in messages)
     assert unbounded
+
+
+def hardly_reliable(seed):
+    sample = simulate(80, visits=1, errors=[("normal", (0.7 / 0.3) ** 0.5)] * 2, seed=seed)
+    with collected_warnings():
+        result = sample.fit()
+        return result.conf_int(), result.pvalues
+
+
+def test_a_descent_along_a_flat_valley_stops_short_of_dependent_moments():
+    assert hardly_reliable(76)[0][1].tolist() == [-np.inf, np.inf]
+
+
+@pytest.mark.parametrize("seed", [32, 230, 339])
+def test_a_minimum_that_is_all_but_at_infinity_rejects_nothing(seed):
+    ends, pvalues = hardly_reliable(seed)
+    assert np.isinf(ends[:2]).all()
+    assert pvalues.min() > 0.5

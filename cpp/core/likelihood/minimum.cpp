@@ -12,13 +12,18 @@ namespace {
 // The inverse of a Hessian whose eigenvalues have lost their signs.
 struct Metric {
   explicit Metric(const Matrix& hessian) {
-    if (const Matrix root = inverse_root(hessian); root.size() > 0) {
+    constexpr double kWellConditioned = 1e8;
+    // Of the largest eigenvalue. It keeps a descent along a flat valley from running out to where
+    // the moments are dependent to rounding.
+    constexpr double kRidge = 1e-15;
+    const Matrix root = inverse_root(hessian);
+    if (root.size() > 0 && root.squaredNorm() * hessian.trace() < kWellConditioned) {
       inverse = product(root, root.transpose());
       return;
     }
     const auto [values, vectors] = eigen_pairs(hessian);
     const double largest = std::abs(values[values.size() - 1]);
-    const Vector sizes = values.array().abs() + (1e-15 * largest) + 1e-200;
+    const Vector sizes = values.array().abs() + (kRidge * largest) + 1e-200;
     inverse = product(vectors * sizes.cwiseInverse().asDiagonal(), vectors.transpose());
     convex = values[0] > -1e-10 * largest;
     way_down = vectors.col(0) / std::sqrt(sizes[0]);
