@@ -142,6 +142,15 @@ def test_a_fragile_wide_fit_walks_to_what_the_searches_find(family, monkeypatch)
     assert result._fit.inference.cautions.fragile
 
 
+def test_a_profile_that_bends_sharply_is_searched_for_a_lower_valley(monkeypatch):
+    data, term = sites(40, "poisson", 1200, 3, 0.7), "C(site)[T.12]"
+    with pytest.warns(elrep.ElrepWarning, match="three subjects"):
+        result = fit_sites(data, family="poisson")
+    found = result.test({term: 0}).statistic
+    monkeypatch.setattr(walks, "_COSTLY_CURVATURE", np.inf)
+    assert found == pytest.approx(result.test({term: 0}).statistic)
+
+
 def test_a_wide_fit_looks_for_valleys_only_where_the_profile_is_not_steady():
     estimate = fit_sites(sites(15, n=1200))._fit.inference.estimate
     assert len(valleys._steps(estimate)) == 2 * len(valleys._NEAR + valleys._FAR)

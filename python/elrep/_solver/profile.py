@@ -18,6 +18,7 @@ from .walks import WIDE, Arrivals, walk
 _MOST_PATH_STEPS = 60
 MARGIN = 1.15  # over a negligible statistic, which a walk past it aims for
 _CAREFUL_STRIDES = (1.0, 10.0)  # standard errors: one walk follows the profile, and one leaps
+_NEARLY_WALD = (0.7, 1.5)  # of its distance; a profile that bends more may have left its valley
 _SAME = 1e-4  # relative, of two walks' statistics
 _SEARCH_ERROR = 1e-6  # relative, in a minimum of -2 log R
 
@@ -77,7 +78,8 @@ class Profile:
 
     def walked(self, rows: Floats, values: Floats, negligible: Floats | float = np.inf) -> Floats:
         """The statistics that walks settle, and NaN for the rest. Past `negligible`, they are
-        continued as a parabola. Where there may be several valleys, two walks must agree."""
+        continued as a parabola. Where there may be several valleys, two walks must agree,
+        with each other and roughly with Wald's test."""
         (count, k, p), fit = rows.shape, self.estimate
         if not fit or k > 1 or (self.fragile and p < WIDE):
             return np.full(count, np.nan)
@@ -91,7 +93,9 @@ class Profile:
 
         if not self.fragile:
             return continued(walk(fit, *goal, negligible, report=self.report))
-        one, other = (continued(walk(fit, *goal, negligible, each)) for each in _CAREFUL_STRIDES)
+        one, other = (
+            continued(walk(fit, *goal, negligible, each, _NEARLY_WALD)) for each in _CAREFUL_STRIDES
+        )
         same = np.abs(np.minimum(one, negligible) - np.minimum(other, negligible))
         return np.where(same < _SAME * (1 + one), one, np.nan)
 

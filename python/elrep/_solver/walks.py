@@ -38,6 +38,7 @@ def walk(
     farthest: Floats | float = np.inf,
     enough: Floats | float = np.inf,
     stride: float | None = None,
+    believed: tuple[float, float] = (SHORTEST, LONGEST),
     report: Callable[[int], None] = lambda _: None,
 ) -> Arrivals:
     """Until the statistic reaches its cut-off or the distance `farthest`; or roughly, `enough`."""
@@ -59,8 +60,8 @@ def walk(
     distance, excess, error = found.T
     wald = np.sqrt(np.maximum(excess, 0)) * error
     slack = 1e-3 * error  # for a hypothesis at the estimate itself
-    believed = (distance > SHORTEST * wald - slack) & (distance < LONGEST * wald + slack)
-    return Arrivals(*np.where(believed, [distance, np.maximum(excess, 0)], np.nan))
+    within = (distance > believed[0] * wald - slack) & (distance < believed[1] * wald + slack)
+    return Arrivals(*np.where(within, [distance, np.maximum(excess, 0)], np.nan))
 
 
 def _repays(estimate: Estimate) -> bool:
