@@ -6,6 +6,8 @@ from scipy import special
 
 from elrep._checks.catalogue import departures
 from elrep._checks.doubt import Doubt
+from elrep._checks.evidence import Evidence
+from elrep._checks.visits import _against_leaving
 from elrep.results import fit_of
 from spoiling import TWO, assert_sound, fit, methods, table, warning
 from sweep_data import simulate
@@ -89,6 +91,13 @@ def test_a_lag_needs_a_table_in_the_order_of_the_visits(where):
     by_visit = data.sort_values(["t", "id"])
     assert "order" not in fit(by_visit, **model)[1]
     assert "not in the order of 't'. Sort" in fit(by_visit.iloc[::-1], **model)[1]
+
+
+def test_rounding_is_not_tested_where_the_time_tells_which_visit_is_the_last(monkeypatch):
+    data = table(3000, 4)
+    result, _ = fit(data[(data["t"] % 3 == 0) | (data["g"] == 1)], TWO, "y ~ x + t + g + w")
+    monkeypatch.setattr(Evidence, "z", lambda *_: 99)  # as rounding may well come out
+    assert _against_leaving(Evidence(result._fit)) is None
 
 
 @pytest.mark.parametrize("corr", ["independence", "exchangeable"])

@@ -16,6 +16,7 @@ from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z
 # covariate, since any bias is a large share of nothing.
 _MODEST_EFFECT = 0.3
 _SOME_VISITS = 0.1  # less than this is rounding, where all follow one schedule until they leave
+_FORETOLD = 1e-6  # what is left of a 0 or 1 that the covariates decide: rounding, not to be tested
 _SECOND_ORDER = 0.2  # standard errors by which two fits may differ beyond their influences
 
 
@@ -53,6 +54,8 @@ def _against_leaving(evidence: Evidence) -> _Leaving | None:
         return None
     both = np.column_stack([returns, evidence.pearson(evidence.predictor)])
     rest, residual = evidence.rest(both, evidence.visits).T
+    if np.abs(rest).max() < _FORETOLD:
+        return None
     exact = evidence.columns.exact
     groups = {
         name: (values - values.mean()) / values.std()
@@ -65,6 +68,7 @@ def _against_leaving(evidence: Evidence) -> _Leaving | None:
     at_risk = visit_numbers(panel.starts) < np.diff(panel.starts).max() - 1
     beside = np.column_stack([evidence.visits, residual])
     rest = evidence.rest(returns, beside, at_risk)
+    rest[np.abs(rest) < _FORETOLD] = 0
     crossed = evidence.rest(
         np.reshape([*groups.values()], (-1, panel.n_rows)).T * residual[:, None], beside, at_risk
     )
