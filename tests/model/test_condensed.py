@@ -8,6 +8,7 @@ import pytest
 
 from elrep._data.panel import Panel
 from elrep._model.linear import LinearEquations
+from elrep._model.precision_weights import error_variances
 from elrep.datasets import simulate
 from elrep.errors import collected_warnings
 from helpers import C4, PAPER, fit_table, take_rows
@@ -75,3 +76,11 @@ def test_pickles(method):
     result = EVEN.fit(method=method)
     copy = pickle.loads(pickle.dumps(result))
     np.testing.assert_allclose(copy.conf_int(), result.conf_int(), rtol=1e-12)
+
+
+@pytest.mark.parametrize("sample", [UNEVEN, INTERACTING])
+def test_the_replicates_error_variances(sample, monkeypatch):
+    panel = sample.fit(method="lin")._fit.panel
+    found = error_variances(panel, np.eye(panel.n_prone))
+    monkeypatch.setattr(panel, "condensed", None)
+    np.testing.assert_allclose(found, error_variances(panel, np.eye(panel.n_prone)), rtol=1e-10)

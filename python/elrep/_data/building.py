@@ -68,6 +68,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         overlap=together,
         n_shifters=shifters.shape[1],
         threads=threads,
+        totals=gram[0] @ mapping,
         response_mean=float(origin[y] + gram[0, y + 1] / gram[0, 0]),
         looks_binary=_is_binary(extremes[:, y] + origin[y], gram[0, y + 1], gram[y + 1, y + 1]),
         cautions=tuple(cautions),

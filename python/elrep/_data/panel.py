@@ -51,6 +51,7 @@ class Panel:
     overlap: Overlap
     n_shifters: int
     threads: int
+    totals: Floats  # of the working columns
     response_mean: float
     looks_binary: bool
     cautions: tuple[str, ...]  # that the data make the fit fragile

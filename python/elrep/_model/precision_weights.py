@@ -62,11 +62,10 @@ def error_variances(panel: Panel, directions: Floats) -> Floats:
     k = panel.n_replicates
     own, covariance = np.zeros((k, k)), np.zeros((k, k))  # over the rows that have both a and b
     for direction in directions.T:
-        sums = panel.core.replicate_products(panel.basis.regression, direction, panel.threads)
-        counts = sums[:k, :k]
-        means = sums[k : 2 * k, :k] / np.maximum(counts, 1)
-        own += sums[2 * k :, :k] / np.maximum(counts, 1) - means * means
-        covariance += sums[k : 2 * k, k : 2 * k] / np.maximum(counts, 1) - means * means.T
+        counts, totals, squares, products = _pair_sums(panel, direction)
+        means = totals / np.maximum(counts, 1)
+        own += squares / np.maximum(counts, 1) - means * means
+        covariance += products / np.maximum(counts, 1) - means * means.T
     both = own + own.T
     apart, together, cross = both - 2 * covariance, both + 2 * covariance, own - own.T
     usable = (counts >= 2) & (np.minimum(apart, together) > _ROUNDING * both)
@@ -76,3 +75,22 @@ def error_variances(panel: Panel, directions: Floats) -> Floats:
     totals = (on_sum * apart + on_difference * cross).sum(axis=1)
     variances: Floats = np.linalg.lstsq(system, totals, rcond=None)[0]
     return variances
+
+
+def _pair_sums(panel: Panel, direction: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """With u_a = (W_a - X regression) direction: the sums of 1, u_a, u_a^2 and u_a u_b, over the
+    rows that have both a and b."""
+    k, regression = panel.n_replicates, panel.basis.regression
+    if not panel.condensed:
+        sums = panel.core.replicate_products(regression, direction, panel.threads)
+        return sums[:k, :k], sums[k : 2 * k, :k], sums[2 * k :, :k], sums[k : 2 * k, k : 2 * k]
+    to_u = np.hstack([np.tile(-regression @ direction, (k, 1)), np.kron(np.eye(k), direction)])
+    size, ones = to_u.shape[1], np.ones((k, k))
+    products = to_u @ panel.condensed.gram()[1 : size + 1, 1 : size + 1] @ to_u.T
+    totals = to_u @ panel.totals[:size]
+    return (
+        panel.n_rows * ones,
+        totals[:, None] * ones,
+        products.diagonal()[:, None] * ones,
+        products,
+    )
