@@ -42,6 +42,13 @@ class Panel {
   // Calls visit(row of unpack(), row of the tile, lane) for each of a tile's real cells.
   template <class Visit>
   void for_cells(Index tile, Visit visit) const {
+    if (by_visits_.size() == 0 && lanes(tile) == kLanes) {  // a fixed length lets it unroll
+      const Index height = rows(tile), first = starts_[tile * kLanes];
+      for (Index row = 0; row < height; ++row) {
+        for (Index lane = 0; lane < kLanes; ++lane) visit(first + (lane * height) + row, row, lane);
+      }
+      return;
+    }
     for (Index lane = 0; lane < lanes(tile); ++lane) {
       const Index who = subject(tile, lane);
       for (Index row = 0; row < visits_of(who); ++row) visit(starts_[who] + row, row, lane);
