@@ -28,6 +28,12 @@ void bind_differences(py::module_& module) {
     ShiftSums sums = shift_sums(readings, weights, threads);
     return std::pair(std::move(sums.system), std::move(sums.deviations));
   });
+  module.def("reading_powers", [](const AnyArray& values, double level, const Vector& shifts,
+                                  Index fewest, int threads) {
+    const Strided readings = view(values);
+    const ReleasedGil released;
+    return reading_powers(readings, level, shifts, fewest, threads);
+  });
   module.def("difference_products",
              [](const AnyArray& values, const IndexView& starts, const py::object& rule,
                 const Eigen::Ref<const Vector>& weights, int threads) {

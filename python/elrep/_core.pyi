@@ -25,6 +25,9 @@ def pair_totals(
 def shift_sums(
     readings: Floats, starts: Ints, weights: Floats, threads: int, /
 ) -> tuple[Floats, Floats]: ...
+def reading_powers(
+    values: Floats, level: float, shifts: Floats, fewest: int, threads: int, /
+) -> Floats: ...
 def difference_products(
     readings: Floats, starts: Ints, rule: Any, weights: Floats, threads: int, /
 ) -> Floats: ...

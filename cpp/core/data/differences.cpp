@@ -142,6 +142,42 @@ PairTotals pair_totals(const RepeatedReadings& readings, const Eigen::Ref<const 
   return {Eigen::Map<const RowMatrix>(sums.data(), pairs, 3), sums.tail(values.columns)};
 }
 
+RowMatrix reading_powers(const Strided& values, double level, const Vector& shifts, Index fewest,
+                         int threads) {
+  if (shifts.size() != values.columns) throw std::invalid_argument("the shifts do not match");
+  constexpr Index kSums = 7;
+  const auto add = [&](Index first, Index last, double* out) {
+    Buffer known(values.columns), read(values.columns), sums(kSums * values.columns, Lanes::Zero());
+    for (Index row = first * kLanes; row < last * kLanes; row += kLanes) {
+      Lanes total = Lanes::Zero(), count = Lanes::Zero();
+      for (Index a = 0; a < values.columns; ++a) {
+        for (Index lane = 0; lane < kLanes; ++lane) {
+          const double value = row + lane < values.rows ? values(row + lane, a) : std::nan("");
+          known[a][lane] = std::isnan(value) ? 0 : 1;
+          read[a][lane] = std::isnan(value) ? 0 : value - level;
+        }
+        total += read[a];
+        count += known[a];
+      }
+      const Lanes mean = total / count.max(1.0);
+      const Lanes enough = (count - static_cast<double>(fewest - 1)).max(0.0).min(1.0);
+      Lanes* sum = sums.data();
+      for (Index a = 0; a < values.columns; ++a) {
+        *sum++ += known[a];
+        *sum++ += read[a];
+        *sum++ += read[a].square();
+        const Lanes deviation = read[a] - mean - shifts[a];
+        Lanes power = known[a] * enough;
+        for (int exponent = 0; exponent <= 3; ++exponent, power *= deviation) *sum++ += power;
+      }
+    }
+    for (const Lanes& each : sums) *out++ = each.sum();
+  };
+  return sum_over_tiles(tiles_for(values.rows), kSums * values.columns, work_of(values), threads,
+                        add)
+      .reshaped<Eigen::RowMajor>(values.columns, kSums);
+}
+
 ShiftSums shift_sums(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
                      int threads) {
   const Strided& values = readings.values;

@@ -32,6 +32,12 @@ struct ShiftSums {
 ShiftSums shift_sums(const RepeatedReadings& readings, const Eigen::Ref<const Vector>& weights,
                      int threads);
 
+// For one covariate, a row for each replicate. It has the sums of the powers 0 to 2 of its readings
+// less `level`; then, over the rows with at least `fewest` readings, those of the powers 0 to 3 of
+// its readings less their row's mean and its shift.
+RowMatrix reading_powers(const Strided& values, double level, const Vector& shifts, Index fewest,
+                         int threads);
+
 // For a pair a < b, let D = W_a - W_b and E = share W_a - (1 - share) W_b, each less its `centres`,
 // which have the rows of PairTotals::pairs. D_c E_d has the mean share Sigma_a + (1 - share)
 // Sigma_b.

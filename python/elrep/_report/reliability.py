@@ -5,12 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
+from .. import _core
 from .._data.covariates import mean_reading, mean_shifts
-from .._data.panel import Columns
+from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
 from .._types import Floats
 
 _ENOUGH_COMPLETE_ROWS = 20
+_ROUNDING = 1e-12  # of a sum of squares
 _FEWEST_FOR_SKEWNESS = 8  # that D'Agostino's approximation allows
 
 
@@ -31,18 +33,24 @@ def centred_replicates(readings: Floats) -> Floats:
     return chosen
 
 
-def _known(values: Floats) -> Floats:
-    absent = np.isnan(values)
-    return values[~absent] if absent.any() else values
+def _power_sums(readings: Floats, shifts: Floats, panel: Panel) -> list[list[float]]:
+    """Of each replicate's readings, and of those of `centred_replicates`."""
+    level = np.nanmean(readings[0])
+    for fewest in (readings.shape[1], 2):
+        sums = _core.reading_powers(readings, level, shifts, fewest, panel.threads)
+        if sums[0, 3] >= _ENOUGH_COMPLETE_ROWS:
+            break
+    each: list[list[float]] = sums.tolist()
+    return each
 
 
-def _skewness(values: Floats) -> tuple[float, float, float]:
-    """The skewness, and D'Agostino's (1970) z and p-value. SciPy's take ten times as long."""
-    n, deviations = len(values), values - values.mean() if len(values) else values
-    squares = deviations * deviations
-    if n < _FEWEST_FOR_SKEWNESS or not squares.any():
+def _skewness(n: float, total: float, squares: float, cubes: float) -> tuple[float, float, float]:
+    """From sums of powers: the skewness, and D'Agostino's (1970) z and p-value."""
+    if n < _FEWEST_FOR_SKEWNESS or squares - total**2 / n <= _ROUNDING * squares:
         return np.nan, np.nan, np.nan
-    skewness = float(np.einsum("i,i", squares, deviations) / n / squares.mean() ** 1.5)
+    mean = total / n
+    variance = squares / n - mean**2
+    skewness = (cubes / n - 3 * mean * variance - mean**3) / variance**1.5
     standardised = skewness * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
     kurtosis = (
         3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
@@ -57,13 +65,13 @@ def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
     for l in main_columns(fit) if panel.n_replicates > 1 else []:
         readings = columns.readings[:, :, l]
         variances = fit.error_variances(l)
-        shifts, centred = mean_shifts(readings), centred_replicates(readings)
-        for k, values in enumerate(readings.T):
-            values = _known(values)
-            total = values.var() if len(values) else 0.0
-            reliability = max(1 - variances[k] / total, 0.0) if total else 0.0
+        shifts = mean_shifts(readings)
+        for k, (n, total, squares, *centred) in enumerate(_power_sums(readings, shifts, panel)):
+            spread = squares / n - (total / n) ** 2 if n else 0.0
+            reliability = max(1 - variances[k] / spread, 0.0) if spread > 0 else 0.0
             names = panel.prone_names[l], panel.names.readings[k][l]
-            shape = _skewness(_known(centred[:, k]))
-            rows.append((*names, len(values), shifts[k], variances[k], reliability, *shape))
+            rows.append(
+                (*names, int(n), shifts[k], variances[k], reliability, *_skewness(*centred))
+            )
     header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]
     return pd.DataFrame(rows, columns=[*header, "skewness", "skew_z", "skew_p_value"])
