@@ -1,4 +1,5 @@
 #include "bindings/arrays.hpp"
+#include "core/model/difference_scores.hpp"
 #include "core/model/dropout.hpp"
 #include "core/model/linear_moments.hpp"
 #include "core/model/mixture.hpp"
@@ -42,6 +43,14 @@ void bind_correlation(py::module_& module) {
       .def("inverse_diagonal", &Correlation::inverse_diagonal, WithoutGil())
       .def("set_rho", &Correlation::set_rho)
       .def("set_inverses", &Correlation::set_inverses);
+  module.def("difference_scores", [](const Correlation& correlation, const AnyArray& gap,
+                                     const std::vector<AnyArray>& arrays, int threads) {
+    const Strided gaps = view(gap);
+    std::vector<Strided> columns(arrays.size());
+    std::transform(arrays.begin(), arrays.end(), columns.begin(), view);
+    const ReleasedGil released;
+    return difference_scores(correlation, gaps, columns, threads);
+  });
   module.def(
       "estimate_shifts",
       [](const Correlation& correlation, int threads) {

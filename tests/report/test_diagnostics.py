@@ -164,3 +164,25 @@ def test_without_subjects_the_influential_are_rows_counted_from_one(data):
         shown = words(result.diagnostics()).partition("Most influential rows (counted from 1;")[2]
         assert f" 40 {index} " in shown
     assert "row" not in fit_frame(table).diagnostics().influence
+
+
+def test_the_tests_of_differences_against_their_formula():
+    """Uneven visits and missing readings, with each subject's S written out."""
+    sample = simulate(150, visits=4, errors=C4, missing=0.2)
+    data = sample.to_frame().sample(frac=0.8, random_state=0).sort_index()
+    data = data.dropna(subset=(labels := sample.replicates["x1"]), how="all")
+    result = elrep.fit(sample.formula, data, sample.replicates, "id")
+    same = data["id"].to_numpy()[:, None] == data["id"].to_numpy()
+    rho = result.working_correlation
+    precision = np.linalg.inv(rho * same + (1 - rho) * np.eye(len(data)))
+    found = result.diagnostics().moments.set_index(["difference", "against"])["z"]
+    for against in ("x2", labels[2]):
+        gap, values = (data[labels[1]] - data[labels[0]]).to_numpy(), data[against].to_numpy()
+        known = ~np.isnan(gap + values)
+        s, gap, values = precision[known][:, known], gap[known], values[known]
+        gap, values = (each - (s @ each).sum() / s.sum() for each in (gap, values))
+        scores = np.bincount(
+            pd.factorize(data["id"])[0][known], values * (s @ gap), result.n_subjects
+        )
+        z = scores.sum() / np.linalg.norm(scores - scores.mean())
+        assert found[f"{labels[1]} - {labels[0]}", against] == pytest.approx(z, rel=1e-8)

@@ -207,7 +207,7 @@ def _dropout(terms: Any, rows: int) -> DropoutTerms:
 def _with_covariates(data: Data, options: Options) -> Data:
     names, readings = data.names, data.readings
     prone = names.columns[data.exact.shape[1] :]
-    covariates = covariates_of_columns(prone, readings, data.exact, data.multipliers)
+    covariates = covariates_of_columns(prone, readings.copy(), data.exact, data.multipliers)
     if not (options.uses_lone_readings and are_uneven(readings)):
         return replace(data, covariates=covariates)
     if len(covariates.names) < len(prone):

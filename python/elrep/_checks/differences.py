@@ -1,14 +1,14 @@
 """Whether the replicates measure one thing: the difference of any two must be pure noise."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._types import Flags, Floats
-from .evidence import Evidence, Replicated, clear_z, z_value
+from .evidence import Evidence, Replicated, clear_z, z_of_sums
 
 _ONE_SCALE = (
     "Replicates must measure the same thing on the same scale, or the estimates are biased. If one "
@@ -39,31 +39,11 @@ _WARNINGS = {
 }
 
 
-class _Difference:
-    """Of two replicates, on the rows that have both and whatever it is to be tested against."""
-
-    def __init__(self, evidence: Evidence, gap: Floats, known: Flags) -> None:
-        self._panel, self._known = evidence.panel, None if known.all() else known
-        apply = evidence.fit.correlation.apply_inverse
-        self._ones = self._masked(apply(known + 0.0))
-        self._weighted = self._masked(apply(self._masked(gap)))
-        self._total = self._ones.sum()
-
-    def _masked(self, values: Floats) -> Floats:
-        return values if self._known is None else np.where(self._known, values, 0)
-
-    def z_of_mean(self) -> float:
-        return z_value(self._panel, self._weighted)
-
-    def z_against(self, values: Floats) -> float:
-        values = self._masked(values)
-        products = values - np.einsum("i,i", self._ones, values) / self._total
-        products *= self._centred
-        return z_value(self._panel, products)
-
-    @cached_property
-    def _centred(self) -> Floats:
-        return self._weighted - self._ones * float(self._weighted.sum() / self._total)
+def _z_values(evidence: Evidence, gap: Floats, rows: Flags, columns: list[Floats]) -> list[float]:
+    """In these rows: that the gap's mean is 0, and that it is unrelated to each of the columns."""
+    panel, gap = evidence.panel, gap if rows.all() else np.where(rows, gap, np.nan)
+    scores = _core.difference_scores(evidence.fit.correlation.core, gap, columns, panel.threads)
+    return [z_of_sums(panel, each) for each in scores.T]
 
 
 class Finding(NamedTuple):
@@ -87,8 +67,7 @@ def findings(evidence: Evidence, covariate: Replicated) -> Iterator[Finding]:
         for name, values in zip(names.columns, exact.T, strict=False)
         if (high := values.max()) - values.min() > 1e-9 * abs(high)
     ]
-    explained = np.einsum("ij,j->i", exact, fit.split_params()[0])
-    shared.append(("response", names.response, fit.family.unexplained(y, explained)))
+    shared.append(("response", names.response, fit.family.unexplained(y, evidence.explained)))
 
     readings, labels, present = covariate.readings, covariate.labels, covariate.present
     for a, b in combinations(range(len(labels)), 2):
@@ -98,16 +77,17 @@ def findings(evidence: Evidence, covariate: Replicated) -> Iterator[Finding]:
             continue
         if evidence.options.center and fit.shifts_by_group:
             gap = evidence.rest(gap, shifters, both)
-        difference = _Difference(evidence, gap, both)
-        if not evidence.options.center:
-            yield Finding("mean", *pair, "", difference.z_of_mean(), gap, gap, both)
-        for kind, name, values in shared:
-            yield Finding(kind, *pair, name, difference.z_against(values), gap, values, both)
+        tests = [(*each, both) for each in shared]
         for c in sorted(set(range(len(labels))) - {a, b}):
             if (three := both & present[:, c]).any():
-                on = difference if (three == both).all() else _Difference(evidence, gap, three)
-                third = readings[:, c]
-                yield Finding("replicate", *pair, labels[c], on.z_against(third), gap, third, three)
+                rows = both if (three == both).all() else three
+                tests.append(("replicate", labels[c], readings[:, c], rows))
+        z, *alike = _z_values(evidence, gap, both, [x for *_, x, rows in tests if rows is both])
+        if not evidence.options.center:
+            yield Finding("mean", *pair, "", z, gap, gap, both)
+        for kind, name, values, rows in tests:
+            z = alike.pop(0) if rows is both else _z_values(evidence, gap, rows, [values])[1]
+            yield Finding(kind, *pair, name, z, gap, values, rows)
 
 
 def _size(evidence: Evidence, covariate: Replicated, finding: Finding) -> float:

@@ -37,9 +37,13 @@ def matters(bias: float, effect: float) -> bool:
 
 def z_value(panel: Panel, values: Floats) -> float:
     """For the hypothesis that the total of a value for each row has the mean 0."""
-    sums = panel.by_subject(values)
+    return z_of_sums(panel, panel.by_subject(values))
+
+
+def z_of_sums(panel: Panel, sums: Floats) -> float:
+    """The same, from each subject's sum."""
     parts = panel.survey.deviations(sums[:, None]) if panel.survey else sums - sums.mean()
-    spread = np.sqrt((parts * parts).sum())
+    spread = np.linalg.norm(parts)
     return float(sums.sum() / spread) if spread > 0 else 0.0
 
 
@@ -52,14 +56,22 @@ class Replicated:
     labels: list[str]
     scarcest: list[str]  # for each replicate, the column whose gaps most often make it missing
     readings: Floats  # rows x replicates, NaN where missing
-    shifts: Floats  # of the replicates
-    means: Floats  # less those, with center
+    center: bool
     slopes: Floats  # of the linear predictor in it
     effect: float  # its strongest coefficient, in standard errors
 
     @cached_property
+    def shifts(self) -> Floats:
+        return mean_shifts(self.readings)
+
+    @cached_property
+    def means(self) -> Floats:
+        """Less the replicates' shifts, with `center`."""
+        return mean_reading(self.readings - self.shifts if self.center else self.readings)
+
+    @cached_property
     def present(self) -> Flags:
-        present: Flags = ~np.isnan(self.readings)
+        present: Flags = self.readings == self.readings
         return present
 
     @cached_property
@@ -160,12 +172,12 @@ class Evidence:
         if len(covariates.names) > 1 and not (covariates.averaged or fit.plan.method.predicts):
             every, scarcest = _by_occasion(every, labels)
         for l, name in enumerate(covariates.names):
-            read, maps = ~np.isnan(every[:, :, l]).all(axis=0), covariates.slopes[:, :, l]
+            given, maps = every[:, :, l], covariates.slopes[:, :, l]
+            read = np.array([x[0] == x[0] or not np.isnan(x).all() for x in given.T])
             names = name, l, labels[read, l].tolist(), scarcest[read, l].tolist()
-            shifts = mean_shifts(readings := every[:, read, l])
-            means = mean_reading(readings - shifts * self.options.center)
+            readings = np.asfortranarray(given if read.all() else given[:, read])
             effect = float(effects[maps.any(axis=0)].max())
-            found.append(Replicated(*names, readings, shifts, means, maps @ slopes, effect))
+            found.append(Replicated(*names, readings, self.options.center, maps @ slopes, effect))
         return found
 
     def _labels(self, name: str, count: int) -> list[str]:
@@ -173,13 +185,18 @@ class Evidence:
         return given + [f"{name}[{k}]" for k in range(len(given), count)]
 
     @cached_property
+    def explained(self) -> Floats:
+        """The exact columns' part of the linear predictor."""
+        return self.columns.exact @ self.fit.split_params()[0]
+
+    @cached_property
     def predictor(self) -> Floats:
         """The linear one, at the mean readings."""
-        readings, (exact, slopes) = self.columns.readings, self.fit.split_params()
-        if self.options.center and np.isnan(readings).any():  # a complete row's mean has no shift
+        readings, slopes = self.columns.readings, self.fit.split_params()[1]
+        if self.options.center and self.panel.accounting.rows_incomplete:  # or a mean has no shift
             readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
-        eta: Floats = np.einsum("ij,j->i", self.columns.exact, exact)
-        eta += np.einsum("ij,j->i", mean_reading(readings), slopes)
+        eta: Floats = np.einsum("ij,j->i", mean_reading(readings), slopes)
+        eta += self.explained
         return eta + self.panel.offset if len(self.panel.offset) else eta
 
     def pearson(self, eta: Floats) -> Floats:

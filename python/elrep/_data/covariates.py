@@ -98,10 +98,11 @@ def average_readings(
 def covariates_of_columns(
     names: list[str], readings: Floats, exact: Floats, multipliers: Floats | None
 ) -> Covariates:
-    """Where there is no formula to say so, find the columns that are products of earlier ones."""
+    """Where there is no formula to say so, find the columns that are products of earlier ones.
+    The result may hold `readings` itself."""
     r = len(names)
     if multipliers is None:
-        return Covariates(names, readings.copy(), np.eye(r)[None])
+        return Covariates(names, readings, np.eye(r)[None])
     factors = np.column_stack([np.ones(len(exact)), multipliers])
     means = mean_reading(np.where(np.isnan(readings).any(axis=2, keepdims=True), np.nan, readings))
     known = np.isfinite(np.column_stack([means, exact, factors])).all(axis=1)
