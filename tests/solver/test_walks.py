@@ -69,14 +69,14 @@ def with_sites(sample, shift=0.0):
     """Indicators that stay with the subject and that change, and a covariate with no zeros."""
     rng, data = np.random.default_rng(1), sample.to_frame()
     data = data.assign(
-        site=data["id"] % 15, month=rng.integers(6, size=len(data)), year=rng.random(len(data))
+        site=data["id"] % 59, month=rng.integers(6, size=len(data)), year=rng.random(len(data))
     )
     data["year"] += shift
     formula = f"{sample.formula} + C(site) + C(month) + year"
     return formula, data[rng.random(len(data)) < 0.9], sample.replicates, "id"
 
 
-BRIEF = {"n": 1500, "visits": 3, "errors": C4}
+BRIEF = {"n": 3000, "visits": 3, "errors": C4}
 
 
 @pytest.mark.parametrize(
@@ -89,6 +89,9 @@ BRIEF = {"n": 1500, "visits": 3, "errors": C4}
         (simulate(**BRIEF), {"method": "naive_el"}),
         (simulate(**BRIEF), {"contrasts": "none", "sampling_weights": "weight"}),
         (with_substudy(simulate(**BRIEF), 0.5), CORRECTED),
+        (glm_sample("poisson", 3000, exposure=True, missing=0.1), {"adjusted": True}),
+        (glm_sample("binomial", 3000), {"method": "naive_el", "corr": "ar1", "time": "visit"}),
+        (with_substudy(glm_sample("binomial", 3000, interaction=0.2), 0.5), CORRECTED),
     ],
 )
 def test_batches_that_skip_the_zeros_of_indicators(sample, options, monkeypatch):

@@ -7,25 +7,44 @@
 namespace elrep {
 namespace {
 
-// An entry costs about twice as much without the zeros around it, in time and in memory.
-constexpr double kMostFilled = 0.3;
+// The share of the columns in which a subject has anything but 0. With more, the gain is small, and
+// keeping both forms would add over a sixth to a fit's memory.
+constexpr double kMostFilled = 0.13;
 constexpr Index kSampledTiles = 16;
 // Working columns are about 1 in size, and lose digits if they are made of much larger terms.
 constexpr double kLargestTerms = 1e6;
 
+Lanes as_given(const Panel& panel, Index tile, Index j, Index row, const Vector& origin) {
+  return panel.exact(tile, j)[row] + origin[j] * panel.real(tile, row);
+}
+
 bool mostly_zero(const Panel& panel, const Vector& origin) {
   double filled = 0, cells = 0;
   for (Index tile = 0; tile < panel.tiles(); tile += 1 + (panel.tiles() / kSampledTiles)) {
-    panel.for_cells(tile, [&](Index /*at*/, Index row, Index lane) {
-      for (Index j = 0; j < panel.n_exact; ++j, ++cells) {
-        filled += static_cast<double>(panel.exact(tile, j)[row][lane] != -origin[j]);
-      }
-    });
+    for (Index j = 0; j < panel.n_exact; ++j) {
+      Lanes size = Lanes::Zero();
+      for (Index row = 0; row < panel.rows(tile); ++row)
+        size += as_given(panel, tile, j, row, origin).abs();
+      filled += static_cast<double>((size > 0).count());
+      cells += static_cast<double>(panel.lanes(tile));
+    }
   }
   return filled < kMostFilled * cells;
 }
 
 }  // namespace
+
+Buffer GivenColumns::coefficients(const Lanes* working) const {
+  Buffer out(to_working.rows());
+  set_product(rows_of(to_working, 0, to_working.rows()), working, out.data());
+  return out;
+}
+
+Buffer GivenColumns::working_sums(const Lanes* sums) const {
+  Buffer out(to_working.rows());
+  set_product(transposed(rows_of(to_working, 0, to_working.rows())), sums, out.data());
+  return out;
+}
 
 std::shared_ptr<GivenColumns> given_columns(const Panel& panel, const Vector& origin,
                                             const RowMatrix& to_working, int threads) {
@@ -45,18 +64,21 @@ std::shared_ptr<GivenColumns> given_columns(const Panel& panel, const Vector& or
   given->to_working = to_working;
   given->tiles.resize(panel.tiles());
   for_tiles(panel.tiles(), panel.work(8), threads, [&](Index first, Index last) {
+    Buffer values;
+    std::vector<Index> places;
     for (Index tile = first; tile < last; ++tile) {
-      SparseMatrix& cells = given->tiles[tile];
-      for (Index row = 0; row < panel.rows(tile); ++row) {
-        const Lanes real = panel.real(tile, row);
-        for (Index lane = 0; lane < kLanes; ++lane) {
-          for (Index j = 0; real[lane] > 0 && j < p0; ++j) {
-            cells.put(j, panel.exact(tile, j)[row][lane] + origin[j]);
-          }
-          cells.end_row();
+      values.clear();
+      places.clear();
+      for (Index j = 0; j < p0; ++j) {
+        const Index before = static_cast<Index>(values.size()), rows = panel.rows(tile);
+        double largest = 0;
+        for (Index row = 0; row < rows; ++row) {
+          values.push_back(as_given(panel, tile, j, row, origin));
+          largest = std::max(largest, values.back().abs().maxCoeff());
         }
+        largest > 0 ? places.push_back(j) : values.resize(before);
       }
-      cells.finish();
+      given->tiles[tile] = SparseMatrix(values, places, panel.rows(tile));
     }
   });
   return given;

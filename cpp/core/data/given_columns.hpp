@@ -9,9 +9,14 @@
 
 namespace elrep {
 
+// Z, where the working columns are X = Z to_working.
 struct GivenColumns {
+  // Coefficients of X as those of Z; and sums of the rows of Z as those of X.
+  [[nodiscard]] Buffer coefficients(const Lanes* working) const;
+  [[nodiscard]] Buffer working_sums(const Lanes* sums) const;
+
   std::vector<SparseMatrix> tiles;  // each has the rows of cells_of()
-  RowMatrix to_working;             // which they are multiplied by
+  RowMatrix to_working;
 };
 
 // From a panel that is yet to be transformed, and its exact columns' origin. Null unless the

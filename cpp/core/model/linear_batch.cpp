@@ -6,23 +6,6 @@
 #include "core/simd/product.hpp"
 
 namespace elrep {
-namespace {
-
-// A tile's matrix, with its zeros or without.
-struct Operand {
-  void times(const Lanes* vectors, Lanes* out) const {
-    sparse != nullptr ? sparse->set_product(vectors, out) : set_product(dense, vectors, out);
-  }
-  void add_transposed_times(const Lanes* vectors, Buffer& sums) const {
-    sparse != nullptr ? sparse->add_transposed_product(vectors, sums.data())
-                      : add_product(transposed(dense), vectors, sums.data());
-  }
-
-  Strided dense;
-  const SparseMatrix* sparse = nullptr;
-};
-
-}  // namespace
 
 class LinearMoments::Batch final : public EquationBatch {
  public:
@@ -44,8 +27,8 @@ class LinearMoments::Batch final : public EquationBatch {
     }
     if (sparse_ != nullptr) {
       on_features_ = sparse_->on_features(on_features_);
-      on_exact_ = sparse_->on_exact(theta_.data());
-      on_weighted_ = sparse_->on_exact(mu);
+      on_exact_ = panel_.given->coefficients(theta_.data());
+      on_weighted_ = panel_.given->coefficients(mu);
     } else if (p0_ > 0) {
       on_exact_ = theta_;
       on_weighted_.assign(mu, mu + p0_);
@@ -67,20 +50,20 @@ class LinearMoments::Batch final : public EquationBatch {
   }
 
   ELREP_KERNEL void add(const Lanes* weights) override {
-    features_.add_transposed_times(weights, of_features_);
+    features_.add_transposed_times(weights, of_features_.data());
     if (p0_ == 0) return;
     for (Index cell = 0; cell < cells_; ++cell) {
       fitted_[cell] *= weights[cell % kLanes];
       aimed_[cell] *= weights[cell % kLanes];
     }
-    weighted_exact_.add_transposed_times(fitted_.data(), of_fitted_);
-    exact_.add_transposed_times(aimed_.data(), of_aimed_);
+    weighted_exact_.add_transposed_times(fitted_.data(), of_fitted_.data());
+    exact_.add_transposed_times(aimed_.data(), of_aimed_.data());
   }
 
   void write(Lanes* moments, Lanes* pulls) const override {
     const Buffer sums = sparse_ != nullptr ? sparse_->feature_sums(of_features_) : of_features_;
     const auto combine = [&](const Terms& rows, const Lanes* vector, Buffer exact, Lanes* out) {
-      if (sparse_ != nullptr) exact = sparse_->exact_sums(exact);
+      if (sparse_ != nullptr) exact = panel_.given->working_sums(exact.data());
       for (Index j = 0; j < static_cast<Index>(rows.size()); ++j) {
         out[j] = j < p0_ ? exact[j] : Lanes(Lanes::Zero());
         for (const Term& term : rows[j]) out[j] += vector[term.multiplier] * sums[term.feature];
@@ -96,7 +79,7 @@ class LinearMoments::Batch final : public EquationBatch {
     cells_ = rows * kLanes;
     if (sparse_ != nullptr) {
       features_.sparse = &sparse_->tile(tile).features;
-      exact_.sparse = &sparse_->exact(tile);
+      exact_.sparse = &panel_.given->tiles[tile];
       weighted_exact_.sparse = &sparse_->tile(tile).weighted;
       return;
     }

@@ -41,6 +41,7 @@ const Lanes* RowMoments::columns_of(Index tile, Index b) const {
 }
 
 void RowMoments::update(const Correlation& correlation, const Vector& frozen, int threads) {
+  sparse_.clear();
   const Panel& data = *panel_;
   if (&correlation.panel() != &data || frozen.size() != p()) {
     throw std::invalid_argument("the correlation or the coefficients do not match the moments");

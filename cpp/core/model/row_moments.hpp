@@ -2,8 +2,11 @@
 // instruments.hpp says what the terms are. A Mixture makes a method's equations of them.
 #pragma once
 
+#include <mutex>
+
 #include "core/model/equations.hpp"
 #include "core/model/instruments.hpp"
+#include "core/simd/sparse.hpp"
 
 namespace elrep {
 
@@ -31,6 +34,7 @@ class RowMoments final : public Equations {
   [[nodiscard]] Index q() const override { return layout_.n_terms * layout_.moments(); }
   [[nodiscard]] Index reads() const override;
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
+  void prepare_batches(int threads) const override;
   [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
                                                           Index most_rows) const override;
   [[nodiscard]] RowMatrix row_falls(const Vector& beta, int threads) const override;
@@ -53,7 +57,9 @@ class RowMoments final : public Equations {
   RowInputs inputs_;
   TermLayout layout_;
   RowMatrix deltas_;
-  Buffer columns_;  // [tile][term][column][row]
+  Buffer columns_;                            // [tile][term][column][row]
+  mutable std::vector<SparseMatrix> sparse_;  // the instruments, once batches need them
+  mutable std::mutex sparse_lock_;
 };
 
 }  // namespace elrep

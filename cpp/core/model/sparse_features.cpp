@@ -38,7 +38,7 @@ class SparseFeatures::Builder {
       places_.push_back(first++);
       values_.push_back(features[feature]);
     }
-    return {without_zeros(values_, places_, 1), without_zeros(weighted_, present_, rows)};
+    return {{values_, places_, 1}, {weighted_, present_, rows}};
   }
 
  private:
@@ -46,35 +46,17 @@ class SparseFeatures::Builder {
   void expand(Index tile) {
     const Index rows = panel_.rows(tile);
     set_zero(given_.data(), owner_.p0_ * rows);
-    present_.clear();
-    owner_.exact(tile).for_entries([&](Index cell, Index j, double value) {
+    const SparseMatrix& cells = owner_.given_.tiles[tile];
+    cells.for_entries([&](Index cell, Index j, double value) {
       given_[(j * rows) + (cell / kLanes)][cell % kLanes] = value;
-      present_.push_back(j);
     });
-    std::sort(present_.begin(), present_.end());
-    present_.erase(std::unique(present_.begin(), present_.end()), present_.end());
+    present_ = cells.columns();
     precision_.prepare(tile);
     Lanes* out = weighted_.data();
     for (const Index j : present_) {
       precision_.apply(&given_[j * rows], out);
       out += rows;
     }
-  }
-
-  // Of columns that follow one another, and belong at these places.
-  static SparseMatrix without_zeros(const Buffer& columns, const std::vector<Index>& places,
-                                    Index rows) {
-    SparseMatrix matrix;
-    for (Index cell = 0; cell < rows * kLanes; ++cell) {
-      Index at = cell / kLanes;
-      for (const Index place : places) {
-        matrix.put(place, columns[at][cell % kLanes]);
-        at += rows;
-      }
-      matrix.end_row();
-    }
-    matrix.finish();
-    return matrix;
   }
 
   const SparseFeatures& owner_;
@@ -113,24 +95,12 @@ SparseFeatures::SparseFeatures(const Correlation& correlation, const Recipe& rec
   });
 }
 
-Buffer SparseFeatures::on_exact(const Lanes* coefficients) const {
-  Buffer out(p0_);
-  set_product(rows_of(given_.to_working, 0, p0_), coefficients, out.data());
-  return out;
-}
-
-Buffer SparseFeatures::exact_sums(const Buffer& sums) const {
-  Buffer out(p0_);
-  set_product(transposed(rows_of(given_.to_working, 0, p0_)), sums.data(), out.data());
-  return out;
-}
-
 Buffer SparseFeatures::on_features(const Buffer& coefficients) const {
   Buffer out, own(p0_), on_levels(levels_.rows());
   for (const FeatureBlock& block : blocks_) {
     set_zero(own.data(), block.first_column);
     for (Index j = block.first_column; j < p0_; ++j) own[j] = coefficients[block.feature(j)];
-    for (const Lanes& each : on_exact(own.data())) out.push_back(each);
+    for (const Lanes& each : given_.coefficients(own.data())) out.push_back(each);
     set_product(rows_of(levels_, 0, levels_.rows()), own.data(), on_levels.data());
     for (const Lanes& each : on_levels) out.emplace_back(-each);
   }
@@ -140,11 +110,11 @@ Buffer SparseFeatures::on_features(const Buffer& coefficients) const {
 
 Buffer SparseFeatures::feature_sums(const Buffer& sums) const {
   Buffer out(size_), levels(p0_, Lanes::Zero());
-  auto next = sums.begin();
+  const Lanes* next = sums.data();
   for (const FeatureBlock& block : blocks_) {
-    const Buffer own = exact_sums({next, next + p0_});
+    const Buffer own = given_.working_sums(next);
     if (levels_.size() > 0) {
-      set_product(transposed(rows_of(levels_, 0, levels_.rows())), &next[p0_], levels.data());
+      set_product(transposed(rows_of(levels_, 0, levels_.rows())), next + p0_, levels.data());
     }
     for (Index j = block.first_column; j < p0_; ++j) out[block.feature(j)] = own[j] - levels[j];
     next += width_;

@@ -23,13 +23,9 @@ class SparseFeatures {
                  const Centring& centring, const RowValues& scales, int threads);
 
   [[nodiscard]] const Tile& tile(Index index) const { return tiles_[index]; }
-  [[nodiscard]] const SparseMatrix& exact(Index tile) const { return given_.tiles[tile]; }
 
-  // Coefficients of X, or of the layout's features, as those of Z or of the tiles' features.
-  [[nodiscard]] Buffer on_exact(const Lanes* coefficients) const;
+  // Coefficients of the layout's features, as those of the tiles'; and sums, the other way.
   [[nodiscard]] Buffer on_features(const Buffer& coefficients) const;
-  // And sums, the other way.
-  [[nodiscard]] Buffer exact_sums(const Buffer& sums) const;
   [[nodiscard]] Buffer feature_sums(const Buffer& sums) const;
 
  private:

@@ -50,8 +50,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     factors = factor(gram, origin, lambda: _filled_rows(core, p0, replicates, r), data.names)
     as_in_paper = linear and not (options.center or incomplete)
     basis = choose_basis(factors, data.names, as_in_paper, linear)
-    if linear:
-        core.keep_given(origin[:p0], basis.to_working[:p0, :p0], threads)
+    core.keep_given(origin[:p0], basis.to_working[:p0, :p0], threads)
     mapping = np.concatenate([origin[None] @ basis.to_working, basis.to_working])
     largest_share = core.transform(mapping, threads) / rows.starts[-1]
 
