@@ -1,4 +1,4 @@
-"""The speed benchmark: python bench/speed.py [--plot FILE] [PART ...].
+"""The speed benchmark: python bench/speed.py [--figures FOLDER] [PART ...].
 
 "The job" is a fit plus all profile intervals, from arrays: case C4, exchangeable, center=False,
 calibration="chi2". Each ratio is of medians taken in turn in this one run, after the two sides'
@@ -26,6 +26,7 @@ from threadpoolctl import threadpool_limits
 import elrep
 import numpy_el
 import speed_of_calls
+import speed_of_width
 from elrep.datasets import Sample, paper_case, simulate, trial
 from tables import header, row
 from timing import extra_memory, finely, medians, ratio_header, ratio_row, show
@@ -240,23 +241,28 @@ def roofline() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help="baselines, calls, families, studies, scaling, shapes or roofline"
-    )
-    parser.add_argument("--plot", type=Path, help="save the scaling plot here")
-    arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "There are few subjects")  # at n = 50
-    elrep.show_config()
+    def figure(name: str) -> Path | None:
+        return arguments.figures and arguments.figures / name
+
     parts = {
         "baselines": baselines,
+        "width": lambda: speed_of_width.width(figure("width.png")),
         "calls": speed_of_calls.calls,
         "families": speed_of_calls.families,
         "studies": speed_of_calls.studies,
-        "scaling": lambda: scaling(arguments.plot),
+        "scaling": lambda: scaling(figure("scaling.png")),
+        "busy": speed_of_calls.beside_a_busy_core,
         "shapes": shapes,
         "roofline": roofline,
     }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--figures", type=Path, help="save the plots in this folder")
+    arguments = parser.parse_args()
+    warnings.filterwarnings(
+        "ignore", "There are few"
+    )  # subjects at n = 50, and events at 200 sites
+    elrep.show_config()
     for name in arguments.parts or parts:
         parts[name]()
 

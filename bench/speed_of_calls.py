@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import subprocess
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +17,9 @@ import statsmodels.api as sm
 
 import elrep
 from elrep.datasets import Sample, paper_case, simulate, with_dropout, with_substudy
+from elrep.errors import collected_warnings
 from tables import header, row
-from timing import extra_memory, finely, medians, ratio_header, ratio_row
+from timing import extra_memory, finely, medians, ratio_header, ratio_row, show
 
 logistic = partial(simulate, family="binomial", intercept=-1, slopes=[0.5], exact_slope=0.3)
 
@@ -42,6 +46,23 @@ def summary_row(name: str, fit: Callable[[], elrep.Result]) -> None:
     ratio_row(f"a formula fit and `summary()`, {name}", mine, "the fit and `conf_int()`", other, 2)
 
 
+def weak_replicates() -> None:
+    """These differ so much from one study to the next that the time is the mean of twenty."""
+
+    def analyse(samples: list[Sample]) -> None:
+        for sample in samples:
+            with collected_warnings(), suppress(elrep.ConvergenceError):
+                with_pvalues(sample)
+
+    def studies_with(reliability: float) -> list[Sample]:
+        errors = [("normal", (1 / reliability - 1) ** 0.5)] * 2
+        return [simulate(80, visits=1, errors=errors, seed=seed) for seed in range(20)]
+
+    mine, other = medians(*(partial(analyse, studies_with(each)) for each in (0.3, 0.8)))
+    work = "a fit, intervals and p-values, n = 80, reliability 0.3"
+    ratio_row(work, mine / 20, "reliability 0.8", other / 20)
+
+
 def calls() -> None:
     ratio_header()
     large, small = paper_case("C4", 100_000), paper_case("C4", 500)
@@ -50,9 +71,9 @@ def calls() -> None:
         large.fit(method="naive_gee", corr="independence").params, least_squares()[0]
     )
     works = [partial(with_pvalues, large, method=method) for method in ("el", "weighted")]
-    el, weighted, baseline = medians(*works, least_squares)
-    ratio_row("a default fit, intervals and p-values, n = 100,000", el, "one `lstsq`", baseline)
-    ratio_row("the same by `weighted`", weighted, "the same", baseline)
+    el, weighted, baseline = medians(*works, least_squares, rounds=15)
+    ratio_row("a default fit, intervals and p-values, n = 100,000", el, "one `lstsq`", baseline, 2)
+    ratio_row("the same by `weighted`", weighted, "the same", baseline, 2)
 
     for n in (50, 100, 200, 500):
         sample = paper_case("C4", n)
@@ -68,8 +89,10 @@ def calls() -> None:
         )
         summary_row("NHANES", partial(elrep.fit, *model, "id"))
 
-    mine, other = medians(lambda: large.fit().diagnostics(), lambda: large.fit().summary())
-    ratio_row("a fit and `diagnostics()`, n = 100,000", mine, "the fit and `summary()`", other)
+    weak_replicates()
+    reports = lambda: large.fit().diagnostics(), lambda: large.fit().summary()
+    mine, other = medians(*reports, rounds=15)
+    ratio_row("a fit and `diagnostics()`, n = 100,000", mine, "the fit and `summary()`", other, 2)
     resampled = partial(with_intervals, small, calibration="bootstrap")
     np.testing.assert_allclose(resampled(), with_intervals(small), atol=0.005)
     mine, other = medians(resampled, partial(with_intervals, small))
@@ -125,3 +148,19 @@ def studies() -> None:
             partial(with_intervals, sample, **design),
         )
         row(name, f"{1000 * plain:.0f} ms", *(f"{each / plain:.2f}×" for each in others))
+
+
+def beside_a_busy_core() -> None:
+    """Other processes leave one core free, however many the machine has."""
+    header("n", "default threads", "`threads=1`", "ratio")
+    spin = [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(spin) for _ in range(max((os.cpu_count() or 2) - 1, 1))]
+    try:
+        for n in (2000, 5000, 20_000, 100_000):
+            work = partial(with_pvalues, paper_case("C4", n))
+            default, one = medians(work, partial(work, threads=1), rounds=9)
+            row(f"{n:,}", show(default), show(one), f"{default / one:.2f}×")
+    finally:
+        for each in others:
+            each.kill()
+            each.wait()
