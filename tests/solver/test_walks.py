@@ -42,7 +42,7 @@ def assert_as_without_walks(fit, monkeypatch):
     with collected_warnings():
         result = fit()
         ends, pvalues = answers(result)
-        monkeypatch.setattr(walks, "_COSTLY_CURVATURE", np.inf)
+        monkeypatch.setattr(walks, "_repays", lambda *_: False)
         searched = fit()
         expected = answers(searched)
     np.testing.assert_allclose((result.params - searched.params) / result.bse, 0, atol=1e-6)
@@ -150,7 +150,7 @@ def test_a_profile_that_bends_sharply_is_searched_for_a_lower_valley(monkeypatch
     with pytest.warns(elrep.ElrepWarning, match="three subjects"):
         result = fit_sites(data, family="poisson")
     found = result.test({term: 0}).statistic
-    monkeypatch.setattr(walks, "_COSTLY_CURVATURE", np.inf)
+    monkeypatch.setattr(walks, "_repays", lambda *_: False)
     assert found == pytest.approx(result.test({term: 0}).statistic)
 
 

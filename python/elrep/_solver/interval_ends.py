@@ -39,7 +39,8 @@ def find_crossings(
     `nulls` has, for rays of one row, that row's value under the usual null hypothesis. Where the
     profile may rise and fall, the crossing is put on the side of it that its test puts it.
     """
-    distances = walk(profile.estimate, rays, cutoffs, report=profile.report).distance
+    near = not profile.fragile
+    distances = walk(profile.estimate, rays, cutoffs, report=profile.report, near=near).distance
     if (rest := np.isnan(distances)).any():
         distances[rest] = _newton(profile, rays[rest], cutoffs[rest])
     outcomes = [FOUND] * len(rays)

@@ -15,8 +15,10 @@ from .._types import Floats
 from .estimate import Estimate
 from .ratio import Likelihood
 
-# Multiply-adds in one curvature. Below this it costs less than the Python that asks for it.
+# Multiply-adds in one curvature. Below this, Hessians cost little, and with few subjects the
+# searches that form them find a lower valley now and then.
 _COSTLY_CURVATURE = 2e5
+_PLENTY = 40  # subjects for each moment, with which there is one valley out to the interval ends
 # From so many coefficients on, Hessians for each are too slow even for a fit that needs care.
 WIDE = 12
 # A point is believed only between these multiples of the distance that Wald's test gives it.
@@ -40,9 +42,13 @@ def walk(
     stride: float | None = None,
     believed: tuple[float, float] = (SHORTEST, LONGEST),
     report: Callable[[int], None] = lambda _: None,
+    near: bool = False,
 ) -> Arrivals:
-    """Until the statistic reaches its cut-off or the distance `farthest`; or roughly, `enough`."""
-    if not (estimate and len(rays) and _repays(estimate)):
+    """Until the statistic reaches its cut-off or the distance `farthest`; or roughly, `enough`.
+
+    `near` says that these are interval ends, of a fit that is not fragile.
+    """
+    if not (estimate and len(rays) and _repays(estimate, near)):
         return Arrivals(*np.full((2, len(rays)), np.nan))
     limits = np.empty((len(rays), 3))
     limits[:, 0], limits[:, 1], limits[:, 2] = cutoffs, farthest, enough
@@ -64,9 +70,9 @@ def walk(
     return Arrivals(*np.where(within, [distance, np.maximum(excess, 0)], np.nan))
 
 
-def _repays(estimate: Estimate) -> bool:
-    size = estimate.likelihood.q + len(estimate.beta)
-    return estimate.panel.n_subjects * size * size > _COSTLY_CURVATURE
+def _repays(estimate: Estimate, near: bool) -> bool:
+    n, q = estimate.panel.n_subjects, estimate.likelihood.q
+    return n * (q + len(estimate.beta)) ** 2 > _COSTLY_CURVATURE or (near and n >= _PLENTY * q)
 
 
 def trusted_stride(likelihood: Likelihood) -> float:
