@@ -157,9 +157,12 @@ def _panels(grid: Grid, width: int) -> list[Grid]:
 
 
 def _wrap(lead: str, text: str, width: int) -> list[str]:
+    text, width = _printable(text), min(width, _PROSE_WIDTH)
+    if text == text.strip() and 0 < len(text) <= width - len(lead):
+        return [lead + text]
     return textwrap.wrap(
-        _printable(text),
-        min(width, _PROSE_WIDTH),
+        text,
+        width,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,

@@ -51,9 +51,7 @@ def _walk(
     stride = np.full(len(rays), trusted_stride(likelihood))
     goal = np.sqrt(MARGIN * negligible)
     walkers = at_wald_ends(best, rays, np.minimum(stride, goal) ** 2, distances)
-    safe = walkers._replace(
-        beta=best.beta + 0 * walkers.beta, multiplier=best.multiplier + 0 * walkers.multiplier
-    )
+    safe_beta, safe_multiplier = (x.repeat(len(rays), 0) for x in (best.beta, best.multiplier))
     for _ in range(_MOST_STEPS):
         place = walkers.place
         points = likelihood.evaluate(walkers.beta, walkers.multiplier, ROUGHLY)
@@ -65,21 +63,24 @@ def _walk(
         settled = step.usable & (step.fall < _ON_THE_PROFILE * step.excess)
         beyond = settled & (step.excess > negligible[place])
         arrived = settled & ~beyond & (reach > (1 - 1e-9) * distances[place])
-        statistics[place[beyond]] = (step.excess * (distances[place] / reach) ** 2)[beyond]
-        arrivals |= {int(place[i]): points.take([i]) for i in np.flatnonzero(arrived)}
+        if beyond.any():
+            statistics[place[beyond]] = (step.excess * (distances[place] / reach) ** 2)[beyond]
+        arrivals |= {int(place[i]): points.take([i]) for i in arrived.nonzero()[0]}
 
-        good = step.usable[:, None]
-        stride[place] *= np.where(step.usable, 1, 0.5)
-        safe = safe._replace(
-            beta=np.where(good, points.beta, safe.beta),
-            multiplier=np.where(good, points.multiplier, safe.multiplier),
+        beta, multiplier = points.beta + step.change, points.multiplier_after(step.change)
+        good = step.usable
+        if not good.all():  # those go half way back to their last usable point
+            stride[place[~good]] /= 2
+            beta[~good] = (points.beta + safe_beta[place])[~good] / 2
+            multiplier[~good] = safe_multiplier[place[~good]]
+        safe_beta[place[good]], safe_multiplier[place[good]] = (
+            points.beta[good],
+            points.multiplier[good],
         )
-        walkers = walkers._replace(
-            beta=np.where(good, points.beta + step.change, (points.beta + safe.beta) / 2),
-            multiplier=np.where(good, points.multiplier_after(step.change), safe.multiplier),
-        )
+        walkers = walkers._replace(beta=beta, multiplier=multiplier)
         going = ~beyond & ~arrived & (stride[place] > _SHORTEST_STRIDE)
-        if not going.any():
-            break
-        walkers, safe = walkers.keep(going), safe.keep(going)
+        if not going.all():
+            if not going.any():
+                break
+            walkers = walkers.keep(going)
     return statistics, arrivals
