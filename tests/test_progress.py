@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -84,6 +85,12 @@ def test_a_long_call_counts_its_work_on_one_line_and_clears_it(shown, call, expe
 def test_progress_goes_only_where_it_is_watched(shown, monkeypatch, stream, asked, seen):
     monkeypatch.setenv("ELREP_PROGRESS", asked)
     assert bool(shown(lambda: elrep.fit(*model()).conf_int(), stream)) == seen
+
+
+def test_the_fits_of_a_study_leave_the_showing_to_it(shown):
+    design = partial(paper_case, "C4", 500)
+    with ThreadPoolExecutor(1) as pool:
+        assert not shown(lambda: elrep.run_study(design, runs=2, executor=pool, progress=False))
 
 
 def test_a_short_call_shows_nothing(shown, monkeypatch):

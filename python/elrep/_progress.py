@@ -34,14 +34,14 @@ class _Tally:
 
 
 class _Call:
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str | None) -> None:
         self.title, self.started = title, time.monotonic()
         self.tallies: list[_Tally] = []  # each within one step of the one before
         self.bar: Any = None
 
     def show(self) -> None:
         seconds = time.monotonic() - self.started
-        if seconds < PATIENCE or not (self.bar is not None or _is_watched()):
+        if not self.title or seconds < PATIENCE or not (self.bar is not None or _is_watched()):
             return
         share = 0.0
         for tally in reversed(self.tallies):
@@ -75,8 +75,13 @@ def _heartbeat() -> None:
 _core.set_heartbeat(_heartbeat)
 
 
-def working_on(title: str) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
-    """Marks a call that users make, and that may run long. Within another one, it adds nothing."""
+def working_on(
+    title: str | None,
+) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
+    """Marks a call that users make, and that may run long. Within another one, it adds nothing.
+
+    Without a title, nothing is shown of it or of the calls that it makes.
+    """
 
     def decorate(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
         @wraps(function)

@@ -17,6 +17,7 @@ import numpy as np
 from .._api.fit_arrays import Arrays, panel_of
 from .._data.panel import Panel
 from .._model.catalogue import plan_of
+from .._progress import working_on
 from .._settings.checks import check_alpha, check_count
 from .._settings.options import Inputs, Options, among, reject_unknown
 from .._types import Floats
@@ -82,6 +83,7 @@ def _fit(sample: Sample, options: Mapping[str, Any], panels: dict[Any, Panel]) -
     return Result(panels[key], plan)
 
 
+@working_on(None)  # the study has its own bar
 def _try(sample: Sample, options: Mapping[str, Any], panels: Any, alpha: float) -> _Outcome:
     started, failure = time.perf_counter(), None
     with collected_warnings() as messages:
