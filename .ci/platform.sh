@@ -25,7 +25,7 @@ build_package() {
   done
 }
 
-test_packages="formulaic hypothesis loky narwhals numpy pandas pytest scipy statsmodels tqdm"
+test_packages="formulaic hypothesis loky narwhals numpy pandas pytest scipy statsmodels threadpoolctl tqdm"
 
 # Runs the core's numerical tests with this Python command, on the packages in $work/package.
 run_tests() {
