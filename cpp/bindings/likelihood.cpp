@@ -189,6 +189,7 @@ RowMatrix walk_model(const Equations& equations, double adjustment, const py::ob
   Origin origin{Vector(q + p), *field<Packed>(best, "statistic").data(), std::move(curvature)};
   origin.point << lambda.reshaped(), beta.reshaped();
   std::vector<Goal> goals;
+  goals.reserve(rays.shape(0));
   for (Index i = 0; i < rays.shape(0); ++i) {
     goals.push_back({Eigen::Map<const RowMatrix>(rays.data(i), rays.shape(1), p), limits.at(i, 0),
                      limits.at(i, 1), limits.at(i, 2)});

@@ -151,7 +151,7 @@ std::shared_ptr<Panel> condense(const Panel& panel, int threads) {
     subjects.add(sums.middleCols((1 + group) * size, size),
                  Vector::Constant(counts[group], 1 / static_cast<double>(counts[group])));
   }
-  std::shared_ptr<Panel> condensed = subjects.like(panel);
+  const std::shared_ptr<Panel> condensed = subjects.like(panel);
   const Index y = size - panel.n_shifters;  // in the Gram matrix, which starts with a constant
   const double response = condensed->gram()(y, y) / static_cast<double>(panel.total_rows());
   return response < kLargestResponse ? condensed : nullptr;

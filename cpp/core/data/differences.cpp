@@ -47,6 +47,16 @@ void add_shifts(const Strided& values, Index row, double weight, double* system,
   }
 }
 
+// Replicate a on kLanes rows: 1 and its value less `level`, or both 0 where there is none.
+void load_readings(const Strided& values, Index first, Index a, double level, Lanes& known,
+                   Lanes& read) {
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    const double value = first + lane < values.rows ? values(first + lane, a) : std::nan("");
+    known[lane] = std::isnan(value) ? 0 : 1;
+    read[lane] = std::isnan(value) ? 0 : value - level;
+  }
+}
+
 void add_pairs(const Strided& values, Index row, Index c, double weight, double* pairs,
                double* alone) {
   Index count = 0, last = 0;
@@ -151,11 +161,7 @@ RowMatrix reading_powers(const Strided& values, double level, const Vector& shif
     for (Index row = first * kLanes; row < last * kLanes; row += kLanes) {
       Lanes total = Lanes::Zero(), count = Lanes::Zero();
       for (Index a = 0; a < values.columns; ++a) {
-        for (Index lane = 0; lane < kLanes; ++lane) {
-          const double value = row + lane < values.rows ? values(row + lane, a) : std::nan("");
-          known[a][lane] = std::isnan(value) ? 0 : 1;
-          read[a][lane] = std::isnan(value) ? 0 : value - level;
-        }
+        load_readings(values, row, a, level, known[a], read[a]);
         total += read[a];
         count += known[a];
       }

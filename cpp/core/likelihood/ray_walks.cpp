@@ -70,7 +70,9 @@ class Walk {
 
   // `rise` is 2 f less the origin's statistic, and `lowest` the least z_i.
   void advance(double rise, double lowest, const Vector& gradient) {
-    if (!(lowest > kSteepestFall * lowest_ && std::isfinite(rise) && gradient.allFinite())) {
+    const bool usable =
+        lowest > kSteepestFall * lowest_ && std::isfinite(rise) && gradient.allFinite();
+    if (!usable) {
       retreat(lowest);
       return;
     }

@@ -4,6 +4,21 @@
 #include <utility>
 
 namespace elrep {
+namespace {
+
+// Where each source stands among those that vary; -1 for the others.
+std::vector<Index> places_among(const Indices& varying, Index sources) {
+  std::vector<Index> place(sources, -1);
+  for (Index v = 0; v < varying.size(); ++v) {
+    if (varying[v] < 0 || varying[v] >= sources || place[varying[v]] >= 0) {
+      throw std::invalid_argument("the coefficients do not match the sources");
+    }
+    place[varying[v]] = v;
+  }
+  return place;
+}
+
+}  // namespace
 
 Mixture::Mixture(std::shared_ptr<const Equations> base, const Eigen::Ref<const RowMatrix>& scores)
     : base_(std::move(base)),
@@ -26,13 +41,9 @@ Mixture::Mixture(std::shared_ptr<const Equations> base, const Eigen::Ref<const R
 
 void Mixture::set(const RowMatrix& constants, const Indices& varying, const RowMatrix& slopes) {
   const Index q = constants.rows(), sources = n_base_ + n_scores_;
-  std::vector<Index> place(sources, -1);
-  bool valid = base_->q() == n_base_ && constants.cols() == sources &&
-               slopes.rows() == varying.size() * q && slopes.cols() == p();
-  for (Index v = 0; valid && v < varying.size(); ++v) {
-    valid = varying[v] >= 0 && varying[v] < sources && place[varying[v]] < 0;
-    if (valid) place[varying[v]] = v;
-  }
+  const std::vector<Index> place = places_among(varying, sources);
+  const bool valid = base_->q() == n_base_ && constants.cols() == sources &&
+                     slopes.rows() == varying.size() * q && slopes.cols() == p();
   if (!valid) throw std::invalid_argument("the coefficients do not match the sources");
   varying_ = varying;
   slopes_.clear();
@@ -40,12 +51,12 @@ void Mixture::set(const RowMatrix& constants, const Indices& varying, const RowM
   first_entry_.assign(1, 0);
   for (Index j = 0; j < q; ++j) {
     for (Index s = 0; s < sources; ++s) {
-      bool varies = false;
+      const std::size_t before = slopes_.size();
       for (Index l = 0; place[s] >= 0 && l < p(); ++l) {
         const double value = slopes((place[s] * q) + j, l);
         if (value != 0) slopes_.push_back({static_cast<Index>(entries_.size()), l, value});
-        varies = varies || value != 0;
       }
+      const bool varies = slopes_.size() > before;
       if (varies || constants(j, s) != 0)
         entries_.push_back({j, s, varies ? place[s] : -1, constants(j, s)});
     }

@@ -73,10 +73,8 @@ def _walk(
             stride[place[~good]] /= 2
             beta[~good] = (points.beta + safe_beta[place])[~good] / 2
             multiplier[~good] = safe_multiplier[place[~good]]
-        safe_beta[place[good]], safe_multiplier[place[good]] = (
-            points.beta[good],
-            points.multiplier[good],
-        )
+        safe_beta[place[good]] = points.beta[good]
+        safe_multiplier[place[good]] = points.multiplier[good]
         walkers = walkers._replace(beta=beta, multiplier=multiplier)
         going = ~beyond & ~arrived & (stride[place] > _SHORTEST_STRIDE)
         if not going.all():
