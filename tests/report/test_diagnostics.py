@@ -9,6 +9,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import elrep
+from elrep._report.reliability import _power_sums
 from elrep.datasets import simulate
 from elrep.errors import collected_warnings
 from helpers import A3, C4, fit_frame, study_path, words
@@ -186,3 +187,15 @@ def test_the_tests_of_differences_against_their_formula():
         )
         z = scores.sum() / np.linalg.norm(scores - scores.mean())
         assert found[f"{labels[1]} - {labels[0]}", against] == pytest.approx(z, rel=1e-8)
+
+
+def test_a_wild_first_reading_costs_the_other_replicates_no_digits():
+    sample = simulate(500, errors=C4)
+    sample.readings[0, 0] = 1e6
+    with collected_warnings():
+        result = sample.fit(method="naive_gee")
+        table = result.diagnostics().replicates
+    sums = _power_sums(sample.readings[:, :, 0], table["mean_shift"].to_numpy(), result._fit.panel)
+    n, total, squares = np.array(sums)[:, :3].T
+    expected = sample.readings[:, :, 0].var(axis=0)
+    np.testing.assert_allclose(squares / n - (total / n) ** 2, expected, rtol=1e-11)

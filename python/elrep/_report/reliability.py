@@ -12,6 +12,7 @@ from .._inference.fit import Fit
 from .._types import Floats
 
 _ENOUGH_COMPLETE_ROWS = 20
+_SOME_ROWS = 100
 _ROUNDING = 1e-12  # of a sum of squares
 _FEWEST_FOR_SKEWNESS = 8  # that D'Agostino's approximation allows
 
@@ -35,7 +36,7 @@ def centred_replicates(readings: Floats) -> Floats:
 
 def _power_sums(readings: Floats, shifts: Floats, panel: Panel) -> list[list[float]]:
     """Of each replicate's readings, and of those of `centred_replicates`."""
-    level = np.nanmean(readings[0])
+    level = np.nanmedian(readings[:: len(readings) // _SOME_ROWS + 1])  # or digits are lost
     for fewest in (readings.shape[1], 2):
         sums = _core.reading_powers(readings, level, shifts, fewest, panel.threads)
         if sums[0, 3] >= _ENOUGH_COMPLETE_ROWS:
