@@ -36,7 +36,7 @@ def centred_replicates(readings: Floats) -> Floats:
 
 def _power_sums(readings: Floats, shifts: Floats, panel: Panel) -> list[list[float]]:
     """Of each replicate's readings, and of those of `centred_replicates`."""
-    level = np.nanmedian(readings[:: len(readings) // _SOME_ROWS + 1])  # or digits are lost
+    level = float(np.nanmedian(readings[:: len(readings) // _SOME_ROWS + 1]))  # to keep digits
     for fewest in (readings.shape[1], 2):
         sums = _core.reading_powers(readings, level, shifts, fewest, panel.threads)
         if sums[0, 3] >= _ENOUGH_COMPLETE_ROWS:
