@@ -90,6 +90,7 @@ BRIEF = {"n": 3000, "visits": 3, "errors": C4}
         (simulate(**BRIEF), {"contrasts": "none", "sampling_weights": "weight"}),
         (with_substudy(simulate(**BRIEF), 0.5), CORRECTED),
         (glm_sample("poisson", 3000, exposure=True, missing=0.1), {"adjusted": True}),
+        (glm_sample("binomial", 3000), {"sampling_weights": "weight"}),
         (glm_sample("binomial", 3000), {"method": "naive_el", "corr": "ar1", "time": "visit"}),
         (with_substudy(glm_sample("binomial", 3000, interaction=0.2), 0.5), CORRECTED),
     ],
@@ -98,8 +99,9 @@ def test_batches_that_skip_the_zeros_of_indicators(sample, options, monkeypatch)
     kept, keep = [], _core.Panel.keep_given
     monkeypatch.setattr(_core.Panel, "keep_given", lambda *given: kept.append(keep(*given)))
     formula, data, *rest = with_sites(sample, shift=2000)
+    data = data.assign(weight=1 + data["id"] % 3)
     with collected_warnings():
-        result = elrep.fit(formula, data.assign(weight=1 + data["id"] % 3), *rest, **options)
+        result = elrep.fit(formula, data, *rest, family=sample.family, **options)
     assert kept == [True]
     assert_batches_agree(result, tolerance=1e-7)
 
