@@ -196,11 +196,11 @@ RowMatrix walk_model(const Equations& equations, double adjustment, const py::ob
   }
   const auto tell = [&](Index arrived) { ReleasedGil::with_gil([&] { report(arrived); }); };
   const ReleasedGil released;
-  RowMatrix out(goals.size(), 3);
+  RowMatrix out(goals.size(), 4);
   Index row = 0;
   for (const Arrival& each :
        walk_rays(ModelSource(equations, adjustment, threads), origin, goals, stride, tell)) {
-    out.row(row++) << each.distance, each.excess, each.error;
+    out.row(row++) << each.distance, each.excess, each.slope, each.error;
   }
   return out;
 }

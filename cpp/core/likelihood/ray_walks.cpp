@@ -133,9 +133,10 @@ class Walk {
     const double advance =
         std::min({left, stride_, rising ? root * (std::sqrt(goal_.cutoff) - root) / slope : 0.0});
     if (rising && excess > goal_.enough && off * off < kRoughly * excess) {
-      arrival_ = {reach * error_, excess, error_};
+      arrival_ = {reach * error_, excess, 2 * slope / error_, error_};
     } else if (steered && off < kStationary && std::abs(advance) < kArrived) {
-      arrival_ = {(reach + advance) * error_, excess + (2 * slope * advance), error_};
+      arrival_ = {(reach + advance) * error_, excess + (2 * slope * advance), 2 * slope / error_,
+                  error_};
     }
     trial_ = point_ + descent + advance * tangent;
   }

@@ -30,6 +30,7 @@ struct Arrival {
   static constexpr double kNever = std::numeric_limits<double>::quiet_NaN();
   double distance = kNever;  // by which the last row's value has moved
   double excess = kNever;    // the profile statistic there
+  double slope = kNever;     // its derivative in the distance
   double error = kNever;     // the last row's standard error, with the others held
 };
 

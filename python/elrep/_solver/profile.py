@@ -13,7 +13,7 @@ from .estimate import Estimate
 from .hull import enter_hull
 from .minimize import CONVERGED, minimize
 from .ratio import OUTSIDE_HULL, Likelihood, Points
-from .walks import WIDE, Arrivals, walk
+from .walks import WIDE, Arrivals, on_a_shelf, walk
 
 _MOST_PATH_STEPS = 60
 MARGIN = 1.15  # over a negligible statistic, which a walk past it aims for
@@ -102,16 +102,18 @@ class Profile:
     def minima(self, rows: Floats, values: Floats) -> Points:
         """A failed search has the statistic +inf, and a status other than OUTSIDE_HULL.
 
-        The direct search starts where the fit's curvature points. If it fails, the profile is
-        followed out from the fit; if that leaves the convex hull, the whole subspace is searched.
+        The direct search starts where the fit's curvature points. If it fails or is in doubt, the
+        profile is followed out from the fit; if that leaves the hull, all the subspace is searched.
         """
         points, converged = self.constrained(rows, values, self.best)
         if rows.shape[1] == rows.shape[2]:
             return points
         self.undercut |= is_lower(points, self.best)
         points.statistic[~converged] = np.inf
-        if len(again := np.flatnonzero(~converged | self.fragile)):
-            followed = self._follow(rows[again], values[again])
+        climb = (points.gradient * (points.beta - self.best.beta)).sum(axis=1)
+        doubtful = self.fragile | (converged & on_a_shelf(self.excess(points), climb))
+        if len(again := np.flatnonzero(~converged | doubtful)):
+            followed = self._follow(rows[again], values[again], doubtful[again])
             lower = followed.statistic < points.statistic[again]
             points.put(again[lower], followed.take(lower))
         if len(again := np.flatnonzero(np.isinf(points.statistic))):
@@ -141,11 +143,11 @@ class Profile:
         start = near.beta + step[..., 0], near.multiplier_after(step[..., 0])
         return minimize(self.likelihood, *start, free, None, tolerance)
 
-    def _follow(self, rows: Floats, values: Floats) -> Points:
+    def _follow(self, rows: Floats, values: Floats, careful: Flags) -> Points:
         """Walk each constraint from its estimate to its value; +inf where it does not arrive."""
         origin, count = rows @ self.best.beta[0], len(rows)
         near = self.best.take(np.zeros(count, dtype=int))
-        reached, strides = np.zeros(count), np.full(count, 0.1 if self.fragile else 0.4)
+        reached, strides = np.zeros(count), np.where(careful, 0.1, 0.4)
         active = np.arange(count)
         for _ in range(_MOST_PATH_STEPS):
             goals = np.minimum(reached[active] + strides[active], 1)

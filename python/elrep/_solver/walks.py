@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._types import Floats
+from .._types import Flags, Floats
 from .estimate import Estimate
 from .ratio import Likelihood
 
@@ -63,11 +63,21 @@ def walk(
         report,
         estimate.panel.threads,
     )
-    distance, excess, error = found.T
+    distance, excess, slope, error = found.T
     wald = np.sqrt(np.maximum(excess, 0)) * error
     slack = 1e-3 * error  # for a hypothesis at the estimate itself
     within = (distance > believed[0] * wald - slack) & (distance < believed[1] * wald + slack)
+    within &= ~on_a_shelf(excess, slope * distance)
     return Arrivals(*np.where(within, [distance, np.maximum(excess, 0)], np.nan))
+
+
+def on_a_shelf(excess: Floats, climb: Floats) -> Flags:
+    """Whether a minimum barely depends on the hypothesis; `climb` is slope times distance.
+
+    EL can meet any hypothesis about a small site at one price, by giving up on its subjects. A
+    long step may land there, above the estimate's own valley. A parabola's climb is 2 * excess.
+    """
+    return (excess > 1) & (climb < excess)
 
 
 def _repays(estimate: Estimate, near: bool) -> bool:
