@@ -19,6 +19,7 @@ from .._solver.far_tests import far_statistics
 from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
 from .._solver.profile import Profile, null_spaces
 from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood
+from .._solver.statistics import profile_statistics
 from .._solver.valleys import lowest_minimum
 from .._types import Floats
 from ..errors import ConvergenceError, ElrepError
@@ -142,7 +143,7 @@ class Inference:
                 pairs = zip(rows, values, strict=True)
                 statistics = np.array([self._with_paper_contrasts(profile, *x) for x in pairs])
             else:
-                statistics = profile.statistics(rows, values)
+                statistics = profile_statistics(profile, rows, values)
         return Tested(statistics, profile.undercut)
 
     @_guarded
@@ -216,4 +217,4 @@ class Inference:
                 profile = replace(
                     profile, likelihood=likelihood, best=best, estimate=None, fragile=False
                 )
-        return float(profile.statistics(rows[None], values[None])[0])
+        return float(profile_statistics(profile, rows[None], values[None])[0])

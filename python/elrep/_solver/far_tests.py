@@ -9,8 +9,9 @@ import numpy as np
 
 from .._types import Floats
 from .interval_ends import at_wald_ends, newton_step
-from .profile import MARGIN, Profile
+from .profile import Profile
 from .ratio import ROUGHLY, Points
+from .statistics import MARGIN, searched, walked
 from .walks import trusted_stride
 
 _NEAR = 4  # standard errors, within which a direct search does well
@@ -20,11 +21,11 @@ _SHORTEST_STRIDE = 0.02
 
 
 def far_statistics(profile: Profile, rows: Floats, values: Floats, negligible: Floats) -> Floats:
-    """As `Profile.statistics` for hypotheses of one row, but rough above `negligible`."""
+    """As `profile_statistics` for hypotheses of one row, but rough above `negligible`."""
     best = profile.best
     gaps = values[:, 0] - rows[:, 0] @ best.beta[0]
     errors = np.sqrt(2 * ((rows[:, 0] @ best.inverse[0]) * rows[:, 0]).sum(axis=1))
-    statistics = profile.walked(rows, values, negligible)
+    statistics = walked(profile, rows, values, negligible)
     far = np.flatnonzero(
         np.isnan(statistics) & (np.abs(gaps) > _NEAR * errors) & np.isfinite(negligible)
     )
@@ -35,7 +36,7 @@ def far_statistics(profile: Profile, rows: Floats, values: Floats, negligible: F
             point, converged = profile.constrained(rows[far[[place]]], values[far[[place]]], near)
             statistics[far[place]] = profile.excess(point)[0] if converged[0] else np.nan
     if (rest := np.isnan(statistics)).any():
-        statistics[rest] = profile.searched(rows[rest], values[rest])
+        statistics[rest] = searched(profile, rows[rest], values[rest])
     return statistics
 
 

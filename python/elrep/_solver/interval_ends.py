@@ -15,6 +15,7 @@ from .. import _core
 from .._types import Flags, Floats, Ints
 from .profile import Profile, tangents
 from .ratio import ROUGHLY, Points
+from .statistics import walked
 from .walks import LONGEST, SHORTEST, walk
 
 FOUND = "the statistic equals the cut-off"
@@ -52,8 +53,8 @@ def find_crossings(
         return distances, outcomes
     to_null = nulls - rays[:, 0] @ profile.best.beta[0]
     ahead = np.flatnonzero(to_null > 0)
-    walked = profile.walked(rays[ahead], nulls[ahead, None], 2 * cutoffs[ahead])
-    agrees = np.where(distances[ahead] < to_null[ahead], 1, -1) * (walked - cutoffs[ahead]) > 0
+    rough = walked(profile, rays[ahead], nulls[ahead, None], 2 * cutoffs[ahead])
+    agrees = np.where(distances[ahead] < to_null[ahead], 1, -1) * (rough - cutoffs[ahead]) > 0
     ahead = ahead[~agrees]
     if len(ahead) == 0:
         return distances, outcomes

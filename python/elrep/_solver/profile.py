@@ -1,7 +1,4 @@
-"""Profile statistics: the minimum of -2 log R under linear constraints, less the fit's.
-
-That is W2 of Theorem 5, or W1 of Theorem 4 where the constraints fix all of beta.
-"""
+"""The profile of -2 log R: its minima under linear constraints."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,14 +9,10 @@ from .._types import Flags, Floats
 from .estimate import Estimate
 from .hull import enter_hull
 from .minimize import CONVERGED, minimize
-from .ratio import OUTSIDE_HULL, Likelihood, Points
-from .walks import WIDE, Arrivals, on_a_shelf, walk
+from .ratio import Likelihood, Points
+from .walks import on_a_shelf
 
 _MOST_PATH_STEPS = 60
-MARGIN = 1.15  # over a negligible statistic, which a walk past it aims for
-_CAREFUL_STRIDES = (1.0, 10.0)  # standard errors: one walk follows the profile, and one leaps
-_NEARLY_WALD = (0.7, 1.5)  # of its distance; a profile that bends more may have left its valley
-_SAME = 1e-4  # relative, of two walks' statistics
 _SEARCH_ERROR = 1e-6  # relative, in a minimum of -2 log R
 
 
@@ -61,43 +54,6 @@ class Profile:
         self.undercut |= is_lower(points, self.best)
         excess: Floats = np.maximum(points.statistic - self.best.statistic[0], 0)
         return excess
-
-    def statistics(self, rows: Floats, values: Floats) -> Floats:
-        """For each hypothesis rows[i] @ beta = values[i]; NaN where the search failed."""
-        statistics = self.walked(rows, values)
-        if (rest := np.isnan(statistics)).any():
-            statistics[rest] = self.searched(rows[rest], values[rest])
-        return statistics
-
-    def searched(self, rows: Floats, values: Floats) -> Floats:
-        """The same, without first trying a walk."""
-        points = self.minima(rows, values)
-        statistics = self.excess(points)
-        statistics[np.isinf(statistics) & (points.status != OUTSIDE_HULL)] = np.nan
-        return statistics
-
-    def walked(self, rows: Floats, values: Floats, negligible: Floats | float = np.inf) -> Floats:
-        """The statistics that walks settle, and NaN for the rest. Past `negligible`, they are
-        continued as a parabola. Where there may be several valleys, two walks must agree,
-        with each other and roughly with Wald's test."""
-        (count, k, p), fit = rows.shape, self.estimate
-        if not fit or k > 1 or (self.fragile and p < WIDE):
-            return np.full(count, np.nan)
-        gaps = values[:, 0] - rows[:, 0] @ fit.beta
-        goal = rows * np.where(gaps < 0, -1, 1)[:, None, None], MARGIN * negligible, np.abs(gaps)
-
-        def continued(found: Arrivals) -> Floats:
-            short = found.excess > negligible
-            stretch: Floats = np.divide(gaps, found.distance, np.ones(count), where=short)
-            return found.excess * stretch**2
-
-        if not self.fragile:
-            return continued(walk(fit, *goal, negligible, report=self.report))
-        one, other = (
-            continued(walk(fit, *goal, negligible, each, _NEARLY_WALD)) for each in _CAREFUL_STRIDES
-        )
-        same = np.abs(np.minimum(one, negligible) - np.minimum(other, negligible))
-        return np.where(same < _SAME * (1 + one), one, np.nan)
 
     def minima(self, rows: Floats, values: Floats) -> Points:
         """A failed search has the statistic +inf, and a status other than OUTSIDE_HULL.
