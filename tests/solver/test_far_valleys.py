@@ -5,6 +5,9 @@ import pytest
 from scipy import optimize
 
 import elrep
+from elrep._inference import engine
+from elrep._inference.cautions import Cautions
+from helpers import fit_table, glm_sample
 from wide_data import FORMULA, REPLICATES, sites
 
 
@@ -29,3 +32,31 @@ def test_a_search_that_gives_up_on_a_small_site_looks_again():
     tested = result.test({term: 0})
     assert tested.statistic == pytest.approx(expected, rel=1e-5)
     assert result.pvalues[term] == pytest.approx(tested.pvalue)
+
+
+def heavy_tailed(family, seed):
+    slope = {"binomial": 0.6, "poisson": 0.3}[family]
+    sample = glm_sample(
+        family, 500, visits=1, errors=[("t4", 0.9)] * 2, exact_slope=slope, seed=seed
+    )
+    return fit_table(sample)
+
+
+@pytest.mark.parametrize(("family", "seed"), [("binomial", 58), ("poisson", 52)])
+def test_a_clear_effect_is_not_lost_in_a_valley_at_wild_slopes(family, seed):
+    result = heavy_tailed(family, seed)
+    assert result.params["x2"] > 5 * result.bse["x2"]
+    assert result.conf_int().loc["x2", 0] > 0
+    with np.errstate(invalid="ignore"):
+        profile = list(followed_by_scipy(result, "x2", np.linspace(0.01, 1, 100)))
+    ridge = profile[np.argmax(np.diff(profile) < 0)]
+    assert profile[-1] < 3.84 < ridge
+    tested = result.test({"x2": 0})
+    assert tested.statistic == pytest.approx(ridge, rel=0.05)
+    assert result.pvalues["x2"] == pytest.approx(tested.pvalue, rel=0.05)
+
+
+def test_a_fragile_fits_interval_does_not_reach_across_the_ridge(monkeypatch):
+    expected = heavy_tailed("binomial", 58).conf_int()
+    monkeypatch.setattr(engine, "cautions", lambda *_: Cautions((), fragile=True))
+    np.testing.assert_allclose(heavy_tailed("binomial", 58).conf_int(), expected, atol=1e-5)

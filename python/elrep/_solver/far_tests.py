@@ -11,7 +11,7 @@ from .._types import Floats
 from .interval_ends import at_wald_ends, newton_step
 from .profile import Profile
 from .ratio import ROUGHLY, Points
-from .statistics import MARGIN, searched, walked
+from .statistics import MARGIN, at_minima, searched, walked
 from .walks import trusted_stride
 
 _NEAR = 4  # standard errors, within which a direct search does well
@@ -33,8 +33,10 @@ def far_statistics(profile: Profile, rows: Floats, values: Floats, negligible: F
         rays = rows[far] * np.sign(gaps[far, None, None])
         statistics[far], arrivals = _walk(profile, rays, np.abs(gaps[far]), negligible[far])
         for place, near in arrivals.items():
-            point, converged = profile.constrained(rows[far[[place]]], values[far[[place]]], near)
-            statistics[far[place]] = profile.excess(point)[0] if converged[0] else np.nan
+            hypothesis = rows[far[[place]]], values[far[[place]]]
+            point, converged = profile.constrained(*hypothesis, near)
+            if converged[0] and not profile.shelved(point)[0]:
+                statistics[far[place]] = at_minima(profile, *hypothesis, point)[0]
     if (rest := np.isnan(statistics)).any():
         statistics[rest] = searched(profile, rows[rest], values[rest])
     return statistics

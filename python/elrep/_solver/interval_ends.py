@@ -15,7 +15,7 @@ from .. import _core
 from .._types import Flags, Floats, Ints
 from .profile import Profile, tangents
 from .ratio import ROUGHLY, Points
-from .statistics import walked
+from .statistics import at_minima, walked
 from .walks import LONGEST, SHORTEST, walk
 
 FOUND = "the statistic equals the cut-off"
@@ -59,7 +59,8 @@ def find_crossings(
     if len(ahead) == 0:
         return distances, outcomes
     points = profile.minima(rays[ahead], nulls[ahead, None])
-    for place, (i, excess) in enumerate(zip(ahead, profile.excess(points), strict=True)):
+    statistics = at_minima(profile, rays[ahead], nulls[ahead, None], points)
+    for place, (i, excess) in enumerate(zip(ahead, statistics, strict=True)):
         ray, cutoff = rays[[i]], float(cutoffs[i])
         if excess < cutoff and distances[i] < to_null[i]:
             distances[i], outcomes[i] = _bracket(profile, ray, cutoff, points.take([place]))

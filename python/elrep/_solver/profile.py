@@ -55,6 +55,14 @@ class Profile:
         excess: Floats = np.maximum(points.statistic - self.best.statistic[0], 0)
         return excess
 
+    def shelved(self, minima: Points) -> Flags:
+        climb = (minima.gradient * (minima.beta - self.best.beta)).sum(axis=1)
+        return on_a_shelf(self.excess(minima), climb)
+
+    def predicted(self, rows: Floats, gaps: Floats) -> Floats:
+        """The steps in beta that move the rows' values by the gaps, by the fit's curvature."""
+        return (tangents(self.best.inverse, rows) @ gaps[..., None])[..., 0]
+
     def minima(self, rows: Floats, values: Floats) -> Points:
         """A failed search has the statistic +inf, and a status other than OUTSIDE_HULL.
 
@@ -66,8 +74,7 @@ class Profile:
             return points
         self.undercut |= is_lower(points, self.best)
         points.statistic[~converged] = np.inf
-        climb = (points.gradient * (points.beta - self.best.beta)).sum(axis=1)
-        doubtful = self.fragile | (converged & on_a_shelf(self.excess(points), climb))
+        doubtful = self.fragile | (converged & self.shelved(points))
         if len(again := np.flatnonzero(~converged | doubtful)):
             followed = self._follow(rows[again], values[again], doubtful[again])
             lower = followed.statistic < points.statistic[again]
@@ -87,7 +94,7 @@ class Profile:
         """Minimise under each constraint, starting from where `near` predicts the minimum."""
         free = null_spaces(rows)
         gap = values - (rows @ near.beta[..., None])[..., 0]
-        step = tangents(self.best.inverse, rows) @ gap[..., None]
+        step = self.predicted(rows, gap)[..., None]
         if near is not self.best and free.shape[2]:
             # Bend the step by the curvature at `near`, wherever it is convex in the nuisances.
             pull = free.transpose(0, 2, 1) @ near.hessian

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._types import Floats
 from .profile import Profile
-from .ratio import OUTSIDE_HULL
-from .walks import WIDE, Arrivals, walk
+from .ratio import OUTSIDE_HULL, Points
+from .ridges import ridge_heights
+from .walks import LONGEST, SHORTEST, WIDE, Arrivals, walk
 
 MARGIN = 1.15  # over a negligible statistic, which a walk past it aims for
 _CAREFUL_STRIDES = (1.0, 10.0)  # standard errors: one walk follows the profile, and one leaps
@@ -27,8 +28,15 @@ def profile_statistics(profile: Profile, rows: Floats, values: Floats) -> Floats
 def searched(profile: Profile, rows: Floats, values: Floats) -> Floats:
     """The same, without first trying a walk."""
     points = profile.minima(rows, values)
-    statistics = profile.excess(points)
+    statistics = at_minima(profile, rows, values, points)
     statistics[np.isinf(statistics) & (points.status != OUTSIDE_HULL)] = np.nan
+    return statistics
+
+
+def at_minima(profile: Profile, rows: Floats, values: Floats, minima: Points) -> Floats:
+    """The statistics of hypotheses whose minima have been found."""
+    heights = ridge_heights(profile, rows, values, minima)
+    statistics: Floats = np.maximum(profile.excess(minima), heights)
     return statistics
 
 
@@ -50,7 +58,9 @@ def walked(
         return found.excess * stretch**2
 
     if not profile.fragile:
-        return continued(walk(fit, *goal, negligible, report=profile.report))
+        # A walk does not say where it ends, and a low statistic may lie beyond a ridge.
+        believed = SHORTEST, LONGEST if fit.equations.linear_in_beta else _NEARLY_WALD[1]
+        return continued(walk(fit, *goal, negligible, None, believed, profile.report))
     one, other = (
         continued(walk(fit, *goal, negligible, each, _NEARLY_WALD)) for each in _CAREFUL_STRIDES
     )
