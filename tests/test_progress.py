@@ -145,3 +145,16 @@ def test_the_threads_of_blas_change_no_bit():
         with threadpool_limits(count, "blas"):
             found.append(elrep.fit(FORMULA, data, REPLICATES, "id").cov_params())
     np.testing.assert_array_equal(*found)
+
+
+def test_a_call_leaves_blas_for_another_python_thread_to_set():
+    @_progress.working_on("test")
+    def inside():
+        return blas_threads()
+
+    before = blas_threads()
+    with ThreadPoolExecutor(1) as pool:
+        assert inside() == pool.submit(inside).result() == inside()
+        with threadpool_limits(1, "blas"):
+            assert set(blas_threads()) <= {1}
+    assert blas_threads() == before

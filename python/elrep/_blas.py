@@ -20,6 +20,13 @@ def _libraries() -> list[Any]:
     return [each for each in found if getattr(each, "threading_layer", "") != "openmp"]
 
 
+def _set(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # Newer threadpoolctl ignores all other Python threads until this one lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
+
+
 class SerialBlas:
     """The setting is the process's, so the last Python thread to leave restores it."""
 
@@ -33,7 +40,7 @@ class SerialBlas:
                 counts = ((each, each.get_num_threads()) for each in _libraries())
                 self._before = [(each, count) for each, count in counts if count and count > 1]
                 for each, _ in self._before:
-                    each.set_num_threads(1)
+                    _set(each, 1)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -41,7 +48,7 @@ class SerialBlas:
             self._users -= 1
             if not self._users:
                 for each, count in self._before:
-                    each.set_num_threads(count)
+                    _set(each, count)
 
     def after_fork(self) -> None:
         """Another thread may have held the lock."""
