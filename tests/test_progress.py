@@ -87,6 +87,21 @@ def test_progress_goes_only_where_it_is_watched(shown, monkeypatch, stream, aske
     assert bool(shown(lambda: elrep.fit(*model()).conf_int(), stream)) == seen
 
 
+@pytest.mark.skipif(os.name != "posix", reason="opens a terminal")
+def test_a_terminal_that_gives_no_size_still_shows_progress(shown):
+    screen, port = os.openpty()
+
+    class Sizeless(Terminal):
+        def fileno(self):
+            return port
+
+    try:
+        assert "16/16 ends" in shown(lambda: elrep.fit(*model()).conf_int(), Sizeless)
+    finally:
+        os.close(screen)
+        os.close(port)
+
+
 def test_the_fits_of_a_study_leave_the_showing_to_it(shown):
     design = partial(paper_case, "C4", 500)
     with ThreadPoolExecutor(1) as pool:

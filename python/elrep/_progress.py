@@ -51,7 +51,8 @@ class _Call:
         if self.bar is None:
             from tqdm import tqdm
 
-            self.bar = tqdm(desc=text, total=1, leave=False, bar_format="{desc} |{bar}|")
+            # tqdm hides a line that it takes to be off a terminal, and some give their height as 0.
+            self.bar = tqdm(desc=text, total=1, leave=False, bar_format="{desc} |{bar}|", nrows=24)
         self.bar.n = share
         self.bar.set_description_str(text)
 
