@@ -233,8 +233,16 @@ def test_a_descent_along_a_flat_valley_stops_short_of_dependent_moments():
     assert hardly_reliable(76)[0][1].tolist() == [-np.inf, np.inf]
 
 
-@pytest.mark.parametrize("seed", [32, 230, 339])
-def test_a_minimum_that_is_all_but_at_infinity_rejects_nothing(seed):
-    ends, pvalues = hardly_reliable(seed)
-    assert np.isinf(ends[:2]).all()
-    assert pvalues.min() > 0.5
+def test_a_minimum_that_is_all_but_at_infinity_rejects_nothing():
+    """Rounding decides whether such a fit is refused, so that differs between instruction sets."""
+    fitted, refusals = [], []
+    for seed in (32, 230, 339):
+        try:
+            fitted.append(hardly_reliable(seed))
+        except elrep.ConvergenceError as error:
+            refusals.append(str(error))
+    assert all("too little information" in each for each in refusals)
+    assert fitted
+    for ends, pvalues in fitted:
+        assert np.isinf(ends[:2]).all()
+        assert pvalues.min() > 0.5
