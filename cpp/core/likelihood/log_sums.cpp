@@ -155,12 +155,11 @@ bool any_curvature(const std::vector<Point>& points) {
                      [](const Point& point) { return point.curvature; });
 }
 
-// How many of the first points are better taken in batches. One costs as much as a quarter as many
-// single points, however few of its lanes are used.
-Index count_for_batches(const std::vector<Point>& points) {
+// How many of the first points are better taken in batches.
+Index count_for_batches(const std::vector<Point>& points, Index batch_cost) {
   const auto plain = [](const Point& point) { return !point.curvature && point.counts == nullptr; };
   const Index count = std::find_if_not(points.begin(), points.end(), plain) - points.begin();
-  return count % kLanes > kLanes / 4 ? count : count - (count % kLanes);
+  return count % kLanes > batch_cost ? count : count - (count % kLanes);
 }
 
 // With weights w_i = 1 / z_i and mu = -lambda, the curvature is the sum of the scores' outer
@@ -223,7 +222,7 @@ std::vector<Sums> ModelSource::evaluate(const std::vector<Point>& points) const 
   const Index reads = equations_.panel().subjects() / segments * equations_.reads();
   const Index group = std::max<Index>(1, std::min(kMostSums / each, kMostReads / reads));
   const auto count = static_cast<Index>(points.size());
-  const Index batched = count_for_batches(points);
+  const Index batched = count_for_batches(points, equations_.batch_cost());
   std::vector<Sums> all;
   if (batched > 0)
     all = batch_sums(equations_, {points.begin(), points.begin() + batched}, adjustment_, threads);

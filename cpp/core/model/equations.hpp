@@ -69,6 +69,8 @@ class Equations {
   [[nodiscard]] virtual Index reads() const = 0;
   // `most_rows` bounds the tiles to come.
   [[nodiscard]] virtual std::unique_ptr<EquationTile> make_tile(Index most_rows) const = 0;
+  // A batch costs about as much as so many single points, however few of its lanes are used.
+  [[nodiscard]] virtual Index batch_cost() const { return kLanes / 4; }
   // Must come before a pass in batches.
   virtual void prepare_batches(int /*threads*/) const {}
   // At the points beta (p) and mu (q), which must outlive it.

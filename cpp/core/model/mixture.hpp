@@ -25,6 +25,7 @@ class Mixture final : public Equations {
   [[nodiscard]] const Panel& panel() const override { return base_->panel(); }
   [[nodiscard]] Index q() const override { return static_cast<Index>(first_entry_.size()) - 1; }
   [[nodiscard]] Index reads() const override { return base_->reads() + n_scores_; }
+  [[nodiscard]] Index batch_cost() const override { return base_->batch_cost(); }
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
   void prepare_batches(int threads) const override { base_->prepare_batches(threads); }
   [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
