@@ -81,7 +81,8 @@ def test_profile_test_is_a_general_optimisers_minimum(result):
 def test_slow_search_finds_the_fast_ones_end(result):
     fit = result._fit.inference.estimate
     ray, interval = result._fit.to_user[None, [2]], result.intervals()["a"]
-    distance, outcome = _bracket(result._fit.inference._profile(), ray, interval.cutoff, fit.point)
+    with result._fit.inference._counting("ends", 1) as profile:
+        distance, outcome = _bracket(profile, ray, interval.cutoff, fit.point)
     assert outcome == FOUND
     assert interval.estimate + distance == pytest.approx(interval.upper.value, abs=1e-7)
 

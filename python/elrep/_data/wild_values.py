@@ -62,7 +62,7 @@ def _glimpse(values: Floats) -> Floats:
 def _wild_cells(values: Floats) -> Iterator[tuple[int, int]]:
     high, low = reduce(np.fmax, values.T), reduce(np.fmin, values.T)
     step = len(high) // _GLIMPSED + 1
-    middle = float(np.nanmedian(high[::step] + low[::step])) / 2
+    middle = _median(high[::step] + low[::step]) / 2
     distances, ranges = high - middle, high - low
     outlying = _beyond_gap(np.abs(distances, out=distances), _GAP_ALONE)
     # Readings that nearly agree confirm each other, however far out they are.
@@ -77,6 +77,12 @@ def _wild_cells(values: Floats) -> Iterator[tuple[int, int]]:
             yield from _cells(row, values[row] < _NEAR_ZERO * middle)
         for row in _beyond_gap(ranges, _GAP_FROM_MATES / 2):
             yield from _cells(row, np.abs(10 * values[row] - high[row]) < _SLIP * high[row])
+
+
+def _median(values: Floats) -> float:
+    """Of those that are not NaN, which sort last. `np.nanmedian` is slow beside a small fit."""
+    ordered, count = np.sort(values), np.count_nonzero(values == values)
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
 
 
 def _cells(row: int, flags: Flags) -> list[tuple[int, int]]:

@@ -190,14 +190,11 @@ class Inference:
             )
         return float(point.statistic[0])
 
-    def _profile(self) -> Profile:
-        fitted = self.estimate
-        return Profile(fitted.likelihood, fitted.point, fitted, self.cautions.fragile)
-
     @contextmanager
     def _counting(self, things: str, count: int) -> Iterator[Profile]:
+        fitted = self.estimate
         with tally(things, count) as advance:
-            yield replace(self._profile(), report=advance)
+            yield Profile(fitted.likelihood, fitted.point, fitted, self.cautions.fragile, advance)
 
     def _likelihood_at(self, beta: Floats) -> Likelihood:
         """The paper's contrasts vanish where all the error-prone slopes do; take their limit."""

@@ -25,10 +25,9 @@ def first_point(likelihood: Likelihood, beta: Floats, sums: MomentSums) -> tuple
 
     With many subjects that is the minimum of the sums' quadratic, which is GMM's estimate.
     """
-    solved = np.linalg.solve(sums.products, np.column_stack([sums.moments, sums.jacobian]))
-    multiplier, slope = solved[:, 0], solved[:, 1:]
+    multiplier = np.linalg.solve(sums.products, sums.moments)
     if likelihood.n_subjects >= _MANY * likelihood.q:
-        pull = sums.jacobian.T @ multiplier
+        slope, pull = np.linalg.solve(sums.products, sums.jacobian), sums.jacobian.T @ multiplier
         step = np.linalg.solve(sums.jacobian.T @ slope, pull)
         if abs(step @ pull) < _LONGEST_NEWTON_STEP**2:
             return beta + step, (multiplier - slope @ step)[None]
