@@ -69,6 +69,8 @@ def draw(times: dict[str, Any], path: Path) -> None:
         ax.set_xticks(widths, map(str, widths))
         ax.set_xticks([], minor=True)
         ax.grid(alpha=0.3)
+    axes[0].set_yticks(ticks := (20, 50, 100, 200, 500), map(str, ticks))
+    axes[0].set_yticks([], minor=True)
     axes[0].set_ylabel("milliseconds to a printed summary")
     axes[0].legend(frameon=False)
     figure.savefig(path, dpi=110)
