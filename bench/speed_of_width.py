@@ -57,6 +57,7 @@ def width(plot: Path | None) -> None:
 
 def draw(times: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     figure, widths = Figure((7, 3.4), layout="constrained"), [count + 2 for count in COUNTS]
     axes = figure.subplots(1, 2, sharey=True)
@@ -69,7 +70,7 @@ def draw(times: dict[str, Any], path: Path) -> None:
         ax.set_xticks(widths, map(str, widths))
         ax.set_xticks([], minor=True)
         ax.grid(alpha=0.3)
-    axes[0].set_yticks(ticks := (20, 50, 100, 200, 500), map(str, ticks))
+    axes[0].yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:,.0f}")
     axes[0].set_yticks([], minor=True)
     axes[0].set_ylabel("milliseconds to a printed summary")
     axes[0].legend(frameon=False)
