@@ -113,7 +113,7 @@ def test_zeros_are_not_worth_the_digits_of_a_column_far_from_zero():
 def assert_batches_agree(result, tolerance=1e-9):
     fit = result._fit.inference.estimate
     core, adjustment, rng = fit.equations.core, fit.likelihood.adjustment, np.random.default_rng(0)
-    count = 61  # leaves a batch nearly full, with any instruction set
+    count = 63  # leaves a batch nearly full, with any instruction set
     beta = fit.beta + 1e-3 * rng.standard_normal((count, len(fit.beta)))
     multiplier = fit.multiplier + 1e-3 * rng.standard_normal((count, core.q))
     together = _core.gradients(core, beta, multiplier, adjustment, 0)

@@ -133,7 +133,7 @@ class RowMoments::Batch final : public EquationBatch {
 // A batch saves on the products alone, and most of a narrow model's work is in its residuals.
 Index RowMoments::batch_cost() const {
   constexpr Index kNarrow = 20;
-  return p() < kNarrow ? kLanes / 2 : Equations::batch_cost();
+  return p() < kNarrow ? 3 * kLanes / 4 : Equations::batch_cost();
 }
 
 void RowMoments::prepare_batches(int threads) const {
