@@ -76,6 +76,14 @@ def with_sites(sample, shift=0.0):
     return formula, data[rng.random(len(data)) < 0.9], sample.replicates, "id"
 
 
+@pytest.fixture
+def kept(monkeypatch):
+    """For each panel built, whether it keeps its sparse columns."""
+    kept, keep = [], _core.Panel.keep_given
+    monkeypatch.setattr(_core.Panel, "keep_given", lambda *given: kept.append(keep(*given)))
+    return kept
+
+
 BRIEF = {"n": 3000, "visits": 3, "errors": C4}
 
 
@@ -95,15 +103,22 @@ BRIEF = {"n": 3000, "visits": 3, "errors": C4}
         (with_substudy(glm_sample("binomial", 3000, interaction=0.2), 0.5), CORRECTED),
     ],
 )
-def test_batches_that_skip_the_zeros_of_indicators(sample, options, monkeypatch):
-    kept, keep = [], _core.Panel.keep_given
-    monkeypatch.setattr(_core.Panel, "keep_given", lambda *given: kept.append(keep(*given)))
+def test_batches_that_skip_the_zeros_of_indicators(sample, options, kept):
     formula, data, *rest = with_sites(sample, shift=2000)
     data = data.assign(weight=1 + data["id"] % 3)
     with collected_warnings():
         result = elrep.fit(formula, data, *rest, family=sample.family, **options)
     assert kept == [True]
     assert_batches_agree(result, tolerance=1e-7)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_sparse_batches_in_a_study_small_enough_for_the_sanitizers(family, kept):
+    data = sites(26, family, n=450, visits=2).iloc[1:]
+    with collected_warnings():
+        result = fit_sites(data, family=family)
+    assert kept == [True]
+    assert_batches_agree(result)
 
 
 def test_zeros_are_not_worth_the_digits_of_a_column_far_from_zero():
