@@ -27,7 +27,8 @@ def followed_by_scipy(result, term, shares):
 
 def test_a_search_that_gives_up_on_a_small_site_looks_again():
     data, term = sites(20, n=250, unevenness=0.3, seed=18), "C(site)[T.10]"
-    result = elrep.fit(FORMULA, data, REPLICATES, "id", adjusted=True)
+    with pytest.warns(elrep.ElrepWarning, match="fewer than 14 subjects"):
+        result = elrep.fit(FORMULA, data, REPLICATES, "id", adjusted=True)
     *_, expected = followed_by_scipy(result, term, np.linspace(0.25, 1, 4))
     tested = result.test({term: 0})
     assert tested.statistic == pytest.approx(expected, rel=1e-5)

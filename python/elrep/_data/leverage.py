@@ -2,24 +2,51 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Flags, Floats, Ints
 from ..errors import ElrepError, listing
 from .panel import Panel
 
 FEWEST_UNITS = 4  # subjects or clusters
 _ALL = 0.999  # of a column's sum of squares
+_ROUNDING = 1e-10  # relative, in a sum over the rows
 
 
-def check_leverage(panel: Panel, largest_share: float) -> tuple[str, ...]:
-    """Any caution. `largest_share` bounds a subject's share of any exact column."""
-    if largest_share > _ALL:
+def check_leverage(panel: Panel) -> tuple[str, ...]:
+    """Any caution."""
+    if panel.largest_share > _ALL:
         _refuse_single_subjects(panel)
-    if largest_share <= 1 / FEWEST_UNITS or not (thin := _thin_columns(panel)):
+    if panel.largest_share <= 1 / FEWEST_UNITS:
+        return ()
+    if not (thin := _names(panel, _supports(panel) < FEWEST_UNITS)):
         return ()
     return (
         f"The estimates for {listing(thin)} rest on three subjects or so, and their intervals may "
         "be far too short. Merge rare categories; check extreme values.",
     )
+
+
+def two_valued(gram: Floats, extremes: Floats) -> Flags:
+    """Only in those columns do (x - least)(most - x) sum to 0. `gram` is of [1, columns]."""
+    n, (least, most) = gram[0, 0], extremes
+    between = (least + most) * gram[0, 1:] - gram.diagonal()[1:] - n * least * most
+    found: Flags = np.abs(between) < _ROUNDING * n * (most - least) ** 2
+    return found
+
+
+def rare_categories(panel: Panel, fewest: int) -> tuple[str, ...]:
+    """Indicators with fewer subjects on one side, or in the category that they are compared with.
+
+    Those that `check_leverage` names are left out.
+    """
+    # Two categories of that size may share one working column.
+    if panel.largest_share <= 1 / (2 * fewest) or not panel.indicators.any():
+        return ()
+    exact, supports = panel.user_columns().exact, _supports(panel)
+    high = exact > (exact.min(axis=0) + exact.max(axis=0)) / 2
+    sides = [np.count_nonzero(panel.by_subject(side), axis=0) for side in (high, ~high)]
+    rare = panel.indicators & (np.min([*sides, supports], axis=0) < fewest)
+    named = (supports < FEWEST_UNITS) & (panel.largest_share > 1 / FEWEST_UNITS)
+    return _names(panel, rare & ~named)
 
 
 def effective_number(shares: Floats) -> Floats:
@@ -54,10 +81,13 @@ def _refuse_single_subjects(panel: Panel) -> None:
         )
 
 
-def _thin_columns(panel: Panel) -> tuple[str, ...]:
-    """Judged by the effective number of subjects in each coefficient's least-squares weights."""
+def _supports(panel: Panel) -> Floats:
+    """The effective number of subjects in each exact coefficient's least-squares weights."""
     p0 = panel.n_exact
     rows = panel.basis.to_user[:p0, :p0]
     weights = panel.columns().exact @ (rows.T / np.abs(rows).max(axis=1))
-    effective = effective_number(panel.by_subject(weights**2))
-    return tuple(panel.names.columns[j] for j in np.flatnonzero(effective < FEWEST_UNITS))
+    return effective_number(panel.by_subject(weights**2))
+
+
+def _names(panel: Panel, which: Flags) -> tuple[str, ...]:
+    return tuple(panel.names.columns[j] for j in np.flatnonzero(which))

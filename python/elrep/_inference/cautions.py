@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.design_checks import FEW_DESIGN_FREEDOM
+from .._data.leverage import rare_categories
 from .._model.moments import SUBJECTS_PER_MOMENT
 from .._model.plan import Plan
 from .._solver.estimate import Estimate
@@ -15,6 +16,8 @@ _WEAK_CORRELATION = 0.1
 _WEAK_EVIDENCE = 4  # standard errors between the replicates' correlation and 0
 _WEAK_WALD = 30
 _CUTOFF = 3.84
+# With so many subjects for each of a category's moments, its 5% test rejects under 7% of the time.
+_CATEGORY_PER_MOMENT = 7
 
 
 class Cautions(NamedTuple):
@@ -35,7 +38,23 @@ def cautions(estimate: Estimate, plan: Plan) -> Cautions:
             f"There are few subjects per moment ({n} for {q}), so intervals and p-values may miss "
             f"their level; {remedy}."
         )
+    elif plan.method.has_likelihood:
+        found += _small_categories(estimate, plan)
     return Cautions(tuple(found), fragile)
+
+
+def _small_categories(estimate: Estimate, plan: Plan) -> list[str]:
+    """A category's moments, which are K with the contrasts, are zero in all other subjects."""
+    has_contrasts = plan.method.corrects and not estimate.equations.compact
+    fewest = _CATEGORY_PER_MOMENT * (estimate.panel.n_replicates if has_contrasts else 1)
+    if not (rare := rare_categories(estimate.panel, fewest)):
+        return []
+    other = "weighted" if plan.method.corrects else "naive_gee"
+    return [
+        f"The estimates for {listing(rare)} rest on a category of fewer than {fewest} subjects. "
+        "Their intervals may be too short, and p-values that involve them too small. If they are "
+        f"to be reported, merge rare categories or use method={other!r}."
+    ]
 
 
 def _is_weak(estimate: Estimate, plan: Plan) -> bool:
