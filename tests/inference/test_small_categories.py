@@ -24,12 +24,12 @@ def cautions(sizes, formula=FORMULA, data=None, **options):
         ({}, 14),
         ({"visits": 4}, 14),
         ({"readings": 3}, 21),
-        ({"readings": 3, "contrasts": "none"}, 7),
-        ({"family": "poisson"}, 7),
-        ({"method": "naive_el"}, 7),
+        ({"readings": 3, "contrasts": "none"}, 14),
+        ({"family": "poisson"}, 14),
+        ({"method": "naive_el"}, 14),
     ],
 )
-def test_a_category_needs_seven_subjects_for_each_of_its_moments(options, fewest):
+def test_a_category_needs_fourteen_subjects_and_seven_for_each_moment(options, fewest):
     assert cautions([200, fewest, 100], **options) == []
     (message,) = cautions([200, fewest - 1, 100], **options)
     assert f"for 'C(site)[T.1]' rest on a category of fewer than {fewest} " in message

@@ -18,6 +18,7 @@ _WEAK_WALD = 30
 _CUTOFF = 3.84
 # With so many subjects for each of a category's moments, its 5% test rejects under 7% of the time.
 _CATEGORY_PER_MOMENT = 7
+_SMALLEST_CATEGORY = 14  # below which even one moment gives its profile several valleys
 
 
 class Cautions(NamedTuple):
@@ -46,7 +47,8 @@ def cautions(estimate: Estimate, plan: Plan) -> Cautions:
 def _small_categories(estimate: Estimate, plan: Plan) -> list[str]:
     """A category's moments, which are K with the contrasts, are zero in all other subjects."""
     has_contrasts = plan.method.corrects and not estimate.equations.compact
-    fewest = _CATEGORY_PER_MOMENT * (estimate.panel.n_replicates if has_contrasts else 1)
+    moments = estimate.panel.n_replicates if has_contrasts else 1
+    fewest = max(_SMALLEST_CATEGORY, _CATEGORY_PER_MOMENT * moments)
     if not (rare := rare_categories(estimate.panel, fewest)):
         return []
     other = "weighted" if plan.method.corrects else "naive_gee"
