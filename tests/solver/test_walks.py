@@ -165,7 +165,10 @@ def test_a_fragile_wide_fit_walks_to_what_the_searches_find(family, monkeypatch)
 
 def test_a_profile_that_bends_sharply_is_searched_for_a_lower_valley(monkeypatch):
     data, term = sites(40, "poisson", 1200, 3, 0.7), "C(site)[T.12]"
-    with pytest.warns(elrep.ElrepWarning, match="rest on"):
+    with (
+        pytest.warns(elrep.ElrepWarning, match="fewer than 14 subjects"),
+        pytest.warns(elrep.ElrepWarning, match="three subjects"),
+    ):
         result = fit_sites(data, family="poisson")
     found = result.test({term: 0}).statistic
     monkeypatch.setattr(walks, "_repays", lambda *_: False)
