@@ -6,8 +6,8 @@ from .. import _core
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .covariates import mean_reading
-from .leverage import FEWEST_UNITS, effective_number, singled_out
-from .panel import Glimpse, Panel
+from .leverage import FEWEST_UNITS, singled_out
+from .panel import Glimpse, Panel, effective_number
 from .survey import Survey
 
 FEW_DESIGN_FREEDOM = 8  # below which a variance is known to no better than half

@@ -15,9 +15,7 @@ def check_leverage(panel: Panel) -> tuple[str, ...]:
     """Any caution."""
     if panel.largest_share > _ALL:
         _refuse_single_subjects(panel)
-    if panel.largest_share <= 1 / FEWEST_UNITS:
-        return ()
-    if not (thin := _names(panel, _supports(panel) < FEWEST_UNITS)):
+    if not (thin := _thin_columns(panel)):
         return ()
     return (
         f"The estimates for {listing(thin)} rest on three subjects or so, and their intervals may "
@@ -41,18 +39,12 @@ def rare_categories(panel: Panel, fewest: int) -> tuple[str, ...]:
     # Two categories of that size may share one working column.
     if panel.largest_share <= 1 / (2 * fewest) or not panel.indicators.any():
         return ()
-    exact, supports = panel.user_columns().exact, _supports(panel)
+    exact = panel.user_columns().exact
     high = exact > (exact.min(axis=0) + exact.max(axis=0)) / 2
     sides = [np.count_nonzero(panel.by_subject(side), axis=0) for side in (high, ~high)]
-    rare = panel.indicators & (np.min([*sides, supports], axis=0) < fewest)
-    named = (supports < FEWEST_UNITS) & (panel.largest_share > 1 / FEWEST_UNITS)
-    return _names(panel, rare & ~named)
-
-
-def effective_number(shares: Floats) -> Floats:
-    """Of equal parts that would be as concentrated as each column's."""
-    number: Floats = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
-    return number
+    rare = panel.indicators & (np.min([*sides, panel.supports], axis=0) < fewest)
+    named = _thin_columns(panel)
+    return tuple(name for name in _names(panel, rare) if name not in named)
 
 
 def singled_out(panel: Panel, design: Floats, owners: Ints) -> tuple[int, list[str]] | None:
@@ -81,12 +73,10 @@ def _refuse_single_subjects(panel: Panel) -> None:
         )
 
 
-def _supports(panel: Panel) -> Floats:
-    """The effective number of subjects in each exact coefficient's least-squares weights."""
-    p0 = panel.n_exact
-    rows = panel.basis.to_user[:p0, :p0]
-    weights = panel.columns().exact @ (rows.T / np.abs(rows).max(axis=1))
-    return effective_number(panel.by_subject(weights**2))
+def _thin_columns(panel: Panel) -> tuple[str, ...]:
+    if panel.largest_share <= 1 / FEWEST_UNITS:
+        return ()
+    return _names(panel, panel.supports < FEWEST_UNITS)
 
 
 def _names(panel: Panel, which: Flags) -> tuple[str, ...]:

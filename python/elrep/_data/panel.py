@@ -21,6 +21,12 @@ def _none() -> Floats:
     return np.empty(0)
 
 
+def effective_number(shares: Floats) -> Floats:
+    """Of equal parts that would be as concentrated as each column's."""
+    number: Floats = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
+    return number
+
+
 class Columns(NamedTuple):
     """A copy of the rows used, subject by subject."""
 
@@ -82,6 +88,13 @@ class Panel:
     def condensed(self) -> _core.Panel | None:
         """A few made-up subjects with the same totals; see cpp/core/data/condensed.hpp."""
         return None if len(self.row_weights) else self.core.condense(self.threads)
+
+    @cached_property
+    def supports(self) -> Floats:
+        """The effective number of subjects in each exact coefficient's least-squares weights."""
+        rows = self.basis.to_user[: self.n_exact, : self.n_exact]
+        weights = self.columns().exact @ (rows.T / np.abs(rows).max(axis=1))
+        return effective_number(self.by_subject(weights**2))
 
     @property
     def sampling_weights(self) -> Floats:
