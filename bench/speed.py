@@ -259,9 +259,8 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--figures", type=Path, help="save the plots in this folder")
     arguments = parser.parse_args()
-    warnings.filterwarnings(
-        "ignore", "There are few"
-    )  # subjects at n = 50, and events at 200 sites
+    # Subjects are few at n = 50, and so are a site's subjects and events at 200 sites.
+    warnings.filterwarnings("ignore", "There are few|.* rest on a category")
     elrep.show_config()
     for name in arguments.parts or parts:
         parts[name]()
