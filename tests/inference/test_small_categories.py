@@ -1,5 +1,7 @@
 """The caution that EL's intervals are too short for a category of few subjects."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -13,8 +15,8 @@ def cautions(sizes, formula=FORMULA, data=None, **options):
     data = study(sizes, options.get("family", "gaussian"), **shape) if data is None else data
     with collected_warnings() as messages:
         result = elrep.fit(formula, data, replicates(data), "id", **options)
-    found = [message for message in messages if "a category of fewer" in message]
-    assert all(message in result.summary().notes for message in found)
+        found = [message for message in messages if "a category of fewer" in message]
+        assert all(message in result.summary().notes for message in found)
     return found
 
 
@@ -51,6 +53,41 @@ def test_any_two_codes_make_a_category(codes):
     data["site"] = np.take(codes, data["site"])
     (message,) = cautions(None, "y ~ x + site", data)
     assert "'site' rest" in message
+
+
+@pytest.mark.parametrize(
+    ("coding", "sizes", "term"),
+    [
+        ("Sum", [6, 200, 100], "[S.0]"),
+        ("Helmert", [8, 200, 100], "[H.1]"),
+        ("Poly", [200, 100, 8], "[.L]"),
+    ],
+)
+def test_a_small_category_shows_under_any_coding(coding, sizes, term):
+    formula = f"y ~ x + C(site, {coding})"
+    (message,) = cautions(sizes, formula)
+    assert f"'C(site, {coding}){term}'" in message
+    assert cautions([30, 200, 100], formula) == []
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + x:C(site)", "y ~ x * C(site)", "y ~ x + z:C(site)"])
+def test_a_small_category_has_a_slope_as_doubtful(formula):
+    def at(size):
+        data = study([200, 100, size])
+        data["z"] = np.random.default_rng(1).normal(50, 10, len(data))
+        return cautions(None, formula, data)
+
+    (message,) = at(13)
+    assert re.search(r"'[xz]:C\(site\)\[(T\.)?2\]'", message)
+    assert "1]" not in message
+    assert at(40) == []
+
+
+def test_a_covariate_that_is_nearly_always_zero_is_a_category():
+    data = study([300])
+    data["z"] = np.r_[1:11, np.zeros(290)]
+    (message,) = cautions(None, "y ~ x + z", data)
+    assert "for 'z' rest" in message
 
 
 def test_a_skewed_covariate_is_no_category():

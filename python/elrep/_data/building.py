@@ -14,7 +14,7 @@ from .covariates import average_readings
 from .dependence import factor
 from .design_checks import check_design
 from .grouping import in_order
-from .leverage import check_leverage, two_valued
+from .leverage import check_leverage
 from .outcome import Outcome
 from .overlap import overlap
 from .panel import Columns, Glimpse, Panel
@@ -70,7 +70,6 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         totals=gram[0] @ mapping,
         response_mean=float(origin[y] + gram[0, y + 1] / gram[0, 0]),
         looks_binary=_is_binary(extremes[:, y] + origin[y], gram[0, y + 1], gram[y + 1, y + 1]),
-        indicators=two_valued(gram[: p0 + 1, : p0 + 1], extremes[:, :p0]),
         largest_share=largest_share,
         cautions=tuple(cautions),
         warnings=(*data.warnings, *doubts),

@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from .._types import Flags, Floats, Ints
+from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .panel import Panel
 
 FEWEST_UNITS = 4  # subjects or clusters
 _ALL = 0.999  # of a column's sum of squares
-_ROUNDING = 1e-10  # relative, in a sum over the rows
 
 
 def check_leverage(panel: Panel) -> tuple[str, ...]:
     """Any caution."""
     if panel.largest_share > _ALL:
         _refuse_single_subjects(panel)
-    if not (thin := _thin_columns(panel)):
+    if not (thin := thin_columns(panel)):
         return ()
     return (
         f"The estimates for {listing(thin)} rest on three subjects or so, and their intervals may "
@@ -23,28 +22,11 @@ def check_leverage(panel: Panel) -> tuple[str, ...]:
     )
 
 
-def two_valued(gram: Floats, extremes: Floats) -> Flags:
-    """Only in those columns do (x - least)(most - x) sum to 0. `gram` is of [1, columns]."""
-    n, (least, most) = gram[0, 0], extremes
-    between = (least + most) * gram[0, 1:] - gram.diagonal()[1:] - n * least * most
-    found: Flags = np.abs(between) < _ROUNDING * n * (most - least) ** 2
-    return found
-
-
-def rare_categories(panel: Panel, fewest: int) -> tuple[str, ...]:
-    """Indicators with fewer subjects on one side, or in the category that they are compared with.
-
-    Those that `check_leverage` names are left out.
-    """
-    # Two categories of that size may share one working column.
-    if panel.largest_share <= 1 / (2 * fewest) or not panel.indicators.any():
+def thin_columns(panel: Panel) -> tuple[str, ...]:
+    """The names of those whose coefficients rest on fewer than FEWEST_UNITS subjects."""
+    if panel.largest_share <= 1 / FEWEST_UNITS:
         return ()
-    exact = panel.user_columns().exact
-    high = exact > (exact.min(axis=0) + exact.max(axis=0)) / 2
-    sides = [np.count_nonzero(panel.by_subject(side), axis=0) for side in (high, ~high)]
-    rare = panel.indicators & (np.min([*sides, panel.supports], axis=0) < fewest)
-    named = _thin_columns(panel)
-    return tuple(name for name in _names(panel, rare) if name not in named)
+    return tuple(panel.names.columns[j] for j in np.flatnonzero(panel.supports < FEWEST_UNITS))
 
 
 def singled_out(panel: Panel, design: Floats, owners: Ints) -> tuple[int, list[str]] | None:
@@ -71,13 +53,3 @@ def _refuse_single_subjects(panel: Panel) -> None:
             f"{listing(found[1])} singles out, so no standard error can be estimated for it. Merge "
             "that category with another, correct the value, or leave out the subject or the term."
         )
-
-
-def _thin_columns(panel: Panel) -> tuple[str, ...]:
-    if panel.largest_share <= 1 / FEWEST_UNITS:
-        return ()
-    return _names(panel, panel.supports < FEWEST_UNITS)
-
-
-def _names(panel: Panel, which: Flags) -> tuple[str, ...]:
-    return tuple(panel.names.columns[j] for j in np.flatnonzero(which))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._types import AnyArray, Flags, Floats, Ints
+from .._types import AnyArray, Floats, Ints
 from .coordinates import Basis
 from .covariates import Covariates
 from .grouping import NO_ORDER
@@ -60,7 +60,6 @@ class Panel:
     totals: Floats  # of the working columns
     response_mean: float
     looks_binary: bool
-    indicators: Flags  # which exact columns take two values
     largest_share: float  # a bound on one subject's share of any exact working column
     cautions: tuple[str, ...]  # that the data make the fit fragile
     warnings: tuple[str, ...]  # that the data may be wrong

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.categories import rare_categories
 from .._data.design_checks import FEW_DESIGN_FREEDOM
-from .._data.leverage import rare_categories
 from .._model.moments import SUBJECTS_PER_MOMENT
 from .._model.plan import Plan
 from .._solver.estimate import Estimate
@@ -53,9 +53,10 @@ def _small_categories(estimate: Estimate, plan: Plan) -> list[str]:
         return []
     other = "weighted" if plan.method.corrects else "naive_gee"
     return [
-        f"The estimates for {listing(rare)} rest on a category of fewer than {fewest} subjects. "
-        "Their intervals may be too short, and p-values that involve them too small. If they are "
-        f"to be reported, merge rare categories or use method={other!r}."
+        f"The estimates for {listing(rare)} rest on a category of fewer than {fewest} subjects, in "
+        "effect; it may be the reference. Their intervals and those of their interactions may be "
+        "too short, and p-values that involve them too small. If they are to be reported, merge "
+        f"rare categories or use method={other!r}."
     ]
 
 
