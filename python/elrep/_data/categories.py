@@ -9,7 +9,7 @@ from .panel import Panel
 
 # Columns come back from working coordinates with rounding, so equal values differ a little.
 _SAME = 1e-6  # of a column's range
-_CONSTANT = 1e-9  # a range, over the column's size
+_CONSTANT = 1e-9  # of its median, for a constant column, whose range is all rounding
 
 
 def rare_categories(panel: Panel, fewest: int) -> tuple[str, ...]:
