@@ -45,7 +45,7 @@ def replicates(data: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def main(runs: int = 1000) -> None:
-    header("subjects at the site", *map(str, SIZES))
+    header("subjects at the site", *map(str, SIZES), "fits refused")
     for name, (readings, options) in DESIGNS.items():
         pvalues = []
         for seed in range(runs):
@@ -53,7 +53,8 @@ def main(runs: int = 1000) -> None:
             with collected_warnings(), suppress(elrep.ConvergenceError):
                 result = elrep.fit(FORMULA, data, replicates(data), "id", **options)
                 pvalues.append(result.pvalues.filter(like="site"))
-        row(name, *(f"{each:.1f}" for each in 100 * (np.array(pvalues) < 0.05).mean(axis=0)))
+        rates = 100 * (np.array(pvalues) < 0.05).mean(axis=0)
+        row(name, *(f"{each:.1f}" for each in rates), runs - len(pvalues))
 
 
 if __name__ == "__main__":
