@@ -8,10 +8,9 @@ import numpy as np
 from ..._data.outcome import Response
 from ..._types import AnyArray, Flags, Floats, Ints
 from ...errors import ElrepError, listing
-from .events import doubts_on_default
-from .generalized import Generalized, check_events, refuse_values
+from .events import check_events, doubts_on_default, event_among, place_of, values_of
+from .generalized import Generalized, refuse_values
 
-_SIX_DIGITS = 5e-6  # to which a message shows a number
 _MOST_CODES = 3  # such as refused, does not know and not asked
 _NO_TOTALS = (
     "There are no binomial totals: give each trial a row with 0 or 1, or fit the number of events "
@@ -29,19 +28,13 @@ class Binomial(Generalized):
         """1 for the event, which is by default the later label, and 0 for the other outcome."""
         if labels is None and event is None:
             return Response(values, "1")
-        codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-        levels = (codes if labels is None else labels[codes.astype(int)]).tolist()
-        words = [f"{level:g}" if labels is None else str(level) for level in levels]
+        codes, counts, levels, words = values_of(values, labels)
         if len(words) != 2:
             raise ElrepError(
                 f"A binary response needs two values, but {name!r} has {listing(words) or 'none'} "
                 f"in the rows used. {_to_two_values(name, levels, counts, event)}."
             )
-        chosen = 1 if event is None else _place(event, words)
-        if chosen is None:
-            raise ElrepError(
-                f"event={event!r} is no value of {name!r}. Choose from {listing(words)}."
-            )
+        chosen = 1 if event is None else event_among(words, event, name)
         y = np.where(np.isnan(values), np.nan, values == codes[chosen])
         return Response(y, words[chosen], doubts_on_default(name, *words) if event is None else ())
 
@@ -78,21 +71,6 @@ class Binomial(Generalized):
         return alone & involved if (alone & involved).any() else involved
 
 
-def _number(value: Any) -> float:
-    try:
-        return float({"true": 1, "false": 0}.get(str(value).lower(), value))
-    except (TypeError, ValueError):
-        return math.nan
-
-
-def _place(event: Any, words: list[str]) -> int | None:
-    """By its spelling, or else by its value, so that 1, 1.0, '1' and True are the same."""
-    if str(event) in words:
-        return words.index(str(event))
-    equal = (math.isclose(_number(word), _number(event), rel_tol=_SIX_DIGITS) for word in words)
-    return next((j for j, same in enumerate(equal) if same), None)
-
-
 def _to_two_values(name: str, levels: list[Any], counts: Ints, event: Any) -> str:
     """The remedy for a response with these levels."""
     levels = [int(x) if isinstance(x, float) and x.is_integer() else x for x in levels]
@@ -107,7 +85,7 @@ def _to_two_values(name: str, levels: list[Any], counts: Ints, event: Any) -> st
         return f"Spell them alike, with {column} = {column}.str.strip().str.lower()"
     # The outcomes are the two commonest values, and codes for missing ones are rarer.
     *others, first, second = (levels[j] for j in np.argsort(counts, kind="stable"))
-    place = _place(event, [*map(str, levels)])
+    place = place_of(event, [*map(str, levels)])
     chosen = levels[max(levels.index(first), levels.index(second)) if place is None else place]
     remedy = (
         f"To count all but one value as no event, write the response like I({name} == {chosen!r})"

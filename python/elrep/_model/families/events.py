@@ -1,7 +1,16 @@
-"""Which of a binary response's two labels a reader would take for the event."""
+"""Which of a response's values is the event, and whether there are enough of those."""
 
+import math
 import re
+from typing import Any
 
+import numpy as np
+
+from ..._types import AnyArray, Floats, Ints
+from ...errors import ElrepError, listing
+
+_EVENTS_PER_COEFFICIENT = 10  # the usual rule for logistic regression
+_SIX_DIGITS = 5e-6  # to which a message shows a number
 _NO = "no non not none never without free neg negative absent false"
 _UNHARMED = """n control controls ctrl ctl healthy well normal alive living survived survivor
     survival censored unaffected uninfected noncase nonevent nondiabetic benign remission"""
@@ -28,3 +37,48 @@ def doubts_on_default(name: str, other: str, event: str) -> tuple[str, ...]:
         f"is the reverse of that for {other!r}. Pass event={other!r} if that is the event, or "
         f"event={event!r} to confirm this one.",
     )
+
+
+def values_of(values: Floats, labels: AnyArray | None) -> tuple[Floats, Ints, list[Any], list[str]]:
+    """Those that occur: their codes, their counts, their labels, and those in words."""
+    codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    levels = (codes if labels is None else labels[codes.astype(int)]).tolist()
+    return codes, counts, levels, [f"{x:g}" if labels is None else str(x) for x in levels]
+
+
+def event_among(words: list[str], event: Any, name: str) -> int:
+    if (place := place_of(event, words)) is None:
+        raise ElrepError(f"event={event!r} is no value of {name!r}. Choose from {listing(words)}.")
+    return place
+
+
+def _number(value: Any) -> float:
+    try:
+        return float({"true": 1, "false": 0}.get(str(value).lower(), value))
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def place_of(event: Any, words: list[str]) -> int | None:
+    """By its spelling, or else by its value, so that 1, 1.0, '1' and True are the same."""
+    if str(event) in words:
+        return words.index(str(event))
+    equal = (math.isclose(_number(word), _number(event), rel_tol=_SIX_DIGITS) for word in words)
+    return next((j for j, same in enumerate(equal) if same), None)
+
+
+def check_events(events: int, others: float, name: str, coefficients: int) -> list[str]:
+    """`others` counts the rows without an event, where those can be too few as well."""
+    fewer = min(events, others)
+    if fewer == 0:
+        raise ElrepError(
+            f"{name!r} has {'only' if events else 'no'} events in the rows used, so there is "
+            "nothing to fit. Check its coding, and the rows that were left out."
+        )
+    if fewer >= _EVENTS_PER_COEFFICIENT * coefficients:
+        return []
+    what = "rows with an event" if fewer == events else "rows without an event"
+    return [
+        f"There are few events for each coefficient ({fewer} {what}, for {coefficients}), so "
+        "estimates may be too large and intervals may miss their level. Use fewer terms."
+    ]

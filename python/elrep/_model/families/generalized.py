@@ -16,7 +16,6 @@ from ..plan import Family, Refusal
 from ..regression_calibration import start_predicted
 from .exposure import unlogged_offset
 
-_EVENTS_PER_COEFFICIENT = 10  # the usual rule for logistic regression
 _SLACK = 1e-4  # of the largest change in the linear predictor along a search's heading
 _INVOLVED = 0.05  # of the largest column's part in that change
 _NO_CONTRASTS = (
@@ -100,20 +99,3 @@ def refuse_values(y: Floats, outside: Flags, name: str, rule: str, remedy: str) 
         raise ElrepError(
             f"{rule}, but {name!r} is {first:g} in {np.count_nonzero(y == first)} row(s). {remedy}."
         )
-
-
-def check_events(events: int, others: float, name: str, coefficients: int) -> list[str]:
-    """`others` counts the rows without an event, where those can be too few as well."""
-    fewer = min(events, others)
-    if fewer == 0:
-        raise ElrepError(
-            f"{name!r} has {'only' if events else 'no'} events in the rows used, so there is "
-            "nothing to fit. Check its coding, and the rows that were left out."
-        )
-    if fewer >= _EVENTS_PER_COEFFICIENT * coefficients:
-        return []
-    what = "rows with an event" if fewer == events else "rows without an event"
-    return [
-        f"There are few events for each coefficient ({fewer} {what}, for {coefficients}), so "
-        "estimates may be too large and intervals may miss their level. Use fewer terms."
-    ]

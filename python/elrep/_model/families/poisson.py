@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..._types import Floats
-from .generalized import Generalized, check_events, refuse_values
+from .events import check_events
+from .generalized import Generalized, refuse_values
 
 
 class Poisson(Generalized):
