@@ -85,6 +85,13 @@ class Equations {
   [[nodiscard]] virtual RowMatrix row_falls(const Vector& /*beta*/, int /*threads*/) const {
     throw std::invalid_argument("these equations have no rows");
   }
+
+ protected:
+  // A batch saves on the products alone, and most of a narrow model's work is in its residuals.
+  [[nodiscard]] Index batch_cost_of_rows() const {
+    constexpr Index kNarrow = 20;
+    return p() < kNarrow ? 3 * kLanes / 4 : Equations::batch_cost();
+  }
 };
 
 // What Equations::totals computes, from any tiles with q moments and derivatives in p directions.

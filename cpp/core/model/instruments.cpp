@@ -9,17 +9,13 @@ TermLayout::TermLayout(const Panel& panel, const RowRecipe& recipe, Index n_scal
     : n_terms(recipe.corrected ? panel.n_replicates : 1),
       n_regressors(panel.n_prone),
       n_instruments(panel.n_exact + panel.n_prone) {
-  const Index replicates = panel.n_replicates, r = panel.n_prone;
-  const bool valid =
-      recipe.matches(panel) &&
-      (!recipe.corrected || recipe.pools_rows || recipe.family != Family::kGaussian) &&
-      (recipe.shifts.size() == 0 ||
-       (recipe.shifts.rows() == replicates * panel.n_shifters && recipe.shifts.cols() == r));
+  const Index r = panel.n_prone;
+  const bool valid = recipe.matches(panel) && recipe.shifts_match(panel) &&
+                     (!recipe.corrected || recipe.pools_rows || recipe.family != Family::kGaussian);
   if (!valid) throw std::invalid_argument("the recipe does not match the panel");
   if (!recipe.corrected) return;
   if (!recipe.pools_rows) n_instruments += panel.n_shifters + (recipe.lone_readings ? r : 0);
-  n_traces = TraceBuilder::count(n_scales) *
-             ((recipe.shared_error ? 1 : 0) + (recipe.lone_readings ? 1 : 0));
+  n_traces = TraceBuilder::count(n_scales) * recipe.kinds_of_trace();
 }
 
 ELREP_KERNEL void exact_predictor(const Panel& panel, const RowValues& offset, const double* beta,

@@ -31,6 +31,11 @@
 namespace elrep {
 
 struct RowRecipe : ReadingRecipe {
+  [[nodiscard]] bool shifts_match(const Panel& panel) const {
+    return shifts.size() == 0 || (shifts.rows() == panel.n_replicates * panel.n_shifters &&
+                                  shifts.cols() == panel.n_prone);
+  }
+
   Family family = Family::kBinomial;
   bool corrected = false, pools_rows = false;
   Matrix shifts;  // as in Centring; may be empty

@@ -14,6 +14,10 @@ struct ReadingRecipe {
             (regression.rows() == panel.n_exact && regression.cols() == panel.n_prone));
   }
 
+  [[nodiscard]] Index kinds_of_trace() const {
+    return static_cast<Index>(shared_error) + static_cast<Index>(lone_readings);
+  }
+
   Vector mean_weights;  // of each replicate in the residual that the exact columns meet
   Matrix pair_weights;  // (residual, instrument), 0 on the diagonal
   Matrix regression;    // of the readings on the exact columns, taken off the instruments; or empty

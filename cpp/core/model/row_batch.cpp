@@ -130,12 +130,6 @@ class RowMoments::Batch final : public EquationBatch {
   Index tile_ = 0, rows_ = 0, cells_ = 0;
 };
 
-// A batch saves on the products alone, and most of a narrow model's work is in its residuals.
-Index RowMoments::batch_cost() const {
-  constexpr Index kNarrow = 20;
-  return p() < kNarrow ? 3 * kLanes / 4 : Equations::batch_cost();
-}
-
 void RowMoments::prepare_batches(int threads) const {
   const std::scoped_lock lock(sparse_lock_);
   if (!sparse_.empty() || !panel_->given) return;

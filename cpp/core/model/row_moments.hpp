@@ -33,7 +33,7 @@ class RowMoments final : public Equations {
   [[nodiscard]] const Panel& panel() const override { return *panel_; }
   [[nodiscard]] Index q() const override { return layout_.n_terms * layout_.moments(); }
   [[nodiscard]] Index reads() const override;
-  [[nodiscard]] Index batch_cost() const override;
+  [[nodiscard]] Index batch_cost() const override { return batch_cost_of_rows(); }
   [[nodiscard]] std::unique_ptr<EquationTile> make_tile(Index most_rows) const override;
   void prepare_batches(int threads) const override;
   [[nodiscard]] std::unique_ptr<EquationBatch> make_batch(const Lanes* beta, const Lanes* mu,
