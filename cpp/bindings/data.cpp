@@ -4,6 +4,7 @@
 #include "core/data/given_columns.hpp"
 #include "core/data/panel.hpp"
 #include "core/data/replicate_products.hpp"
+#include "core/data/risk_sets.hpp"
 #include "core/data/rows.hpp"
 #include "core/data/screen.hpp"
 #include "core/simd/dense.hpp"
@@ -45,10 +46,28 @@ void bind_differences(py::module_& module) {
              });
 }
 
+void bind_risk_sets(const py::module_& module) {
+  using VectorView = Eigen::Ref<const Vector>;
+  py::class_<RiskSets, std::shared_ptr<RiskSets>>(module, "RiskSets", py::module_local())
+      .def(py::init([](const VectorView& start, const VectorView& stop, const VectorView& event,
+                       const Eigen::Ref<const Indices>& strata, double tolerance) {
+        const ReleasedGil released;
+        return std::make_shared<RiskSets>(Intervals{start, stop, event, strata, tolerance});
+      }))
+      .def_readonly("first", &RiskSets::first)
+      .def_readonly("last", &RiskSets::last)
+      .def_readonly("times", &RiskSets::times)
+      .def_readonly("events", &RiskSets::events)
+      .def_readonly("stratum", &RiskSets::stratum)
+      .def("at_risk", &RiskSets::at_risk, WithoutGil())
+      .def("while_at_risk", &RiskSets::while_at_risk, WithoutGil());
+}
+
 }  // namespace
 
 void bind_data(py::module_& module) {
   bind_differences(module);
+  bind_risk_sets(module);
   module.def("pivoted_root",
              [](const Matrix& products, double tolerance, std::vector<Index> tiers) {
                PivotedRoot found = pivoted_root(products, tolerance, std::move(tiers));
