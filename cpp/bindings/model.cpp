@@ -1,6 +1,7 @@
 #include "bindings/arrays.hpp"
 #include "core/model/difference_scores.hpp"
 #include "core/model/dropout.hpp"
+#include "core/model/hazard_moments.hpp"
 #include "core/model/linear_moments.hpp"
 #include "core/model/mixture.hpp"
 #include "core/model/row_moments.hpp"
@@ -26,6 +27,17 @@ Kind with_readings(const py::object& recipe) {
   copy.regression = field<Matrix>(recipe, "regression");
   copy.lone_readings = field<bool>(recipe, "lone_readings");
   copy.shared_error = field<bool>(recipe, "shared_error");
+  return copy;
+}
+
+// Likewise, with those of RowRecipe.
+template <class Kind>
+Kind with_rows(const py::object& recipe) {
+  auto copy = with_readings<Kind>(recipe);
+  copy.family = as_enum(field<int>(recipe, "family"), Family::kPoisson);
+  copy.corrected = field<bool>(recipe, "corrected");
+  copy.pools_rows = field<bool>(recipe, "pools_rows");
+  copy.shifts = field<Matrix>(recipe, "shifts");
   return copy;
 }
 
@@ -111,19 +123,36 @@ void bind_row_moments(const py::module_& module) {
       .def(py::init([](std::shared_ptr<Panel> panel, const py::object& recipe,
                        const VectorView& offset, const MatrixView& scales, int threads) {
         require(panel != nullptr, "a panel is needed");
-        auto copy = with_readings<RowRecipe>(recipe);
-        copy.family = as_enum(field<int>(recipe, "family"), Family::kPoisson);
-        copy.corrected = field<bool>(recipe, "corrected");
-        copy.pools_rows = field<bool>(recipe, "pools_rows");
-        copy.shifts = field<Matrix>(recipe, "shifts");
-        return std::make_shared<RowMoments>(std::move(panel), std::move(copy), offset, scales,
-                                            threads);
+        return std::make_shared<RowMoments>(std::move(panel), with_rows<RowRecipe>(recipe), offset,
+                                            scales, threads);
       }))
       .def("set_regressors", &RowMoments::set_regressors, WithoutGil())
       .def("update", &RowMoments::update, WithoutGil())
       .def("set_deltas", &RowMoments::set_deltas)
       .def("totals_with_deltas", &RowMoments::totals_with_deltas, WithoutGil())
       .def("residual_sums", &RowMoments::residual_sums, WithoutGil());
+}
+
+void bind_hazard_moments(const py::module_& module) {
+  py::class_<HazardMoments, Equations, std::shared_ptr<HazardMoments>>(module, "HazardMoments",
+                                                                       py::module_local())
+      .def(py::init([](std::shared_ptr<Panel> panel, std::shared_ptr<RiskSets> sets,
+                       const py::object& recipe, const VectorView& offset,
+                       const VectorView& weights, const MatrixView& scales,
+                       const MatrixView& regressors, int threads) {
+        require(panel != nullptr && sets != nullptr, "a panel and its risk sets are needed");
+        auto copy = with_rows<HazardRecipe>(recipe);
+        copy.efron = field<bool>(recipe, "efron");
+        copy.frozen = field<Vector>(recipe, "frozen");
+        copy.centre = field<Vector>(recipe, "centre");
+        const ReleasedGil released;
+        const auto tiled = [&](const MatrixView& x) { return RowValues(*panel, x, threads); };
+        HazardInputs inputs{{tiled(as_column(offset)), tiled(scales), tiled(regressors)},
+                            tiled(as_column(weights))};
+        return std::make_shared<HazardMoments>(std::move(panel), std::move(sets), std::move(copy),
+                                               std::move(inputs));
+      }))
+      .def("freeze", &HazardMoments::freeze, WithoutGil());
 }
 
 void bind_dropout(py::module_& module) {
@@ -158,6 +187,7 @@ void bind_model(py::module_& module) {
   bind_equations(module);
   bind_linear_moments(module);
   bind_row_moments(module);
+  bind_hazard_moments(module);
   bind_dropout(module);
 }
 

@@ -59,6 +59,18 @@ class Panel:
     def transform(self, map: Floats, threads: int, /) -> float: ...
     def unpack(self, map: Floats, threads: int, /) -> Floats: ...
 
+class RiskSets:
+    first: Ints
+    last: Ints
+    times: Floats
+    events: Ints
+    stratum: Ints
+    def __init__(
+        self, start: Floats, stop: Floats, event: Flags, strata: Ints, tolerance: float, /
+    ) -> None: ...
+    def at_risk(self, values: Floats, /) -> Floats: ...
+    def while_at_risk(self, values: Floats, /) -> Floats: ...
+
 class Correlation:
     def __init__(
         self,
@@ -112,6 +124,21 @@ class RowMoments(Equations):
     def set_deltas(self, deltas: Floats, /) -> None: ...
     def totals_with_deltas(self, beta: Floats, threads: int, /) -> Totals: ...
     def residual_sums(self, correlation: Correlation, beta: Floats, threads: int, /) -> Floats: ...
+
+class HazardMoments(Equations):
+    def __init__(
+        self,
+        panel: Panel,
+        sets: RiskSets,
+        recipe: Any,
+        offset: Floats,
+        weights: Floats,
+        scales: Floats,
+        regressors: Floats,
+        threads: int,
+        /,
+    ) -> None: ...
+    def freeze(self, beta: Floats, set_weights: Floats, threads: int, /) -> None: ...
 
 class Mixture(Equations):
     def __init__(self, base: Equations, scores: Floats, /) -> None: ...
