@@ -114,6 +114,13 @@ class Survey:
                 f"test('a = 0, b = 0'); a whole term needs at most {self.freedom + 1} categories."
             )
 
+    @property
+    def factors(self) -> Floats:
+        """Each stratum's n_h / (n_h - 1)."""
+        sizes = np.bincount(self.strata)
+        factors: Floats = sizes / np.maximum(sizes - 1, 1)
+        return factors
+
     def deviations(self, values: Floats) -> Floats:
         """A row for each unit, whose products sum to the design variance of the subjects' total.
 
@@ -123,7 +130,7 @@ class Survey:
         sizes = np.bincount(self.strata)
         means = _core.group_sums(totals, self.strata, len(sizes)) / sizes[:, None]
         totals -= means[self.strata]
-        totals *= np.sqrt(sizes / np.maximum(sizes - 1, 1))[self.strata, None]
+        totals *= np.sqrt(self.factors)[self.strata, None]
         return totals
 
 

@@ -18,3 +18,12 @@ def sandwich_covariance(estimate: Estimate) -> Floats:
     bread = np.linalg.inv(jacobian)
     sandwich: Floats = bread @ products @ bread.T
     return sandwich
+
+
+def moments_to_beta(estimate: Estimate) -> Floats:
+    """H = (L'M^-1 L)^-1 L'M^-1, which takes a subject's moments to its influence."""
+    _, jacobian, products = estimate.moment_sums
+    if not estimate.n_surplus:
+        return np.linalg.inv(jacobian)
+    weighted = np.linalg.solve(products, jacobian)
+    return np.linalg.solve(jacobian.T @ weighted, weighted.T)

@@ -8,6 +8,7 @@ from .. import _core
 from .._data.survey import Survey
 from .._solver.estimate import Estimate
 from .._types import Floats
+from .covariance import moments_to_beta
 from .distributions import Reference
 from .scaled import Scaled, column_products
 
@@ -23,15 +24,12 @@ class DesignVariance(Scaled):
         core, beta = estimate.equations.core, estimate.beta
         deviations = survey.deviations(_core.subject_moments(core, beta, estimate.panel.threads))
         design = column_products(deviations, estimate.panel.threads)
-        _, jacobian, products = estimate.moment_sums
+        to_beta = moments_to_beta(estimate)
         self.effect = 1.0  # the surplus moments' mean design effect
         if estimate.n_surplus:
-            weighted = np.linalg.solve(products, jacobian)
-            to_beta = np.linalg.solve(jacobian.T @ weighted, weighted.T)
-            surplus = np.linalg.inv(products) - weighted @ to_beta
+            _, jacobian, products = estimate.moment_sums
+            surplus = np.linalg.inv(products) - np.linalg.solve(products, jacobian) @ to_beta
             self.effect = float((surplus * design).sum()) / estimate.n_surplus
-        else:
-            to_beta = np.linalg.inv(jacobian)
         self.covariance = to_beta @ design @ to_beta.T
 
     def _freedom(self, whitened: Floats) -> list[float]:

@@ -73,6 +73,18 @@ def shrunk(panel: Panel, beta: Floats, kept: float) -> Floats:
     return np.concatenate([exact + panel.basis.regression @ slopes, slopes * kept])
 
 
+def frozen_weights(panel: Panel, naive: Floats, recipe: RowRecipe) -> Floats:
+    """The coefficients of y on X and V_b - X regression, which the naive fit implies.
+
+    V_b is less reliable than the mean of all K readings, so it takes a smaller slope. Under a
+    shared error it takes none, since the weights must be free of the residual's error.
+    """
+    k = panel.n_replicates
+    rho = min(max(panel.basis.replicate_correlation, 0), 1)
+    shrink = (k - 1) / k * (1 + (k - 1) * rho) / (1 + (k - 2) * rho) if k > 1 else 0
+    return shrunk(panel, naive, 0 if recipe.shared_error else shrink)
+
+
 class CorrectedEquations(Equations):
     """They begin as Lin's under independence, solved; `adopt` turns them into a method's own."""
 
@@ -93,20 +105,9 @@ class CorrectedEquations(Equations):
         if plan.options.center and panel.n_replicates > 1:
             shifts = _core.estimate_shifts(independence.core, panel.threads)
         self.recipe = corrected_recipe(panel, plan, weights, errors, shifts)
-        self._errors, self._frozen = errors, self._weights_from(naive)
+        self._errors, self._frozen = errors, frozen_weights(panel, naive, self.recipe)
         self._build()
         self._deltas = Deltas(panel, self._pool(apart=False), self._base, naive)
-
-    def _weights_from(self, naive: Floats) -> Floats:
-        """The coefficients of y on X and V_b - X regression, which the naive fit implies.
-
-        V_b is less reliable than the mean of all K readings, so it takes a smaller slope. Under a
-        shared error it takes none, since the weights must be free of the residual's error.
-        """
-        panel, k = self.panel, self.panel.n_replicates
-        rho = min(max(panel.basis.replicate_correlation, 0), 1)
-        shrink = (k - 1) / k * (1 + (k - 1) * rho) / (1 + (k - 2) * rho) if k > 1 else 0
-        return shrunk(panel, naive, 0 if self.recipe.shared_error else shrink)
 
     def _build(self) -> None:
         panel, scales = self.panel, self._errors.scales if self._errors else np.empty((0, 0))

@@ -5,8 +5,26 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from .._data.covariates import mean_reading
 from .._data.panel import Panel
-from ..errors import ConvergenceError, listing
+from .._types import Flags, Floats
+from ..errors import ConvergenceError, ElrepError, listing
+
+_INVOLVED = 0.05  # of the largest column's part in a change of the linear predictor
+
+
+def involved(design: Floats, direction: Floats) -> Flags:
+    """The columns that take part, as the coefficients move that way."""
+    parts = np.abs(direction) * np.ptp(design, axis=0)
+    columns: Flags = parts > _INVOLVED * parts.max()
+    return columns
+
+
+def involved_columns(panel: Panel, heading: Floats) -> list[str]:
+    """Their names, for a direction in working coordinates."""
+    exact, readings, _, _ = panel.user_columns()
+    columns = involved(np.hstack([exact, mean_reading(readings)]), panel.basis.to_user @ heading)
+    return [panel.names.columns[j] for j in np.flatnonzero(columns)]
 
 
 def _clues(panel: Panel) -> str:
@@ -52,11 +70,21 @@ def no_ordinary_fit(panel: Panel) -> ConvergenceError:
     )
 
 
-def errors_too_large(panel: Panel) -> ConvergenceError:
+def constant_at_risk(panel: Panel, heading: Floats) -> ElrepError:
+    return ElrepError(
+        f"{listing(involved_columns(panel, heading))} does not vary among those at risk at any "
+        "event, as a function of time alone does not, so the baseline hazard absorbs it. Leave out "
+        "that term; its interactions may stay."
+    )
+
+
+def errors_too_large(
+    panel: Panel, remedies: str = "method='rc', corr='independence',"
+) -> ConvergenceError:
     return ConvergenceError(
         f"The equations have no root: the errors of {listing(panel.prone_names)} are too large for "
-        f"so strong an effect, or {panel.names.response!r} has too few events. Use method='rc', "
-        f"corr='independence', or fewer terms.{_clues(panel)}"
+        f"so strong an effect, or {panel.names.response!r} has too few events. Use {remedies} "
+        f"or fewer terms.{_clues(panel)}"
     )
 
 

@@ -29,6 +29,13 @@ class Mixing:
         self.influences: list[Floats] = []
         self._weighted: dict[str, Floats] = {}
 
+    @staticmethod
+    def identity(p: int) -> Mixing:
+        """Of a base whose p moments stay as they are."""
+        mixing = Mixing(p, p, [("moments", p)])
+        mixing.add("moments", np.eye(p))
+        return mixing
+
     def _extend(self, block: str, width: int) -> None:
         places = [*self.blocks.get(block, ()), *range(self._width, self._width + width)]
         self.blocks, self._width = self.blocks | {block: places}, self._width + width

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import _core
+from .._data.panel import Panel
 from .._types import Floats
 from .correlation import WorkingCorrelation
 from .equations import Equations
@@ -13,7 +14,7 @@ from .preliminaries.base import Preliminary
 from .recipes import RowRecipe
 from .roots import NoRoot, newton_root
 
-_ROUGHLY = 1e-3  # the last step of a fit that only starts another
+ROUGH_STEP = 1e-3  # the last step of a fit that only starts another
 
 
 def start_ordinary(
@@ -21,6 +22,11 @@ def start_ordinary(
 ) -> tuple[Equations, Floats]:
     equations = OrdinaryEquations(correlation.independence(), preliminaries, plan.family)
     return equations, equations.adopt(correlation)
+
+
+def ordinary_recipe(panel: Panel, family: Family) -> RowRecipe:
+    weights, none = equal_weights(panel.n_replicates), np.empty((0, 0))
+    return RowRecipe(*weights, none, False, False, family.code, False, none)
 
 
 class OrdinaryEquations(Equations):
@@ -41,15 +47,14 @@ class OrdinaryEquations(Equations):
         self._frozen: Floats = np.zeros(p)
         self._rebuild()
         if any(each.loads for each in preliminaries):
-            self._combination = Mixing(p, p, [("moments", p)])
-            self._combination.add("moments", np.eye(p))
+            self._combination = Mixing.identity(p)
 
     def fit_from_scratch(self) -> Floats:
         """Under independence, from the model with an intercept alone."""
         panel, guess = self.panel, np.zeros(self.n_slopes)
         guess[: panel.n_exact] = self._family.level(panel) * panel.basis.exact_means
         try:
-            return newton_root(self.totals, guess, _ROUGHLY)
+            return newton_root(self.totals, guess, ROUGH_STEP)
         except NoRoot as failure:
             raise self._family.no_fit(panel, failure.heading) from None
 
@@ -62,9 +67,8 @@ class OrdinaryEquations(Equations):
         return beta
 
     def _rebuild(self) -> None:
-        panel = self.panel
-        weights, none = equal_weights(panel.n_replicates), np.empty((0, 0))
-        recipe = RowRecipe(*weights, none, False, False, self._family.code, False, none)
+        panel, none = self.panel, np.empty((0, 0))
+        recipe = ordinary_recipe(panel, self._family)
         self._base = _core.RowMoments(panel.core, recipe, panel.offset, none, panel.threads)
         self._build_instruments()
 

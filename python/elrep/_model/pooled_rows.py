@@ -28,7 +28,7 @@ from .precision_weights import equal_weights
 from .preliminaries.base import Preliminary
 from .preliminaries.error_correction import ErrorCorrection, correct_errors
 from .preliminaries.predictions import MeanReadings
-from .preliminaries.shifts import Build, ReplicateShifts, column_shifts
+from .preliminaries.shifts import ReplicateShifts, column_shifts
 from .recipes import RowRecipe
 
 
@@ -74,10 +74,10 @@ class PooledEquations(Equations):
     ) -> None:
         super().__init__(correlation, preliminaries)
         scales = errors.scales if errors else np.empty((0, 0))
-        self.build: Build = partial(_moments, correlation, recipe, frozen, scales)
+        self.build = partial(_moments, correlation, recipe, frozen, scales)
         self.n_slopes, self._recipe, self._frozen = len(frozen), recipe, frozen
         self._rebuild()
-        self._pooling = self._combination = _pool(self.panel, recipe, errors)
+        self._pooling = self._combination = pool_terms(self.panel, recipe, errors)
         self._mix(self._pooling)
 
     def _rebuild(self) -> None:
@@ -100,8 +100,11 @@ def _moments(
     return moments
 
 
-def _pool(panel: Panel, recipe: RowRecipe, errors: ErrorCorrection | None) -> Mixing:
-    """Add up the replicates' terms. The block "lone" has the instruments of all rows."""
+def pool_terms(
+    panel: Panel, recipe: RowRecipe, errors: ErrorCorrection | None, apart: bool = False
+) -> Mixing:
+    """Add up the replicates' terms, or keep their slopes' moments `apart`. The block "lone" has
+    the instruments of all rows."""
     p0, r, k = panel.n_exact, panel.n_prone, panel.n_replicates
     p, n_traces = p0 + r, errors.n_traces if errors else 0
     term = {
@@ -110,9 +113,11 @@ def _pool(panel: Panel, recipe: RowRecipe, errors: ErrorCorrection | None) -> Mi
         "paired traces": n_traces * recipe.shared_error,
         "lone traces": n_traces * recipe.lone_readings,
     }
-    mixing, instruments = Mixing(p, p, [*term.items()] * k), np.tile(np.eye(r, p, p0), (k, 1, 1))
-    mixing.add("exact", np.tile(np.eye(p0, p), (k, 1)))
-    mixing.add("lone", instruments.reshape(-1, p))
+    q = p0 + r * k if apart else p
+    mixing = Mixing(q, p, [*term.items()] * k)
+    instruments = np.array([np.eye(r, q, p0 + b * r * apart) for b in range(k)])
+    mixing.add("exact", np.tile(np.eye(p0, q), (k, 1)))
+    mixing.add("lone", instruments.reshape(-1, q))
     if errors:
         errors.subtract_bias(mixing, instruments)
     return mixing

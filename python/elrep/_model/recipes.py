@@ -32,6 +32,13 @@ class RowRecipe(ReadingRecipe):
     pools_rows: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class HazardRecipe(RowRecipe):
+    efron: bool
+    frozen: Floats
+    centre: Floats
+
+
 @dataclass(frozen=True)
 class Recipe(ReadingRecipe):
     instruments: Instruments

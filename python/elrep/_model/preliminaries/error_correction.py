@@ -45,7 +45,8 @@ def _error_maps(panel: Panel) -> Floats:
 class ErrorCorrection(Preliminary):
     """It works on the base's blocks "paired traces" and "lone traces", and reads "lone"."""
 
-    def __init__(self, panel: Panel, options: Options) -> None:
+    def __init__(self, panel: Panel, options: Options, by_visit: bool) -> None:
+        """`by_visit` says that no moment joins two visits, so that one kind of trace serves."""
         self.covariance = covariance = error_covariance(panel, options, options.uses_lone_readings)
         has_lone_rows = panel.lone_rows > 0 or panel.n_replicates == 1
         self.lone_readings = options.uses_lone_readings and has_lone_rows
@@ -53,9 +54,9 @@ class ErrorCorrection(Preliminary):
         self.loads = self.lone_readings and covariance.influences.size > 0
         self._panel, self._warnings = panel, _misuses(panel, options, has_lone_rows)
         self.scales, factors = _scales(_error_maps(panel), panel.n_rows)
-        self.n_traces = 2 * len(factors) ** 2
-        self._per_entry = _biases_per_entry(factors)
-        whole = _biases_per_entry(factors.sum(axis=1, keepdims=True))
+        self._per_entry = _biases_per_entry(factors, by_visit)
+        self.n_traces = self._per_entry.shape[1]
+        whole = _biases_per_entry(factors.sum(axis=1, keepdims=True), by_visit)
         self._of_shared = np.tensordot(covariance.shared.ravel(), whole, 1)
         self._of_own = np.tensordot(covariance.own.ravel(), self._per_entry, 1)
         self._share = self._true_share(panel)
@@ -74,7 +75,7 @@ class ErrorCorrection(Preliminary):
         k, lone = panel.n_replicates, panel.lone_rows / panel.n_rows
         own = (lone + (1 - lone) / k) if self.applies else 0
         g, r = self.scales.shape[1], panel.n_prone
-        biases = (own * self._of_own + self._of_shared).reshape(2, g, g, r, r)
+        biases = (own * self._of_own + self._of_shared).reshape(-1, g, g, r, r)
         return 1 - float(np.linalg.eigvalsh(np.einsum("kssij->ij", biases))[-1])
 
     def subtract_bias(self, mixing: Mixing, paired: Floats) -> None:
@@ -142,12 +143,12 @@ def _misuses(panel: Panel, options: Options, has_lone_rows: bool) -> list[str]:
 
 
 def correct_errors(
-    panel: Panel, options: Options, asked: bool
+    panel: Panel, options: Options, asked: bool, by_visit: bool = False
 ) -> tuple[ErrorCorrection | None, list[Preliminary]]:
     """The correction, if any moment needs it; and what is estimated on the way."""
     if not asked:
         return None, []
-    correction = ErrorCorrection(panel, options)
+    correction = ErrorCorrection(panel, options, by_visit)
     return correction if correction.applies else None, [correction.covariance, correction]
 
 
@@ -170,13 +171,13 @@ def _scales(maps: Floats, rows: int) -> tuple[Floats, Floats]:
     return flat @ (vectors / roots / sizes[:, None]), factors.reshape(-1, *maps.shape[1:])
 
 
-def _biases_per_entry(factors: Floats) -> Floats:
+def _biases_per_entry(factors: Floats, by_visit: bool) -> Floats:
     """For each entry of (within, between) and each trace, the r x r matrix that multiplies beta_u.
 
-    P's is A_s between A_t', and D's is A_s (within - between) A_t'.
+    P's is A_s between A_t', and D's is A_s (within - between) A_t'. `by_visit` adds the two.
     """
-    g, _, r, size = factors.shape
+    _, _, r, size = factors.shape
     products = np.einsum("skic,tkjd->cdstij", factors, factors)
-    signs = np.array([[0, 1], [1, -1]])
+    signs = np.array([[1], [0]] if by_visit else [[0, 1], [1, -1]])
     biases: Floats = np.einsum("wu,cdstij->wcdustij", signs, products)
-    return biases.reshape(2 * size**2, 2 * g**2, r, r)
+    return biases.reshape(2 * size**2, -1, r, r)

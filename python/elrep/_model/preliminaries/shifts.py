@@ -14,7 +14,7 @@ from ..mixing import Mixing
 from .base import Preliminary
 from .error_correction import column_maps
 
-Build = Callable[[Floats], _core.RowMoments]  # the moments, for given shifts of the columns
+Build = Callable[[Floats], _core.Equations]  # the moments, for given shifts of the columns
 _NUDGE = 1e-6  # in working units: the moments' curvature is lost in it, and their digits are not
 
 
