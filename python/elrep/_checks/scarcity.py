@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _core
-from .._data.panel import effective_number
+from .._data.grouping import effective_number
 from .._data.survey import Survey
 from .._model.spread import FEWEST_REPEATED
 from .._types import Flags

@@ -18,6 +18,7 @@ from .leverage import check_leverage
 from .outcome import Outcome
 from .overlap import overlap
 from .panel import Columns, Glimpse, Panel
+from .risk_sets import with_risk_sets
 from .rows import Data, Rows, arrange_rows, given_positions
 from .schedule import until_first_gap
 from .survey import survey_of
@@ -40,6 +41,9 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     data = _with_own_shifts(data, rows) if options.center else data
     if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
+    risk = None
+    if data.follow_up:
+        data, risk = with_risk_sets(data, rows, _sampling_weights(data, rows))
     incomplete = rows.accounting.rows_incomplete > 0
     shifters = _shifters(data, rows, options.center or not linear)
     together = overlap(data, rows, shifters)
@@ -75,6 +79,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         warnings=(*data.warnings, *doubts),
         some_readings=(data.covariates or data).readings[:: len(data.response) // _SOME | 1].copy(),
         has_wild_reading=has_wild_reading,
+        risk=risk,
     )
     _add_study(panel, data, rows)
     panel.warnings += outcome.doubts(panel, response)
@@ -86,14 +91,18 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     return panel
 
 
+def _sampling_weights(data: Data, rows: Rows) -> Floats:
+    """Of the panel's rows, as they were given; empty if there are none."""
+    column = data.sampling and data.sampling.sampling_weights
+    return in_order(column.values, given_positions(data, rows)) if column else np.empty(0)
+
+
 def _with_own_shifts(data: Data, rows: Rows) -> Data:
     """Averaged readings have lost the shifts of the whole table. Take off those of the rows used
     instead, under their sampling weights."""
     if not (covariates := data.covariates) or covariates.means is None:
         return data
-    weights, used = np.empty(0), rows.order if len(rows.order) else slice(None)
-    if data.sampling and (column := data.sampling.sampling_weights):
-        weights = in_order(column.values, given_positions(data, rows))
+    weights, used = _sampling_weights(data, rows), rows.order if len(rows.order) else slice(None)
     means = covariates.means.copy()
     means[used], _ = average_readings(covariates.readings[used], True, rows.starts, weights)
     change = np.einsum("...cl,...l->...c", covariates.slopes, means - covariates.means)

@@ -6,8 +6,9 @@ from .. import _core
 from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .covariates import mean_reading
+from .grouping import effective_number
 from .leverage import FEWEST_UNITS, singled_out
-from .panel import Glimpse, Panel, effective_number
+from .panel import Glimpse, Panel
 from .survey import Survey
 
 FEW_DESIGN_FREEDOM = 8  # below which a variance is known to no better than half

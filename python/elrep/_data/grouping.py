@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _core
-from .._types import AnyArray, Ints
+from .._types import AnyArray, Floats, Ints
 
 NO_ORDER: Ints = np.empty(0, dtype=np.int64)
 
@@ -17,6 +17,12 @@ def visit_numbers(starts: Ints) -> Ints:
     """Each row's place among its subject's, from 0."""
     numbers: Ints = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
     return numbers
+
+
+def effective_number(shares: Floats) -> Floats:
+    """Of equal parts that would be as concentrated as each column's."""
+    number: Floats = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
+    return number
 
 
 def group(ids: AnyArray, threads: int) -> tuple[Ints, Ints]:

@@ -32,14 +32,17 @@ def thin_columns(panel: Panel) -> tuple[str, ...]:
 def singled_out(panel: Panel, design: Floats, owners: Ints) -> tuple[int, list[str]] | None:
     """The first owner of rows outside which some combination of the panel's leading columns is 0,
     and the user's columns in that. Its variance cannot be estimated."""
-    p, whiten = design.shape[1], np.linalg.inv(np.linalg.cholesky(design.T @ design)).T
+    p = design.shape[1]
+    if panel.risk:  # whose baseline hazard acts as an intercept
+        design = np.column_stack([design, np.ones(len(design))])
+    whiten = np.linalg.inv(np.linalg.cholesky(design.T @ design)).T
     design = design @ whiten
     for owner in np.flatnonzero(np.bincount(owners, (design**2).sum(axis=1)) > _ALL):
         _, lengths, directions = np.linalg.svd(design[owners == owner], full_matrices=False)
         if lengths[0] ** 2 >= 1 - 1e-9:
             exact, readings, _, _ = panel.user_columns()
             sizes = np.abs(np.hstack([exact, np.nanmax(readings, axis=1)])).max(axis=0)[:p]
-            sizes *= np.abs(panel.basis.to_user[:p, :p] @ whiten @ directions[0])
+            sizes *= np.abs(panel.basis.to_user[:p, :p] @ whiten[:p] @ directions[0])
             involved = np.flatnonzero(sizes > 1e-3 * sizes.max())
             return int(owner), [panel.names.columns[j] for j in involved]
     return None

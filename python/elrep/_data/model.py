@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Flags, Floats, Ints
+from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError
 from .convert import as_floats
 from .rows import Names
@@ -41,6 +41,12 @@ class Model:
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         """As the user gets them. A vector may have a `name`, and an `index_name`."""
         return values
+
+    def new_strata(self, data: Any, given: Any) -> AnyArray:
+        """The labels of new rows' baseline strata: rows x the columns that make them."""
+        if given is None:
+            raise ElrepError("The model has strata. Give the new rows' as baseline_strata.")
+        return np.reshape(np.asarray(given, dtype=object), (-1, 1))
 
     def new_rows(
         self, data: Any, error_prone: Any, offset: Any, expected: Expected | None

@@ -10,21 +10,16 @@ from .. import _core
 from .._types import AnyArray, Floats, Ints
 from .coordinates import Basis
 from .covariates import Covariates
-from .grouping import NO_ORDER
+from .grouping import NO_ORDER, effective_number
 from .missing import Accounting, row_at
 from .overlap import Overlap
+from .risk_sets import Risk
 from .rows import DropoutTerms, Names
 from .survey import Survey
 
 
 def _none() -> Floats:
     return np.empty(0)
-
-
-def effective_number(shares: Floats) -> Floats:
-    """Of equal parts that would be as concentrated as each column's."""
-    number: Floats = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
-    return number
 
 
 class Columns(NamedTuple):
@@ -73,6 +68,7 @@ class Panel:
     dropout: DropoutTerms | None = None
     schedule: Floats | None = None
     glimpse: Glimpse | None = None
+    risk: Risk | None = None  # of a time to an event
     positions: Ints | None = None  # among the rows given, if each is a subject; empty if all are
 
     def __post_init__(self) -> None:
@@ -132,7 +128,12 @@ class Panel:
 
     def user_columns(self) -> Columns:
         """In the user's units, to rounding. A linear model's response is less any offset."""
-        return self._unpack(np.linalg.inv(self.basis.to_working))
+        columns = self._unpack(np.linalg.inv(self.basis.to_working))
+        if self.risk:
+            exact, prone = np.split(self.risk.row_centres, [self.n_exact], axis=1)
+            columns.exact[:] += exact
+            columns.readings[:] += prone[:, None]
+        return columns
 
     def _unpack(self, mapping: Floats) -> Columns:
         rows, p0 = self.core.unpack(mapping, self.threads), self.n_exact

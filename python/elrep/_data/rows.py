@@ -14,6 +14,7 @@ from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
 from .common_times import Schedule
 from .covariates import Covariates
+from .follow_up import FollowUp
 from .grouping import NO_ORDER, group, in_order
 from .missing import Accounting, Required, Selection, row_at, select_rows
 from .survey import Sampling
@@ -101,6 +102,7 @@ class Data:
     dropout: DropoutTerms | None = None
     warnings: tuple[str, ...] = ()  # from reading them
     as_read: AsRead | None = None
+    follow_up: FollowUp | None = None
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ def _required(data: Data) -> list[Required]:
     required = [Required([names.response], data.response), Required(names.columns, data.exact)]
     if data.multipliers is not None:
         required.append(Required(["interacts_with"] * data.multipliers.shape[1], data.multipliers))
-    required += data.keys.required()
+    required += data.keys.required() + (data.follow_up.required() if data.follow_up else [])
     if data.offset is not None:
         required.append(Required([names.offset or "offset"], data.offset))
     return required + (data.sampling.required() if data.sampling else [])

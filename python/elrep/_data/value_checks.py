@@ -31,6 +31,9 @@ def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> dict[str, str]:
     ranges = extremes.T[: len(labels)].round(_CODE_DECIMALS).tolist()
     if data.offset is not None:  # which a linear model has taken off the response
         ranges[-1] = [np.nanmin(data.response), np.nanmax(data.response)]
+    if data.follow_up:  # whose columns the core holds centred
+        inputs = [*data.exact.T, *data.readings.reshape(len(data.response), -1).T]
+        ranges = [[np.nanmin(x), np.nanmax(x)] for x in map(rows.take, inputs)] + [[0, 1]]
     if rows.time is not None and names.time not in labels:
         labels.append(names.time)
         ranges.append([rows.time.min(), rows.time.max()])
