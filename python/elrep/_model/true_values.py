@@ -31,13 +31,18 @@ class TrueValues:
         )
         self._own, self._shared = errors.own[0], errors.shared[0]
         self._to_working = panel.basis.to_working[: panel.n_exact, : panel.n_exact]
+        exact, self._centre = panel.columns().exact, np.zeros(panel.n_exact)
+        if panel.risk:  # whose columns have lost their strata's means
+            centres = panel.risk.row_centres[:, : panel.n_exact]
+            self._centre = centres.mean(axis=0)
+            exact += (centres - self._centre) @ self._to_working
         self._shifts = np.zeros(readings.shape[1:])
         for l in range(readings.shape[2] if options.center else 0):
             rows = panel.starts, panel.sampling_by_row
             self._shifts[:, l] = replicate_shifts(readings[:, :, l], *rows)[0]
         weights = panel.row_weights if len(panel.row_weights) else np.ones(panel.n_rows)
         weights, means = weights / weights.sum(), mean_reading(readings - self._shifts)
-        design = np.column_stack([np.ones(panel.n_rows), panel.columns().exact])
+        design = np.column_stack([np.ones(panel.n_rows), exact])
         products = np.einsum("i,ij,ik->jk", weights, design, np.hstack([design, means]))
         among, with_means = np.split(products, [len(products)], axis=1)
         self._regression = np.linalg.pinv(among, _DEPENDENT, hermitian=True) @ with_means
@@ -58,9 +63,8 @@ class TrueValues:
         """Rows x covariates. Those not `read` have their true value as the first reading."""
         means = mean_reading(readings - self._shifts * read)
         omega = self._errors_of(readings) * read * read[:, None]
-        design = np.column_stack(
-            [np.ones(len(matrix)), matrix[:, : len(self._to_working)] @ self._to_working]
-        )
+        exact = (matrix[:, : len(self._centre)] - self._centre) @ self._to_working
+        design = np.column_stack([np.ones(len(matrix)), exact])
         rest = (means - design @ self._regression)[..., None]
         expected: Floats = means - (omega @ np.linalg.solve(self._true + omega, rest))[..., 0]
         return expected

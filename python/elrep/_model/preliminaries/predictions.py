@@ -20,6 +20,7 @@ from ..._data.panel import Panel
 from ..._types import Floats
 from ..correlation import WorkingCorrelation
 from ..mixing import Mixing
+from .at_risk import StratumMeans, entry_columns
 from .base import Preliminary
 from .error_correction import column_maps
 from .error_covariance import ErrorCovariance
@@ -37,6 +38,11 @@ class MeanReadings:
         self._panel = panel
         readings, columns = panel.covariates.readings, panel.columns()
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
+        self.strata = StratumMeans(panel.risk) if panel.risk and len(panel.risk.strata) else None
+        if panel.risk:
+            self.design = np.hstack([self.design, entry_columns(panel.risk)])
+        if self.strata:
+            self.design = self.strata.rest(self.design)
         self.shifts, present = MeanShifts(panel, center), ~np.isnan(readings)
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
         _, examples, self._pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
@@ -80,7 +86,7 @@ class Predictions(Preliminary):
         design, means = readings.design, readings.shifts.means
         self._weighted_design = weighted = correlation.apply_inverse(design)
         self._solver = np.linalg.pinv(_cross(weighted, design), _DEPENDENT, hermitian=True)
-        means = means - means[0]
+        means = readings.strata.rest(means) if readings.strata else means - means[0]
         fitted = design @ (self._solver @ _cross(weighted, means))
         self._residuals = np.subtract(means, fitted, order="F")
 
@@ -121,6 +127,10 @@ class Predictions(Preliminary):
         on_gamma = panel.by_subject(self._weighted_design[:, :, None] * self._residuals[:, None])
         by_true = _symmetric(np.einsum("ip,ic,id->pcd", sensitivity, u, f))
         falls = falls + np.tensordot(on_gamma, by_gamma, ((1, 2), (1, 2)))
+        by_strata = np.zeros((1, len(beta), size))
+        if readings.strata:
+            by_strata = readings.strata.loadings(sensitivity[:, :, None] * u[:, None])
+            falls += panel.by_subject(np.einsum("ipc,ic->ip", by_strata, self._residuals))
         falls += np.tensordot(self._on_true, by_true, ((1, 2), (1, 2)))
         # There are fewer moments than entries of Gamma and T, so the loading is multiplied in.
         mixing.attach("predictions", falls, weighted=True)
@@ -131,6 +141,7 @@ class Predictions(Preliminary):
                 sensitivity * (b - u)[:, [l]]
                 + by_pull * on_means[:, [l]]
                 + self._weighted_design @ by_gamma[:, :, l].T
+                + by_strata[:, :, l]
             ),
         )
         if self._errors.influences.size:
@@ -151,13 +162,19 @@ def _split_variance(
     visits, times sums of S and the readings' shares.
     """
     diagonal = correlation.core.inverse_diagonal(correlation.panel.threads)[:, None, None]
-    shares, total = readings.shares, float(diagonal.sum())
-    weighted_shares, weighted = (
-        np.asfortranarray(correlation.apply_inverse(x)) for x in (shares, e)
+    shares, ones = readings.shares, np.ones(diagonal.shape)
+    weighted_shares, weighted, sums_of_s = (
+        np.asfortranarray(correlation.apply_inverse(x)) for x in (shares, e, ones)
     )
+    if readings.strata:
+        diagonal, weighted_shares, sums_of_s = (
+            x * readings.strata.freedom[:, None, None]
+            for x in (diagonal, weighted_shares, sums_of_s)
+        )
+    total = float(diagonal.sum())
     within = diagonal * readings.row_overlap
     between = np.einsum("ikc,ikd->icd", shares, weighted_shares) - within
-    across = correlation.apply_inverse(np.ones(diagonal.shape)) - diagonal
+    across = sums_of_s - diagonal
     products = np.einsum("ic,id->icd", e, weighted, order="F")
     for covariance, sums in zip(
         [*errors.own, *errors.shared], (within, between, diagonal, across), strict=True
