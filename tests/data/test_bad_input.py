@@ -113,7 +113,7 @@ def test_table(data, change, options, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"y": np.ones((5, 2))}, "y must have one value"),
+        ({"y": np.ones((5, 4))}, "y must have one value"),
         ({"y": ["a"] * 300}, "y must be an array of real"),
         ({"y": np.ones(300, complex)}, "complex"),
         ({"exact": np.ones((7, 1))}, "exact has shape"),

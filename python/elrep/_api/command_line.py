@@ -12,6 +12,7 @@ from .._files.read import read_file
 from .._files.request import Request
 from .._tables.file_notes import carry_notes as carry_notes
 from .._tables.formula.parsing import parse
+from .._tables.formula.survival import is_strata
 from .._tables.reshaping.layout_advice import advice_on_names as advice_on_names
 from .._tables.reshaping.near_misses import warn_of_near_misses as warn_of_near_misses
 from .._tables.reshaping.visit_names import (
@@ -44,5 +45,5 @@ def quantities_of(formula: str) -> set[str]:
         name
         for factor in (terms.response, *terms.covariates)
         for name in factor.variables()
-        if name != factor.category and not factor.only_groups_by(name)
+        if name != factor.category and not is_strata(factor) and not factor.only_groups_by(name)
     }

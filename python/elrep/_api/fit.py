@@ -5,10 +5,10 @@ from typing import Any
 
 from .._model.catalogue import plan_of
 from .._progress import working_on
-from .._settings.options import DECLARED, Inputs, Options, among, reject_unknown
+from .._settings.options import DECLARED, USUAL_CORR, USUAL_FAMILY, Inputs, among, reject_unknown
 from ..errors import listing
 from ..results import Result
-from .reading import read_model
+from .reading import options_for, read_model
 
 
 @working_on("fit")
@@ -20,7 +20,7 @@ def fit(
     time: str | None = None,
     *,
     method: str = "el",
-    corr: str = "exchangeable",
+    corr: str = USUAL_CORR,
     center: bool = True,
     contrasts: str = "auto",
     calibration: str = "small_sample",
@@ -29,7 +29,7 @@ def fit(
     resamples: int = 999,
     seed: int = 0,
     threads: int | None = None,
-    family: str = "gaussian",
+    family: str = USUAL_FAMILY,
     event: Any = None,
     offset: str | None = None,
     repeats: str = "random",
@@ -43,13 +43,15 @@ def fit(
     strata: str | None = None,
     cluster: str | None = None,
     subpopulation: str | None = None,
+    ties: str = "efron",
     **unknown: Any,
 ) -> Result:
     """Fit a regression whose error-prone covariates were read two or more times at a visit.
 
     Args:
         formula: Such as "chol ~ sbp + age + C(smoke)". It must be linear in the error-prone
-            covariates, which may interact with exact ones.
+            covariates, which may interact with exact ones. "Surv(years, died) ~ sbp + strata(site)"
+            and "Surv(start, stop, died) ~ sbp" are Cox models.
         data: A pandas, polars or Arrow table with a row for each subject and visit.
         replicates: For each error-prone covariate, its name in the formula and the columns of its
             readings: {"sbp": ["sbp1", "sbp2"]}.
@@ -58,7 +60,7 @@ def fit(
     """
     given = dict(locals())
     reject_unknown(unknown, *given)
-    plan, model = plan_of(among(Options, given)), (formula, data, replicates, subject, time)
+    plan, model = plan_of(options_for(formula, given)), (formula, data, replicates, subject, time)
     panel, design = read_model(*model, among(Inputs, given), [plan])
     return Result(panel, plan, design)
 

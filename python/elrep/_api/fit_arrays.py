@@ -12,15 +12,16 @@ from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
 from .._data.convert import as_floats, as_ids, as_times
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
+from .._data.follow_up import BaselineStrata, FollowUp
 from .._data.model import Model
 from .._data.outcome import Outcome, Response
 from .._data.panel import Panel
 from .._data.rows import AsRead, Data, DropoutTerms, Keys, Names
 from .._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids, refuse_given_once
-from .._model.catalogue import plan_of
+from .._model.catalogue import for_response, plan_of
 from .._model.plan import Plan
 from .._progress import working_on
-from .._settings.options import Inputs, Options, among, reject_unknown
+from .._settings.options import USUAL_CORR, USUAL_FAMILY, Inputs, Options, among, reject_unknown
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from ..results import Result
@@ -38,7 +39,7 @@ def fit_arrays(
     time: ArrayLike | None = None,
     *,
     method: str = "el",
-    corr: str = "exchangeable",
+    corr: str = USUAL_CORR,
     center: bool = True,
     contrasts: str = "auto",
     calibration: str = "small_sample",
@@ -49,7 +50,7 @@ def fit_arrays(
     threads: int | None = None,
     names: Sequence[str] | None = None,
     interacts_with: ArrayLike | None = None,
-    family: str = "gaussian",
+    family: str = USUAL_FAMILY,
     event: Any = None,
     offset: ArrayLike | None = None,
     repeats: str = "random",
@@ -63,6 +64,8 @@ def fit_arrays(
     strata: ArrayLike | None = None,
     cluster: ArrayLike | None = None,
     subpopulation: ArrayLike | None = None,
+    ties: str = "efron",
+    baseline_strata: ArrayLike | None = None,
     **unknown: Any,
 ) -> Result:
     """Fit a regression with replicated error-prone covariates, from arrays.
@@ -71,7 +74,8 @@ def fit_arrays(
     a missing value. `error_variance` and the like go by the names of the error-prone columns.
 
     Args:
-        y: The response, (rows,).
+        y: The response, (rows,). For a Cox model, the columns time and event, or start, stop and
+            event; `exact` then has no intercept.
         exact: The covariates without error, (rows, p0). No intercept is added. None for none.
         replicates: The readings, (rows, K), or (rows, K, r) for r error-prone columns. A column
             with fewer readings than the others is filled out with NaN.
@@ -81,10 +85,11 @@ def fit_arrays(
         interacts_with: If some error-prone columns are products of a covariate and exact
             variables, those variables, (rows, h). Centring needs them.
         dropout: The terms that predict coming back after a visit, (rows, m). An intercept is added.
+        baseline_strata: The groups of a Cox model that have a baseline hazard each, (rows,).
     """
     given = dict(locals())
     reject_unknown(unknown, *Arrays._fields)
-    plan = plan_of(among(Options, given))
+    plan = plan_of(for_response(among(Options, given), _has_times(y)))
 
     def read(plan: Plan) -> tuple[Panel, Model]:
         panel = panel_of(among(Arrays, given), among(Inputs, given), plan)
@@ -105,12 +110,15 @@ class Arrays(NamedTuple):
     time: Any = None
     names: Any = None
     interacts_with: Any = None
+    baseline_strata: Any = None
 
 
 def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     """Their shapes and types are checked on the way."""
     options = plan.options
-    response, event, warnings = _response(arrays.y, inputs.event, plan.family)
+    plan.check_inputs(inputs)
+    y, follow_up = _follow_up(arrays, plan.family)
+    response, event, warnings, censored = _response(y, inputs.event, plan.family)
     rows = len(response)
     exact = np.empty((rows, 0)) if arrays.exact is None else _matrix(arrays.exact, "exact", rows)
     readings = _readings(arrays.replicates, rows, options)
@@ -138,13 +146,48 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
         sampling=_sampling(inputs, rows, ids, labels),
         dropout=None if inputs.dropout is None else _dropout(inputs.dropout, rows),
         warnings=warnings,
+        follow_up=follow_up and replace(follow_up, censored=censored),
     )
     if data.sampling and options.missing != "drop":
         refuse_given_once(data.sampling, ~np.isnan(response))
     may_pool_rows = multipliers is not None and np.isnan(readings).any()
-    if plan.models_errors or options.uses_lone_readings or may_pool_rows:
+    if plan.models_errors or options.uses_lone_readings or may_pool_rows or follow_up:
         data = _with_covariates(data, options)
     return build_panel(data, options, plan.family)
+
+
+def _has_times(y: Any) -> bool:
+    try:
+        return np.shape(y)[1:] in ((2,), (3,))
+    except ValueError:  # ragged, which reading it will explain
+        return False
+
+
+def _follow_up(arrays: Arrays, outcome: Outcome) -> tuple[Any, FollowUp | None]:
+    """The response without its times, and those."""
+    if not outcome.follows_time:
+        if arrays.baseline_strata is not None:
+            raise ElrepError("baseline_strata is for a Cox model. A survey's strata go in strata=.")
+        return arrays.y, None
+    if not _has_times(y := arrays.y):
+        raise ElrepError(
+            "For a Cox model, y needs the columns time and event, or start, stop, event."
+        )
+    *columns, event = (
+        (y.iloc[:, j] for j in range(y.shape[1])) if hasattr(y, "iloc") else np.asanyarray(y).T
+    )
+    *start, stop = (as_floats(each, "The times in y") for each in columns)
+    strata = None
+    if arrays.baseline_strata is not None:
+        ids, labels = as_ids(arrays.baseline_strata, "The labels of baseline_strata")
+        _check_rows(ids, "baseline_strata", len(stop), (1,))
+        values, codes = np.unique(ids, return_inverse=True)
+        labels = values if labels is None else labels
+        strata = BaselineStrata(
+            ["baseline_strata"], np.where(ids == ids, codes, np.nan), labels[:, None]
+        )
+    names = ["start", "stop"] if start else ["time"]
+    return event, FollowUp(start[0] if start else None, stop, names, strata)
 
 
 def _response(y: Any, event: Any, outcome: Outcome) -> Response:

@@ -8,8 +8,9 @@ from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
 from .._data.panel import Panel
 from .._data.survey import SAMPLING_OPTIONS
+from .._model.catalogue import for_response
 from .._model.plan import Plan
-from .._settings.options import Inputs, Options
+from .._settings.options import Inputs, Options, among
 from .._tables.column_types import Table
 from .._tables.columns.design import ONE_THREAD_IN_PANDAS, Design
 from .._tables.columns.model_frame import read_frame
@@ -20,7 +21,14 @@ from .._tables.formula.linearity import error_prone_terms
 from .._tables.formula.offsets import with_offsets
 from .._tables.formula.parsing import parse
 from .._tables.formula.scope import Scope
+from .._tables.formula.survival import is_timed, with_follow_up
 from ..errors import ElrepError, collected_warnings, warn
+
+
+def options_for(formula: Any, keywords: Mapping[str, Any]) -> Options:
+    """Those among the keywords, with the family that the formula's response implies."""
+    timed = isinstance(formula, str) and "Surv" in formula and is_timed(parse(formula))
+    return for_response(among(Options, keywords), timed)
 
 
 def read_model(
@@ -37,12 +45,15 @@ def read_model(
         raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
     least = min(plans, key=lambda plan: plan.method.over_identified)
     options, family = least.options, least.family
+    least.check_inputs(inputs)
     of_design = [getattr(inputs, role) for role in SAMPLING_OPTIONS]
     checks = TableChecks(formula, data, replicates, subject, time, options, of_design)
     with ONE_THREAD_IN_PANDAS, checks.advising(), collected_warnings() as about_the_table:
         terms, table, listed = parse(formula), Table(data), _check_replicates(replicates, options)
         scope = Scope(table, listed, formula)
-        terms = with_offsets(terms, scope, inputs.offset)
+        terms = with_follow_up(
+            with_offsets(terms, scope, inputs.offset), scope, family.follows_time
+        )
         prone, sampling = error_prone_terms(terms, scope), read_sampling(table, subject, inputs)
         has_dropout = inputs.dropout is not None
         frame = read_frame(terms, scope, subject, time, options, family, sampling, has_dropout)

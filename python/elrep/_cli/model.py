@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._api.command_line import variables_of
+from .._api.reading import options_for
 from .._model.catalogue import plan_of
-from .._settings.options import DECLARED, Form, Options, among
+from .._settings.options import DECLARED, Form
 from ..errors import ElrepError
 
 
@@ -16,7 +17,7 @@ def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     for name, option in DECLARED.items():
         if option.form is Form.BY_COVARIATE and keywords[name]:
             keywords[name] = _by_covariate(name, keywords[name])
-    plan_of(among(Options, keywords))
+    plan_of(options_for(arguments.formula, keywords))
     return keywords
 
 

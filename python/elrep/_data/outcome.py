@@ -11,10 +11,12 @@ class Response(NamedTuple):
     values: Floats  # as they are fitted
     event: str | None = None  # the label that counts as 1
     warnings: tuple[str, ...] = ()
+    censored: tuple[str, ...] = ()  # the other labels, of a time to an event
 
 
 class Outcome:
     takes_labels: ClassVar[bool] = False
+    follows_time: ClassVar[bool] = False  # whether it is an event that ends a time at risk
     # Under the identity link alone can the response be standardised, and absorb an offset.
     identity_link: ClassVar[bool]
 

@@ -69,7 +69,12 @@ def _is_weak(estimate: Estimate, plan: Plan) -> bool:
 
 def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:
     panel, found = estimate.panel, []
-    if not estimate.converged:
+    if not estimate.converged and estimate.equations.held_at_estimate:
+        found.append(
+            "The risk sets and the coefficients did not settle on a fixed point, so the estimates "
+            "cannot be trusted. Use method='weighted', or fewer terms."
+        )
+    elif not estimate.converged:
         found.append(
             "The working correlation and the coefficients did not settle on a fixed point; the "
             "result holds for the last correlation tried. Use a simpler corr."

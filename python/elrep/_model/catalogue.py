@@ -6,13 +6,18 @@ from operator import attrgetter
 
 from .._settings.options import Options
 from .families.binomial import Binomial
+from .families.cox import Cox
 from .families.gaussian import Gaussian
 from .families.poisson import Poisson
 from .plan import Family, Method, Plan, Refusal, Variance
-from .pooled_rows import start_on_means, start_pooled
 from .recipes import Instruments
 
-FAMILIES: dict[str, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
+FAMILIES: dict[str, Family] = {
+    "gaussian": Gaussian(),
+    "binomial": Binomial(),
+    "poisson": Poisson(),
+    "cox": Cox(),
+}
 
 _WHY = (
     " applies to empirical likelihood, which method={method!r} does not use. Leave it out, or use "
@@ -38,14 +43,17 @@ _SHRINKS_BY_COUNT = Refusal(
 )
 
 _corrected = partial(
-    Method, starter=attrgetter("corrected"), instruments=Instruments.POOLED, by_rows=start_pooled
+    Method,
+    starter=attrgetter("corrected"),
+    instruments=Instruments.POOLED,
+    by_rows=attrgetter("pooled"),
 )
 _naive = partial(
     Method,
     starter=attrgetter("naive"),
     instruments=Instruments.MEAN,
     corrects=False,
-    by_rows=start_on_means,
+    by_rows=attrgetter("on_means"),
 )
 
 METHODS = {
@@ -74,8 +82,15 @@ METHODS = {
 }
 
 
+def for_response(options: Options, timed: bool) -> Options:
+    """With the family that it implies, unless one was named."""
+    return options.defaulting(family="cox") if timed else options
+
+
 def plan_of(options: Options) -> Plan:
-    return Plan(options, FAMILIES[options.family], METHODS[options.method])
+    family = FAMILIES[options.family]
+    options = options.defaulting(family=options.family, corr=family.usual_corr)
+    return Plan(options, family, METHODS[options.method])
 
 
 def nearest_plan(options: Options, method: str) -> Plan:

@@ -34,13 +34,14 @@ class Equations(ABC):
     """
 
     linear_in_beta: ClassVar[bool] = False
+    held_at_estimate: ClassVar[bool] = False  # whether they are exact only where last refreshed
     n_slopes: int  # the leading moments, which identify beta; any others are contrasts
     contrasts_follow_beta = False
     compact = False  # slope moments alone by design, which are calibrated in their own way
     condensed = False  # whether they change with rho alone, and their totals need no pass
     notes: tuple[str, ...] = ()  # on choices made for the user, which the summary repeats
 
-    _base: _core.LinearMoments | _core.RowMoments
+    _base: _core.LinearMoments | _core.RowMoments | _core.HazardMoments
     _pooling: Mixing | None = None
     _combination: Mixing | None = None  # the same, with the preliminaries that move the root
     _mixing: Mixing | None = None  # the one in use
@@ -71,6 +72,7 @@ class Equations(ABC):
 
     def estimate_of(self, correlation: WorkingCorrelation, beta: Floats) -> Any:
         """A working correlation's value, from the residuals at beta."""
+        assert not isinstance(self._base, _core.HazardMoments)
         sums = self._base.residual_sums(correlation.core, beta, self.panel.threads)
         return correlation.estimate(sums)
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._data.outcome import Outcome
 from .._data.panel import Panel
 from .._settings.limits import check_model_size
-from .._settings.options import Options
+from .._settings.options import USUAL_CORR, Inputs, Options
 from .._types import Floats
 from ..errors import ConvergenceError, ElrepError
 from .correlation import WorkingCorrelation, working_correlation
@@ -37,6 +37,11 @@ class Refusal(NamedTuple):
     instead: Any = None  # what a comparison of methods takes in its place
 
 
+NO_TIES = Refusal(
+    "ties",
+    "breslow",
+    "ties={ties!r} is for a Cox model. Write the response as Surv(time, event), or leave it out.",
+)
 _WITH_SELECTED_REPEATS = (
     Refusal(
         "error_variance",
@@ -66,10 +71,15 @@ class Family(Outcome, ABC):
     """All that depends on the kind of response."""
 
     code: ClassVar[int]  # the core's
-    refusals: ClassVar[tuple[Refusal, ...]] = ()
+    refusals: ClassVar[tuple[Refusal, ...]] = (NO_TIES,)
+    without_dropout: ClassVar[str] = ""  # why it refuses that option, if it does
+    usual_corr: ClassVar[str] = USUAL_CORR
+    shows_ratios: ClassVar[bool] = False  # unless asked otherwise
     naive: Starter  # takes the mean reading for exact
     corrected: Starter  # sets the replicates against each other
     predicted: Starter  # regression calibration
+    pooled: Starter  # corrected, with each row counting once
+    on_means: Starter  # the same for the naive methods, if the family `centres` for those
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats: ...
@@ -134,8 +144,8 @@ class Method:
     corrects: bool = True  # for measurement error
     weighs_replicates: bool = False  # by their precision
     predicts: bool = False  # the true covariates, from shifts and an error variance of its own
-    # For every family: the equations in which each row counts once, whatever readings it has.
-    by_rows: Starter | None = None
+    # Picks those in which each row counts once, whatever readings it has.
+    by_rows: Callable[[Family], Starter] | None = None
     refusals: tuple[Refusal, ...] = ()
 
     @property
@@ -183,6 +193,10 @@ class Plan:
         spans = panel.overlap.replicates_span if self.options.center else panel.overlap.pairs_span
         return self.selects_repeats or (can and not spans)
 
+    def check_inputs(self, inputs: Inputs) -> None:
+        if inputs.dropout is not None and self.family.without_dropout:
+            raise ElrepError(self.family.without_dropout)
+
     def check_size(self, exact: int, replicates: int, prone: int) -> None:
         apart = self.method.over_identified
         check_model_size(exact, replicates, prone, apart, self.options.contrasts != "none")
@@ -202,8 +216,8 @@ class Plan:
         if averaged and not self.method.predicts:
             preliminaries.append(MeanShifts(panel, self.options.center))
         correlation = working_correlation(panel, self.options.corr)
-        starter = (pools and self.method.by_rows) or self.method.starter(self.family)
-        return starter(self, correlation, preliminaries)
+        pick = (pools and self.method.by_rows) or self.method.starter
+        return pick(self.family)(self, correlation, preliminaries)
 
 
 def _check_pairs(panel: Panel, pools: bool) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
 from functools import partial
 from numbers import Real
@@ -33,6 +33,15 @@ class Form(Enum):
     COLUMN = auto()  # its name, as are the next two in `fit`; in `fit_arrays`, the values
     EXPRESSION = auto()
     TERMS = auto()
+
+
+class Unstated(str):
+    """A default that gives way where the response calls for another."""
+
+    __slots__ = ()
+
+
+USUAL_FAMILY, USUAL_CORR = Unstated("gaussian"), Unstated("exchangeable")
 
 
 class Option(NamedTuple):
@@ -113,8 +122,8 @@ class Options:
     )
     corr: str = _choice(
         Stage.DATA,  # as ar1 reads the times as distances
-        "The working correlation",
-        *("exchangeable", "independence", "ar1", "unstructured"),
+        "The working correlation; a Cox model has none",
+        *(USUAL_CORR, "independence", "ar1", "unstructured"),
     )
     center: bool = _option(
         True, Stage.DATA, Form.SWITCH, "Allow the replicates' means to differ; the paper does not"
@@ -141,7 +150,9 @@ class Options:
         None, Stage.DATA, "By default OpenMP's setting. Results do not depend on it", least=1
     )
     family: str = _choice(
-        Stage.DATA, "The kind of response, with its usual link", "gaussian", "binomial", "poisson"
+        Stage.DATA,
+        "The kind of response, with its usual link. A time to an event implies cox",
+        *(USUAL_FAMILY, "binomial", "poisson", "cox"),
     )
     error_variance: str | Mapping[Any, float] | None = _of_errors(
         "Use rows with one reading, with a variance estimated from the repeated ones, or known for "
@@ -168,9 +179,16 @@ class Options:
         "Who is read again. selected lets that depend on the outcome, and pools the error variance",
         *("random", "selected"),
     )
+    ties: str = _choice(Stage.MODEL, "A Cox model's rule for tied events", "efron", "breslow")
 
     def __post_init__(self) -> None:
         vars(self).update({name: DECLARED[name].read(name, x) for name, x in vars(self).items()})
+
+    def defaulting(self, **usual: str) -> "Options":
+        """With these values for the options that were left unstated."""
+        unstated = (name for name in usual if isinstance(getattr(self, name), Unstated))
+        changes: dict[str, Any] = {name: str(usual[name]) for name in unstated}
+        return replace(self, **changes)
 
     @property
     def uses_lone_readings(self) -> bool:
@@ -190,7 +208,8 @@ class Inputs:
     """The keywords that point to more of the study's data. Whoever reads one checks it."""
 
     event: Any = _input(
-        Form.WORD, "The event of a binary response; by default 1, True or the later of two labels"
+        Form.WORD,
+        "The value that is the event; by default 1, True or a binary response's later label",
     )
     offset: Any = _input(Form.EXPRESSION, "A column or an expression, with the coefficient 1")
     dropout: Any = _input(Form.TERMS, "Terms at a visit that predict coming back, like 'y + group'")

@@ -95,6 +95,7 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
         equations.carry_preliminaries(beta)
         beta, multiplier = first_point(likelihood, beta, reduce_moments(equations, beta))
 
+    changes = correlation.n_parameters or (equations.held_at_estimate and method.over_identified)
     minimum, last_move, relaxation = None, math.inf, _Relaxation()
     for round_ in range(_MOST_ROUNDS):
         if round_ and correlation.n_parameters:
@@ -105,6 +106,8 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
             ):
                 correlation.assign(relaxation.towards(correlation.value, target))
                 equations.refresh(beta, carry=method.over_identified)
+        elif round_ and changes:
+            equations.refresh(beta, carry=True)
         if method.over_identified:
             minimum, move = descend(likelihood, beta, multiplier, round_ == _MOST_ROUNDS - 1)
             beta, multiplier = minimum.beta[0], minimum.multiplier
@@ -114,7 +117,7 @@ def _alternate(equations: Equations, beta: Floats, plan: Plan) -> Estimate:
         # The ratio of the last two moves predicts the next, which saves a round.
         predicted = move * move / last_move if round_ > 1 and move < _CLOSE else move
         last_move = move + 1e-300
-        if predicted < _SETTLED and (round_ or not correlation.n_parameters):
+        if predicted < _SETTLED and (round_ or not changes):
             return Estimate(likelihood, beta, start, True, minimum)
     return Estimate(likelihood, beta, start, False, minimum)
 

@@ -103,7 +103,7 @@ def _is_numeric(column: pd.Series[Any]) -> bool:
     return column.dtype.kind in "fiub"
 
 
-def _dates(column: pd.Series[Any]) -> bool:
+def are_dates(column: pd.Series[Any]) -> bool:
     return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column, skipna=True) in (
         "date",
         "datetime",
@@ -127,7 +127,7 @@ def _are_words(cells: pd.Series[Any]) -> bool:
 def numbers(column: pd.Series[Any]) -> Floats:
     """A column that can only be numeric."""
     if not _is_numeric(column):
-        if column.dtype.kind == "c" or _dates(column):
+        if column.dtype.kind == "c" or are_dates(column):
             raise ElrepError(
                 f"The column {column.name!r} must hold real numbers. Convert it first."
             )
@@ -161,7 +161,7 @@ def covariate(column: pd.Series[Any], as_category: bool) -> Any:
         kind = pd.api.types.infer_dtype(column, skipna=True)
         if kind in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
             return numbers(column)
-        if column.dtype.kind == "c" or _dates(column):
+        if column.dtype.kind == "c" or are_dates(column):
             raise ElrepError(
                 f"The column {column.name!r} holds dates or other values that are not real "
                 f"numbers. Convert it, say to days since a start, or write C({column.name})."
@@ -254,7 +254,7 @@ def times(column: pd.Series[Any], needs_spacing: bool) -> Floats:
     """Numbers as they are, dates in days, ordered categories by position."""
     if _is_numeric(column):
         return numbers(column)
-    if _dates(column):
+    if are_dates(column):
         if isinstance(column.dtype, pd.PeriodDtype):
             return np.where(column.isna(), np.nan, column.astype("int64"))
         if column.dtype.kind != "m":

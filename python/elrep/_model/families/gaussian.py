@@ -8,6 +8,7 @@ from ...errors import ConvergenceError, ElrepError
 from ..failures import no_ordinary_fit, too_weak
 from ..linear import start_linear
 from ..plan import Family, Method
+from ..pooled_rows import start_on_means, start_pooled
 from ..regression_calibration import start_predicted
 
 
@@ -16,6 +17,7 @@ class Gaussian(Family):
     identity_link = True
     naive = corrected = staticmethod(start_linear)
     predicted = staticmethod(start_predicted)
+    pooled, on_means = staticmethod(start_pooled), staticmethod(start_on_means)
     no_root = staticmethod(too_weak)
 
     def mean(self, eta: Floats) -> Floats:
@@ -39,7 +41,7 @@ class Gaussian(Family):
     def ratio_name(self) -> str:
         raise ElrepError(
             "A linear model's coefficients are differences, not log ratios. Exponentiate only "
-            "after family='binomial' or family='poisson'."
+            "after family='binomial' or family='poisson', or a Cox model."
         )
 
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:

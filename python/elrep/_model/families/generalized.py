@@ -10,26 +10,28 @@ from ..._data.rows import Names
 from ..._types import Flags, Floats
 from ...errors import ConvergenceError, ElrepError, listing
 from ..corrected import start_corrected
-from ..failures import errors_too_large, no_ordinary_fit
+from ..failures import errors_too_large, involved, no_ordinary_fit
 from ..ordinary import start_ordinary
-from ..plan import Family, Refusal
+from ..plan import NO_TIES, Family, Refusal
+from ..pooled_rows import start_pooled
 from ..regression_calibration import start_predicted
 from .exposure import unlogged_offset
 
 _SLACK = 1e-4  # of the largest change in the linear predictor along a search's heading
-_INVOLVED = 0.05  # of the largest column's part in that change
-_NO_CONTRASTS = (
+_WHY_NO_CONTRASTS = (
     "contrasts={contrasts!r} needs a linear model, and family={family!r} has no contrasts. Leave "
     "the option out."
 )
+NO_CONTRASTS = tuple(Refusal("contrasts", each, _WHY_NO_CONTRASTS) for each in ("fixed", "paper"))
 
 
 class Generalized(Family):
     identity_link = False
-    refusals = tuple(Refusal("contrasts", each, _NO_CONTRASTS) for each in ("fixed", "paper"))
+    refusals = (*NO_CONTRASTS, NO_TIES)
     naive = staticmethod(start_ordinary)
     corrected = staticmethod(start_corrected)
     predicted = staticmethod(start_predicted)
+    pooled = staticmethod(start_pooled)
     no_root = staticmethod(errors_too_large)
     title: ClassVar[str]
     ratio: ClassVar[str]
@@ -62,8 +64,7 @@ class Generalized(Family):
         slack = _SLACK * np.abs(change).max()
         if not (slack > 0 and self.separates(y, change, slack)):
             return no_ordinary_fit(panel)
-        parts = np.abs(direction) * np.ptp(design, axis=0)
-        culprits = self.culprits(y, design, parts > _INVOLVED * parts.max())
+        culprits = self.culprits(y, design, involved(design, direction))
         found = _alike_in_reference(names, y, design, culprits) or (
             f"{listing(np.array(names.columns)[culprits])} predicts {names.response!r} perfectly "
             "in some or all rows, so its coefficient"

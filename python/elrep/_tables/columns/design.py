@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ import pandas as pd
 
 from ..._data.covariates import mean_reading
 from ..._data.model import Expected, Model
-from ..._types import Flags, Floats
+from ..._types import AnyArray, Flags, Floats
 from ...errors import ElrepError, warn
 from ..column_types import Table, as_levels, covariate, numbers
 from ..formula.evaluation import Evaluator, Program
 from ..formula.row_values import RowValues, common_rows, without_missing
 from .encoding import Encoding, one_column
+from .follow_up_columns import labels_of
 
 # pandas saves and restores the warning filters as it works, which two threads at once corrupt.
 ONE_THREAD_IN_PANDAS = threading.RLock()
@@ -27,6 +28,7 @@ class Design(Model):
     types: dict[str, Any]
     encoding: Encoding
     offsets: list[str]  # the expressions of the programs that are offsets
+    strata: list[Program]
 
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         if columns is not None:
@@ -54,6 +56,16 @@ class Design(Model):
                 values[known] = expected(matrix[known][:, places], readings[known], read)
                 matrix, offset = self._evaluate(columns, values)
             return matrix, offset, table.index
+
+    def new_strata(self, data: Any, given: Any) -> AnyArray:
+        if given is not None:
+            raise ElrepError("After fit(), give the strata in the table.")
+        with ONE_THREAD_IN_PANDAS:
+            table, names = Table(data), (x for each in self.strata for x in each.columns)
+            columns = {name: self._new_column(table, name) for name in names}
+            evaluator = Evaluator(columns, len(table.index), fitting=False)
+            values = (evaluator.run(each)[0] for each in self.strata)
+            return labels_of([replace(x, data=x.data.data).spread().data for x in values])
 
     def _evaluate(self, exact: dict[str, RowValues], prone: Floats) -> tuple[Floats, Floats]:
         covariates = (without_missing(pd.Series(each)) for each in prone.T)

@@ -35,6 +35,7 @@ class Encoding:
     factors: list[str]  # the expressions of all that are in terms
     names: list[str]  # of the columns
     places: dict[str, list[int]]  # of each term's columns
+    absorbed: int  # formulaic's leading columns, which only settle the coding of the others
 
     def references(self) -> dict[str, tuple[list[str], str]]:
         """For each category that stands alone, its dummies' names and the level that has none."""
@@ -53,7 +54,7 @@ class Encoding:
             if expression in self.levels:
                 data = _with_levels(as_categories(data), self.levels[expression], expression)
             coded[expression] = data
-        return _materialize(self.spec, coded, n_rows).matrix
+        return _materialize(self.spec, coded, n_rows).matrix[:, self.absorbed :]
 
 
 def encode(
@@ -79,8 +80,11 @@ def encode(
     matrix, spec, names, places = _materialize(spec, coded, len(frame.readings))
     levels = {name: x.data.cat.categories for name, x in coded.items() if isinstance(x, Categories)}
     factors = [factor.expression for factor in terms.covariates]
-    return matrix, Encoding(
-        spec, levels, factors, names, dict(zip(terms.terms, places, strict=True))
+    by_term = dict(zip(terms.terms, places, strict=True))
+    absorbed = sum(len(by_term.pop(term)) for term in terms.absorbed)
+    by_term = {term: [j - absorbed for j in own] for term, own in by_term.items()}
+    return matrix[:, absorbed:], Encoding(
+        spec, levels, factors, names[absorbed:], by_term, absorbed
     )
 
 

@@ -21,7 +21,7 @@ from ..._settings.limits import check_model_size
 from ..._settings.options import Options
 from ..._types import Flags, Floats
 from ...errors import ElrepError, listing
-from ..column_types import Table, covariate, numbers, subject_ids, times
+from ..column_types import Table, are_dates, covariate, numbers, subject_ids, times
 from ..formula.evaluation import Evaluator, Program
 from ..formula.factor import Factor
 from ..formula.parsing import Terms
@@ -80,10 +80,11 @@ def read_frame(
     has_dropout: bool = False,
 ) -> ModelFrame:
     table, listed = scope.table, scope.listed
-    factors = {x.expression: x for x in (terms.response, *terms.covariates, *terms.offsets)}
+    every = *terms.times, terms.response, *terms.covariates, *terms.strata, *terms.offsets
+    factors = {each.expression: each for each in every}
     programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
     require_rows(len(table.index))
-    columns, types = _read_columns(scope, terms.response, factors, programs, outcome.takes_labels)
+    columns, types = _read_columns(scope, terms, factors, programs, outcome.takes_labels)
     readings, names, each_reading, for_readings = _read_readings(scope, options)
     # center(sbp) and the like must not take the replicates' shifts for part of the covariate.
     inside = any(x != name for name, each in programs.items() for x in each.columns if x in listed)
@@ -149,7 +150,7 @@ def _read_times(
 
 def _read_columns(
     scope: Scope,
-    response: Factor,
+    terms: Terms,
     factors: Mapping[str, Factor],
     programs: Mapping[str, Program],
     labelled_response: bool,
@@ -173,7 +174,9 @@ def _read_columns(
         if all(factor.only_groups_by(name) for factor in uses):
             columns[name], types[name] = without_missing(column.reset_index(drop=True)), None
             continue
-        if name == response.column and not labelled_response:
+        if any(name == each.column for each in terms.times):
+            values = _time_at_risk(column)
+        elif name == terms.response.column and not labelled_response:
             values = _numeric_response(column)
         else:
             values = covariate(column, all(each.category == name for each in uses))
@@ -182,6 +185,17 @@ def _read_columns(
         columns[name] = without_missing(pd.Series(values, name=name, copy=False))
         types[name] = values.dtype
     return columns, types
+
+
+def _time_at_risk(column: pd.Series[Any]) -> Floats:
+    """Durations become days."""
+    if are_dates(column) and column.dtype.kind != "m":
+        raise ElrepError(
+            f"The time {column.name!r} holds dates, but Surv() takes times since an origin, such "
+            f"as entry or birth. Subtract that, as in (data[{column.name!r}] - "
+            "data['entry']).dt.days / 365.25."
+        )
+    return times(column, True) if column.dtype.kind == "m" else numbers(column)
 
 
 def _numeric_response(column: pd.Series[Any]) -> Floats:

@@ -17,6 +17,7 @@ from ...errors import ElrepError
 from ..formula.parsing import Terms
 from .design import Design, total_offset
 from .encoding import Encoding, as_categories, encode, is_categorical, not_finite, one_column
+from .follow_up_columns import follow_up_of
 from .model_frame import ModelFrame
 
 _FEW_COLUMNS = 50  # so few cost less to build than the subjects do to count beforehand
@@ -35,7 +36,7 @@ def build_design(
     """`prone_terms` has the covariates in each error-prone term, and `listed` their readings."""
     matrix, encoding = encode(terms, frame, partial(_check_size, frame, prone_terms, check_moments))
     response, offsets = terms.response.expression, [each.expression for each in terms.offsets]
-    y, event, warnings = _response(response, frame.values[response], outcome, event)
+    y, event, warnings, censored = _response(terms, frame, outcome, event)
     _check_columns(matrix, labels := encoding.names)
     prone = _ProneColumns(matrix, encoding, prone_terms, listed, frame)
     exact = [j for j in range(len(labels)) if j not in prone.terms]
@@ -61,9 +62,11 @@ def build_design(
         types=frame.types,
         encoding=encoding,
         offsets=offsets,
+        strata=[frame.programs[each.expression] for each in terms.strata],
     )
     data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)
-    return replace(data, as_read=prone.as_read()), design
+    follow_up = follow_up_of(terms, frame, censored)
+    return replace(data, as_read=prone.as_read(), follow_up=follow_up), design
 
 
 def _check_size(
@@ -87,7 +90,17 @@ def _check_columns(matrix: Floats, names: list[str]) -> None:
         raise ElrepError(f"Two coefficients would be named {twice!r}. Rename that column.")
 
 
-def _response(name: str, values: Any, outcome: Outcome, event: Any) -> Response:
+def _response(terms: Terms, frame: ModelFrame, outcome: Outcome, event: Any) -> Response:
+    name = terms.response.expression
+    if not terms.times:
+        return _read(name, frame.values[name], outcome, event)
+    # Whether 1 is an event, or censored beside 2, may show only in the rows left out.
+    every, _ = frame.evaluator.run(frame.programs[name])
+    read = _read(name, every.data, outcome, event)
+    return read._replace(values=replace(every, data=read.values).on(frame.selection.kept))
+
+
+def _read(name: str, values: Any, outcome: Outcome, event: Any) -> Response:
     if not is_categorical(values):
         return outcome.read(one_column("response", name, values), None, event, name)
     labelled = pd.Categorical(as_categories(values).data)

@@ -67,7 +67,7 @@ def error_prone_terms(terms: Terms, scope: Scope) -> dict[str, set[str]]:
             )
         if degree:
             found[name] = inside
-    if set(terms.response.variables()) & prone:
+    if any(prone.intersection(each.variables()) for each in (terms.response, *terms.times)):
         raise ElrepError(
             f"The response {terms.response.expression!r} holds an error-prone covariate. "
             "For a response that is read several times, use the mean of its readings."

@@ -24,6 +24,10 @@ class Terms:
     terms: dict[str, list[Factor]]  # the intercept is "1"
     notes: tuple[str, ...]  # on what was typed to no effect
     offsets: tuple[Factor, ...] = ()  # once they have been told from the terms
+    # Likewise for a time to an event, whose `response` is then the event.
+    times: tuple[Factor, ...] = ()
+    strata: tuple[Factor, ...] = ()
+    absorbed: tuple[str, ...] = ()  # the terms that its baseline hazards stand for
 
     @property
     def covariates(self) -> list[Factor]:
