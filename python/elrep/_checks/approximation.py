@@ -1,10 +1,12 @@
 """Whether regression calibration's linear prediction is good enough."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._data.covariates import mean_reading
+from .._data.risk_sets import Risk
 from .._model.plan import Family
 from .._types import Floats
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, Replicated, clear_z
@@ -64,11 +66,16 @@ def blurring(family: Family, eta: Floats, variance: Floats, missed: Floats) -> F
     return gaps
 
 
-def check_approximation(evidence: Evidence) -> Iterator[str]:
-    """rc fits the mean at the predicted covariates, where it should average that mean over what
-    they may be. One step of Fisher scoring turns the difference into a bias."""
-    fit, n = evidence.fit, evidence.panel.n_rows
-    rows = np.random.default_rng(0).random(n) < _ROWS / n
+class _Predicted(NamedTuple):
+    """The rows as rc fits them, and what it leaves out of their linear predictors."""
+
+    design: Floats
+    eta: Floats
+    variance: Floats
+    missed: Floats
+
+
+def _predicted(evidence: Evidence) -> _Predicted:
     prone, eta = mean_reading(evidence.columns.readings), evidence.predictor.copy()
     missed, variance = np.zeros((2, len(eta)))
     for each in evidence.replicated:
@@ -77,21 +84,55 @@ def check_approximation(evidence: Evidence) -> Iterator[str]:
         eta -= each.slopes * pull
         missed += each.slopes * bend
         variance += each.slopes**2 * spread
-    design, eta = np.hstack([evidence.columns.exact[rows], prone[rows]]), eta[rows]
-    gaps = blurring(fit.family, eta, variance[rows], missed[rows])
-    root = np.sqrt(fit.family.variance(eta) + 1e-300)
-    weights = np.sqrt(evidence.weights[rows])
-    design *= (weights * root)[:, None]
+    return _Predicted(np.hstack([evidence.columns.exact, prone]), eta, variance, missed)
+
+
+def _regression(design: Floats, values: Floats, weights: Floats) -> Floats:
+    design = design * weights[:, None] ** 0.5
     sizes = np.linalg.norm(design, axis=0).clip(1e-300)
-    biases = (np.linalg.lstsq(design / sizes, weights * gaps / root, None)[0] / sizes)[
-        fit.model.order
-    ]
+    slopes: Floats = np.linalg.lstsq(design / sizes, values * weights**0.5, None)[0] / sizes
+    return slopes
+
+
+def _biases_of_means(evidence: Evidence, predicted: _Predicted) -> tuple[Floats, float]:
+    """rc fits the mean at the predicted covariates, where it should average that mean over what
+    they may be. One step of Fisher scoring turns the difference into each coefficient's bias. Then
+    comes that of the average row's linear predictor."""
+    family, n = evidence.fit.family, evidence.panel.n_rows
+    rows = np.random.default_rng(0).random(n) < _ROWS / n
+    design, eta, variance, missed = (each[rows] for each in predicted)
+    counts = family.variance(eta) + 1e-300
+    gaps, weights = (
+        blurring(family, eta, variance, missed) / counts,
+        evidence.weights[rows] * counts,
+    )
+    return _regression(design, gaps, weights), float(np.average(gaps, weights=weights))
+
+
+def _biases_of_hazards(risk: Risk, predicted: _Predicted) -> tuple[Floats, float]:
+    """Those whose true values are riskier than predicted leave first. With v the variance of a
+    row's linear predictor and H its hazard so far, the log hazard of those who remain is off by
+    about v / 2 - log(1 + v H). Its regression on the Schoenfeld residuals is the bias."""
+    design, eta, variance, missed = predicted
+    hazards, ends = np.exp(eta), risk.events
+    gaps = (missed + variance / 2 - np.log1p(variance * risk.expected_events(hazards)))[ends]
+    weights = (risk.row_weights * hazards)[:, None]
+    sums = risk.sets.at_risk(np.hstack([weights, weights * design]))[risk.event_sets]
+    residuals = design[ends] - sums[:, 1:] / sums[:, :1]
+    return _regression(residuals, gaps - gaps.mean(), risk.row_weights[ends]), 0.0
+
+
+def check_approximation(evidence: Evidence) -> Iterator[str]:
+    fit, risk, predicted = evidence.fit, evidence.panel.risk, _predicted(evidence)
+    biases, level = (
+        _biases_of_hazards(risk, predicted) if risk else _biases_of_means(evidence, predicted)
+    )
 
     # An error-prone term's bias counts as a share of it. An exact one's counts as a share of the
     # odds or rate over two of its SDs, which span a 0/1 column; an intercept's, of the mean one.
     prone_terms = fit.model.order >= evidence.panel.n_exact
-    spans = 2 * np.append(evidence.columns.exact[rows].std(axis=0), np.ones(evidence.panel.n_prone))
-    spans, level = spans[fit.model.order], (weights**2 @ gaps) / (weights**2 @ root**2)
+    spans = 2 * np.append(evidence.columns.exact.std(axis=0), np.ones(evidence.panel.n_prone))
+    spans, biases = spans[fit.model.order], biases[fit.model.order]
     shares = np.where(
         prone_terms, biases / fit.params, np.where(spans < 1e-9, level, biases * spans)
     )

@@ -197,10 +197,17 @@ class Evidence:
             readings = readings - np.column_stack([mean_shifts(each.T) for each in readings.T])
         eta: Floats = np.einsum("ij,j->i", mean_reading(readings), slopes)
         eta += self.explained
-        return eta + self.panel.offset if len(self.panel.offset) else eta
+        if len(self.panel.offset):
+            eta += self.panel.offset
+        if self.panel.risk:  # which has no intercept
+            eta -= self.panel.risk.row_centres @ np.concatenate(self.fit.split_params())
+            eta += self.fit.family.level(self.panel) - eta.mean()
+        return eta
 
     def pearson(self, eta: Floats) -> Floats:
-        """The residual there."""
+        """The residual there; for a time to an event, the martingale's."""
+        if risk := self.panel.risk:
+            return risk.events - risk.expected_events(self.fit.family.mean(eta))
         spread: Floats = np.sqrt(self.fit.family.variance(eta) + 1e-300)
         return (self.columns.response - self.fit.family.mean(eta)) / spread
 

@@ -17,7 +17,7 @@ _SKEW_NOISE = 3**0.5  # a normal variable's correlation with its square varies t
 def doubts_of_features(fit: Fit, readings: Readings) -> Iterator[Doubt]:
     panel, plan, k = fit.panel, fit.plan, len(readings.columns)
     uneven = panel.n_rows != panel.n_subjects * int(np.diff(panel.starts).max())
-    leaves = uneven and not panel.dropout
+    leaves = uneven and not (panel.dropout or panel.risk)
     pools = (
         plan.uses_lone_rows
         and k > 1

@@ -46,7 +46,7 @@ def check_skewness(evidence: Evidence) -> Iterator[str]:
         if covariate.matters(float(np.mean(covariate.slopes**2)) * rise / 24):
             yield (
                 f"The errors of {covariate.name!r} grow with its level, with a coefficient of "
-                f"variation of {cv:.2f}, and so are skewed. For a binary or count outcome that "
+                f"variation of {cv:.2f}, and so are skewed. Beyond a linear model that "
                 "leaves the slope too small, often by 5 to 20%. Take the readings' logs or square "
                 "roots."
             )
