@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ._api.compare import Comparison
     from ._api.sensitivity import Sensitivity
 
-__all__ = ["forest", "profile", "region", "replicates", "sensitivity", "weights"]
+__all__ = ["forest", "profile", "region", "replicates", "sensitivity", "survival", "weights"]
 
 # Told apart in greyscale print as well as by colour.
 _LINES = ("-", "--", "-.", ":")
@@ -83,18 +83,19 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     return ax
 
 
-def _label_ratios(ax: Axes) -> None:
+def _label_ratios(ax: Axes, side: str = "x") -> None:
     """A log scale, with plain numbers where matplotlib would write powers of ten."""
     from matplotlib import ticker
 
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
+    ax.set(**{f"{side}scale": "log"})
+    axis = ax.xaxis if side == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
     steps = (1, 2, 5) if high < 1000 * low else (1,)
-    ax.xaxis.set_major_locator(
+    axis.set_major_locator(
         ticker.MaxNLocator(6) if high < 5 * low else ticker.LogLocator(subs=steps)
     )
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def sensitivity(table: Sensitivity, term: str | None = None, ax: Axes | None = None) -> Axes:
@@ -104,12 +105,43 @@ def sensitivity(table: Sensitivity, term: str | None = None, ax: Axes | None = N
     default = table.covariate if table.covariate in names else table.terms[0]
     name = names[position(default if term is None else term, names)]
     rows, ax = frame[frame["term"] == name].sort_values(table.assumption), _axes(ax)
-    level = 100 * (1 - next(iter(table.summaries.values())).alpha)
-    ax.plot(rows[table.assumption], rows["estimate"], "o-", markersize=4, label="estimate")
-    limits = rows["conf_low"], rows["conf_high"]
+    first = next(iter(table.summaries.values()))
+    level, shown = 100 * (1 - first.alpha), as_ratios if first.exponentiated else np.asarray
+    quantity = first.family.ratio_name() if first.exponentiated else "estimate"
+    ax.plot(rows[table.assumption], shown(rows["estimate"]), "o-", markersize=4, label=quantity)
+    limits = shown(rows["conf_low"]), shown(rows["conf_high"])
     ax.fill_between(rows[table.assumption], *limits, alpha=0.2, label=f"{level:g}% interval")
     assumed = table.assumption.replace("_", " ")
     ax.set(xlabel=f"assumed {assumed} of {_plain(table.covariate)}", ylabel=_plain(name))
+    if first.exponentiated:
+        _label_ratios(ax, "y")
+    ax.legend(frameon=False)
+    return ax
+
+
+def survival(
+    result: Result, data: Any, ax: Axes | None = None, *, limits: bool = True, **keywords: Any
+) -> Axes:
+    """A Cox model's curve for each new row, named by its index, with pointwise `limits`.
+
+    The other keywords are those of `Result.survival`.
+    """
+    table, risk = result.survival(data, **keywords), fit_of(result).panel.risk
+    assert risk is not None
+    ax, start = _axes(ax), risk.follow_up.start
+    origin = keywords.get("after") or (0 if start is None else start.min())
+    # Rows may share a name, and each curve's times rise.
+    opens = (table["row"] != table["row"].shift()) | (table["time"].diff() <= 0)
+    for m, (_, curve) in enumerate(table.groupby(opens.cumsum())):
+        times = np.append(min(origin, curve["time"].iloc[0]), curve["time"])
+        estimate, low, high = (
+            np.append(1, curve[x]) for x in ("survival", "conf_low", "conf_high")
+        )
+        label, line = _plain(str(curve["row"].iloc[0])), _LINES[m % len(_LINES)]
+        (drawn,) = ax.step(times, estimate, line, where="post", label=label)
+        if limits:
+            ax.fill_between(times, low, high, step="post", alpha=0.2, color=drawn.get_color(), lw=0)
+    ax.set(xlabel=_plain(risk.follow_up.names[-1]), ylabel="survival")
     ax.legend(frameon=False)
     return ax
 
@@ -124,15 +156,17 @@ def forest(
 ) -> Axes:
     """Each method's estimate and interval for `terms`, by default the error-prone ones.
 
-    `exponentiate` draws odds or rate ratios on a log scale; by default, as a comparison shows them.
+    `exponentiate` draws ratios on a log scale; by default, as the tables show them.
     """
-    exponentiate = getattr(results, "exponentiate", False) if exponentiate is None else exponentiate
     alpha = getattr(results, "alpha", 0.05) if alpha is None else alpha
     if isinstance(results, Result):
         results = {results.options.method: results}
     fits = results if isinstance(results, Mapping) else results.results
     if not fits:
         raise ElrepError("There are no results to draw.")
+    if exponentiate is None:
+        usual = all(fit_of(each).family.shows_ratios for each in fits.values())
+        exponentiate = getattr(results, "exponentiate", usual)
     first = fit_of(next(iter(fits.values()))).panel
     terms = first.prone_names if terms is None else terms
     terms = [terms] if isinstance(terms, str) else list(terms)

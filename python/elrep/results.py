@@ -184,7 +184,7 @@ class Result:
         return Region(self._fit, coefficients, alpha, kind)
 
     def predict(
-        self, data: Any, error_prone: Any = None, *, offset: Any = None, which: str = "mean"
+        self, data: Any, error_prone: Any = None, *, offset: Any = None, which: str | None = None
     ) -> Any:
         """The mean response of new rows; NaN for those with a missing value.
 
@@ -192,22 +192,54 @@ class Result:
         readings, which a corrected method first shrinks to the expected true value. After
         `fit_arrays` it is the (rows, p) design, or the exact columns with the true values,
         `error_prone` (rows, r), beside them, and any `offset` is given here; after `fit` it is
-        taken from the table. `which="linear"` gives the linear predictor.
+        taken from the table. `which="linear"` gives the linear predictor, which is all that a Cox
+        model has: its log hazard ratio against covariates of 0.
         """
+        timed = self._fit.panel.risk is not None
+        which = ("linear" if timed else "mean") if which is None else which
         check_choice("which", which, ("mean", "linear"))
-        values, index = self._fit.linear_predictor(data, error_prone, offset)
+        if timed and which == "mean":
+            raise ElrepError("A Cox model has no mean response. Use survival(), or which='linear'.")
+        matrix, offsets, index = self._fit.new_rows(data, error_prone, offset)
+        values: Floats = matrix @ self._fit.params + offsets
         values = self._fit.family.mean(values) if which == "mean" else values
         return self._label(values, index, name=self._fit.panel.names.response)
 
+    @working_on("survival curves")
+    def survival(
+        self,
+        data: Any,
+        error_prone: Any = None,
+        *,
+        times: Any = None,
+        after: float | None = None,
+        alpha: float = 0.05,
+        offset: Any = None,
+        baseline_strata: Any = None,
+    ) -> pd.DataFrame:
+        """A Cox model's survival curve for each new row, with pointwise limits, as a tidy table.
+
+        The rows are given as to `predict`, with their strata; after `fit_arrays` those are
+        `baseline_strata`. A curve has its stratum's event times, or else `times`, and is NaN beyond
+        the follow-up. With `after`, it is that of someone who is still free of the event then.
+        """
+        from ._report.survival import survival_table
+
+        rows = data, error_prone, offset
+        return survival_table(self._fit, rows, baseline_strata, times, after, alpha)
+
     @working_on("summary")
-    def summary(self, alpha: float = 0.05, *, exponentiate: bool = False) -> Summary:
-        """The table to read, print, export or store. `exponentiate` shows odds or rate ratios."""
+    def summary(self, alpha: float = 0.05, *, exponentiate: bool | None = None) -> Summary:
+        """The table to read, print, export or store. `exponentiate` shows odds, rate or hazard
+        ratios, as a Cox model does by default."""
         from ._report.collect import summarize
 
-        summary = summarize(self._fit, alpha)
-        return summary.exponentiate() if exponentiate else summary
+        summary, usual = summarize(self._fit, alpha), self._fit.family.shows_ratios
+        return (
+            summary.exponentiate() if (usual if exponentiate is None else exponentiate) else summary
+        )
 
-    def to_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+    def to_frame(self, alpha: float = 0.05, *, exponentiate: bool | None = None) -> pd.DataFrame:
         """A tidy table with a row for each coefficient."""
         return self.summary(alpha, exponentiate=exponentiate).to_frame()
 

@@ -10,10 +10,10 @@ from .._progress import counted, working_on
 from .._report.layout import aligned, outcome, ratio_texts, study, usage
 from .._report.render import Grid, Page, Tabulated
 from .._settings.checks import check_choice
-from .._settings.options import Inputs, Options, among, reject_unknown
+from .._settings.options import Inputs, among, reject_unknown
 from ..errors import ElrepError
 from ..results import Result
-from .reading import read_model
+from .reading import options_for, read_model
 
 PAPER_METHODS = ("naive_gee", "naive_el", "lin", "el")
 Key = TypeVar("Key")
@@ -28,14 +28,14 @@ class Comparison(Tabulated):
         results: dict[str, Result],
         failures: dict[str, str],
         alpha: float,
-        exponentiate: bool = False,
+        exponentiate: bool | None = None,
     ) -> None:
         self.results, self.failures, self.alpha = results, failures, alpha
-        self.exponentiate = exponentiate
         self._summaries = {
             method: result.summary(alpha, exponentiate=exponentiate)
             for method, result in results.items()
         }
+        self.exponentiate = any(summary.exponentiated for summary in self._summaries.values())
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with a row for each method and coefficient."""
@@ -87,14 +87,14 @@ def compare(
     *,
     methods: Sequence[str] = PAPER_METHODS,
     alpha: float = 0.05,
-    exponentiate: bool = False,
+    exponentiate: bool | None = None,
     **options: Any,
 ) -> Comparison:
     """Fit one model by several methods. The other arguments are those of `elrep.fit`.
 
     `adjusted` and the bootstrap apply to the EL methods only, and "rc" pools its error variance
     where the others use their "own". A method that fails is reported in the table's notes, unless
-    all do. `exponentiate` shows odds or rate ratios.
+    all do. `exponentiate` shows odds, rate or hazard ratios, as a Cox model does by default.
     """
     methods = [methods] if isinstance(methods, str) else list(methods)
     if "method" in options or not methods:
@@ -103,7 +103,7 @@ def compare(
     plans = {}
     for method in methods:
         check_choice("method", method, METHODS)
-        plans[method] = nearest_plan(among(Options, options), method)
+        plans[method] = nearest_plan(options_for(formula, options), method)
     model = formula, data, replicates, subject, time
     panel, design = read_model(*model, among(Inputs, options), [*plans.values()])
 

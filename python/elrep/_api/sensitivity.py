@@ -15,14 +15,14 @@ from .._model.preliminaries.dropout import weigh_rows
 from .._model.preliminaries.error_covariance import error_covariance
 from .._model.spread import reading_variance
 from .._progress import working_on
-from .._report.layout import aligned, outcome, p_text
+from .._report.layout import aligned, outcome, p_text, ratio_texts, usage
 from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary
-from .._settings.options import Inputs, Options, among, reject_unknown
+from .._settings.options import Inputs, among, reject_unknown
 from ..errors import ElrepError, collected_warnings, suggestion, warn
 from ..results import Result
 from .compare import try_each
-from .reading import read_model
+from .reading import options_for, read_model
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,17 +46,19 @@ class Sensitivity(Tabulated):
         for j, reference in enumerate(first.coefficients):
             for value, summary in self.summaries.items() if reference.term in self.terms else ():
                 row = summary.coefficients[j]
-                numbers = aligned(
-                    [row.estimate, row.conf_low, row.conf_high], reference.std_error, 3
-                )
+                if first.exponentiated:
+                    numbers = ratio_texts(row.ratios(), reference.std_error, 3)
+                else:
+                    values = [row.estimate, row.conf_low, row.conf_high]
+                    numbers = aligned(values, reference.std_error, 3)
                 rows.append([row.term, f"{value:g}", *numbers, p_text(row.p_value)])
         level, assumed = f"{100 * (1 - first.alpha):g}%", self.assumption.replace("_", " ")
-        grid = Grid(["", assumed, "estimate", f"{level} lower", f"{level} upper", "p-value"], rows)
+        quantity = first.family.ratio_name() if first.exponentiated else "estimate"
+        grid = Grid(["", assumed, quantity, f"{level} lower", f"{level} upper", "p-value"], rows)
         notes = [f"At {value:g}: {why}" for value, why in self.failures.items()]
         notes += dict.fromkeys(note for each in self.summaries.values() for note in each.notes)
-        return Page(
-            f"Sensitivity to the {assumed} of {self.covariate}", outcome(first), [grid], notes
-        )
+        facts = outcome(first) + (usage(first) if first.follow_up else [])
+        return Page(f"Sensitivity to the {assumed} of {self.covariate}", facts, [grid], notes)
 
 
 @working_on("sensitivity")
@@ -68,18 +70,20 @@ def sensitivity(
     time: str | None = None,
     *,
     alpha: float = 0.05,
+    exponentiate: bool | None = None,
     **options: Any,
 ) -> Sensitivity:
     """Refit over a range of an assumption. The arguments are those of `elrep.fit`, but one
     covariate has a list: `shared_error={"sbp": [0, 10, 20]}` or `reliability={"sbp": [0.8, 0.6]}`.
 
     Where that covariate is read twice, a reliability is turned into the shared error that it
-    implies: a reading's unreliable variance, less what the repeats show.
+    implies: a reading's unreliable variance, less what the repeats show. `exponentiate` is as in
+    `Result.summary`.
     """
     assumption, covariate, values = _range(options)
     if replicates and covariate not in replicates:
         raise ElrepError(f"{covariate!r} is not in replicates. {suggestion(covariate, replicates)}")
-    reject_unknown(options, "alpha")
+    reject_unknown(options, "alpha", "exponentiate")
     others = {name: x for name, x in options[assumption].items() if name != covariate}
     options = options | {assumption: others or None}
     columns = (replicates or {}).get(covariate, "")
@@ -89,7 +93,7 @@ def sensitivity(
 
     def plan_at(value: float) -> Plan:
         own = {varied: {**(options.get(varied) or {}), covariate: value}}
-        return plan_of(among(Options, options | own))
+        return plan_of(options_for(formula, options | own))
 
     def summary_at(value: float) -> Summary:
         shared = (1 - value) * total - seen
@@ -101,7 +105,7 @@ def sensitivity(
             result = Result(panel, plan_at(shared if implies_shared else value), design)
         for message in said:  # once for all values, though its figures may differ
             heard.setdefault(re.sub(r"[^A-Za-z]", "", message), message)
-        return result.summary(alpha)
+        return result.summary(alpha, exponentiate=exponentiate)
 
     model = formula, data, replicates, subject, time
     neutral = plan_at(1 if varied == "reliability" else 0)  # any valid value makes the same panel

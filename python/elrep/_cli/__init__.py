@@ -63,7 +63,12 @@ def _run(argv: Sequence[str] | None, of_the_file: list[str]) -> list[str]:
         return _fit(arguments, of_the_file)
     if arguments.command == "show":
         stored = elrep.read_json(arguments.file)
-        stored = stored.exponentiate() if arguments.exponentiate else stored
+        if arguments.exponentiate is not None:
+            stored = (
+                stored.exponentiate()
+                if arguments.exponentiate
+                else replace(stored, exponentiated=False)
+            )
         return write(stored, output_format(arguments), arguments.output)
     if arguments.command == "example":
         _example(arguments.save)

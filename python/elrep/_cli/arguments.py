@@ -121,7 +121,11 @@ def parser() -> argparse.ArgumentParser:
     show = commands.add_parser("show", help="print or convert a result stored as JSON")
     show.add_argument("file", type=Path)
     for command in (fit, show):
-        command.add_argument("--exponentiate", action="store_true", help="show odds or rate ratios")
+        command.add_argument(
+            "--exponentiate",
+            action=argparse.BooleanOptionalAction,
+            help="show odds, rate or hazard ratios (default: for a Cox model)",
+        )
         command.add_argument("-o", "--output", type=Path, help="write the result to this file")
         command.add_argument(
             "--format",

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,13 @@ from .._model.preliminaries.error_covariance import ErrorCovariance
 from .._model.true_values import TrueValues
 from .._settings.checks import check_alpha, check_choice
 from .._solver.interval_ends import FOUND
-from .._types import Floats
+from .._types import Floats, Ints
 from ..errors import ConvergenceError, ElrepError, warn
+from .curves import Baselines
 from .distributions import Distribution
 from .engine import Inference, Tested
 from .hypotheses import independent_rows
+from .proportionality import Drift, drift
 from .records import Interval, IntervalEnd, TestResult
 
 UNDERCUT_TEST = (
@@ -104,7 +106,7 @@ class Fit:
         """Whether the replicates' shifts may change with what a covariate interacts with."""
         method, panel = self.plan.method, self.panel
         apart = method.corrects and not (method.predicts or self.plan.pools_rows(panel))
-        return apart and panel.n_shifters > 1 and panel.n_replicates > 1
+        return apart and panel.n_shifters > 1 and panel.n_replicates > 1 and not panel.risk
 
     @property
     def params(self) -> Floats:
@@ -141,12 +143,26 @@ class Fit:
         matrix: Floats = value / spread / spread[:, None]
         return matrix
 
-    def linear_predictor(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Any]:
-        """Of new rows, and their index. A naive model is one of the readings as they are."""
+    def new_rows(self, data: Any, error_prone: Any, offset: Any) -> tuple[Floats, Floats, Any]:
+        """Their matrix, offsets and index. A naive model is one of the readings as they are."""
         corrects = self.plan.method.corrects
         expected = (lambda *rows: self._true_values.expected(*rows)) if corrects else None
-        matrix, offsets, index = self.model.new_rows(data, error_prone, offset, expected)
-        return matrix @ self.params + offsets, index
+        return self.model.new_rows(data, error_prone, offset, expected)
+
+    def cumulative_hazards(
+        self, matrix: Floats, offsets: Floats, strata: Ints, after: float
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each new row: its stratum's event times, its hazards, and their logs' errors."""
+        assert self.panel.risk is not None
+        curve_of = cache(Baselines(self._estimate, self.plan, after).of)
+        rows = (matrix - self.panel.risk.centres[strata][:, self.model.order]) @ self.to_user
+        for row, offset, curve in zip(rows, offsets, map(curve_of, strata.tolist()), strict=True):
+            yield curve.times, *curve.at(row, offset, self._estimate.beta)
+
+    def drift(self) -> Drift | None:
+        """Of the coefficients of a Cox model, over the follow-up."""
+        found = drift(self._estimate)
+        return found and Drift(self.to_user @ found.change, self._in_user_units(found.covariance))
 
     @cached_property
     def _true_values(self) -> TrueValues:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._data.risk_sets import Risk
 from .._inference.fit import Fit
 from .._inference.records import Interval
 from .._version import __version__
 from .notes import notes
-from .record import Coefficient, SurveyRecord
+from .record import Coefficient, FollowUpRecord, SurveyRecord
 from .summary import Summary
 
 
@@ -44,7 +45,21 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         offset=panel.names.offset,
         survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata) if survey else None,
         calibrated_covariance=fit.calibrated_covariance.tolist() if small_sample else None,
+        follow_up=_follow_up(panel.risk) if panel.risk else None,
         **fit.records,
+    )
+
+
+def _follow_up(risk: Risk) -> FollowUpRecord:
+    times, strata = risk.follow_up, risk.follow_up.strata
+    return FollowUpRecord(
+        times=list(times.names),
+        censored=list(times.censored),
+        events=int(np.count_nonzero(risk.events)),
+        person_time=float(np.sum(times.stop if times.start is None else times.stop - times.start)),
+        strata=list(strata.names) if strata else [],
+        n_strata=len(risk.centres),
+        rows_never_at_risk=int(np.count_nonzero(risk.sets.first == risk.sets.last)),
     )
 
 

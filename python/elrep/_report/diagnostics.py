@@ -1,7 +1,7 @@
 """Whether the method suits the data: the replicates, the moments, the subjects, the correlation."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .overidentification import ADVICE, moment_tests
 from .reliability import replicate_table
 from .render import Displayed, Grid, Page
 from .studies import substudy_table
+from .survival import proportionality
 
 _LOW_RELIABILITY = 0.3
 _HIGH_INFLUENCE = 1.0  # standard errors
@@ -47,6 +48,9 @@ class Diagnostics(Displayed):
         substudy: The means in rows with repeated readings and in rows with one, if there are both.
         dropout: The logistic model for coming back after a visit, if the fit has one.
         dropout_weights: The range of its weights at each visit.
+        proportionality: For a Cox model, how much each coefficient changes from the first event to
+            the last, were that linear in the share of events so far.
+        proportionality_test: That none changes. None where the data cannot show it.
     """
 
     replicates: pd.DataFrame
@@ -61,6 +65,8 @@ class Diagnostics(Displayed):
     substudy: pd.DataFrame
     dropout: pd.DataFrame
     dropout_weights: pd.DataFrame
+    proportionality: pd.DataFrame = field(default_factory=pd.DataFrame)
+    proportionality_test: TestResult | None = None
 
     def _page(self) -> Page:
         tables = [
@@ -69,6 +75,7 @@ class Diagnostics(Displayed):
             (self.substudy, "Means in rows with repeated readings, and with one", 1),
             (self.dropout, "Log odds of coming back after a visit", 1),
             (self.dropout_weights, "Weights against dropout", 1),
+            (self.proportionality, "Change in the log hazard ratio, first event to last", 1),
         ]
         grids = [_grid(*each) for each in tables if len(each[0])]
         faults = self.moments[self.moments["at_fault"]]
@@ -80,6 +87,8 @@ class Diagnostics(Displayed):
             table = self.correlations[["estimate", "parameters", "bic_above_best"]]
             grids.append(_grid(table, "Working correlations"))
         facts = [("Moments", repr(self.overid))]
+        if self.proportionality_test:
+            facts.append(("Proportional hazards", repr(self.proportionality_test)))
         return Page("Diagnostics", facts, grids, [*self.warnings, *self.advice])
 
 
@@ -133,6 +142,8 @@ def diagnose(fit: Fit) -> Diagnostics:
             "readings were repeated because of the first one's value, or the error's variance "
             "depends on these, the correction is biased."
         )
+    drifts, drift_test, on_drifts = proportionality(fit)
+    found += on_drifts
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
     if advice and (fit.panel.has_wild_reading or fit.panel.has_heavy_weights):
         advice = ["A wild reading or weight can put any moment at fault. Mend it, and fit again."]
@@ -143,9 +154,9 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"corr={correlations['corr'].iloc[0]!r} describes the residuals better, and may give "
             "shorter intervals. The present choice is still valid."
         )
-    tables = {name: pd.DataFrame(columns=header.split()) for name, header in _EMPTY.items()}
+    tables: dict[str, Any] = {x: pd.DataFrame(columns=_EMPTY[x].split()) for x in _EMPTY}
     tables |= {name: pd.DataFrame(table) for name, table in fit.tables.items()}
-    tables |= {"substudy": substudy}
+    tables |= {"substudy": substudy, "proportionality": drifts, "proportionality_test": drift_test}
     return Diagnostics(
         replicates, overid, moments, influence, dfbetas, correlations, found, advice, **tables
     )
@@ -172,7 +183,7 @@ def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _correlations(evidence: Evidence) -> pd.DataFrame:
     """All structures are judged on the fit's own residuals, so their criteria are comparable."""
     fit, residual, rows = evidence.fit, evidence.pearson(evidence.predictor), {}
-    for name in DECLARED["corr"].choices:
+    for name in () if fit.panel.risk else DECLARED["corr"].choices:
         with suppress(ElrepError):  # it needs times, or fewer of them
             other, bic = fit.judge_correlation(name, residual)
             rows[other.name] = (other.name, other.describe(), other.n_parameters, bic)

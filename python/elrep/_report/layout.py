@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from .._model.catalogue import METHODS
+from ..errors import listing
 from .record import Record
 from .render import Grid, Page
 
@@ -11,6 +12,7 @@ _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstr
 _SOURCES = {"known": "given", "reliability": "from the reliability given"}  # or else estimated
 _SHARERS = {"visit": "a visit's readings", "subject": "all of a subject's readings"}
 _LONG_RATIO = 1e6
+_ROUND_TIME = 1000  # from which on person-time has four digits without decimals
 
 
 def aligned(values: Sequence[float], error: float, digits: int = 4) -> list[str]:
@@ -31,6 +33,7 @@ def usage(summary: Record) -> list[tuple[str, str]]:
     if summary.rows_incomplete:
         used += f" ({summary.rows_incomplete:,} with only some readings)"
     facts = [("Used", used)]
+    facts += _follow_up(summary)
     if summary.rows_dropped:
         reasons = ", ".join(f"{why}: {count:,}" for why, count in summary.rows_dropped.items())
         rows = sum(summary.rows_dropped.values())
@@ -40,10 +43,26 @@ def usage(summary: Record) -> list[tuple[str, str]]:
     return facts
 
 
+def _follow_up(summary: Record) -> list[tuple[str, str]]:
+    if not (record := summary.follow_up):
+        return []
+    time = f"{record.person_time:,.{0 if record.person_time >= _ROUND_TIME else 2}f}"
+    text = f"{record.events:,} events in a person-time of {time} ({' to '.join(record.times)})"
+    if record.rows_never_at_risk:
+        text += f"; {record.rows_never_at_risk:,} row(s) are not at risk at any event"
+    return [("Follow-up", text)]
+
+
 def outcome(summary: Record) -> list[tuple[str, str]]:
     """The model, and what a reader needs to interpret its coefficients."""
     facts = [("Model", summary.formula or f"{summary.response}, from arrays")]
     facts += summary.family.facts(summary.response, summary.event)
+    if record := summary.follow_up:
+        others = f"; {listing(record.censored)} censored" if record.censored else ""
+        ties = summary.options["ties"].capitalize()
+        facts.append(("Event", f"{summary.response} = {summary.event}{others}; {ties}'s ties"))
+        if record.strata:
+            facts.append(("Strata", f"{record.n_strata:,}, by {', '.join(record.strata)}"))
     if summary.offset:
         facts.append(("Offset", summary.offset))
     return facts
@@ -125,7 +144,7 @@ def summary_page(summary: Record) -> Page:
         *_errors(summary),
         *usage(summary),
         *study(summary),
-        ("Correlation", summary.correlation),
+        *([] if summary.follow_up else [("Correlation", summary.correlation)]),
         (
             "Inference",
             f"{'adjusted ' * options['adjusted']}{kind}, {_CALIBRATIONS[options['calibration']]} "

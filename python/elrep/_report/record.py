@@ -45,6 +45,19 @@ class SurveyRecord:
     n_strata: int
 
 
+@dataclass(frozen=True)
+class FollowUpRecord:
+    """The counts are of the rows used, without their weights."""
+
+    times: list[str]  # the names of any start, and of the stop
+    censored: list[str]  # the response's values other than the event
+    events: int
+    person_time: float
+    strata: list[str]
+    n_strata: int
+    rows_never_at_risk: int  # at any event's time, so that they add nothing to the equations
+
+
 @dataclass(frozen=True, repr=False)
 class Record:
     elrep_version: str
@@ -71,11 +84,12 @@ class Record:
     format_version: int = FORMAT_VERSION
     event: str | None = None
     offset: str | None = None
-    exponentiated: bool = False  # whether it is shown with odds or rate ratios
+    exponentiated: bool = False  # whether it is shown with odds, rate or hazard ratios
     error_model: ErrorModel | None = None
     dropout: DropoutRecord | None = None
     survey: SurveyRecord | None = None
     calibrated_covariance: list[list[float]] | None = None  # with the small-sample calibration
+    follow_up: FollowUpRecord | None = None
 
     @property
     def family(self) -> Family:

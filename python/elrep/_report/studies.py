@@ -29,7 +29,8 @@ def substudy_table(fit: Fit, columns: Columns) -> pd.DataFrame:
         weights = panel.sampling_by_row if len(panel.sampling_weights) else 1.0
         inside, outside = weights * repeated, weights * ~repeated
         first = columns.readings[np.arange(len(present)), present.argmax(axis=1)]
-        names = [panel.names.response, *panel.names.columns]
+        response = panel.names.response + " less expected" * bool(panel.risk)
+        names = [response, *panel.names.columns]
         for name, values in zip(names, [columns.response, *columns.exact.T, *first.T], strict=True):
             if np.ptp(values) > (noise := ROUNDING * np.abs(values).max()):
                 means = np.array([np.average(values, weights=each) for each in (inside, outside)])

@@ -18,6 +18,7 @@ from .record import (
     Coefficient,
     DropoutRecord,
     ErrorModel,
+    FollowUpRecord,
     Record,
     SurveyRecord,
 )
@@ -27,7 +28,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "elrep-result"
-_PARTS = {"error_model": ErrorModel, "dropout": DropoutRecord, "survey": SurveyRecord}
+_RATIOS, _RATIO_COLUMNS = "hazard_ratios", ["ratio", "ratio_low", "ratio_high"]
+_PARTS = {
+    "error_model": ErrorModel,
+    "dropout": DropoutRecord,
+    "survey": SurveyRecord,
+    "follow_up": FollowUpRecord,
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +45,7 @@ class Summary(Record, Tabulated):
         return summary_page(self)
 
     def exponentiate(self) -> Summary:
-        """The same, shown with odds or rate ratios. The stored numbers stay on the log scale."""
+        """The same, shown with ratios. The stored coefficients stay on the log scale."""
         self.family.ratio_name()  # refuses a linear model
         return replace(self, exponentiated=True)
 
@@ -49,7 +56,7 @@ class Summary(Record, Tabulated):
         frame = pd.DataFrame([asdict(coefficient) for coefficient in self.coefficients])
         if self.exponentiated:
             ratios = [row.ratios() for row in self.coefficients]
-            frame[["ratio", "ratio_low", "ratio_high"]] = ratios
+            frame[_RATIO_COLUMNS] = ratios
         return frame
 
     def to_json(self, path: Any = None) -> str:
@@ -57,6 +64,11 @@ class Summary(Record, Tabulated):
         end = FIRST_LACKING.get(self.format_version)  # an older one is written as it was read
         fields = dict(takewhile(lambda item: item[0] != end, asdict(self).items()))
         record = {"format": FORMAT, "format_version": self.format_version, **fields}
+        if self.follow_up:  # for other programs: `read_json` has them from the coefficients
+            record[_RATIOS] = [
+                dict(zip(("term", *_RATIO_COLUMNS), (row.term, *row.ratios()), strict=True))
+                for row in self.coefficients
+            ]
         text = json.dumps(_encode(record), indent=1, allow_nan=False) + "\n"
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
@@ -89,6 +101,7 @@ def read_json(source: Any) -> Summary:
         record = json.loads(source if is_text else Path(source).read_bytes())
         version = record["format_version"] if record.pop("format") == FORMAT else None
         if version in range(1, FORMAT_VERSION + 1):
+            record.pop(_RATIOS, None)
             for key, part in _PARTS.items():
                 record[key] = record.get(key) and part(**record[key])
             record["overid"] = TestResult(**_decode(record["overid"], ("name", "reference")))

@@ -1,0 +1,111 @@
+"""The tables of a time to an event: survival curves, and the check of proportional hazards."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.convert import as_floats
+from .._data.risk_sets import Risk
+from .._inference.distributions import Reference
+from .._inference.fit import Fit
+from .._inference.records import TestResult
+from .._settings.checks import check_alpha
+from .._types import AnyArray, Floats, Ints
+from ..errors import ElrepError, listing
+
+_DRIFT_COLUMNS = ["term", "change", "std_error", "p_value"]
+_LEVEL = 0.05  # of the test of all terms together
+
+
+def survival_table(
+    fit: Fit, rows: tuple[Any, Any, Any], strata: Any, times: Any, after: float | None, alpha: float
+) -> pd.DataFrame:
+    """`rows` are the arguments of `predict`. The limits are symmetric in the log of the cumulative
+    hazard, and so stay between 0 and 1."""
+    if not (risk := fit.panel.risk):
+        raise ElrepError(
+            "Survival curves need a Cox model. Write the response as Surv(time, event)."
+        )
+    check_alpha(alpha)
+    matrix, offsets, index = fit.new_rows(*rows)
+    if (lacking := np.isnan(matrix).any(axis=1) | np.isnan(offsets)).any() or not len(matrix):
+        raise ElrepError(f"Each curve needs all its covariates, which {lacking.sum()} row(s) lack.")
+    stratum = _places(risk, fit.model.new_strata(rows[0], strata)) if len(risk.strata) else 0
+    offsets, places = (np.broadcast_to(x, len(matrix)) for x in (offsets, stratum))
+    origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
+    asked = None if times is None else _times(times, "times", origin)
+    z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
+    for label, own, (steps, hazard, error) in zip(
+        range(len(matrix)) if index is None else index,
+        places,
+        fit.cumulative_hazards(matrix, offsets, places, origin),
+        strict=True,
+    ):
+        at = steps if asked is None else asked
+        at_risk, last = risk.followed(own, at)
+        place, beyond = steps.searchsorted(at + risk.follow_up.tolerance, "right"), at > last
+        hazard, error = (np.where(beyond, np.nan, np.append(0, x)[place]) for x in (hazard, error))
+        estimate, low, high = np.exp(-hazard * np.exp(np.outer([0, z, -z], error)))
+        columns = {"time": at, "at_risk": at_risk, "survival": estimate}
+        columns |= {"conf_low": low, "conf_high": high, "cumulative_hazard": hazard}
+        tables.append(pd.DataFrame({"row": [label] * len(at), **columns}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _times(given: Any, name: str, least: float) -> Floats:
+    times = np.ravel(as_floats(given, name))
+    if not (len(times) and np.isfinite(times).all() and times.min() >= max(least, 0)):
+        raise ElrepError(f"{name} must hold times from {max(least, 0):g} on, not {given!r}.")
+    return times
+
+
+def _places(risk: Risk, labels: AnyArray) -> Ints:
+    strata = risk.follow_up.strata
+    assert strata is not None
+    known = {tuple(each): place for place, each in enumerate(strata.labels.tolist())}
+    wanted = [*map(tuple, labels.tolist())]
+    if unseen := [", ".join(map(str, each)) for each in wanted if each not in known]:
+        raise ElrepError(
+            f"The fit had no rows in the stratum {unseen[0]!r} of {listing(strata.names)}. Give "
+            "each curve one of the strata that were fitted."
+        )
+    return np.array([known[each] for each in wanted])
+
+
+def _reference(fit: Fit, df: int) -> Reference:
+    """Of a Wald statistic: chi-squared, or with clusters Hotelling's on the design's freedom."""
+    survey = fit.panel.survey
+    if not (survey and survey.clustered):
+        return Reference(df)
+    freedom = survey.freedom - df + 1
+    return Reference(df, survey.freedom / freedom, freedom)
+
+
+def proportionality(fit: Fit) -> tuple[pd.DataFrame, TestResult | None, list[str]]:
+    """Each coefficient's drift; the test of all together; and any warning."""
+    if not fit.panel.risk or not (found := fit.drift()):
+        return pd.DataFrame(columns=_DRIFT_COLUMNS), None, []
+    errors, p, survey = np.sqrt(found.covariance.diagonal()), len(fit.names), fit.panel.survey
+    z = found.change / errors
+    pvalues = [_reference(fit, 1).pvalue(each) for each in z * z]
+    table = pd.DataFrame(
+        zip(fit.names, found.change, errors, pvalues, strict=True), columns=_DRIFT_COLUMNS
+    )
+    test, least = None, p * min(pvalues)
+    if not survey or p <= survey.freedom:
+        correlations, reference = found.covariance / errors / errors[:, None], _reference(fit, p)
+        statistic = float(z @ np.linalg.pinv(correlations, hermitian=True) @ z)
+        least = reference.pvalue(statistic)
+        test = TestResult("Test of all terms", statistic, p, least, reference.describe())
+    worst = int(np.abs(z).argmax())
+    warning = (
+        f"The hazards are not proportional: the hazard ratio of {fit.names[worst]!r} "
+        f"{'rises' if z[worst] > 0 else 'falls'} with time, so its estimate is an average over "
+        "the follow-up. Put a category in strata(); or split the follow-up into intervals, and let "
+        "the term interact with the period."
+    )
+    return table, test, [warning] if least < _LEVEL else []
