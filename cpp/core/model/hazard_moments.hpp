@@ -15,8 +15,9 @@
 //     A exp(-(Z - mean of Z at the event)'d / 2) - C exp((Z - centre)'d / 2),    d = beta - point,
 //
 // over its rows, where Z are the regressors and A - C is Lin and Wei's score residual. In the
-// ordinary equation they are A - C exp((Z - centre)'d). At the point, the total and its derivative
-// are the true ones.
+// ordinary equation they are A - C exp((Z - centre)'d). At the point, the total is the true one. So
+// is its derivative, but for terms of second order in the share of a risk set that is tied, or with
+// `pools_rows` that is the event's own row.
 #pragma once
 
 #include "core/data/risk_sets.hpp"

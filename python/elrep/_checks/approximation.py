@@ -112,10 +112,10 @@ def _biases_of_means(evidence: Evidence, predicted: _Predicted) -> tuple[Floats,
 def _biases_of_hazards(risk: Risk, predicted: _Predicted) -> tuple[Floats, float]:
     """Those whose true values are riskier than predicted leave first. With v the variance of a
     row's linear predictor and H its hazard so far, the log hazard of those who remain is off by
-    about v / 2 - log(1 + v H). Its regression on the Schoenfeld residuals is the bias."""
+    about v / 2 - v H. Its regression on the Schoenfeld residuals is the bias."""
     design, eta, variance, missed = predicted
     hazards, ends = np.exp(eta), risk.events
-    gaps = (missed + variance / 2 - np.log1p(variance * risk.expected_events(hazards)))[ends]
+    gaps = (missed + variance / 2 - variance * risk.expected_events(hazards))[ends]
     weights = (risk.row_weights * hazards)[:, None]
     sums = risk.sets.at_risk(np.hstack([weights, weights * design]))[risk.event_sets]
     residuals = design[ends] - sums[:, 1:] / sums[:, :1]
