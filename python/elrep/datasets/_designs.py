@@ -45,7 +45,7 @@ def _deal(n: int, clusters: int | None, strata: int | None) -> tuple[Ints | None
     return (None if clusters is None else units), (None if strata is None else units % strata)
 
 
-def _share(noise: Floats, cluster: Ints, share: float, rng: np.random.Generator) -> Floats:
+def share_noise(noise: Floats, cluster: Ints, share: float, rng: np.random.Generator) -> Floats:
     """Give each cluster this share of unit-variance noise, whose axes are subjects and visits."""
     own = rng.standard_normal((cluster.max() + 1, 1, *noise.shape[2:]))
     mixed: Floats = (1 - share) ** 0.5 * noise + share**0.5 * own[cluster]
@@ -146,7 +146,7 @@ def simulate(
     if covariate_rho:
         true = _correlate(true.reshape(n, visits, r), "ar1", covariate_rho, rng).reshape(rows, r)
     if cluster is not None:
-        true = _share(true.reshape(n, visits, r), cluster, cluster_rho, rng).reshape(rows, r)
+        true = share_noise(true.reshape(n, visits, r), cluster, cluster_rho, rng).reshape(rows, r)
     exact = np.ones((rows, 1 + n_exact))
     exact[:, 1:] = _DISTRIBUTIONS[covariates](rng, (rows, n_exact))
     readings = np.empty((rows, len(errors), r))
@@ -179,7 +179,7 @@ def simulate(
         coefficients.append(interaction)
     noise = _correlate(rng.standard_normal((n, visits)), corr, rho, rng)
     if cluster is not None:
-        noise = _share(noise, cluster, cluster_rho, rng)
+        noise = share_noise(noise, cluster, cluster_rho, rng)
     truth = np.array(exact_coefficients + coefficients, dtype=float)
     offset = np.log(rng.uniform(0.5, 1.5, rows)) if exposure else None
     eta = np.hstack([exact, true]) @ truth + (0 if offset is None else offset)

@@ -26,7 +26,7 @@ class Sample:
     `names` and `truth` list the exact columns, then the error-prone ones.
     """
 
-    y: Floats
+    y: Floats  # for a time to an event, the times and then the event
     exact: Floats
     readings: Floats  # rows x replicates x error-prone covariates
     subject: Ints
@@ -41,6 +41,7 @@ class Sample:
     sampling_weights: Floats | None = None
     strata: Ints | None = None
     cluster: Ints | None = None
+    baseline_hazard: float | None = None  # the true one of a cohort, which is constant
 
     def array_arguments(self, **options: Any) -> dict[str, Any]:
         """Those of `fit_arrays` for the generating model, with `options` over them."""
@@ -65,9 +66,17 @@ class Sample:
         return {"family": self.family, **columns, **leaving}
 
     @property
+    def _outcome(self) -> dict[str, Floats]:
+        """The columns of y, by name."""
+        columns = self.y.reshape(len(self.y), -1).T
+        return dict(zip(["start", "stop", self.response][-len(columns) :], columns, strict=True))
+
+    @property
     def formula(self) -> str:
         """The generating model, for `elrep.fit` on `to_frame()`."""
         terms = [name for name in self.names if name != "Intercept"]
+        if self.y.ndim > 1:
+            return f"Surv({', '.join(self._outcome)}) ~ {' + '.join(terms)}"
         return f"{self.response} ~ {'' if 'Intercept' in self.names else '0 + '}{' + '.join(terms)}"
 
     @property
@@ -85,7 +94,7 @@ class Sample:
         """One row for each subject and visit, with the columns `id` and `visit`."""
         import pandas as pd
 
-        columns = {"id": self.subject, "visit": self.time, self.response: self.y}
+        columns = {"id": self.subject, "visit": self.time, **self._outcome}
         for name, values in zip(self.names, self.exact.T, strict=False):
             if name != "Intercept" and ":" not in name:
                 columns[name] = values
