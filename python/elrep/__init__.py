@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._api.reshape import (
         fill_baseline as fill_baseline,
         readings_to_columns as readings_to_columns,
+        visits_to_intervals as visits_to_intervals,
         visits_to_rows as visits_to_rows,
     )
     from ._api.sensitivity import Sensitivity as Sensitivity, sensitivity as sensitivity
@@ -45,7 +46,12 @@ _BY_HOME = {
     "_api.fit": ["fit"],
     "_api.fit_arrays": ["fit_arrays"],
     "_api.read_table": ["read_table"],
-    "_api.reshape": ["fill_baseline", "readings_to_columns", "visits_to_rows"],
+    "_api.reshape": [
+        "fill_baseline",
+        "readings_to_columns",
+        "visits_to_intervals",
+        "visits_to_rows",
+    ],
     "_api.sensitivity": ["Sensitivity", "sensitivity"],
     "_inference.records": ["Interval", "IntervalEnd", "TestResult"],
     "_inference.regions": ["Region"],

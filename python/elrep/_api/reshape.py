@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._tables.column_types import Table
+from .._model.catalogue import FAMILIES
+from .._tables.column_types import Table, covariate
+from .._tables.columns.model_matrix import read_response
 from .._tables.file_notes import carry_notes
-from .._tables.reshaping import layouts
+from .._tables.formula.row_values import without_missing
+from .._tables.reshaping import intervals, layouts
 from .._tables.reshaping.near_misses import warn_of_near_misses
 from .._tables.reshaping.visit_names import USUAL_PATTERNS, visit_columns
-from ..errors import ElrepError
+from .._types import Floats
+from ..errors import ElrepError, listing, warn
+
+_ONE_END = (
+    "but a subject has one end of follow-up. Give its time, status and origin once, or alike on "
+    "every row."
+)
 
 
 def readings_to_columns(
@@ -86,6 +97,63 @@ def fill_baseline(data: Any, columns: str | Sequence[str], subject: str) -> pd.D
     for name in listed:
         table[name] = layouts.filled(given[name], given[subject])
     return table
+
+
+def visits_to_intervals(
+    data: Any,
+    subject: str,
+    time: str,
+    end: str,
+    status: str,
+    *,
+    follow_up: Any = None,
+    event: Any = None,
+    origin: str | None = None,
+) -> pd.DataFrame:
+    """From a row for each visit to the intervals that `Surv(start, stop, status)` takes.
+
+    A visit's values hold from its time until the next visit, or until the end of follow-up. The
+    table gains `start` and `stop`, and its `status` becomes 1 for the interval that ends in an
+    event and 0 for the others. Visits at or after the end are left out, with a warning. For the
+    readings of the visit before to hold over one that has none, drop that visit first.
+
+    Args:
+        data: A pandas, polars or Arrow table.
+        subject: The column of subject ids.
+        time: The column of visit times: numbers, or dates, which become days.
+        end: The column of the time of the event or of censoring, on the same scale.
+        status: The column that says which of those it was, coded as for `Surv`.
+        follow_up: A table with a row for each subject, whose columns are added. Without one, `end`
+            and `status` are in `data`, on any or all of a subject's rows.
+        event: The value of `status` that is the event, if that holds labels.
+        origin: The column of each subject's time 0, such as birth. By default numbers stay as they
+            are, and dates count from the subject's first visit.
+    """
+    columns, once = _columns(data, [subject, time]), [end, status, *filter(None, [origin])]
+    if len({subject, time, *once}) < 2 + len(once):
+        raise ElrepError("subject, time, end, status and origin must be different columns.")
+    if follow_up is not None:
+        added = intervals.by_subject(columns[subject], _columns(follow_up, [subject, end, status]))
+        if both := [name for name in added if name in columns]:
+            raise ElrepError(f"Both tables have {listing(both)}. Keep each column in one of them.")
+        columns |= added
+    for name in once:
+        given = Table(pd.DataFrame(columns, copy=False)).column(name, "to reshape by")
+        columns[name] = pd.Series(layouts.filled(given, columns[subject], _ONE_END), name=name)
+    clocks = [time, end, *once[2:]]
+    table, events = intervals.between_visits(
+        columns, subject, clocks, _events(columns[status], event)
+    )
+    table[status] = events
+    return carry_notes(data, table)
+
+
+def _events(status: pd.Series[Any], event: Any) -> Floats:
+    values = without_missing(pd.Series(covariate(status, as_category=False)))
+    read = read_response(str(status.name), values.data, FAMILIES["cox"], event)
+    for warning in read.warnings:
+        warn(warning)
+    return np.asarray(replace(values, data=read.values).spread().data)
 
 
 def _as_list(names: str | Sequence[str], argument: str) -> list[str]:

@@ -29,6 +29,8 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
             data, replicates = read_data(arguments, further_columns(arguments))
         finally:
             of_the_file += dict.fromkeys(said)
+    if arguments.visits_to_intervals:  # which has made the event 1
+        options["event"] = None
     result = elrep.fit(
         arguments.formula, data, replicates, arguments.subject, arguments.time, **options
     )

@@ -86,6 +86,13 @@ def _add_reshaping(fit: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="covariates given on one of a subject's rows, to be copied to the others",
     )
+    group.add_argument(
+        "--visits-to-intervals",
+        nargs=2,
+        metavar=("END", "STATUS"),
+        help="for Surv(start, stop, STATUS): each visit at --time starts an interval, which lasts "
+        "until the next one or the subject's END of follow-up",
+    )
 
 
 def parser() -> argparse.ArgumentParser:

@@ -9,6 +9,7 @@ import pandas as pd
 from .._api import reshape
 from .._api.command_line import (
     EVERY_COLUMN,
+    INTERVAL_ENDS,
     USUAL_PATTERNS,
     advice_on_names,
     carry_notes,
@@ -42,9 +43,13 @@ def read_data(
         data = needs.stack_visits(data)
     if arguments.fill_baseline:
         data = reshape.fill_baseline(data, arguments.fill_baseline, arguments.subject)
+    replicates = needs.replicates
     if arguments.readings_to_columns is not None:
-        return needs.spread_readings(data)
-    return data, needs.replicates
+        data, replicates = needs.spread_readings(data)
+    if arguments.visits_to_intervals:
+        roles = arguments.subject, arguments.time, *arguments.visits_to_intervals
+        data = reshape.visits_to_intervals(data, *roles, event=arguments.event)
+    return data, replicates
 
 
 def _labels(arguments: argparse.Namespace) -> dict[str, list[str]]:
@@ -110,12 +115,19 @@ class _Needs:
         self.patterns = (arguments.visits_to_rows or USUAL_PATTERNS) if self._wide else ()
         if (self._long or self._wide or arguments.fill_baseline) and not arguments.subject:
             raise ElrepError("Reshaping a file needs its column of ids. Name it with --subject.")
+        if (ends := arguments.visits_to_intervals or ()) and not (
+            arguments.subject and arguments.time
+        ):
+            raise ElrepError(
+                "--visits-to-intervals needs --subject and --time. Name those columns."
+            )
         if arguments.visits and not self._wide:
             raise ElrepError("--visits goes with --visits-to-rows. Give both, or neither.")
         self._pieces = _listed_replicates(arguments.replicates, may_be_bare=self._long)
         self.replicates: Replicates = {}  # known once the header has been seen
-        self._variables = variables_of(arguments.formula)
-        flagged = [arguments.time, arguments.subject, arguments.readings_to_columns]
+        made = INTERVAL_ENDS if ends else ()
+        self._variables = [name for name in variables_of(arguments.formula) if name not in made]
+        flagged = [arguments.time, arguments.subject, arguments.readings_to_columns, *ends]
         self._others = [
             *(name for name in self._variables if name not in self._pieces),
             *filter(None, flagged),

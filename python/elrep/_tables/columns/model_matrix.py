@@ -93,14 +93,14 @@ def _check_columns(matrix: Floats, names: list[str]) -> None:
 def _response(terms: Terms, frame: ModelFrame, outcome: Outcome, event: Any) -> Response:
     name = terms.response.expression
     if not terms.times:
-        return _read(name, frame.values[name], outcome, event)
+        return read_response(name, frame.values[name], outcome, event)
     # Whether 1 is an event, or censored beside 2, may show only in the rows left out.
     every, _ = frame.evaluator.run(frame.programs[name])
-    read = _read(name, every.data, outcome, event)
+    read = read_response(name, every.data, outcome, event)
     return read._replace(values=replace(every, data=read.values).on(frame.selection.kept))
 
 
-def _read(name: str, values: Any, outcome: Outcome, event: Any) -> Response:
+def read_response(name: str, values: Any, outcome: Outcome, event: Any) -> Response:
     if not is_categorical(values):
         return outcome.read(one_column("response", name, values), None, event, name)
     labelled = pd.Categorical(as_categories(values).data)

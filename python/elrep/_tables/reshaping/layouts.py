@@ -20,6 +20,7 @@ Columns = Mapping[Any, "pd.Series[Any]"]
 
 _NOWHERE = -1  # pandas' code for a missing value
 _MANY_VISITS = 50  # among which one of its kind stands out
+_NOT_BASELINE = "so it is not a baseline value. Correct it, or do not fill this column."
 
 
 def codes_of(column: pd.Series[Any]) -> Ints:
@@ -33,7 +34,7 @@ def codes_of(column: pd.Series[Any]) -> Ints:
     return np.asarray(codes, dtype=np.int64)
 
 
-def _take(column: pd.Series[Any], rows: Ints) -> pd.Series[Any]:
+def take(column: pd.Series[Any], rows: Ints) -> pd.Series[Any]:
     return pd.Series(column.array.take(rows, allow_fill=True))
 
 
@@ -49,11 +50,11 @@ def _source_rows(column: pd.Series[Any], groups: Ints) -> tuple[Ints, Flags]:
     return sources, differs
 
 
-def _where(keys: Columns, row: Any) -> str:
+def where(keys: Columns, row: Any) -> str:
     return ", ".join(f"{name} {listing([key.iloc[row]])}" for name, key in keys.items())
 
 
-def filled(column: pd.Series[Any], ids: pd.Series[Any]) -> Any:
+def filled(column: pd.Series[Any], ids: pd.Series[Any], otherwise: str = _NOT_BASELINE) -> Any:
     """Each subject's one value, on all of that subject's rows."""
     subjects = codes_of(ids)
     sources, differs = _source_rows(column, subjects)
@@ -61,11 +62,10 @@ def filled(column: pd.Series[Any], ids: pd.Series[Any]) -> Any:
         row = differs.argmax()
         raise ElrepError(
             f"{column.name!r} is both {listing([column.iloc[sources[subjects[row]]]])} and "
-            f"{listing([column.iloc[row]])} for {_where({ids.name: ids}, row)}, so it is not a "
-            "baseline value. Correct it, or do not fill this column."
+            f"{listing([column.iloc[row]])} for {where({ids.name: ids}, row)}, {otherwise}"
         )
     rows = np.where(subjects == _NOWHERE, np.arange(len(ids)), sources[subjects])
-    return _take(column, rows).array
+    return take(column, rows).array
 
 
 def _label_text(label: Any) -> str:
@@ -94,7 +94,7 @@ def _reading_places(labels: pd.Series[Any], read: Flags) -> tuple[Ints, list[str
     return places[codes], ordered
 
 
-def _placed_rows(keys: Columns) -> Flags:
+def placed_rows(keys: Columns) -> Flags:
     placed = np.logical_and.reduce([codes_of(key) != _NOWHERE for key in keys.values()])
     if not placed.any():
         raise ElrepError(f"No row has a value of {listing(keys)}. Check those columns.")
@@ -117,7 +117,7 @@ def side_by_side(
     columns: Columns, values: Sequence[str], key_names: Sequence[str], reading: str | None
 ) -> pd.DataFrame:
     """From a row for each reading. The columns in `key_names` tell the visits apart."""
-    placed = _placed_rows({name: columns[name] for name in key_names})
+    placed = placed_rows({name: columns[name] for name in key_names})
     columns = {name: column[placed] for name, column in columns.items()}
     keys = {name: columns[name] for name in key_names}
     visits = _visit_numbers(keys)
@@ -130,11 +130,11 @@ def side_by_side(
         sources, differs = _source_rows(column, visits)
         if differs.any():
             raise ElrepError(
-                f"{name!r} differs between the rows of {_where(keys, differs.argmax())}, so that "
+                f"{name!r} differs between the rows of {where(keys, differs.argmax())}, so that "
                 f"visit has no one value.{remedy} Correct the column, drop it, or list it among "
                 "the values that are read several times."
             )
-        table[name] = _take(column, sources)
+        table[name] = take(column, sources)
 
     read = np.logical_or.reduce([codes_of(columns[name]) != _NOWHERE for name in values])
     if reading is None:
@@ -153,13 +153,13 @@ def side_by_side(
     rows[places[given], visits[given]] = given
     if len(lost := given[rows[places[given], visits[given]] != given]):
         raise ElrepError(
-            f"{_where(keys, lost[0])} has two rows for reading {labels[places[lost[0]]]!r}."
+            f"{where(keys, lost[0])} has two rows for reading {labels[places[lost[0]]]!r}."
             f"{remedy} Keep one of them, or number them apart."
         )
     _warn_of_rare_readings(rows, labels, keys)
     for name in values:
         for label, sources in zip(labels, rows, strict=True):
-            _add(table, reading_name(name, label), _take(columns[name], sources))
+            _add(table, reading_name(name, label), take(columns[name], sources))
     return pd.DataFrame(table, copy=False)
 
 
@@ -168,7 +168,7 @@ def _warn_of_rare_readings(rows: Ints, labels: list[str], keys: Columns) -> None
     counts = (rows != _NOWHERE).sum(axis=1)
     for place in np.flatnonzero(counts == 1) if counts.max() >= _MANY_VISITS else ():
         warn(
-            f"Only {_where(keys, rows[place].max())} has a reading {labels[place]!r}, which "
+            f"Only {where(keys, rows[place].max())} has a reading {labels[place]!r}, which "
             "becomes a replicate of its own. Correct or drop that row if it is a slip."
         )
 
@@ -192,7 +192,7 @@ def stacked(
     ids = codes_of(columns[subject])
     if (repeated := pd.Series(ids).duplicated().to_numpy() & (ids != _NOWHERE)).any():
         raise ElrepError(
-            f"{_where({subject: columns[subject]}, repeated.argmax())} has two rows, in a table "
+            f"{where({subject: columns[subject]}, repeated.argmax())} has two rows, in a table "
             "that should have one for each subject. Keep one of them."
         )
     visits = {each.order: each.visit for each in by_visit.values()}
@@ -201,7 +201,7 @@ def stacked(
     turns = np.tile(np.arange(len(orders)), len(ids))
 
     table = {
-        name: _take(column, owners)
+        name: take(column, owners)
         for name, column in columns.items()
         if name not in by_visit or name in keep
     }
@@ -221,5 +221,5 @@ def stacked(
         whole = joined([columns[original] for original in originals.values()], name)
         starts = {order: j * len(ids) for j, order in enumerate(originals)}
         first_rows = np.array([starts.get(order, _NOWHERE) for order in orders])[turns]
-        _add(table, name, _take(whole, np.where(first_rows < 0, _NOWHERE, first_rows + owners)))
+        _add(table, name, take(whole, np.where(first_rows < 0, _NOWHERE, first_rows + owners)))
     return pd.DataFrame(table, copy=False)
