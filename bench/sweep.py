@@ -42,12 +42,15 @@ def numbered(number: int, seed: int = 0) -> Design:
 
 def _approximation(design: Design, study: Simulated) -> Any:
     """The bias that rc is allowed. It ignores the linear predictor's variance given the readings,
-    v, which adds v / 2 to a log rate and shrinks log odds by about v / 6 of themselves."""
+    v, which adds v / 2 to a log rate and shrinks log odds by about v / 6 of themselves. A log
+    hazard ratio shrinks by v times the cumulative hazard at an event, which is about 0.3 here."""
     if design.method != "rc" or design.family == "gaussian":
         return 0
     truth, error = study.truth, ERROR_SD**2 + SHARED_VARIANCE
     slopes = [truth.filter(regex=f"^{name}").abs().sum() for name in study.replicates]
     variance = np.square(slopes).sum() * error / (1 + error)
+    if design.family == "cox":
+        return variance * 0.3 * truth.abs()
     if design.family == "binomial":
         return variance / 6 * truth.abs()
     return variance / 2 * truth.index.isin(["Intercept", design.interaction])

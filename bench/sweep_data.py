@@ -15,13 +15,14 @@ from sweep_designs import Design
 
 EXACT_TRUTH = {"Intercept": -0.3, "x": 0.25, "t": 0.2, "g": -0.2}
 # A wrong correction shows in proportion to the slope, so each is as strong as its family bears.
-SLOPES = {"gaussian": 1.2, "binomial": 0.7, "poisson": 0.4}
+SLOPES = {"gaussian": 1.2, "binomial": 0.7, "poisson": 0.4, "cox": 0.6}
 ERROR_SD = 0.6  # a reliability of 0.74
 NEGLIGIBLE_SD = 0.01  # for the naive methods, which are right only without error
 SHARED_VARIANCE = 0.1
 SHIFT = 0.4  # of the first replicate
 CLUSTERS, STRATA = 200, 10  # enough clusters for their variance to be known to a tenth
-_AS_THEY_ARE = "family method corr center contrasts calibration adjusted missing threads shared_by"
+_AS_THEY_ARE = """family method corr center contrasts calibration adjusted missing threads shared_by
+    ties"""
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,13 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
     if design.visits > 1:
         terms["t"] = columns["t"] = columns["visit"] / (design.visits - 1)
     replicates = {}
+    stratum = rng.integers(3, size=site.shape) - 1 if design.baseline_strata else 0
     for name in ("u", "v")[: 1 + bool(design.second)]:
-        true = 0.3 * columns["x"] + 0.91**0.5 * normal(0.8)
+        true = (
+            0.3 * columns["x"]
+            + 0.4 * stratum
+            + (0.91 - 0.107 * design.baseline_strata) ** 0.5 * normal(0.8)
+        )
         if design.skewed:  # a gamma distribution with variance 1 and skewness 1
             true = stats.gamma.isf(special.ndtr(-true), 4) / 2 - 2
         readings = _readings(design, true, rng)
@@ -91,7 +97,16 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
     if design.offset:
         columns["years"], options["offset"] = rng.uniform(0.5, 1.5, shape), "np.log(years)"
         eta = eta + np.log(columns["years"])
-    columns["y"] = _response(design.family, eta, normal(0.6))
+    response = "y"
+    if design.family == "cox":  # whose baseline hazards hold the intercept and the trend
+        columns |= _follow_up(eta - 0.7 + 0.5 * stratum, normal(0.6), columns["visit"])
+        truth = truth.drop(["Intercept", "t"], errors="ignore")
+        response = "Surv(start, stop, y)" if design.visits > 1 else "Surv(stop, y)"
+    else:
+        columns["y"] = _response(design.family, eta, normal(0.6))
+    written = [name for name in truth.index if name != "Intercept"]
+    if design.baseline_strata:
+        columns["stratum"], written = stratum, [*written, "strata(stratum)"]
     if design.subpopulation:  # the model does not hold outside it
         columns["inside"], options["subpopulation"] = rng.random(site.shape) < 0.8, "inside"
         columns["y"] = np.where(columns["inside"], columns["y"], 1.0)
@@ -115,7 +130,7 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
     data = pd.DataFrame({name: np.broadcast_to(x, shape)[seen] for name, x in columns.items()})
     if design.event:  # which is not the default one
         data["y"], options["event"] = data["y"].map({1: "ill", 0: "well"}), "ill"
-    return Simulated(f"y ~ {' + '.join(truth.index[1:])}", data, replicates, options, truth)
+    return Simulated(f"{response} ~ {' + '.join(written)}", data, replicates, options, truth)
 
 
 def _readings(design: Design, true: Any, rng: np.random.Generator) -> Any:
@@ -156,6 +171,12 @@ def _response(family: str, eta: Any, noise: Any) -> Any:
         counts += beyond
         chance = chance * mean / counts.max()
     return counts
+
+
+def _follow_up(eta: Any, noise: Any, visit: Any) -> dict[str, Any]:
+    """From each visit to the first event after it, or else to the next visit. The hazard rises."""
+    wait = np.sqrt(-special.log_ndtr(noise) / np.exp(eta))
+    return {"start": visit, "stop": visit + wait.clip(1e-6, 1), "y": 1.0 * (wait < 1)}
 
 
 def _leave_unread(

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-FAMILIES = ("gaussian", "binomial", "poisson")
+FAMILIES = ("gaussian", "binomial", "poisson")  # of a mean; "cox" is the other
 CORRECTED = ("el", "lin", "weighted", "rc")
 METHODS = (*CORRECTED, "naive_gee", "naive_el")
 CORRELATIONS = ("independence", "exchangeable", "ar1", "unstructured")
@@ -33,13 +33,15 @@ class Design:
     missing: str = "available"
     threads: int | None = None
     shared_by: str = "visit"
+    ties: str = "efron"
 
     visits: int = 3
     interaction: str | None = None  # of u with "g" or "t"
     second: str | None = None  # another such covariate, v: read "like u", or "once"
     skewed: bool = False  # the true covariates
     offset: bool = False
-    event: bool = False  # whether a binary response is held as labels
+    event: bool = False  # whether an event is held as a label
+    baseline_strata: bool = False  # of a Cox model, whose visits each start an interval
 
     replicates: int = 2
     # Who is read again: "all", "at random" by reading, a "substudy" of the subjects, or everybody
@@ -83,7 +85,7 @@ def draw(choose: Choose) -> Design:
 
     return sound(
         Design(
-            family=choose(FAMILIES),
+            family=choose((*FAMILIES, "cox")),
             method=choose(("el", *CORRECTED, *METHODS)),
             corr=choose(CORRELATIONS),
             center=not sometimes(),
@@ -113,6 +115,8 @@ def draw(choose: Choose) -> Design:
             cluster=sometimes(),
             subpopulation=sometimes(),
             shared_by=choose(("visit", "subject")),
+            ties=choose(("efron", "breslow")),
+            baseline_strata=sometimes(),
         )
     )
 
@@ -149,8 +153,11 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     (lambda d: d.replicates == 1, {"repeats": "all", "shifted": False, "unequal": False}),
     (lambda d: d.replicates == 1 and d.second, {"second": "like u"}),
     (lambda d: not d.dropout, {"dropout_cap": False}),
-    (lambda d: d.family != "binomial", {"event": False}),
+    (lambda d: d.family not in ("binomial", "cox"), {"event": False}),
+    (lambda d: d.family != "cox", {"ties": "efron", "baseline_strata": False}),
     # What is refused.
+    (lambda d: d.family == "cox", {"corr": "independence", "dropout": None, "dropout_cap": False}),
+    (lambda d: d.family == "cox" and d.calibration == "bootstrap", {"calibration": "chi2"}),
     (
         lambda d: d.repeats == "selected" and (d.method == "rc" or d.second == "once"),
         {"repeats": "at random"},
