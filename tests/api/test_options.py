@@ -14,7 +14,8 @@ DEFAULTS = {name: option.default for name, option in DECLARED.items()}
 
 
 @pytest.mark.parametrize(
-    ("function", "own"), [(elrep.fit, []), (elrep.fit_arrays, ["names", "interacts_with", "baseline_strata"])]
+    ("function", "own"),
+    [(elrep.fit, []), (elrep.fit_arrays, ["names", "interacts_with", "baseline_strata"])],
 )
 def test_the_signatures(function, own):
     listed = inspect.signature(function).parameters.values()
