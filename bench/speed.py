@@ -3,7 +3,8 @@
 "The job" is a fit plus all profile intervals, from arrays: case C4, exchangeable, center=False,
 calibration="chi2". Each ratio is of medians taken in turn in this one run, after the two sides'
 results have been checked equal. It needs the test extra, Rscript with gmm for one row, and
-for another the NHANES file in the folder that ELREP_STUDIES names.
+for another the NHANES file in the folder that ELREP_STUDIES names. The part "cox" needs R's
+survival, and lifelines.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from threadpoolctl import threadpool_limits
 import elrep
 import numpy_el
 import speed_of_calls
+import speed_of_cox
 import speed_of_width
 from elrep.datasets import Sample, paper_case, simulate, trial
 from tables import header, row
@@ -249,6 +251,7 @@ def main() -> None:
         "width": lambda: speed_of_width.width(figure("width.png")),
         "calls": speed_of_calls.calls,
         "families": speed_of_calls.families,
+        "cox": speed_of_cox.cox,
         "studies": speed_of_calls.studies,
         "scaling": lambda: scaling(figure("scaling.png")),
         "busy": speed_of_calls.beside_a_busy_core,

@@ -51,7 +51,7 @@ def start_corrected_hazards(
     """From the root of the replicates' summed terms, which itself starts from the naive one."""
     panel, pools = correlation.panel, plan.pools_rows(correlation.panel)
     errors, about_errors = correct_errors(panel, plan.options, plan.models_errors, by_visit=True)
-    _, naive = start_partial_likelihood(plan, correlation, [])
+    naive = start_partial_likelihood(plan, correlation, [])[1]
     shifts, weights = column_shifts(panel, plan.options.center), equal_weights(panel.n_replicates)
     if plan.method.weighs_replicates and not pools:
         weights = precision_weights(panel, slope_direction(panel, naive))
@@ -68,7 +68,6 @@ def start_corrected_hazards(
     beta = newton_root(equations.true_totals, naive, ROUGH_STEP)
     if plan.method.over_identified:
         equations.pool(pool_terms(panel, recipe, errors, apart=not pools))
-        equations.refresh(beta)
     return equations, beta
 
 
