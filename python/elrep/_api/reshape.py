@@ -132,18 +132,18 @@ def visits_to_intervals(
     columns, once = _columns(data, [subject, time]), [end, status, *filter(None, [origin])]
     if len({subject, time, *once}) < 2 + len(once):
         raise ElrepError("subject, time, end, status and origin must be different columns.")
+    columns = {name: x.reset_index(drop=True) for name, x in columns.items()}  # join by position
     if follow_up is not None:
         added = intervals.by_subject(columns[subject], _columns(follow_up, [subject, end, status]))
         if both := [name for name in added if name in columns]:
             raise ElrepError(f"Both tables have {listing(both)}. Keep each column in one of them.")
         columns |= added
+    joined = Table(columns)
     for name in once:
-        given = Table(pd.DataFrame(columns, copy=False)).column(name, "to reshape by")
+        given = joined.column(name, "to reshape by")
         columns[name] = pd.Series(layouts.filled(given, columns[subject], _ONE_END), name=name)
-    clocks = [time, end, *once[2:]]
-    table, events = intervals.between_visits(
-        columns, subject, clocks, _events(columns[status], event)
-    )
+    clocks, events = [time, end, *once[2:]], _events(columns[status], event)
+    table, events = intervals.between_visits(columns, subject, clocks, events)
     table[status] = events
     return carry_notes(data, table)
 
