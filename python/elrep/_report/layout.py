@@ -58,7 +58,7 @@ def outcome(summary: Record) -> list[tuple[str, str]]:
     facts = [("Model", summary.formula or f"{summary.response}, from arrays")]
     facts += summary.family.facts(summary.response, summary.event)
     if record := summary.follow_up:
-        others = f"; {listing(record.censored)} censored" if record.censored else ""
+        others = f"; {listing(record.censored)} censored" if len(record.censored) > 1 else ""
         ties = summary.options["ties"].capitalize()
         facts.append(("Event", f"{summary.response} = {summary.event}{others}; {ties}'s ties"))
         if record.strata:
