@@ -105,6 +105,19 @@ def test_each_interval_end_has_the_statistic_of_its_cutoff(method):
         np.testing.assert_allclose(statistics, interval.cutoff, rtol=1e-3)
 
 
+@pytest.mark.parametrize("slope", [0.25, 0.5])
+def test_a_far_test_of_zero_is_close_to_the_robust_score_test(slope):
+    """The risk sets are held at the estimate, where the score test has them at the hypothesis."""
+    sample = cohort(1000, slopes=[slope], n_exact=0)
+    (time, event), w = sample.y.T, sample.readings.mean(axis=(1, 2))
+    at_risk = time >= time[event == 1, None]
+    shares = at_risk / at_risk.sum(axis=1, keepdims=True)
+    scores = -(shares * (w - (shares @ w)[:, None])).sum(axis=0)
+    scores[event == 1] += w[event == 1] - shares @ w
+    statistic = sample.fit().test({"x1": 0}).statistic
+    assert statistic**0.5 == pytest.approx(scores.sum() / np.linalg.norm(scores), rel=0.2)
+
+
 def test_no_bias_where_calibration_has_one():
     sample = cohort(60_000, slopes=[1], covariates="exponential", errors=[("normal", 1)] * 2)
     el = sample.fit()
