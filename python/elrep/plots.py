@@ -141,7 +141,7 @@ def survival(
         (drawn,) = ax.step(times, estimate, line, where="post", label=label)
         if limits:
             ax.fill_between(times, low, high, step="post", alpha=0.2, color=drawn.get_color(), lw=0)
-    ax.set(xlabel=_plain(risk.follow_up.names[-1]), ylabel="survival")
+    ax.set(xlabel=_plain(risk.follow_up.names[0]) if start is None else "time", ylabel="survival")
     ax.legend(frameon=False)
     return ax
 
