@@ -136,22 +136,22 @@ void bind_row_moments(const py::module_& module) {
 void bind_hazard_moments(const py::module_& module) {
   py::class_<HazardMoments, Equations, std::shared_ptr<HazardMoments>>(module, "HazardMoments",
                                                                        py::module_local())
-      .def(py::init([](std::shared_ptr<Panel> panel, std::shared_ptr<RiskSets> sets,
-                       const py::object& recipe, const VectorView& offset,
-                       const VectorView& weights, const MatrixView& scales,
-                       const MatrixView& regressors, int threads) {
-        require(panel != nullptr && sets != nullptr, "a panel and its risk sets are needed");
-        auto copy = with_rows<HazardRecipe>(recipe);
-        copy.efron = field<bool>(recipe, "efron");
-        copy.frozen = field<Vector>(recipe, "frozen");
-        copy.centre = field<Vector>(recipe, "centre");
-        const ReleasedGil released;
-        const auto tiled = [&](const MatrixView& x) { return RowValues(*panel, x, threads); };
-        HazardInputs inputs{{tiled(as_column(offset)), tiled(scales), tiled(regressors)},
-                            tiled(as_column(weights))};
-        return std::make_shared<HazardMoments>(std::move(panel), std::move(sets), std::move(copy),
-                                               std::move(inputs));
-      }))
+      .def(
+          py::init([](std::shared_ptr<Panel> panel, std::shared_ptr<RiskSets> sets,
+                      const py::object& recipe, const VectorView& offset, const VectorView& weights,
+                      const MatrixView& scales, const MatrixView& regressors, int threads) {
+            require(panel != nullptr && sets != nullptr, "a panel and its risk sets are needed");
+            auto copy = with_rows<HazardRecipe>(recipe);
+            copy.efron = field<bool>(recipe, "efron");
+            copy.frozen = field<Vector>(recipe, "frozen");
+            copy.centre = field<Vector>(recipe, "centre");
+            const ReleasedGil released;
+            const auto tiled = [&](const MatrixView& x) { return RowValues(*panel, x, threads); };
+            HazardInputs inputs{{tiled(as_column(offset)), tiled(scales), tiled(regressors)},
+                                tiled(as_column(weights))};
+            return std::make_shared<HazardMoments>(std::move(panel), std::move(sets),
+                                                   std::move(copy), std::move(inputs));
+          }))
       .def("freeze", &HazardMoments::freeze, WithoutGil());
 }
 
