@@ -81,6 +81,8 @@ STUDIES = {
     "dropout, labels": (replace(LEAVING, method="weighted"), in_words),
     "dropout, late": (replace(LEAVING, method="lin"), nobody_leaves_at_first),
     "survey": (replace(SURVEY, corr="exchangeable"), as_it_is),
+    "hazards": (Design("cox", baseline_strata=True, interaction="g", shifted=True), as_it_is),
+    "hazards, substudy": (Design("cox", "rc", repeats="substudy"), as_it_is),
     "survey, dropout": (replace(SURVEY, dropout="y", subpopulation=True, method="lin"), as_it_is),
 }
 
@@ -114,6 +116,8 @@ def changes(study, rng):
     yield "a new subject", with_row(some(), id=-1)
     row = some(second)
     other = {"x": data["x"][row] + 0.5} | ({"y": data["y"][row] + 1} if linear else {})
+    if "start" in data:  # a subject's intervals may not overlap
+        other |= {"start": 99, "stop": 100}
     for when in ["Unscheduled"] if labelled else [data["visit"][row] + 0.001, 99]:
         yield f"a visit at {when}", with_row(row, visit=when, **other)
 

@@ -1,5 +1,6 @@
 """Changes to a study that must leave the fit as it was, drawn over all options."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,14 @@ import elrep
 from elrep.errors import collected_warnings
 from helpers import assert_same_fit
 from sweep_data import simulate
-from sweep_designs import draw, sound
+from sweep_designs import CORRECTED, draw, sound
 
 # A study is drawn from one seed, which there is no point in shrinking.
 SEEDED = settings(
     derandomize=True, deadline=None, database=None, max_examples=40, phases=[Phase.generate]
 )
 SETTLED = 2e-4  # standard errors; interval ends are found to 1e-4
+COPIES_TIE = {"ties": "breslow"}  # Efron's rule takes a copied event for a tie, as it does in R
 
 
 @st.composite
@@ -69,8 +71,8 @@ def test_weights_count_as_copies_in_what_is_estimated_beforehand(case):
 
 @SEEDED
 @given(
-    studies(method="naive_gee", center=False)
-    | studies(method="rc", center=False)
+    studies(method="naive_gee", center=False, **COPIES_TIE)
+    | studies(method="rc", center=False, **COPIES_TIE)
     | studies(method="lin", center=False, family="gaussian", repeats="all", second=None)
 )
 def test_weights_count_as_copies_exactly(case):
@@ -80,18 +82,23 @@ def test_weights_count_as_copies_exactly(case):
         design.corr == "independence" or not design.dropout
     )  # the core scales its sums by the unweighted visits
     assume(design.replicates > 1 or design.method != "lin")
+    # Each stratum's mean costs rc one row's worth of variance, and a copy is another row.
+    assume(not (design.baseline_strata and design.method == "rc"))
     assert_same_estimates(*weighted_and_copied(study))
 
 
 @SEEDED
-@given(studies())
+@given(studies(**COPIES_TIE))
 def test_doubling_every_subject_halves_the_variance(case):
     design, study = case
     assume(not (design.adjusted or design.cluster))
     once, twice = study.fit(), with_copies(study, 2).fit()
     assume(once.n_moments == twice.n_moments)  # "auto" may now keep the contrasts
     # The divisor of an error variance is n - 1, as is that of a stratum's.
-    assert_same_estimates(once, twice, 0.1 if design.center and not design.complete else SETTLED)
+    rough = design.center and not design.complete
+    # Corrected hazards pair a row with its copy, though not with itself: a term of order 1 / n.
+    paired = design.family == "cox" and design.method in CORRECTED
+    assert_same_estimates(once, twice, 0.1 if rough else 0.02 if paired else SETTLED)
     if design.method != "weighted":  # whose jackknife allows for each subject's leverage
         np.testing.assert_allclose(once.bse, twice.bse * 2**0.5, rtol=0.02)
 
@@ -154,7 +161,7 @@ def test_a_shift_between_replicates_changes_nothing(case):
 def test_the_units_and_origin_of_a_covariate(case):
     study = case[1]
     changed = study.assign(**{x: 120 + 15 * study.data[x] for x in readings_of(study, "u")})
-    changed = replace(changed, formula=study.formula.replace("u", "I((u - 120) / 15)"))
+    changed = replace(changed, formula=re.sub(r"\bu\b", "I((u - 120) / 15)", study.formula))
     variances = {
         option: given | {"u": given["u"] * 15**2}
         for option in ("error_variance", "shared_error")
