@@ -50,7 +50,8 @@ void check_intervals(const Intervals& intervals) {
 RiskSets::RiskSets(const Intervals& intervals)
     : first(intervals.stop.size()), last(first.size()), has_event_(first.size()) {
   check_intervals(intervals);
-  for (Index row = 0; row < rows(); ++row) has_event_[row] = intervals.event[row] != 0 ? 1 : 0;
+  std::transform(intervals.event.begin(), intervals.event.end(), has_event_.begin(),
+                 [](auto event) { return event != 0; });
   const std::vector<IntervalEnd> ends = sorted_ends(intervals);
   const auto count = static_cast<Index>(ends.size());
   const auto stratum_of = [&](Index at) {

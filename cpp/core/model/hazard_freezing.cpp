@@ -47,7 +47,8 @@ class HazardMoments::Freezer {
   // Later it holds the factors of an event's pairs with itself and with all, and the columns'
   // means; then, so far in the stratum, the hazard and its products with the moments' means.
   // A line of ties holds the same sums of the tied events; later, the hazards that they are spared.
-  enum Place : std::uint8_t { kScale, kRisk, kColumns, kWithItself = kScale, kWithAll = kRisk };
+  enum Place : std::uint8_t { kScale, kRisk, kColumns };
+  static constexpr Place kWithItself = kScale, kWithAll = kRisk;
   // Rows that enter late are taken off a running sum, whose rounding then remains.
   static constexpr double kLeastShare = 1e-11;
   using Terms = std::vector<HazardTerm>;

@@ -20,7 +20,7 @@ HazardMoments::HazardMoments(std::shared_ptr<const Panel> panel,
       first_event_row_(panel_->tiles() + 1, 0) {
   const Panel& data = *panel_;
   if (sets_->rows() != data.total_rows() ||
-      !(inputs_.regressors.empty() || inputs_.regressors.width() == data.n_prone)) {
+      (!inputs_.regressors.empty() && inputs_.regressors.width() != data.n_prone)) {
     throw std::invalid_argument("the risk sets or the regressors do not match the panel");
   }
   for (Index tile = 0; recipe_.corrected && tile < data.tiles(); ++tile) {
