@@ -18,9 +18,9 @@ from ... import _core
 from ..._data.covariates import mean_reading
 from ..._data.panel import Panel
 from ..._types import Floats
+from ..at_risk import StratumMeans, entry_columns
 from ..correlation import WorkingCorrelation
 from ..mixing import Mixing
-from .at_risk import StratumMeans, entry_columns
 from .base import Preliminary
 from .error_correction import column_maps
 from .error_covariance import ErrorCovariance

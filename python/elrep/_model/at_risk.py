@@ -3,9 +3,9 @@ and at one time: the stratum, and when the row was read."""
 
 import numpy as np
 
-from ... import _core
-from ..._data.risk_sets import Risk
-from ..._types import Floats
+from .. import _core
+from .._data.risk_sets import Risk
+from .._types import Floats
 
 
 def entry_columns(risk: Risk) -> Floats:
