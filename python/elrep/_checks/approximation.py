@@ -29,10 +29,10 @@ def check_true_variance(evidence: Evidence) -> Iterator[str]:
             products = squares * (values - evidence.mean(values))
             bias = abs(evidence.mean(products)) / whole * (1 - reliability) / reliability
             if evidence.z(products) > clear_z(len(multipliers)) and covariate.matters(bias):
+                along = most_related(evidence.named_columns(values), values)
                 yield (
-                    f"The spread of {covariate.name!r} changes with "
-                    f"{most_related(evidence.named_columns, values)}, but rc shrinks all rows "
-                    "alike. That can make an interaction where there is none. Use method='el'."
+                    f"The spread of {covariate.name!r} changes with {along}, but rc shrinks all "
+                    "rows alike. That can make an interaction where there is none. Use method='el'."
                 )
                 break
 

@@ -11,11 +11,12 @@ from statistics import NormalDist
 import numpy as np
 
 from .._data.covariates import Covariates, covariates_of_columns, mean_reading, mean_shifts
-from .._data.grouping import visit_numbers
+from .._data.grouping import NO_ORDER, visit_numbers
 from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
+from .._model.at_risk import StratumMeans, entry_columns, large_strata
 from .._model.spread import from_repeats
-from .._types import AnyArray, Flags, Floats
+from .._types import AnyArray, Flags, Floats, Ints
 
 _LEVEL = 0.001  # of each check, so that all together seldom warn of a sound study
 LEAST_BIAS = 0.03  # as a share of the effect: less would not change what a paper says
@@ -101,22 +102,29 @@ def _by_occasion(readings: Floats, labels: AnyArray) -> tuple[Floats, AnyArray]:
 
 
 class Regression:
-    """Weighted least squares on the `given` columns, in some of the rows."""
+    """Weighted least squares on the `given` columns and any strata, in some of the rows."""
 
-    def __init__(self, given: Floats, weights: Floats, rows: Flags | None) -> None:
+    def __init__(self, evidence: "Evidence", given: Floats, rows: Flags | None) -> None:
         self._kept = None if rows is None or rows.all() else rows
-        self._given = np.asfortranarray(
-            given if self._kept is None else given * self._kept[:, None]
-        )
+        weights = evidence.weights if self._kept is None else evidence.weights * self._kept
+        self._strata = StratumMeans(evidence.strata, weights) if len(evidence.strata) else None
+        self._given = np.asfortranarray(self._within(given))
         self._weighted = self._given.T * weights
         products = self._weighted @ self._given
         sizes = np.sqrt(products.diagonal()).clip(1e-150)[:, None]
         solver = np.linalg.pinv(products / sizes / sizes.T, _DEPENDENT, hermitian=True)
         self._solver = solver / sizes / sizes.T
 
+    def _only_kept(self, values: Floats) -> Floats:
+        return values if self._kept is None else np.where(self._kept, values.T, 0).T
+
+    def _within(self, values: Floats) -> Floats:
+        values = self._only_kept(values)
+        return self._only_kept(self._strata.rest(values)) if self._strata else values
+
     def rest(self, values: Floats) -> Floats:
         """What it leaves of a column, or of several; 0 in the other rows."""
-        values = values if self._kept is None else np.where(self._kept, values.T, 0).T
+        values = self._within(values)
         rest: Floats = values - self._given @ (self._solver @ (self._weighted @ values))
         return rest
 
@@ -139,13 +147,23 @@ class Evidence:
 
     @cached_property
     def exact(self) -> Floats:
-        """Well-conditioned columns that span the exact ones and the constant."""
-        return np.column_stack([np.ones(self.panel.n_rows), self.panel.columns().exact])
+        """Well-conditioned columns that span the exact ones, the constant and any entry times."""
+        entry = [entry_columns(self.panel.risk)] if self.panel.risk else []
+        return np.column_stack([np.ones(self.panel.n_rows), self.panel.columns().exact, *entry])
 
-    @property
-    def named_columns(self) -> list[tuple[str, Floats]]:
-        """The exact ones, with their names in quotes."""
-        return [*zip(map(repr, self.panel.names.columns), self.columns.exact.T, strict=False)]
+    @cached_property
+    def strata(self) -> Ints:
+        """Each row's among a Cox model's large ones, if it has any. All regressions have these."""
+        risk = self.panel.risk
+        return groups[risk.strata] if risk and (groups := large_strata(risk)).any() else NO_ORDER
+
+    def named_columns(self, values: Floats, rows: Flags | None = None) -> list[tuple[str, Floats]]:
+        """The exact ones, with their names in quotes; any entry; any strata's means of `values`."""
+        named = [*zip(map(repr, self.panel.names.columns), self.columns.exact.T, strict=False)]
+        named += [("the time of entry", x) for x in self.exact.T[self.panel.n_exact + 1 :]]
+        if len(self.strata):
+            named.append(("the stratum", values - self.rest(values, self.exact[:, :1], rows)))
+        return named
 
     @cached_property
     def visits(self) -> Floats:
@@ -222,7 +240,7 @@ class Evidence:
         return math.sqrt(self.mean((values - self.mean(values, rows)) ** 2, rows))
 
     def rest(self, values: Floats, given: Floats, rows: Flags | None = None) -> Floats:
-        return Regression(given, self.weights, rows).rest(values)
+        return Regression(self, given, rows).rest(values)
 
     def own(self, covariate: Replicated) -> Floats:
         """What the exact columns leave of its mean reading."""

@@ -27,7 +27,7 @@ class _Taken:
         self.rows: Flags = np.all(covariate.present[:, others], axis=1)
         taken = covariate.present[:, k] + 0.0
         self.share = evidence.mean(taken, self.rows) if self.rows.any() else 0.0
-        self._given = Regression(given, evidence.weights, self.rows)
+        self._given = Regression(evidence, given, self.rows)
         self.rest = self._given.rest(taken)
         self.varies = bool(np.abs(self.rest).max() > 1e-6)
 

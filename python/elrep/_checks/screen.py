@@ -26,7 +26,7 @@ from .skewness import may_be_skewed
 
 
 def doubts(fit: Fit) -> set[Doubt]:
-    found = {*_of_the_fit(fit)}
+    found = {*_of_the_fit(fit), *_of_hazards(fit)}
     for readings in _each_covariate(fit):
         found.update(_of_differences(fit, readings), doubts_of_features(fit, readings))
     return found
@@ -87,6 +87,18 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
             variance *= np.einsum("i,i", weights, weights) / weights.sum() ** 2 * len(weights)
         if suspect((estimate.beta - estimate.start) / variance**0.5):
             yield Doubt.OTHER_VISITS
+
+
+def _of_hazards(fit: Fit) -> Iterator[Doubt]:
+    """The screens see neither strata nor entry times, nor that the riskiest leave first."""
+    if not (risk := fit.panel.risk):
+        return
+    if fit.plan.method.predicts:
+        yield Doubt.APPROXIMATION
+    if fit.plan.uses_lone_rows and (len(risk.strata) or risk.follow_up.start is not None):
+        yield Doubt.ERROR_VARIANCE
+        if fit.plan.method.predicts:
+            yield Doubt.TRUE_VARIANCE
 
 
 def _subjects_with_repeats(panel: Panel) -> Iterator[Flags]:

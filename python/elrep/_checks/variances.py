@@ -12,7 +12,7 @@ _LEVEL = "its level or the outcome"
 _AS_GOOD = 0.9  # of the largest correlation, at which a plainer name is preferred
 
 
-def _reliance(evidence: Evidence, covariate: Replicated) -> float:
+def reliance(evidence: Evidence, covariate: Replicated) -> float:
     """How much of a reading's error variance the fit takes off an average row."""
     if evidence.fit.plan.method.predicts or evidence.covariates.averaged:
         return evidence.mean(1 / covariate.counts)
@@ -45,8 +45,8 @@ def check_error_variance(evidence: Evidence) -> Iterator[str]:
 def _directions(evidence: Evidence, covariate: Replicated) -> Iterator[tuple[Floats, float]]:
     """Those along which a change in the error variance matters. Each comes with how much a change
     of 1 for each of its units moves the variance that an average row needs."""
-    reliance, paired = _reliance(evidence, covariate), covariate.counts > 1
-    yield from ((each, reliance) for each in evidence.columns.shifters.T[1:])
+    relied, paired = reliance(evidence, covariate), covariate.counts > 1
+    yield from ((each, relied) for each in evidence.columns.shifters.T[1:])
     if not paired.all():  # what sets the lone rows apart: smoothly, or at certain visits
         level = np.column_stack([evidence.columns.response, covariate.means])
         place = visit_numbers(evidence.panel.starts)
@@ -56,7 +56,7 @@ def _directions(evidence: Evidence, covariate: Replicated) -> Iterator[tuple[Flo
     if evidence.fit.family.is_curved:  # rows then count by the variance of their response
         eta = evidence.predictor - evidence.mean(evidence.predictor)
         counts = evidence.fit.family.variance(evidence.predictor)
-        yield eta, reliance * evidence.mean(counts * eta) / evidence.mean(counts)
+        yield eta, relied * evidence.mean(counts * eta) / evidence.mean(counts)
 
 
 def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
@@ -78,8 +78,8 @@ def _changes(evidence: Evidence, covariate: Replicated, scatter: Floats) -> str:
     panel, paired = evidence.panel, covariate.counts > 1
     place = visit_numbers(panel.starts)
     candidates = [
-        *evidence.named_columns,
-        *(("the visit", x) for x in (1.0 * place, *evidence.visits.T[panel.n_exact + 1 :])),
+        *evidence.named_columns(scatter, paired),
+        *(("the visit", x) for x in (1.0 * place, *evidence.visits.T[evidence.exact.shape[1] :])),
         *((_LEVEL, x) for x in (covariate.means, evidence.columns.response)),
     ]
     along = most_related(candidates, scatter, paired)
@@ -169,7 +169,7 @@ def _covariances(evidence: Evidence, covariate: Replicated) -> str | None:
             x[c, other.place] for x in (used.own[0], evidence.from_repeats("pooled")[0])
         )
         spread = (evidence.true_variance(covariate) * evidence.true_variance(other)) ** 0.5
-        bias = abs(given - shown) / spread * _reliance(evidence, covariate)
+        bias = abs(given - shown) / spread * reliance(evidence, covariate)
         if covariate.matters(bias) or other.matters(bias):
             pair = other.name, covariate.name
             return (

@@ -38,11 +38,12 @@ class MeanReadings:
         self._panel = panel
         readings, columns = panel.covariates.readings, panel.columns()
         self.design = np.hstack([columns.exact, columns.shifters, np.ones((panel.n_rows, 1))])
-        self.strata = StratumMeans(panel.risk) if panel.risk and len(panel.risk.strata) else None
-        if panel.risk:
-            self.design = np.hstack([self.design, entry_columns(panel.risk)])
-        if self.strata:
-            self.design = self.strata.rest(self.design)
+        self.strata = None
+        if risk := panel.risk:
+            self.design = np.hstack([self.design, entry_columns(risk)])
+            if len(risk.strata):
+                self.strata = StratumMeans(risk.strata, risk.row_weights)
+                self.design = self.strata.rest(self.design)
         self.shifts, present = MeanShifts(panel, center), ~np.isnan(readings)
         packed = np.packbits(present.reshape(panel.n_rows, -1), axis=1)
         _, examples, self._pattern = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)

@@ -1,0 +1,66 @@
+"""A Cox model is given each row's stratum and entry, and so must be whatever uses its readings."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import elrep
+from elrep.errors import collected_warnings
+
+TWO = {"w": ["w1", "w2"]}
+MODEL, BY_AGE = "Surv(years, died) ~ w + strata(site)", "Surv(age, age + years, died) ~ w"
+POOLING = [{"method": "rc"}, {"error_variance": "pooled"}, {"repeats": "selected"}]
+
+
+def table(n=12_000, true="u", error="0.7", repeated="1", slope=0.5):
+    """The arguments are expressions in the standard normal u, the site and the age at entry."""
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame({"id": range(n), "u": rng.normal(size=n), "age": rng.uniform(40, 70, n)})
+    data["site"] = data["id"] % 2
+    data["u"] = data.eval(true)
+    wait = rng.exponential(size=n) / np.exp(slope * data["u"] - 2.5)
+    w1, w2 = (data["u"] + data.eval(error) * rng.normal(size=n) for _ in range(2))
+    w2 = w2.where(rng.random(n) < data.eval(repeated))
+    return data.assign(years=wait.clip(upper=5), died=wait < 5, w1=w1, w2=w2)
+
+
+def fit(formula, data, replicates=TWO, **options):
+    with collected_warnings() as said:
+        return elrep.fit(formula, data, replicates, **options), " ".join(said)
+
+
+def assert_sound(*model, truth=0.5, **options):
+    result, said = fit(*model, **options)
+    assert not said
+    np.testing.assert_allclose((result.params - truth) / result.bse, 0, atol=3.5)
+
+
+@pytest.mark.parametrize("options", POOLING, ids=str)
+def test_an_error_variance_that_differs_in_the_stratum_read_once(options):
+    data = table(error="0.5 + 0.5 * site", repeated="0.6 - 0.55 * site")
+    assert "error variance of 'w' changes with the stratum" in fit(MODEL, data, **options)[1]
+    assert_sound(MODEL, data)
+
+
+@pytest.mark.parametrize("options", POOLING, ids=str)
+def test_an_error_variance_that_differs_at_the_ages_read_once(options):
+    data = table(error="age / 60 - 0.2", repeated="0.05 + 0.45 * (age < 55)")
+    assert "changes with the time of entry" in fit(BY_AGE, data, **options)[1]
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "said"),
+    [({"error": "0.5 + 0.5 * site"}, "error variance"), ({"true": "u * (1 + site)"}, "spread")],
+)
+def test_a_slope_in_each_stratum(spoilt, said):
+    model = "Surv(years, died) ~ strata(site) + w:strata(site)", table(30_000, **spoilt)
+    assert f"{said} of 'w' changes with the stratum" in fit(*model, method="rc")[1]
+    assert_sound(*model)
+
+
+@pytest.mark.parametrize("options", [{}, *POOLING[1:]], ids=str)
+def test_repeats_may_follow_the_stratum_or_the_age(options):
+    by_site = table(60_000, true="u + site", repeated="0.6 - 0.5 * site")
+    assert_sound(MODEL, by_site, **options)
+    by_age = table(60_000, true="u + (age - 55) / 20", repeated="0.05 + 0.45 * (age < 55)")
+    assert_sound(BY_AGE, by_age, **options)
