@@ -64,3 +64,19 @@ def test_repeats_may_follow_the_stratum_or_the_age(options):
     assert_sound(MODEL, by_site, **options)
     by_age = table(60_000, true="u + (age - 55) / 20", repeated="0.05 + 0.45 * (age < 55)")
     assert_sound(BY_AGE, by_age, **options)
+
+
+@pytest.mark.parametrize("options", POOLING, ids=str)
+@pytest.mark.parametrize("size", [4, 3000])
+def test_strata_that_are_assayed_in_one_batch(size, options):
+    data = table(24_000, repeated="id % 16 < 4", slope=0.3)
+    data["site"], options = data["id"] // size, options | {"cluster": "set"}
+    assert_sound(MODEL, data := data.eval("set = id // 4"), truth=0.3, **options)
+    data[["w1", "w2"]] += 0.6 * np.random.default_rng(0).normal(size=(6000, 2))[data["site"]]
+    said = fit(MODEL, data, **options)[1]
+    assert "in one batch" in said
+    variance = float(said.split("error_variance={'w': ")[1].split("}")[0])
+    assert variance == pytest.approx(0.49, rel=0.07)
+    given = {"error_variance": {"w": variance}, "cluster": "set"}
+    assert_sound(MODEL, data, {"w": ["w1"]}, truth=0.3, **given)
+    assert_sound(MODEL, data, truth=0.3, cluster="set")

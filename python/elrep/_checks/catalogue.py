@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
+from .batches import check_batches
 from .copies import check_copies
 from .differences import check_differences
 from .doubt import Doubt
@@ -27,6 +28,7 @@ _GROUPS: list[dict[Doubt, Check]] = [
         Doubt.COPIES: check_copies,
         Doubt.PROTOCOL: check_protocol,
         Doubt.DIFFERENCES: check_differences,
+        Doubt.BATCHES: check_batches,
         Doubt.ERROR_VARIANCE: check_error_variance,
         Doubt.OCCASIONS: check_occasions,
         Doubt.SKEWNESS: check_skewness,

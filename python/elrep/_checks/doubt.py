@@ -20,6 +20,7 @@ class Doubt(Enum):
     FEW_CLUSTERS = auto()
     PROTOCOL = auto()
     DIFFERENCES = auto()
+    BATCHES = auto()
     ERROR_VARIANCE = auto()
     OCCASIONS = auto()
     SKEWNESS = auto()

@@ -96,7 +96,7 @@ def _of_hazards(fit: Fit) -> Iterator[Doubt]:
     if fit.plan.method.predicts:
         yield Doubt.APPROXIMATION
     if fit.plan.uses_lone_rows and (len(risk.strata) or risk.follow_up.start is not None):
-        yield Doubt.ERROR_VARIANCE
+        yield from (Doubt.BATCHES, Doubt.ERROR_VARIANCE)
         if fit.plan.method.predicts:
             yield Doubt.TRUE_VARIANCE
 
