@@ -80,3 +80,16 @@ def test_strata_that_are_assayed_in_one_batch(size, options):
     given = {"error_variance": {"w": variance}, "cluster": "set"}
     assert_sound(MODEL, data, {"w": ["w1"]}, truth=0.3, **given)
     assert_sound(MODEL, data, truth=0.3, cluster="set")
+
+
+def test_a_reliability_is_that_of_the_subjects_as_they_enter():
+    """Those with many rows are not like the others."""
+    data, given = table(true="exp(u / 2)").assign(start=0), {"reliability": {"w": 0.5}}
+    years = (
+        data[data["years"] > k].assign(start=k, died=lambda d, k=k: d.died & (d.years <= k + 1))
+        for k in range(5)
+    )
+    split = pd.concat([*years][::-1]).assign(years=lambda d: np.minimum(d.years, d.start + 1))
+    model, one = "Surv(start, years, died) ~ w", {"w": ["w1"]}
+    whole, parts = (fit(model, x, one, subject="id", **given)[0] for x in (data, split))
+    np.testing.assert_allclose([parts.params, parts.bse], [whole.params, whole.bse], rtol=1e-5)

@@ -57,6 +57,14 @@ class FollowUp:
     def tolerance(self) -> float:
         return _SAME_TIME * float(np.median(self.stop[:: len(self.stop) // 1000 + 1]))
 
+    def entries(self, starts: Ints) -> Flags:
+        """The rows with which the subjects come under study. Theirs begin at `starts`."""
+        if self.start is None:
+            return np.ones(len(self.stop), dtype=bool)
+        earliest = np.minimum.reduceat(self.start, starts[:-1])
+        entries: Flags = self.start == earliest.repeat(np.diff(starts))
+        return entries
+
     def check(self, positions: Ints) -> None:
         """`positions` are those of the rows among the ones given."""
 

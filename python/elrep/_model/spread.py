@@ -66,6 +66,8 @@ def reading_variance(panel: Panel, readings: Floats, options: Options) -> tuple[
     if options.center and readings.shape[1] > 1:
         readings = readings - replicate_shifts(readings, panel.starts, panel.sampling_by_row)[0]
     weights = panel.row_weights if len(panel.row_weights) else np.ones(1)
+    if panel.risk:  # how many rows follow a subject's first depends on the outcome
+        weights = weights * panel.risk.follow_up.entries(panel.starts)
     in_row = present @ np.ones(present.shape[1])
     if options.repeats == "selected":  # the rows read again are then no fair sample
         weights = weights / in_row
