@@ -93,3 +93,15 @@ def test_a_reliability_is_that_of_the_subjects_as_they_enter():
     model, one = "Surv(start, years, died) ~ w", {"w": ["w1"]}
     whole, parts = (fit(model, x, one, subject="id", **given)[0] for x in (data, split))
     np.testing.assert_allclose([parts.params, parts.bse], [whole.params, whole.bse], rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_a_new_reading_is_shrunk_towards_its_stratums_mean(method):
+    data = table(40_000, true="u + 2 * site + (age - 55) / 10", error="1")
+    data["age"] += 20 * data["site"]
+    result, _ = fit(f"{MODEL} + age", data, method=method)
+    rows = pd.DataFrame({"w1": 1.0, "site": [0, 1, 1], "age": [55, 75, 65]})
+    true = rows.drop(columns="w1").assign(w=(1 + np.array([0, 2, 1])) / 2)  # reliability 1/2
+    np.testing.assert_allclose(result.predict(rows), result.predict(true), atol=0.015)
+    curves = (result.survival(x, times=3)["survival"] for x in (rows, true))
+    np.testing.assert_allclose(*curves, atol=0.005)

@@ -25,6 +25,17 @@ class BaselineStrata:
     codes: Floats  # each row's; NaN where missing
     labels: AnyArray  # strata x names
 
+    def places(self, labels: AnyArray) -> Ints:
+        """The codes of new rows."""
+        known = {tuple(each): place for place, each in enumerate(self.labels.tolist())}
+        wanted = [*map(tuple, labels.tolist())]
+        if unseen := [", ".join(map(str, each)) for each in wanted if each not in known]:
+            raise ElrepError(
+                f"The fit had no rows in the stratum {unseen[0]!r} of {listing(self.names)}. Give "
+                "each new row one of the strata that were fitted."
+            )
+        return np.array([known[each] for each in wanted], dtype=np.int64)
+
 
 @dataclass(frozen=True)
 class FollowUp:

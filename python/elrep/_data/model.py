@@ -13,9 +13,9 @@ from ..errors import ElrepError
 from .convert import as_floats
 from .rows import Names
 
-# The true covariates, from a matrix that starts with the exact columns, the rows' readings, and
-# which covariates those are readings of.
-Expected = Callable[[Floats, Floats, Flags], Floats]
+# The true covariates, from a matrix that starts with the exact columns, the rows' readings,
+# which covariates those are readings of, and the labels of any strata.
+Expected = Callable[[Floats, Floats, Flags, AnyArray | None], Floats]
 
 
 @dataclass

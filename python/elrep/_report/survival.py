@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._data.convert import as_floats
-from .._data.risk_sets import Risk
 from .._inference.distributions import Reference
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._settings.checks import check_alpha
-from .._types import AnyArray, Floats, Ints
-from ..errors import ElrepError, listing
+from .._types import Floats
+from ..errors import ElrepError
 
 _DRIFT_COLUMNS = ["term", "change", "std_error", "p_value"]
 _LEVEL = 0.05  # of the test of all terms together
@@ -34,7 +33,8 @@ def survival_table(
     matrix, offsets, index = fit.new_rows(*rows)
     if (lacking := np.isnan(matrix).any(axis=1) | np.isnan(offsets)).any() or not len(matrix):
         raise ElrepError(f"Each curve needs all its covariates, which {lacking.sum()} row(s) lack.")
-    stratum = _places(risk, fit.model.new_strata(rows[0], strata)) if len(risk.strata) else 0
+    fitted = risk.follow_up.strata
+    stratum = fitted.places(fit.model.new_strata(rows[0], strata)) if fitted else 0
     offsets, places = (np.broadcast_to(x, len(matrix)) for x in (offsets, stratum))
     origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
     asked = None if times is None else _times(times, "times", origin)
@@ -61,19 +61,6 @@ def _times(given: Any, name: str, least: float) -> Floats:
     if not (len(times) and np.isfinite(times).all() and times.min() >= max(least, 0)):
         raise ElrepError(f"{name} must hold times from {max(least, 0):g} on, not {given!r}.")
     return times
-
-
-def _places(risk: Risk, labels: AnyArray) -> Ints:
-    strata = risk.follow_up.strata
-    assert strata is not None
-    known = {tuple(each): place for place, each in enumerate(strata.labels.tolist())}
-    wanted = [*map(tuple, labels.tolist())]
-    if unseen := [", ".join(map(str, each)) for each in wanted if each not in known]:
-        raise ElrepError(
-            f"The fit had no rows in the stratum {unseen[0]!r} of {listing(strata.names)}. Give "
-            "each curve one of the strata that were fitted."
-        )
-    return np.array([known[each] for each in wanted])
 
 
 def _reference(fit: Fit, df: int) -> Reference:

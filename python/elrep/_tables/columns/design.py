@@ -53,7 +53,8 @@ class Design(Model):
             matrix, offset = self._evaluate(columns, values)
             if expected and read.any():
                 known, places = ~np.isnan(matrix).any(axis=1), np.argsort(self.order)
-                values[known] = expected(matrix[known][:, places], readings[known], read)
+                strata = self.new_strata(data, None)[known] if self.strata else None
+                values[known] = expected(matrix[known][:, places], readings[known], read, strata)
                 matrix, offset = self._evaluate(columns, values)
             return matrix, offset, table.index
 
