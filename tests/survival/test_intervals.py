@@ -46,7 +46,9 @@ def test_the_tables_index_plays_no_part(index):
 
 def test_codings_of_the_status():
     died = JOINED["died"]
-    assert intervals(JOINED.assign(died=died + 1)) == EXPECTED
+    with pytest.warns(elrep.ElrepWarning, match="taken to be died = 2, as in R"):
+        assert intervals(JOINED.assign(died=died + 1)) == EXPECTED
+    assert intervals(JOINED.assign(died=2 - died), event=1) == EXPECTED
     assert intervals(JOINED.assign(died=died == 1)) == EXPECTED
     assert intervals(JOINED.assign(died=died.map({0: "no", 1: "cvd"})), event="cvd") == EXPECTED
 
@@ -57,6 +59,9 @@ def test_dates_count_days_from_the_first_visit_or_the_origin():
     assert intervals(dated) == [*EXPECTED[:-1], ["c", 0, 3, 1, 4]]
     aged = intervals(dated.assign(born=day - pd.Timedelta(days=50)), origin="born")
     assert aged == [[who, start + 50, stop + 50, *rest] for who, start, stop, *rest in EXPECTED]
+    dated["end"] = dated["end"].dt.ceil("D")
+    digits = {x: dated[x].dt.strftime("%Y%m%d").astype(int) for x in ("year", "end")}
+    assert intervals(dated.assign(**digits)) == intervals(dated)
 
 
 def test_what_is_left_out_is_counted():
@@ -83,6 +88,7 @@ def test_an_unknown_end_leaves_none_of_the_subjects_rows_usable(column):
         (JOINED.assign(end=np.arange(5) + 9), {}, "one end of follow-up"),
         (JOINED.assign(end=0), {}, "No visit comes before"),
         (JOINED.assign(end=pd.Timestamp("2020")), {}, "on one scale"),
+        (JOINED.assign(end="2020-01-31"), {}, "holds dates as text"),
         (JOINED.assign(start=0), {}, "already has a column 'start'"),
         (JOINED.assign(died=JOINED["id"]), {}, "event="),
         (JOINED, {"follow_up": ENDS}, "Both tables have"),
@@ -108,6 +114,10 @@ def test_the_command_line(tmp_path, capsys):
     flags = "--replicates x1=x1_1,x1_2 --visits-to-intervals end event --event dead --subject id"
     assert main([*model, *flags.split()]) == 2
     assert "needs --subject and --time" in capsys.readouterr().err
-    assert main([*model, *flags.split(), "--time", "year"]) == 0
+    timed = [*model, *flags.split(), "--time", "year"]
+    for response in ("Surv(start, stop, event == 'dead')", "Surv(end, event)", "event"):
+        assert main([*timed, "--formula", f"{response} ~ x1"]) == 2
+        assert "must be Surv(start, stop, event)" in capsys.readouterr().err
+    assert main(timed) == 0
     found = [row["estimate"] for row in json.loads(capsys.readouterr().out)["coefficients"]]
     np.testing.assert_allclose(found, sample.fit().params, rtol=1e-6)

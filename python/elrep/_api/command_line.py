@@ -1,5 +1,6 @@
 """What the command line needs of the stages below, beyond the public functions."""
 
+import ast
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from .._files.read import read_file
 from .._files.request import Request
 from .._tables.file_notes import carry_notes as carry_notes
 from .._tables.formula.parsing import parse
-from .._tables.formula.survival import is_strata
+from .._tables.formula.survival import is_strata, is_timed, surv_parts
 from .._tables.reshaping.intervals import INTERVAL_ENDS as INTERVAL_ENDS
 from .._tables.reshaping.layout_advice import advice_on_names as advice_on_names
 from .._tables.reshaping.near_misses import warn_of_near_misses as warn_of_near_misses
@@ -37,6 +38,14 @@ def read_chosen(
 def variables_of(formula: str) -> list[str]:
     """The columns that a formula names, starting with the response."""
     return parse(formula).variables()
+
+
+def is_surv_of(formula: str, columns: list[str]) -> bool:
+    """Whether the response is Surv() of these columns, with the last of them as it stands."""
+    terms = parse(formula)
+    if not (is_timed(terms) and set(columns) <= set(terms.response.variables())):
+        return False
+    return isinstance(surv_parts(terms.response)[-1].tree, ast.Name)
 
 
 def quantities_of(formula: str) -> set[str]:

@@ -151,6 +151,11 @@ def visits_to_intervals(
 def _events(status: pd.Series[Any], event: Any) -> Floats:
     values = without_missing(pd.Series(covariate(status, as_category=False)))
     read = read_response(str(status.name), values.data, FAMILIES["cox"], event)
+    if event is None and read.event == "2":  # which the fit's summary will no longer show
+        warn(
+            f"The event is taken to be {status.name} = 2, as in R, and becomes 1. Pass event=2 to "
+            "confirm that, or else event=1."
+        )
     for warning in read.warnings:
         warn(warning)
     return np.asarray(replace(values, data=read.values).spread().data)

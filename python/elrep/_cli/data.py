@@ -14,6 +14,7 @@ from .._api.command_line import (
     advice_on_names,
     carry_notes,
     fold,
+    is_surv_of,
     quantities_of,
     read_chosen,
     variables_of,
@@ -50,6 +51,16 @@ def read_data(
         roles = arguments.subject, arguments.time, *arguments.visits_to_intervals
         data = reshape.visits_to_intervals(data, *roles, event=arguments.event)
     return data, replicates
+
+
+def _check_intervals(arguments: argparse.Namespace, status: str) -> None:
+    if not (arguments.subject and arguments.time):
+        raise ElrepError("--visits-to-intervals needs --subject and --time. Name those columns.")
+    if not is_surv_of(arguments.formula, [*INTERVAL_ENDS, status]):
+        raise ElrepError(
+            f"--visits-to-intervals makes {status!r} 1 at an event and 0 elsewhere, so the "
+            f"response must be Surv(start, stop, {status}). Name the event with --event."
+        )
 
 
 def _labels(arguments: argparse.Namespace) -> dict[str, list[str]]:
@@ -115,12 +126,8 @@ class _Needs:
         self.patterns = (arguments.visits_to_rows or USUAL_PATTERNS) if self._wide else ()
         if (self._long or self._wide or arguments.fill_baseline) and not arguments.subject:
             raise ElrepError("Reshaping a file needs its column of ids. Name it with --subject.")
-        if (ends := arguments.visits_to_intervals or ()) and not (
-            arguments.subject and arguments.time
-        ):
-            raise ElrepError(
-                "--visits-to-intervals needs --subject and --time. Name those columns."
-            )
+        if ends := arguments.visits_to_intervals or ():
+            _check_intervals(arguments, status=ends[1])
         if arguments.visits and not self._wide:
             raise ElrepError("--visits goes with --visits-to-rows. Give both, or neither.")
         self._pieces = _listed_replicates(arguments.replicates, may_be_bare=self._long)

@@ -29,7 +29,7 @@ def with_follow_up(terms: Terms, scope: Scope, expected: bool) -> Terms:
         _refuse_specials(factor, scope, expected)
     if not expected:
         return terms
-    *times, event = _parts(terms.response)
+    *times, event = surv_parts(terms.response)
     strata: dict[str, Factor] = {}
     # The intercept, and strata that interact, only settle how the categories are coded.
     absorbed, others = {"1": [Factor("1", ast.Constant(1))]}, {}
@@ -72,7 +72,7 @@ def _part(node: ast.expr) -> Factor:
     return Factor(ast.unparse(node), node)
 
 
-def _parts(response: Factor) -> list[Factor]:
+def surv_parts(response: Factor) -> list[Factor]:
     call = response.tree
     assert isinstance(call, ast.Call)
     named = {each.arg: each.value for each in call.keywords}

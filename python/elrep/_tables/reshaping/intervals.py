@@ -9,10 +9,11 @@ import pandas as pd
 
 from ..._types import Flags, Floats, Ints
 from ...errors import ElrepError, listing, warn
-from ..column_types import are_dates, numbers, times
+from ..column_types import are_dates, compact_dates, numbers, times
 from .layouts import Columns, codes_of, placed_rows, take, where
 
 INTERVAL_ENDS = _START, _STOP = "start", "stop"
+_TEXT_DATE = r"\d+[-/. ]?[A-Za-z]{3}|\d+[-/.]\d+[-/.]\d"
 
 
 def by_subject(ids: pd.Series[Any], follow_up: Columns) -> dict[Any, pd.Series[Any]]:
@@ -62,6 +63,13 @@ def between_visits(
 
 def _on_one_scale(clocks: list[pd.Series[Any]]) -> tuple[bool, list[Floats]]:
     """Whether they are dates, and their values; dates and durations are in days."""
+    clocks = [x if (dates := compact_dates(x)) is None else dates.rename(x.name) for x in clocks]
+    for each in clocks:
+        if not are_dates(each) and each.dropna()[:1].astype(str).str.match(_TEXT_DATE).any():
+            raise ElrepError(
+                f"{each.name!r} holds dates as text. Convert it with pd.to_datetime, or read the "
+                "file with elrep.read_table."
+            )
     kinds = {(are_dates(each), each.dtype.kind == "m") for each in clocks}
     if len(kinds) > 1:
         raise ElrepError(
