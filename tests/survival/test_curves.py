@@ -104,6 +104,17 @@ def test_times_rows_and_conditioning():
     np.testing.assert_allclose(result.predict(rows), [0, result.params["x1"]], atol=1e-12)
 
 
+def test_an_age_scale_in_durations():
+    data = cohort(500).to_frame().assign(start=lambda d: pd.to_timedelta(40 + d["id"] % 3, "D"))
+    data["stop"] = data["start"] + pd.to_timedelta(10 * data["stop"], "D")
+    result = elrep.fit("Surv(start, stop, event) ~ x1", data, READINGS)
+    row, day = pd.DataFrame({"x1": [0]}), pd.Timedelta(days=1)
+    in_days = result.survival(row, times=[45, 50], after=40)
+    assert result.survival(row, times=[45 * day, 50 * day], after=40 * day).equals(in_days)
+    with pytest.warns(elrep.ElrepWarning, match="Nobody was followed before 40"):
+        result.survival(row, after=20)
+
+
 def test_refusals(result):
     data = cohort(300).to_frame().eval("site = id % 2\narm = id % 4 == 0")
     cox = elrep.fit("Surv(stop, event) ~ x1 + strata(site, arm)", data, READINGS)
@@ -144,7 +155,8 @@ def test_the_check_finds_the_term_that_drifts(method):
     expected = -0.45 * (0.8 if "naive" in method else 1)
     np.testing.assert_allclose((table["change"] - [expected, 0]) / table["std_error"], 0, atol=3)
     assert diagnostics.proportionality_test.pvalue < 1e-6
-    assert "the hazard ratio of 'x1' falls with time" in " ".join(diagnostics.warnings)
+    assert "the hazard ratio of 'x1' falls with time" in diagnostics.warnings[-1]
+    assert ("rc's approximation" in diagnostics.warnings[-1]) == (method == "rc")
 
 
 @pytest.mark.parametrize("method", ["el", "rc"])

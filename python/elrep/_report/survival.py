@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.convert import as_floats
+from .._data.convert import as_times
+from .._data.follow_up import FollowUp
 from .._inference.distributions import Reference
 from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._settings.checks import check_alpha
 from .._types import Floats
-from ..errors import ElrepError
+from ..errors import ElrepError, warn
 
 _DRIFT_COLUMNS = ["term", "change", "std_error", "p_value"]
+_UNSEEN = 0.01  # of the follow-up's span: ages at entry seldom begin just at a round one
 _LEVEL = 0.05  # of the test of all terms together
 
 
@@ -37,6 +39,7 @@ def survival_table(
     stratum = fitted.places(fit.model.new_strata(rows[0], strata)) if fitted else 0
     offsets, places = (np.broadcast_to(x, len(matrix)) for x in (offsets, stratum))
     origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
+    _warn_if_unseen(risk.follow_up, origin)
     asked = None if times is None else _times(times, "times", origin)
     z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
     for label, own, (steps, hazard, error) in zip(
@@ -56,8 +59,17 @@ def survival_table(
     return pd.concat(tables, ignore_index=True)
 
 
+def _warn_if_unseen(follow_up: FollowUp, after: float) -> None:
+    first = 0 if follow_up.start is None else follow_up.start.min()
+    if -math.inf < after < first - _UNSEEN * (follow_up.stop.max() - first):
+        warn(
+            f"Nobody was followed before {first:g}, so the curves have no hazard from {after:g} "
+            f"until then, and are too high. Pass after={first:g} or later."
+        )
+
+
 def _times(given: Any, name: str, least: float) -> Floats:
-    times = np.ravel(as_floats(given, name))
+    times = np.ravel(as_times(pd.Series(given) if np.ndim(given) < 2 else given, name))
     if not (len(times) and np.isfinite(times).all() and times.min() >= max(least, 0)):
         raise ElrepError(f"{name} must hold times from {max(least, 0):g} on, not {given!r}.")
     return times
@@ -95,4 +107,6 @@ def proportionality(fit: Fit) -> tuple[pd.DataFrame, TestResult | None, list[str
         "the follow-up. Put a category in strata(); or split the follow-up into intervals, and let "
         "the term interact with the period."
     )
+    if fit.plan.method.predicts:
+        warning += " rc's approximation makes a slight drift by itself: check with method='el'."
     return table, test, [warning] if least < _LEVEL else []
