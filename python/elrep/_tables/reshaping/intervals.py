@@ -63,7 +63,9 @@ def between_visits(
 
 def _on_one_scale(clocks: list[pd.Series[Any]]) -> tuple[bool, list[Floats]]:
     """Whether they are dates, and their values; dates and durations are in days."""
-    clocks = [x if (dates := compact_dates(x)) is None else dates.rename(x.name) for x in clocks]
+    clocks = [
+        x if (dates := compact_dates(x)) is None else dates.rename(str(x.name)) for x in clocks
+    ]
     for each in clocks:
         if not are_dates(each) and each.dropna()[:1].astype(str).str.match(_TEXT_DATE).any():
             raise ElrepError(
