@@ -119,5 +119,7 @@ def test_the_command_line(tmp_path, capsys):
         assert main([*timed, "--formula", f"{response} ~ x1"]) == 2
         assert "must be Surv(start, stop, event)" in capsys.readouterr().err
     assert main(timed) == 0
-    found = [row["estimate"] for row in json.loads(capsys.readouterr().out)["coefficients"]]
+    stored = json.loads(capsys.readouterr().out)
+    assert "In the intervals, event = 1 stands for the file's dead." in stored["notes"]
+    found = [row["estimate"] for row in stored["coefficients"]]
     np.testing.assert_allclose(found, sample.fit().params, rtol=1e-6)

@@ -29,8 +29,9 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
             data, replicates = read_data(arguments, further_columns(arguments))
         finally:
             of_the_file += dict.fromkeys(said)
-    if arguments.visits_to_intervals:  # which has made the event 1
-        options["event"] = None
+    if arguments.visits_to_intervals and (event := options.pop("event", None)) is not None:
+        status = arguments.visits_to_intervals[1]
+        of_the_file.append(f"In the intervals, {status} = 1 stands for the file's {event}.")
     result = elrep.fit(
         arguments.formula, data, replicates, arguments.subject, arguments.time, **options
     )
