@@ -24,6 +24,13 @@ def table(n=12_000, true="u", error="0.7", repeated="1", slope=0.5):
     return data.assign(years=wait.clip(upper=5), died=wait < 5, w1=w1, w2=w2)
 
 
+def in_batches(data, size=4, spread=0.6):
+    data = data.assign(site=data["id"] // size)
+    errors = np.random.default_rng(0).normal(0, spread, (len(data), 2))
+    data[["w1", "w2"]] += errors[data["site"]]
+    return data
+
+
 def fit(formula, data, replicates=TWO, **options):
     with collected_warnings() as said:
         return elrep.fit(formula, data, replicates, **options), " ".join(said)
@@ -70,10 +77,9 @@ def test_repeats_may_follow_the_stratum_or_the_age(options):
 @pytest.mark.parametrize("size", [4, 3000])
 def test_strata_that_are_assayed_in_one_batch(size, options):
     data = table(24_000, repeated="id % 16 < 4", slope=0.3)
-    data["site"], options = data["id"] // size, options | {"cluster": "set"}
-    assert_sound(MODEL, data := data.eval("set = id // 4"), truth=0.3, **options)
-    data[["w1", "w2"]] += 0.6 * np.random.default_rng(0).normal(size=(6000, 2))[data["site"]]
-    said = fit(MODEL, data, **options)[1]
+    data["set"], options = data["id"] // 4, options | {"cluster": "set"}
+    assert_sound(MODEL, in_batches(data, size, spread=0), truth=0.3, **options)
+    said = fit(MODEL, data := in_batches(data, size), **options)[1]
     assert "in one batch" in said
     variance = float(said.split("error_variance={'w': ")[1].split("}")[0])
     assert variance == pytest.approx(0.49, rel=0.07)
@@ -105,3 +111,35 @@ def test_a_new_reading_is_shrunk_towards_its_stratums_mean(method):
     np.testing.assert_allclose(result.predict(rows), result.predict(true), atol=0.015)
     curves = (result.survival(x, times=3)["survival"] for x in (rows, true))
     np.testing.assert_allclose(*curves, atol=0.005)
+
+
+def test_batches_bias_selected_repeats_though_all_are_read_twice():
+    assert "in one batch" in fit(MODEL, in_batches(table()), repeats="selected", cluster="site")[1]
+
+
+def test_batches_with_a_noisier_repeat():
+    data = in_batches(table(40_000, repeated="id % 16 < 4"))
+    data["w2"] += 0.8 * np.random.default_rng(1).normal(size=len(data))
+    said = fit(MODEL, data, error_variance="own", cluster="site")[1]
+    assert float(said.split("{'w': ")[1].split("}")[0]) == pytest.approx(0.49, abs=0.06)
+    said = fit(MODEL, data, error_variance={"w": 0.49}, cluster="site")[1]
+    assert "as it should be if each stratum was assayed in one batch" in said
+
+
+@pytest.mark.parametrize("options", POOLING, ids=str)
+def test_matched_sets_from_two_laboratories(options):
+    data = table(30_000, error="0.4 + 0.6 * (id < 15000)", repeated="0.6 - 0.5 * (id < 15000)")
+    said = fit(MODEL, in_batches(data, spread=0), cluster="site", **options)[1]
+    assert "error variance of 'w' changes with the stratum" in said
+
+
+@pytest.mark.parametrize(
+    ("shift", "along"), [("0.6 * site", "the stratum"), ("age / 40", "the time of entry")]
+)
+def test_a_curve_needs_one_shift_for_each_replicate(shift, along):
+    model, data = f"{BY_AGE} + strata(site)", table()
+    row = pd.DataFrame({"w": [0], "site": 1})
+    fit(model, data.eval("w2 = w2 + 0.6"))[0].survival(row)
+    assert_sound(model, data := data.eval(f"w2 = w2 + {shift}"))
+    with pytest.warns(elrep.ElrepWarning, match=f"changes with {along}. Hazard ratios allow"):
+        fit(model, data)[0].survival(row)

@@ -1,50 +1,101 @@
 """Whether a Cox model's strata share errors, as matched sets do that are assayed in one batch.
 
-The model compares rows within a stratum, where such an error cancels. An error variance from the
-repeats still counts it, and so corrects too much.
+The model compares rows within a stratum and at one time, where such an error cancels. An error
+variance from the repeats still counts it, and so corrects too much; and a baseline hazard keeps it.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from .._model.at_risk import StratumMeans
 from .._model.spread import FEWEST_REPEATED
 from .._types import Floats, Ints
-from .evidence import Evidence, clear_z
+from .evidence import LEAST_BIAS, Evidence, Replicated, clear_z
 from .variances import reliance
+
+_UNEQUAL = 2  # z, beyond which a replicate's own error variance is better than the pooled one
+
+
+class _Batches(NamedTuple):
+    shared: float  # the variance of a reading's error that its stratum shares
+    own: float  # and that of the rest, in the usual replicate
+
+
+def _usual_pair(covariate: Replicated) -> Ints:
+    return np.argsort(-covariate.present.sum(axis=0), kind="stable")[:2]
+
+
+def _batches(evidence: Evidence, covariate: Replicated) -> _Batches | None:
+    """From the products of two subjects' differences in one stratum. None unless they are clear."""
+    panel = evidence.panel
+    if not (panel.risk and len(panel.risk.strata) and len(covariate.labels) > 1):
+        return None
+    pair, strata = covariate.readings[:, _usual_pair(covariate)], panel.risk.strata
+    rows = np.flatnonzero(~np.isnan(pair.sum(axis=1)))
+    owners = panel.by_row(np.arange(panel.n_subjects))[rows]
+    rows = rows[np.diff(owners, prepend=-1) > 0]  # a subject's others may be copies
+    rows = rows[np.bincount(strata[rows])[strata[rows]] > 1]
+    if len(rows) < 2 * FEWEST_REPEATED:
+        return None
+    groups, gaps = np.unique(strata[rows], return_inverse=True)[1], np.subtract(*pair[rows].T)
+    gaps -= gaps.mean()
+    sizes, sums, squares, fourths = (np.bincount(groups, gaps**k) for k in (0, 1, 2, 4))
+    variances = 2 * (squares**2 - fourths) / sizes**2  # were the signs random, whatever the sizes
+    if _excess(sums**2 / sizes, squares / sizes, variances) < clear_z(1):
+        return None
+    usual, other = StratumMeans(groups, np.ones(len(rows))).rest(pair[rows]).T
+    pooled, surplus = (usual - other) ** 2 / 2, (usual**2 - other**2) / 2
+    unequal = abs(surplus.sum()) > _UNEQUAL * surplus.std() * len(rows) ** 0.5
+    own = (pooled + unequal * surplus).sum() / (len(rows) - len(sizes))
+    return _Batches(float(np.sum(sums**2 - squares) / (sizes @ (sizes - 1)) / 2), max(own, 0.0))
+
+
+def _excess(values: Floats, means: Floats, variances: Floats) -> float:
+    """The z of their total, as a scaled chi-squared, by Wilson and Hilferty's cube root."""
+    if not variances.sum() > 0:
+        return 0.0
+    spread = variances.sum() / (3 * means.sum()) ** 2
+    return float((np.cbrt(values.sum() / means.sum()) - 1 + spread) / spread**0.5)
 
 
 def check_batches(evidence: Evidence) -> Iterator[str]:
-    panel = evidence.panel
-    if not (panel.risk and len(panel.risk.strata)):
-        return
-    owners = panel.by_row(np.arange(panel.n_subjects))
-    for covariate in (each for each in evidence.replicated if len(each.labels) > 1):
-        usual, other = np.argsort(-covariate.present.sum(axis=0), kind="stable")[:2]
-        gaps = covariate.readings[:, usual] - covariate.readings[:, other]
-        rows = np.flatnonzero(gaps == gaps)
-        rows = rows[np.diff(owners[rows], prepend=-1) > 0]  # a subject's others may be copies
-        within, whole, z = _analysis_of_variance(gaps[rows] / 2**0.5, panel.risk.strata[rows])
-        bias = (whole - within) * reliance(evidence, covariate) / evidence.true_variance(covariate)
-        if z > clear_z(1) and covariate.matters(bias):
+    selects = evidence.fit.plan.selects_repeats  # which compares one replicate with another
+    otherwise = "" if selects else "; or use method='el' without an error variance"
+    for covariate in evidence.replicated:
+        if not (found := _batches(evidence, covariate)):
+            continue
+        counted = evidence.error_variance(covariate) > found.own + found.shared / 2
+        share = 1 if selects else counted * reliance(evidence, covariate)
+        if covariate.matters(found.shared * share / evidence.true_variance(covariate)):
+            usual = covariate.labels[_usual_pair(covariate)[0]]
             yield (
                 f"The readings of {covariate.name!r} in a stratum share part of their error, as "
                 "when they are assayed in one batch. That part cancels in the model, but the fit "
-                "corrects for it, which makes the slope too large. List "
-                f"{covariate.labels[usual]!r} alone, with error_variance={{{covariate.name!r}: "
-                f"{within:.3g}}}; or use method='el' without an error variance."
+                f"corrects for it, which makes the slope too large. List {usual!r} alone, with "
+                f"error_variance={{{covariate.name!r}: {found.own:.3g}}}{otherwise}."
             )
 
 
-def _analysis_of_variance(values: Floats, groups: Ints) -> tuple[float, float, float]:
-    """The variance within groups and in all; and the normal deviate as rare as their F ratio."""
-    from scipy import special
-
-    _, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-    among, inside = len(sizes) - 1, len(values) - len(sizes)
-    if among < 1 or inside < FEWEST_REPEATED:
-        return 0, 0, 0
-    whole = np.sum((values - values.mean()) ** 2)
-    within = max(np.sum((values - (np.bincount(groups, values) / sizes)[groups]) ** 2), 1e-300)
-    tail = special.fdtrc(among, inside, (whole - within) / among / (within / inside))
-    return within / inside, whole / (len(values) - 1), -special.ndtri(tail / 2)
+def check_baselines(evidence: Evidence) -> Iterator[str]:
+    """If either replicate is right, their mean is off by half of the difference."""
+    entry = evidence.exact.T[evidence.panel.n_exact + 1 :]
+    for covariate in (each for each in evidence.replicated if len(each.labels) > 1):
+        gaps = np.subtract(*covariate.readings[:, _usual_pair(covariate)].T)
+        rows, spreads = gaps == gaps, {}
+        if found := _batches(evidence, covariate):
+            spreads["the stratum"] = (2 * max(found.shared, 0)) ** 0.5
+        if rows.sum() >= FEWEST_REPEATED and len(entry):
+            both = evidence.rest(np.column_stack([gaps, entry[0]]), evidence.exact[:, :1], rows)
+            spread = evidence.spread(both[:, 1], rows)
+            if spread > 1e-6 and evidence.z(products := both.prod(axis=1)) > clear_z(1):
+                spreads["the time of entry"] = abs(evidence.mean(products, rows)) / spread
+        for along, spread in spreads.items():
+            if (size := spread / 2 * np.mean(covariate.slopes**2) ** 0.5) > LEAST_BIAS:
+                yield (
+                    f"The difference between the replicates of {covariate.name!r} changes with "
+                    f"{along}. Hazard ratios allow for that, but curves do not: their cumulative "
+                    f"hazards may be off by {size:.0%} or so. Leave out the replicate at fault; "
+                    "with one left, give its error_variance."
+                )

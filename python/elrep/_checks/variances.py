@@ -53,10 +53,20 @@ def _directions(evidence: Evidence, covariate: Replicated) -> Iterator[tuple[Flo
         for given in ([evidence.exact, place], [evidence.visits])[: 1 + bool(place.any())]:
             lone = ~paired - evidence.rest(~paired + 0.0, np.column_stack([*given, level]))
             yield lone, evidence.mean(lone) - evidence.mean(lone, paired)
+        for shares in _lone_neighbours(evidence, paired):
+            yield shares, evidence.mean(shares) - evidence.mean(shares, paired)
     if evidence.fit.family.is_curved:  # rows then count by the variance of their response
         eta = evidence.predictor - evidence.mean(evidence.predictor)
         counts = evidence.fit.family.variance(evidence.predictor)
         yield eta, relied * evidence.mean(counts * eta) / evidence.mean(counts)
+
+
+def _lone_neighbours(evidence: Evidence, paired: Flags) -> Iterator[Floats]:
+    """Given strata: the share of the others in a row's that are read once. Unlike a stratum's own
+    mean, it tells even matched sets apart, as when they come from different laboratories."""
+    if (risk := evidence.panel.risk) and len(risk.strata):
+        lone, sizes = (np.bincount(risk.strata, x)[risk.strata] for x in (~paired, None))
+        yield np.where(sizes > 1, (lone - ~paired) / (sizes - 1).clip(1), np.mean(~paired))
 
 
 def _by_group(evidence: Evidence, covariate: Replicated) -> str | None:
@@ -79,6 +89,7 @@ def _changes(evidence: Evidence, covariate: Replicated, scatter: Floats) -> str:
     place = visit_numbers(panel.starts)
     candidates = [
         *evidence.named_columns(scatter, paired),
+        *(("the stratum", x) for x in _lone_neighbours(evidence, paired)),
         *(("the visit", x) for x in (1.0 * place, *evidence.visits.T[evidence.exact.shape[1] :])),
         *((_LEVEL, x) for x in (covariate.means, evidence.columns.response)),
     ]
@@ -144,6 +155,11 @@ def _against_given(evidence: Evidence, covariate: Replicated) -> str | None:
     ):
         return None
     remedy = "Check the value, or use error_variance='pooled' in its place"
+    if (risk := evidence.panel.risk) and len(risk.strata):
+        remedy = (
+            "That is as it should be if each stratum was assayed in one batch, whose error "
+            "cancels. Otherwise check the value, or use error_variance='pooled' in its place"
+        )
     if given > variance:
         shared = given - variance + used.shared[0, c, c]
         remedy = (

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks.batches import check_baselines
+from .._checks.evidence import Evidence
 from .._data.convert import as_times
 from .._data.follow_up import FollowUp
 from .._inference.distributions import Reference
@@ -40,6 +42,8 @@ def survival_table(
     offsets, places = (np.broadcast_to(x, len(matrix)) for x in (offsets, stratum))
     origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
     _warn_if_unseen(risk.follow_up, origin)
+    for warning in check_baselines(Evidence(fit)) if fit.plan.method.corrects else ():
+        warn(warning)
     asked = None if times is None else _times(times, "times", origin)
     z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
     for label, own, (steps, hazard, error) in zip(
