@@ -81,7 +81,7 @@ def alarms(pool: loky.ProcessPoolExecutor, runs: int) -> None:
     for n in SIZES:
         outcomes = list(pool.map(hear, [(number, n) for number in range(runs)], chunksize=20))
         print(f"n = {n:,}: {outcomes.count(None)} refused")
-        for approximate, name in enumerate(("exact methods", "logistic and Poisson rc")):
+        for approximate, name in enumerate(("exact methods", "rc beyond the linear model")):
             fits = [each for each in outcomes if each and each.approximate == approximate]
             loud, quiet = ([x for x in fits if bool(x.warnings) == side] for side in (True, False))
             print(

@@ -62,6 +62,7 @@ def cox() -> None:
     """The default fit from a table, of five covariates. The others are given the mean reading."""
     designs = {
         "100,000 subjects": cohort(100_000, n_exact=4),
+        "the same, 3,650 times": cohort(100_000, n_exact=4, times_a_year=3650),
         "the same, 365 times": cohort(100_000, n_exact=4, times_a_year=365),
         "the same, 5% events": cohort(100_000, n_exact=4, events=0.05),
         "100,000 subjects, 4 yearly visits": cohort(100_000, n_exact=4, visits=4),
