@@ -76,7 +76,8 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
         yield Doubt.ERROR_VARIANCE
     estimate = fit.inference.estimate
     level = fit.family.level(panel) + (panel.offset.mean() if len(panel.offset) else 0)
-    if fit.plan.method.predicts and fit.family.is_curved and _blurs(fit, level):
+    # Among hazards the riskiest leave first, which no average row shows.
+    if fit.plan.method.predicts and fit.family.is_curved and (panel.risk or _blurs(fit, level)):
         yield Doubt.APPROXIMATION
     if fit.correlation.n_parameters and not (used and used.persisting):  # which is said already
         # In working coordinates, independent rows would give every coefficient this variance.
@@ -90,12 +91,9 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
 
 
 def _of_hazards(fit: Fit) -> Iterator[Doubt]:
-    """The screens see neither strata nor entry times, nor that the riskiest leave first."""
-    if not (risk := fit.panel.risk):
-        return
-    if fit.plan.method.predicts:
-        yield Doubt.APPROXIMATION
-    if fit.plan.uses_lone_rows and (len(risk.strata) or risk.follow_up.start is not None):
+    """The screens see neither strata nor entry times."""
+    risk = fit.panel.risk
+    if risk and fit.plan.uses_lone_rows and (len(risk.strata) or risk.follow_up.start is not None):
         yield from (Doubt.BATCHES, Doubt.ERROR_VARIANCE)
         if fit.plan.method.predicts:
             yield Doubt.TRUE_VARIANCE
