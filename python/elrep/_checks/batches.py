@@ -11,7 +11,7 @@ import numpy as np
 
 from .._model.at_risk import StratumMeans
 from .._model.spread import FEWEST_REPEATED
-from .._types import Floats, Ints
+from .._types import Floats
 from .evidence import LEAST_BIAS, Evidence, Replicated, clear_z
 from .variances import reliance
 
@@ -23,16 +23,12 @@ class _Batches(NamedTuple):
     own: float  # and that of the rest, in the usual replicate
 
 
-def _usual_pair(covariate: Replicated) -> Ints:
-    return np.argsort(-covariate.present.sum(axis=0), kind="stable")[:2]
-
-
 def _batches(evidence: Evidence, covariate: Replicated) -> _Batches | None:
     """From the products of two subjects' differences in one stratum. None unless they are clear."""
     panel = evidence.panel
     if not (panel.risk and len(panel.risk.strata) and len(covariate.labels) > 1):
         return None
-    pair, strata = covariate.readings[:, _usual_pair(covariate)], panel.risk.strata
+    pair, strata = covariate.readings[:, covariate.often[:2]], panel.risk.strata
     rows = np.flatnonzero(~np.isnan(pair.sum(axis=1)))
     owners = panel.by_row(np.arange(panel.n_subjects))[rows]
     rows = rows[np.diff(owners, prepend=-1) > 0]  # a subject's others may be copies
@@ -69,7 +65,7 @@ def check_batches(evidence: Evidence) -> Iterator[str]:
         counted = evidence.error_variance(covariate) > found.own + found.shared / 2
         share = 1 if selects else counted * reliance(evidence, covariate)
         if covariate.matters(found.shared * share / evidence.true_variance(covariate)):
-            usual = covariate.labels[_usual_pair(covariate)[0]]
+            usual = covariate.labels[covariate.often[0]]
             yield (
                 f"The readings of {covariate.name!r} in a stratum share part of their error, as "
                 "when they are assayed in one batch. That part cancels in the model, but the fit "
@@ -80,9 +76,9 @@ def check_batches(evidence: Evidence) -> Iterator[str]:
 
 def check_baselines(evidence: Evidence) -> Iterator[str]:
     """If either replicate is right, their mean is off by half of the difference."""
-    entry = evidence.exact.T[evidence.panel.n_exact + 1 :]
+    entry = evidence.entry.T
     for covariate in (each for each in evidence.replicated if len(each.labels) > 1):
-        gaps = np.subtract(*covariate.readings[:, _usual_pair(covariate)].T)
+        gaps = np.subtract(*covariate.readings[:, covariate.often[:2]].T)
         rows, spreads = gaps == gaps, {}
         if found := _batches(evidence, covariate):
             spreads["the stratum"] = (2 * max(found.shared, 0)) ** 0.5

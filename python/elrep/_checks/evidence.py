@@ -76,6 +76,12 @@ class Replicated:
         return present
 
     @cached_property
+    def often(self) -> list[int]:
+        """The replicates, from the one that is read most often."""
+        order: list[int] = np.argsort(-self.present.sum(axis=0), kind="stable").tolist()
+        return order
+
+    @cached_property
     def counts(self) -> Floats:
         return self.present @ np.ones(len(self.labels))
 
@@ -146,10 +152,15 @@ class Evidence:
         return given / given.mean() if len(given) else np.ones(self.panel.n_rows)
 
     @cached_property
+    def entry(self) -> Floats:
+        """Columns for when a Cox model's rows come at risk; otherwise none."""
+        risk = self.panel.risk
+        return entry_columns(risk) if risk else np.empty((self.panel.n_rows, 0))
+
+    @cached_property
     def exact(self) -> Floats:
         """Well-conditioned columns that span the exact ones, the constant and any entry times."""
-        entry = [entry_columns(self.panel.risk)] if self.panel.risk else []
-        return np.column_stack([np.ones(self.panel.n_rows), self.panel.columns().exact, *entry])
+        return np.column_stack([np.ones(self.panel.n_rows), self.panel.columns().exact, self.entry])
 
     @cached_property
     def strata(self) -> Ints:
@@ -160,7 +171,7 @@ class Evidence:
     def named_columns(self, values: Floats, rows: Flags | None = None) -> list[tuple[str, Floats]]:
         """The exact ones, with their names in quotes; any entry; any strata's means of `values`."""
         named = [*zip(map(repr, self.panel.names.columns), self.columns.exact.T, strict=False)]
-        named += [("the time of entry", x) for x in self.exact.T[self.panel.n_exact + 1 :]]
+        named += [("the time of entry", x) for x in self.entry.T]
         if len(self.strata):
             named.append(("the stratum", values - self.rest(values, self.exact[:, :1], rows)))
         return named

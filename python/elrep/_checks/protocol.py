@@ -57,9 +57,8 @@ def check_protocol(evidence: Evidence) -> Iterator[str]:
     """The clearest finding is the likeliest cause of the others."""
     given, found = _controls(evidence), []
     for covariate in evidence.replicated:
-        often = np.argsort(-covariate.present.sum(axis=0), kind="stable").tolist()
-        for k in often:
-            others = [each for each in often if each != k][:2]
+        for k in covariate.often:
+            others = [each for each in covariate.often if each != k][:2]
             found.append(_on_disagreement(evidence, covariate, k, others, given))
             found += (_on_values(evidence, covariate, k, first, given) for first in others)
     if any(found):
