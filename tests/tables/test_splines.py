@@ -1,12 +1,15 @@
-"""Cubic splines, whose basis sums to 1, beside an intercept."""
+"""Cubic splines of exact covariates: those whose basis sums to 1, and natural ones."""
 
 import pickle
 
 import formulaic
 import numpy as np
+import pandas as pd
 import pytest
 
-from helpers import fit_frame
+import elrep
+from elrep.results import fit_of
+from helpers import ROOT, fit_frame
 
 PLAIN = {"method": "naive_gee", "corr": "independence"}
 
@@ -30,3 +33,32 @@ def test_the_fit_is_least_squares_on_the_whole_basis(data, terms, same_span, wid
     fitted = design @ np.linalg.lstsq(design, data["y"], rcond=1e-10)[0]
     assert len(result.params) == width + 1
     np.testing.assert_allclose(pickle.loads(pickle.dumps(result)).predict(data[:9]), fitted[:9])
+
+
+FROM_R = pd.read_csv(ROOT / "tests" / "r" / "ns.csv")
+
+
+@pytest.mark.parametrize("term", FROM_R["term"].unique())
+def test_a_natural_spline_has_the_basis_of_rs_within_the_bounds_and_beyond(term):
+    data = pd.read_csv(ROOT / "tests" / "r" / "survey.csv")
+    result = elrep.fit(f"y_gaussian ~ {term} + w", data, {"w": ["w1", "w2"]}, **PLAIN)
+    theirs = FROM_R[FROM_R["term"] == term].pivot(index="x", columns="column", values="value")
+    ours, _, _ = fit_of(result).new_rows(pd.DataFrame({"x": theirs.index, "w": 0.0}), None, None)
+    assert result.names[1:-1] == [f"{term}[{j}]" for j in theirs.columns]
+    np.testing.assert_allclose(ours[:, 1:-1], theirs, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("ns(z1)", "either a whole number"),
+        ("ns(z1, df=2.5)", "either a whole number"),
+        ("ns(z1, df=3, knots=[0])", "either a whole number"),
+        ("ns(z1, knots=[0, 50])", "knots within the data"),
+        ("ns(visit, df=20)", "smaller df"),
+        ("ns(z1, df=100000)", "limit is 1000"),
+    ],
+)
+def test_a_natural_spline_needs_knots_that_rise(data, term, message):
+    with pytest.raises(elrep.ElrepError, match=message):
+        fit_frame(data, f"y ~ {term} + a")

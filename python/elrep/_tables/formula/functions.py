@@ -12,6 +12,7 @@ import pandas as pd
 from ..._settings.limits import MOST_MOMENTS
 from ...errors import ElrepError
 from . import library
+from .splines import natural_spline
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ def _cubic_spline(name: str) -> Any:
 
 FUNCTIONS = library.FUNCTIONS | {"C": _categories, "exp10": _exp10, "lag": _lag, "pd": pd}
 FUNCTIONS |= {name: _cubic_spline(name) for name in ("cc", "cr", "cs") if name in FUNCTIONS}
+FUNCTIONS["ns"] = natural_spline
 _MODULES = ("np", "pd", "contr")
 
 
@@ -90,4 +92,4 @@ def columns_asked_for(*arguments: Any, **keywords: Any) -> int:
     )
 
 
-MAKE_MANY_COLUMNS = tuple(FUNCTIONS[name] for name in ("bs", "cc", "cr", "poly", "hashed"))
+MAKE_MANY_COLUMNS = tuple(FUNCTIONS[name] for name in ("bs", "cc", "cr", "ns", "poly", "hashed"))

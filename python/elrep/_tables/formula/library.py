@@ -86,6 +86,11 @@ def recoded(data: Any, change: Callable[[Any], Any]) -> Any:
     return FactorValues(change(data.__wrapped__), metadata=data.__formulaic_metadata__)
 
 
+def numbered(columns: Iterable[Any]) -> Any:
+    """A basis, whose columns are named by the factor and [1], [2] and so on."""
+    return FactorValues(dict(enumerate(columns, 1)), kind="numerical", format="{name}[{field}]")
+
+
 def summing_to_one(data: Any) -> Any:
     """The same columns, of which the first is left out where other terms span the constant."""
     first = next(iter(data))

@@ -61,7 +61,7 @@ class Scope:
                 return Meaning.BUILT_IN
             raise ElrepError(
                 f"The formula calls {name!r}, which is not a known function. Use C(x) for a "
-                "factor, bs(x, df=4) for a spline, np.sqrt(x) and the like, or define it first."
+                "factor, ns(x, df=4) for a spline, np.sqrt(x) and the like, or define it first."
             )
         if role is Role.HELPER and is_built_in(name):
             return Meaning.CALLER if self.has_own_function(name) else Meaning.BUILT_IN
