@@ -23,12 +23,12 @@ from .._settings.checks import check_alpha, check_choice
 from .._solver.interval_ends import FOUND
 from .._types import Floats, Ints
 from ..errors import ConvergenceError, ElrepError, warn
-from .curves import Baselines
 from .distributions import Distribution
 from .engine import Inference, Tested
 from .hypotheses import independent_rows
 from .proportionality import Drift, drift
 from .records import Interval, IntervalEnd, TestResult
+from .survival_curves import Baselines
 
 UNDERCUT_TEST = (
     "A test met a better fit than the estimate, so the likelihood has several peaks and p-values "
