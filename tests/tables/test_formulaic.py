@@ -87,3 +87,5 @@ def test_a_matrix_is_made_of_values_that_are_looked_up_and_made_again_from_its_s
     np.testing.assert_array_equal(
         library.materialize(made.spec, values([1]), 1).matrix, made.matrix[[1]]
     )
+    part = library.materialize(library.some_terms(made.spec, [1]), values(slice(None)), 12)
+    np.testing.assert_array_equal(part.matrix, made.matrix[:, [1, 2]])

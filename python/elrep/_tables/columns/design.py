@@ -16,6 +16,7 @@ from ..column_types import Table, as_levels, covariate, numbers
 from ..formula.evaluation import Evaluator, Program
 from ..formula.row_values import RowValues, common_rows, without_missing
 from .encoding import Encoding, one_column
+from .fitted_rows import FittedRows
 from .follow_up_columns import labels_of
 
 # pandas saves and restores the warning filters as it works, which two threads at once corrupt.
@@ -24,7 +25,7 @@ ONE_THREAD_IN_PANDAS = threading.RLock()
 
 @dataclass
 class Design(Model):
-    programs: list[Program]
+    rows: FittedRows
     types: dict[str, Any]
     encoding: Encoding
     offsets: list[str]  # the expressions of the programs that are offsets
@@ -46,7 +47,7 @@ class Design(Model):
             )
         with ONE_THREAD_IN_PANDAS:
             table = Table(data)
-            names = dict.fromkeys(name for program in self.programs for name in program.columns)
+            names = dict.fromkeys(x for each in self.rows.programs.values() for x in each.columns)
             columns = {x: self._new_column(table, x) for x in names if x not in self.replicates}
             readings, read = self._new_readings(table)
             values = mean_reading(readings)
@@ -72,14 +73,15 @@ class Design(Model):
         covariates = (without_missing(pd.Series(each)) for each in prone.T)
         columns = exact | dict(zip(self.replicates, covariates, strict=True))
         evaluator = Evaluator(columns, len(prone), fitting=False)
-        results = [evaluator.run(program)[0] for program in self.programs]
+        programs = self.rows.programs.values()
+        results = [evaluator.run(program)[0] for program in programs]
         known = common_rows(result.present for result in results)
         count = len(prone) if known is None else int(np.count_nonzero(known))
         matrix, offset = np.full((len(prone), len(self.order)), np.nan), np.zeros(len(prone))
         if count:
             evaluator.use(known)
             values = {}
-            for program, result in zip(self.programs, results, strict=True):
+            for program, result in zip(programs, results, strict=True):
                 result = evaluator.run(program)[0] if result.data is None else result
                 values[program.expression] = result.used(known, program.expression)
             rows = slice(None) if known is None else known

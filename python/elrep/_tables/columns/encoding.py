@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -32,10 +33,26 @@ class Encoding:
 
     spec: Any  # formulaic's
     levels: dict[str, pd.Index[Any]]  # of the categorical factors
-    factors: list[str]  # the expressions of all that are in terms
+    crossed: dict[str, list[str]]  # the expressions of each term's factors, in the spec's order
     names: list[str]  # of the columns
     places: dict[str, list[int]]  # of each term's columns
     absorbed: int  # formulaic's leading columns, which only settle the coding of the others
+
+    @cached_property
+    def factors(self) -> list[str]:
+        return list(dict.fromkeys(each for own in self.crossed.values() for each in own))
+
+    def of_terms(self, terms: Container[str]) -> Encoding:
+        """Makes the columns of these alone."""
+        positions = [j for j, term in enumerate(self.crossed) if term in terms]
+        crossed = {term: own for term, own in self.crossed.items() if term in terms}
+        names: list[str] = []
+        places = {}
+        for term in crossed:
+            places[term] = [*range(len(names), len(names) + len(self.places[term]))]
+            names += [self.names[j] for j in self.places[term]]
+        spec = library.some_terms(self.spec, positions)
+        return Encoding(spec, self.levels, crossed, names, places, 0)
 
     def references(self) -> dict[str, tuple[list[str], str]]:
         """For each category that stands alone, its dummies' names and the level that has none."""
@@ -75,16 +92,16 @@ def encode(
         }
     check_size(_widths(terms, coded))
     numbers = {x.expression for each in terms.terms.values() for x in each if x.is_number}
-    crossed = ([factor.expression for factor in each] for each in terms.terms.values())
-    spec = library.specification(library.term_of(each, numbers) for each in crossed)
+    keys = {term: [factor.expression for factor in each] for term, each in terms.terms.items()}
+    spec = library.specification(library.term_of(each, numbers) for each in keys.values())
     matrix, spec, names, places = _materialize(spec, coded, len(frame.readings))
     levels = {name: x.data.cat.categories for name, x in coded.items() if isinstance(x, Categories)}
-    factors = [factor.expression for factor in terms.covariates]
+    crossed = {term: [each for each in own if each not in numbers] for term, own in keys.items()}
     by_term = dict(zip(terms.terms, places, strict=True))
     absorbed = sum(len(by_term.pop(term)) for term in terms.absorbed)
     by_term = {term: [j - absorbed for j in own] for term, own in by_term.items()}
     return matrix[:, absorbed:], Encoding(
-        spec, levels, factors, names[absorbed:], by_term, absorbed
+        spec, levels, crossed, names[absorbed:], by_term, absorbed
     )
 
 

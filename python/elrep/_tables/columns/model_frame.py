@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
@@ -56,17 +56,6 @@ class ModelFrame:
 
     def mean_readings(self, name: str) -> Floats:
         return np.asarray(self.evaluator.columns[name].on(self.selection.kept))
-
-    def values_if_moved(self, name: str, step: float) -> dict[str, Any]:
-        """The factors that use a column, were `step` added to it."""
-        column = self.evaluator.columns[name]
-        moved = {**self.evaluator.columns, name: replace(column, data=column.data + step)}
-        evaluator = replace(self.evaluator, columns=moved, fitting=False)
-        return {
-            expression: evaluator.run(program)[0].on(self.selection.kept)
-            for expression, program in self.programs.items()
-            if name in program.columns
-        }
 
 
 def read_frame(

@@ -17,6 +17,7 @@ from ...errors import ElrepError
 from ..formula.parsing import Terms
 from .design import Design, total_offset
 from .encoding import Encoding, as_categories, encode, is_categorical, not_finite, one_column
+from .fitted_rows import FittedRows
 from .follow_up_columns import follow_up_of
 from .model_frame import ModelFrame
 
@@ -38,7 +39,8 @@ def build_design(
     response, offsets = terms.response.expression, [each.expression for each in terms.offsets]
     y, event, warnings, censored = _response(terms, frame, outcome, event)
     _check_columns(matrix, labels := encoding.names)
-    prone = _ProneColumns(matrix, encoding, prone_terms, listed, frame)
+    rows = FittedRows.of(frame, [*encoding.factors, *offsets], listed)
+    prone = _ProneColumns(matrix, encoding, prone_terms, listed, frame, rows)
     exact = [j for j in range(len(labels)) if j not in prone.terms]
     order, keys = [*exact, *prone.terms], frame.keys
 
@@ -58,7 +60,7 @@ def build_design(
         main_effects=prone.main_effects(),
         notes=list(dict.fromkeys([*terms.notes, *frame.notes])),
         offset=offset_name,
-        programs=[frame.programs[each] for each in dict.fromkeys([*encoding.factors, *offsets])],
+        rows=rows,
         types=frame.types,
         encoding=encoding,
         offsets=offsets,
@@ -117,6 +119,7 @@ class _ProneColumns:
         inside: Mapping[str, set[str]],
         listed: dict[str, list[str]],
         frame: ModelFrame,
+        rows: FittedRows,
     ) -> None:
         self.terms = {j: term for term in inside for j in encoding.places[term]}  # by column
         self._frame, self._listed, self._covariates = frame, listed, list(listed)
@@ -135,10 +138,8 @@ class _ProneColumns:
                         means = frame.mean_readings(name)
                         # A linear term's change over one step gives what multiplies the covariate.
                         step = float(np.abs(means).max()) or 1.0
-                        moved = encoding.matrix(
-                            frame.values | frame.values_if_moved(name, step), n_rows
-                        )
-                    slope = (moved[:, j] - matrix[:, j]) / step
+                        moved = rows.matrix(encoding.of_terms(inside), {name: means + step})
+                    slope = (moved[:, c] - matrix[:, j]) / step
                     self.readings[:, :, c] += slope[:, None] * (given - means[:, None])
                     varies = np.ptp(slope) > 1e-9 * np.abs(slope).max()
                     self._slopes[c, l] = slope if varies else slope[:1]

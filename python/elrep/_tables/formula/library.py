@@ -107,6 +107,11 @@ def specification(terms: Iterable[Any]) -> Any:
     return formulaic.ModelSpec(formula=formula, output="numpy", na_action="ignore")
 
 
+def some_terms(spec: Any, positions: Iterable[int]) -> Any:
+    """Of a spec that has made a matrix. Their columns are coded as they were there."""
+    return spec.subset([spec.terms[j] for j in positions], ordering="none")
+
+
 class Materialized(NamedTuple):
     matrix: Floats
     spec: Any  # which makes the same columns of other values
