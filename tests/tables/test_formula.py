@@ -57,21 +57,27 @@ def test_linear_functions_of_an_error_prone_covariate(data, result, term, factor
 @pytest.mark.parametrize(
     "term",
     [
-        "I(a**2)",
-        "a:b",
         "np.log(a)",
-        "I(a*a)",
         "I(1/a)",
-        "C(a)",
-        "bs(a, df=4)",
-        "I(a > 0)",
-        "a:I(a + 1)",
+        "I(a/b)",
+        "I(a**0.5)",
+        "I(a**-1)",
+        "I(2**a)",
         "np.abs(Q('a'))",
+        "ns(np.exp(a), df=3)",
+        "bs(a, df=4, degree=1)",
+        "bs(a, df=4, extrapolation='clip')",
     ],
 )
-def test_nonlinear_terms_are_refused(data, term):
+def test_transforms_are_refused(data, term):
     with pytest.raises(elrep.ElrepError, match="not linear.*transform each replicate"):
         fit_frame(data, f"y ~ a + b + {term}", {"a": ["a1", "a2"], "b": ["a3", "z1"]})
+
+
+@pytest.mark.parametrize("term", ["C(a)", "I(a > 0)", "pd.qcut(a, 4)", "np.where(a > 0, a, 0)"])
+def test_steps_are_refused_with_the_way_to_quartiles(data, term):
+    with pytest.raises(elrep.ElrepError, match=r"steps.*curve\('a', values='quartiles'\)"):
+        fit_frame(data, f"y ~ z1 + {term}")
 
 
 def test_no_subject_and_no_exact_columns(data):

@@ -10,9 +10,9 @@ TermLayout::TermLayout(const Panel& panel, const RowRecipe& recipe, Index n_scal
       n_regressors(panel.n_prone),
       n_instruments(panel.n_exact + panel.n_prone) {
   const Index r = panel.n_prone;
-  const bool valid = recipe.matches(panel) && recipe.shifts_match(panel) &&
-                     (!recipe.corrected || recipe.pools_rows || recipe.family != Family::kGaussian);
-  if (!valid) throw std::invalid_argument("the recipe does not match the panel");
+  if (!recipe.matches(panel) || !recipe.shifts_match(panel)) {
+    throw std::invalid_argument("the recipe does not match the panel");
+  }
   if (!recipe.corrected) return;
   if (!recipe.pools_rows) n_instruments += panel.n_shifters + (recipe.lone_readings ? r : 0);
   n_traces = TraceBuilder::count(n_scales) * recipe.kinds_of_trace();

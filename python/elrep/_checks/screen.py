@@ -35,14 +35,14 @@ def doubts(fit: Fit) -> set[Doubt]:
 def _each_covariate(fit: Fit) -> Iterator[Readings]:
     panel, basis = fit.panel, fit.panel.basis
     p0, k, r = panel.n_exact, panel.n_replicates, panel.n_prone
-    if not (panel.covariates and panel.covariates.averaged):
+    if not (panel.covariates and (panel.covariates.averaged or panel.curves)):
         to_columns, y = np.linalg.inv(basis.to_user[p0:, p0:]), p0 + k * r
         incomplete = panel.accounting.rows_incomplete > 0
         for l in fit.model.main_effects or range(r):
             maps = basis.to_working[:, y], basis.regression, to_columns[:, l]
             yield Readings(panel.core, range(p0 + l, y, r), *maps, incomplete)
         return
-    exact, _, response, shifters = panel.columns()  # whose readings are only the means
+    exact, _, response, shifters = panel.columns()  # whose readings are only made of these
     for values in np.moveaxis(panel.covariates.readings, 2, 0):
         absent = np.isnan(values)
         values = values[:, read := ~absent.all(axis=0), None]

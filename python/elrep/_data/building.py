@@ -11,6 +11,7 @@ from .._settings.options import Options
 from .._types import Floats
 from .coordinates import choose_basis
 from .covariates import average_readings
+from .curved_readings import with_curved_readings
 from .dependence import factor
 from .design_checks import check_design
 from .grouping import in_order
@@ -38,21 +39,27 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
     check_subjects(len(rows.labels), p0 + r, data.names.subject)
     given, response = data, rows.take(data.response)
     cautions = outcome.check(response, data.names.response, p0 + r)
-    data = _with_own_shifts(data, rows) if options.center else data
+    curves = None
+    if data.curves:
+        data, curves = with_curved_readings(
+            data, rows, _sampling_weights(data, rows), options.center
+        )
+    elif options.center:
+        data = _with_own_shifts(data, rows)
     if linear and data.offset is not None:
         data = replace(data, response=data.response - data.offset, offset=None)
     risk = None
     if data.follow_up:
         data, risk = with_risk_sets(data, rows, _sampling_weights(data, rows))
     incomplete = rows.accounting.rows_incomplete > 0
-    shifters = _shifters(data, rows, options.center or not linear)
+    shifters = _shifters(data, rows, options.center or not linear or bool(curves))
     together = overlap(data, rows, shifters)
     origin = _origin(data, rows, shifters.shape[1])
     arrays = data.exact, data.readings, data.response, shifters
     core = _core.Panel(*arrays, rows.starts, rows.order, origin, incomplete, threads)
     gram, extremes = core.gram(), core.extremes()
     factors = factor(gram, origin, lambda: _filled_rows(core, p0, replicates, r), data.names)
-    as_in_paper = linear and not (options.center or incomplete)
+    as_in_paper = linear and not (options.center or incomplete or curves)
     basis = choose_basis(factors, data.names, as_in_paper, linear)
     core.keep_given(origin[:p0], basis.to_working[:p0, :p0], threads)
     mapping = np.concatenate([origin[None] @ basis.to_working, basis.to_working])
@@ -80,6 +87,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         some_readings=(data.covariates or data).readings[:: len(data.response) // _SOME | 1].copy(),
         has_wild_reading=has_wild_reading,
         risk=risk,
+        curves=curves,
     )
     _add_study(panel, data, rows)
     panel.warnings += outcome.doubts(panel, response)

@@ -9,7 +9,8 @@ import numpy as np
 from .. import _core
 from .._types import AnyArray, Floats, Ints
 from .coordinates import Basis
-from .covariates import Covariates
+from .covariates import Covariates, mean_reading
+from .curves import CurvedColumns
 from .grouping import NO_ORDER, effective_number
 from .missing import Accounting, row_at
 from .overlap import Overlap
@@ -70,6 +71,7 @@ class Panel:
     glimpse: Glimpse | None = None
     risk: Risk | None = None  # of a time to an event
     positions: Ints | None = None  # among the rows given, if each is a subject; empty if all are
+    curves: CurvedColumns | None = None
 
     def __post_init__(self) -> None:
         self.n_subjects = len(self.starts) - 1
@@ -134,6 +136,18 @@ class Panel:
             columns.exact[:] += exact
             columns.readings[:] += prone[:, None]
         return columns
+
+    @property
+    def whitening(self) -> Floats:
+        """Takes a change in the error-prone columns from the user's units to working ones."""
+        prone = slice(self.n_exact, self.n_exact + self.n_prone)
+        return self.basis.to_working[prone, prone]
+
+    def in_working_units(self, curved: Floats) -> Floats:
+        """Other values of the curved columns, as they would stand among the panel's."""
+        assert self.curves is not None
+        change = (curved - self.curves.means) @ self.whitening
+        return mean_reading(self.columns().readings) + change
 
     def _unpack(self, mapping: Floats) -> Columns:
         rows, p0 = self.core.unpack(mapping, self.threads), self.n_exact

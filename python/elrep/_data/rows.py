@@ -14,6 +14,7 @@ from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError, listing
 from .common_times import Schedule
 from .covariates import Covariates
+from .curves import Curves
 from .follow_up import FollowUp
 from .grouping import NO_ORDER, group, in_order
 from .missing import Accounting, Required, Selection, row_at, select_rows
@@ -103,6 +104,7 @@ class Data:
     warnings: tuple[str, ...] = ()  # from reading them
     as_read: AsRead | None = None
     follow_up: FollowUp | None = None
+    curves: Curves | None = None  # whose columns `readings` then holds at the mean reading
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Screen the columns by the core's sums, and look at the values of those that stand out."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Floats
 from .missing_codes import code_message, suspect
-from .rows import Data, Rows, where_is
+from .rows import AsRead, Data, Rows, where_is
 from .wild_values import far_columns, wild_message
 
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
@@ -37,12 +37,20 @@ def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> dict[str, str]:
     if rows.time is not None and names.time not in labels:
         labels.append(names.time)
         ranges.append([rows.time.min(), rows.time.max()])
-    if not (suspects := [j for j, ends in enumerate(ranges) if suspect(*ends)]):
-        return {}
     readings = (data.readings[:, k, l] for k, l in np.ndindex(data.readings.shape[1:]))
     columns: list[Any] = [*data.exact.T, *readings, data.response, data.keys.time]
-    messages = {labels[j]: code_message(rows.take(columns[j]), labels[j]) for j in suspects}
+    suspects = {labels[j]: columns[j] for j, ends in enumerate(ranges) if suspect(*ends)}
+    if data.curves and data.as_read:  # whose columns show no reading as it was read
+        suspects |= dict(_suspect_readings(data.as_read))
+    messages = {name: code_message(rows.take(values), name) for name, values in suspects.items()}
     return {name: message for name, message in messages.items() if message}
+
+
+def _suspect_readings(as_read: AsRead) -> Iterator[tuple[str, Floats]]:
+    for names, readings in zip(as_read.names, as_read.values.T, strict=True):
+        for name, values in zip(names, readings, strict=False):
+            if suspect(np.fmin.reduce(values), np.fmax.reduce(values)):
+                yield name, values
 
 
 def _wild_readings(data: Data, rows: Rows, coded: Container[str]) -> list[str]:

@@ -64,7 +64,7 @@ def _is_weak(estimate: Estimate, plan: Plan) -> bool:
     panel = estimate.panel
     pairs = panel.n_rows * panel.n_replicates * (panel.n_replicates - 1) / 2
     weak = max(_WEAK_CORRELATION, min(0.5, _WEAK_EVIDENCE / max(pairs, 1) ** 0.5))
-    return plan.method.corrects and panel.basis.replicate_correlation < weak
+    return plan.method.corrects and not panel.curves and panel.basis.replicate_correlation < weak
 
 
 def _instabilities(estimate: Estimate, plan: Plan) -> list[str]:

@@ -105,7 +105,9 @@ class Fit:
     def shifts_by_group(self) -> bool:
         """Whether the replicates' shifts may change with what a covariate interacts with."""
         method, panel = self.plan.method, self.panel
-        apart = method.corrects and not (method.predicts or self.plan.pools_rows(panel))
+        apart = method.corrects and not (
+            method.predicts or panel.curves or self.plan.pools_rows(panel)
+        )
         return apart and panel.n_shifters > 1 and panel.n_replicates > 1 and not panel.risk
 
     @property

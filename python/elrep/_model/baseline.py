@@ -20,11 +20,15 @@ from .._types import Floats
 from .corrected import shrunk
 from .plan import Plan
 from .preliminaries.error_correction import column_maps
+from .preliminaries.error_covariance import error_covariance
+from .preliminaries.predictions import MeanReadings
 from .preliminaries.shifts import column_shifts
+from .recipes import Instruments
 
 
 class BaselineRows(NamedTuple):
-    """Column 0 is the value. The others are its derivatives in beta, and then in any shifts."""
+    """Column 0 is the value. The others are its derivatives in beta, and then in whatever else
+    was estimated."""
 
     at_event: Floats
     at_risk: Floats
@@ -33,22 +37,15 @@ class BaselineRows(NamedTuple):
 
 def baseline_rows(panel: Panel, plan: Plan, beta: Floats) -> BaselineRows:
     assert panel.risk is not None
-    exact, readings, _, shifters = panel.columns()
-    p0, corrects = panel.n_exact, plan.method.corrects
+    exact, p0, corrects = panel.columns().exact, panel.n_exact, plan.method.corrects
     offset = panel.offset if len(panel.offset) else 0.0
-    if not corrects:
-        readings = mean_reading(readings)[:, None]
-    elif len(shifts := column_shifts(panel, plan.options.center).values):
-        readings -= np.einsum(
-            "is,ksc->ikc", shifters, shifts.reshape(-1, panel.n_shifters, panel.n_prone)
-        )
+    readings, moves, on_shifts = (_curved if panel.curves else _straight)(panel, plan, beta[p0:])
     present = ~np.isnan(readings[:, :, 0])
     readings[~present] = 0
     eta = (offset + exact @ beta[:p0])[:, None] + readings @ beta[p0:]
     weights = present * (panel.risk.row_weights / present.sum(axis=1))[:, None]
     if corrects:
         weights *= np.exp((offset + exact @ shrunk(panel, beta, 0)[:p0]) / 2)[:, None]
-    moves, on_shifts = _shifts(panel, plan, beta)
 
     def with_derivatives(power: float) -> Floats:
         terms = weights * np.exp(power * eta)
@@ -61,17 +58,58 @@ def baseline_rows(panel: Panel, plan: Plan, beta: Floats) -> BaselineRows:
     return BaselineRows(with_derivatives(powers[0]), with_derivatives(powers[1]), on_shifts)
 
 
-def _shifts(panel: Panel, plan: Plan, beta: Floats) -> tuple[list[Floats], Floats]:
-    """For each covariate, how each replicate's shift moves each row's eta_b; and the subjects'
-    influences on those shifts."""
+class _Readings(NamedTuple):
+    """The error-prone columns of each eta_b, and what was estimated to make them."""
+
+    values: Floats  # rows x replicates x working columns
+    moves: list[Floats]  # of each row's eta_b, for a unit of each estimate
+    influences: Floats  # each subject's on those
+
+
+def _straight(panel: Panel, plan: Plan, slopes: Floats) -> _Readings:
+    _, readings, _, shifters = panel.columns()
+    if not plan.method.corrects:
+        readings = mean_reading(readings)[:, None]
+    elif len(shifts := column_shifts(panel, plan.options.center).values):
+        readings -= np.einsum(
+            "is,ksc->ikc", shifters, shifts.reshape(-1, panel.n_shifters, panel.n_prone)
+        )
+    return _Readings(readings, *_shifts(panel, plan, slopes))
+
+
+def _curved(panel: Panel, plan: Plan, slopes: Floats) -> _Readings:
+    """The methods that take the mean reading have one eta. For rc it loses its error's bias."""
+    curves, on_columns = panel.curves, panel.whitening @ slopes
+    assert curves is not None
+    if plan.method.instruments is not Instruments.MEAN:
+        moves: list[Floats] = [changes @ on_columns for changes, _ in curves.reactions]
+        influences = np.hstack([each.influences for each in curves.reactions])
+        return _Readings(panel.columns().readings, moves, influences)
+    means = MeanReadings(panel, plan.centres_means(panel))
+    columns, (moves, influences) = means.columns, _shifts(panel, plan, slopes)
+    if plan.method.predicts:
+        errors, taylor = (
+            error_covariance(panel, plan.options, True),
+            curves.near(means.shifts.means),
+        )
+        omega = errors.own[0] * means.row_overlap + errors.shared[0]
+        columns = panel.in_working_units(taylor.blurred(-omega))
+        for (c, d), bend in taylor.by_variance(-omega).items() if errors.influences.size else ():
+            moves.append(-(bend @ on_columns * means.row_overlap[:, c, d])[:, None])
+            influences = np.column_stack([influences, errors.influences[:, c * len(omega.T) + d]])
+    return _Readings(columns[:, None], moves, influences)
+
+
+def _shifts(panel: Panel, plan: Plan, on_columns: Floats) -> tuple[list[Floats], Floats]:
+    """The moves and the influences of each covariate's shifts."""
     covariates, moves = panel.covariates, []
     influences: list[Floats] = [np.empty((panel.n_subjects, 0))]
     assert covariates is not None
     if plan.options.center and (plan.method.corrects or covariates.averaged):
-        slopes = beta[panel.n_exact :] @ column_maps(panel)
+        slopes, of_means = on_columns @ column_maps(panel), covariates.averaged or panel.curves
         for slope, readings in zip(slopes.T, np.moveaxis(covariates.readings, 2, 0), strict=True):
             present = ~np.isnan(readings)
-            shares = present / present.sum(axis=1, keepdims=True) if covariates.averaged else 1.0
+            shares = present / present.sum(axis=1, keepdims=True) if of_means else 1.0
             moves.append(-slope[:, None] * shares)
             influences.append(replicate_shifts(readings, panel.starts, panel.sampling_by_row)[1])
     return moves, np.hstack(influences)

@@ -47,6 +47,7 @@ _corrected = partial(
     starter=attrgetter("corrected"),
     instruments=Instruments.POOLED,
     by_rows=attrgetter("pooled"),
+    for_curves=attrgetter("curved"),
 )
 _naive = partial(
     Method,
@@ -54,6 +55,7 @@ _naive = partial(
     instruments=Instruments.MEAN,
     corrects=False,
     by_rows=attrgetter("on_means"),
+    for_curves=attrgetter("on_means"),
 )
 
 METHODS = {

@@ -5,6 +5,8 @@ where delta_b absorbs its error's moment generating function. With V_b the mean 
 replicates and a_b frozen weights, the moments are
 
     sum over b of (a_b X)'S r_b / K,    and    (a_b V_b)'S r_b, kept apart or summed.
+
+A linear model with curves has them too, with its plain residual and a = 1.
 """
 
 import numpy as np

@@ -45,6 +45,15 @@ def start_predicted_hazards(
     return start_partial_likelihood(plan, correlation, given, predictions.columns)
 
 
+def start_hazards_on_means(
+    plan: Plan, correlation: WorkingCorrelation, preliminaries: list[Preliminary]
+) -> tuple[Equations, Floats]:
+    means = MeanReadings(correlation.panel, plan.centres_means(correlation.panel))
+    return start_partial_likelihood(
+        plan, correlation, [*preliminaries, means.shifts], means.columns
+    )
+
+
 def start_corrected_hazards(
     plan: Plan, correlation: WorkingCorrelation, preliminaries: list[Preliminary]
 ) -> tuple[Equations, Floats]:

@@ -19,6 +19,7 @@ from ..errors import ConvergenceError, ElrepError
 from .correlation import WorkingCorrelation, working_correlation
 from .equations import Equations
 from .preliminaries.base import Preliminary
+from .preliminaries.curve_correction import CurveCorrection
 from .preliminaries.dropout import weigh_rows
 from .preliminaries.shifts import MeanShifts
 from .recipes import Instruments
@@ -77,9 +78,10 @@ class Family(Outcome, ABC):
     shows_ratios: ClassVar[bool] = False  # unless asked otherwise
     naive: Starter  # takes the mean reading for exact
     corrected: Starter  # sets the replicates against each other
+    curved: Starter  # the same, for columns that are curved in the covariates
     predicted: Starter  # regression calibration
     pooled: Starter  # corrected, with each row counting once
-    on_means: Starter  # the same for the naive methods, if the family `centres` for those
+    on_means: Starter  # naive, with the columns made at the mean of a row's readings
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats: ...
@@ -146,6 +148,7 @@ class Method:
     predicts: bool = False  # the true covariates, from shifts and an error variance of its own
     # Picks those in which each row counts once, whatever readings it has.
     by_rows: Callable[[Family], Starter] | None = None
+    for_curves: Callable[[Family], Starter] | None = None
     refusals: tuple[Refusal, ...] = ()
 
     @property
@@ -181,6 +184,16 @@ class Plan:
         """Whether the fit needs the errors' covariance, which the paper's methods do not."""
         return self.uses_lone_rows or (self.method.corrects and bool(self.options.shared_error))
 
+    def centres_means(self, panel: Panel) -> bool:
+        """Whether a row's mean reading loses the replicates' shifts."""
+        averaged = bool(panel.covariates and panel.covariates.averaged)
+        return self.options.center and (averaged or self.family.centres(self.method))
+
+    def predicts_curves(self, panel: Panel) -> bool:
+        """Such a fit takes working independence: what a prediction misses of a curved term is
+        related to the readings at the subject's other visits."""
+        return self.method.predicts and panel.curves is not None
+
     def pools_rows(self, panel: Panel) -> bool:
         """Whether each row is to count once, with one shift for each replicate. That is also the
         way out where the paired rows cannot show how shifts or slopes follow an interaction."""
@@ -203,6 +216,8 @@ class Plan:
 
     def start(self, panel: Panel) -> tuple[Equations, Floats]:
         self.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)
+        if panel.curves:
+            self._check_curves()
         pools = self.pools_rows(panel)
         if self.method.instruments is not Instruments.MEAN:
             _check_pairs(panel, pools)
@@ -213,11 +228,41 @@ class Plan:
                 "replicates of each, or their first readings alone with their error variances."
             )
         panel, preliminaries = weigh_rows(panel, self.options.dropout_cap)
-        if averaged and not self.method.predicts:
+        if panel.curves and self.method.instruments is not Instruments.MEAN:
+            preliminaries.append(CurveCorrection(panel))
+        elif averaged and not (self.method.predicts or panel.curves):
             preliminaries.append(MeanShifts(panel, self.options.center))
-        correlation = working_correlation(panel, self.options.corr)
-        pick = (pools and self.method.by_rows) or self.method.starter
-        return pick(self.family)(self, correlation, preliminaries)
+        corr = "independence" if self.predicts_curves(panel) else self.options.corr
+        correlation = working_correlation(panel, corr)
+        special = self.method.by_rows if pools else self.method.for_curves if panel.curves else None
+        return (special or self.method.starter)(self.family)(self, correlation, preliminaries)
+
+    def _check_curves(self) -> None:
+        if self.method.predicts and self.options.corr not in (USUAL_CORR, "independence"):
+            raise ElrepError(
+                f"method='rc' predicts a curve's terms from one visit's readings, so that corr="
+                f"{self.options.corr!r} would bias it. Use corr='independence', or method='el'."
+            )
+        if self.method.instruments is Instruments.MEAN:
+            return
+        if self.selects_repeats:
+            raise ElrepError(
+                "repeats='selected' cannot correct a curved term, whose error in a row with one "
+                "reading depends on the true value. Fit a straight line; or, for a curve, keep "
+                "each row's first reading alone and use method='rc' with its error_variance."
+            )
+        for option in ("error_variance", "reliability", "shared_error"):
+            if getattr(self.options, option) is not None:
+                raise ElrepError(
+                    f"method={self.options.method!r} cannot use {option} for a curved term, whose "
+                    "error variance depends on the true value. Use method='rc', or leave the "
+                    "option out: the rows with repeats then give the curve."
+                )
+        if self.options.contrasts in ("fixed", "paper"):
+            raise ElrepError(
+                f"contrasts={self.options.contrasts!r} needs errors that are unrelated to the true "
+                "values, and those of a curved term are not. Leave the option out."
+            )
 
 
 def _check_pairs(panel: Panel, pools: bool) -> None:

@@ -53,8 +53,9 @@ def start_pooled(
 def start_on_means(
     plan: Plan, correlation: WorkingCorrelation, preliminaries: list[Preliminary]
 ) -> tuple[Equations, Floats]:
-    """The naive counterpart: GEE on the mean of a row's readings, less the same shifts."""
-    means = MeanReadings(correlation.panel, plan.options.center)
+    """The naive counterpart: GEE on the columns at the mean of a row's readings, less the same
+    shifts."""
+    means = MeanReadings(correlation.panel, plan.centres_means(correlation.panel))
     given = [*preliminaries, means.shifts]
     equations = OrdinaryEquations(correlation.independence(), given, plan.family, means.columns)
     return equations, equations.adopt(correlation)

@@ -15,6 +15,10 @@ from .preliminaries.error_covariance import error_covariance
 from .preliminaries.predictions import MeanReadings, Predictions
 
 _STEP = 1e-6  # in the linear predictor, for a derivative
+_INDEPENDENCE_FOR_CURVES = (
+    "rc fits a curve under working independence, since a working correlation would bias it. The "
+    "standard errors still allow for a subject's repeated visits."
+)
 
 
 def start_predicted(
@@ -36,6 +40,9 @@ class PredictedEquations(OrdinaryEquations):
         predictions = self._predict(correlation)
         given = [predictions, *preliminaries, errors]
         super().__init__(correlation, given, plan.family, predictions.columns)
+        panel, asked = self.panel, plan.options.corr != "independence"
+        if asked and plan.predicts_curves(panel) and panel.n_rows > panel.n_subjects:
+            self.notes = (_INDEPENDENCE_FOR_CURVES,)
 
     def _update(self, beta: Floats) -> None:
         if self.correlation.n_parameters:

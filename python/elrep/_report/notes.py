@@ -97,9 +97,10 @@ def _on_lone_rows(fit: Fit) -> list[str]:
     lone, rows = fit.panel.lone_rows, fit.panel.n_rows
     if not fit.plan.method.corrects or fit.plan.uses_lone_rows or lone <= _MANY_LONE_ROWS * rows:
         return []
+    remedy = "method='rc'" if fit.panel.curves else "error_variance='pooled'"
     return [
         f"{lone:,} of {rows:,} rows have one reading, and say nothing of the error-prone slopes. "
-        f"error_variance='pooled' would use them, for intervals up to "
+        f"{remedy} would use them, for intervals up to "
         f"{(rows / (rows - lone)) ** 0.5:.1f} times shorter. It assumes that the replicates are "
         "equally precise, and that a lone reading has the same error variance as a repeated one."
     ]

@@ -10,7 +10,12 @@ from ..._data.panel import Panel
 from ..._types import AnyArray, Floats
 from ...errors import ConvergenceError, ElrepError, listing
 from ..failures import errors_too_large, involved_columns
-from ..hazards import start_corrected_hazards, start_partial_likelihood, start_predicted_hazards
+from ..hazards import (
+    start_corrected_hazards,
+    start_hazards_on_means,
+    start_partial_likelihood,
+    start_predicted_hazards,
+)
 from ..plan import Family, Refusal
 from .events import check_events, event_among, values_of
 from .generalized import NO_CONTRASTS
@@ -44,7 +49,8 @@ class Cox(Family):
         "put that in the model."
     )
     naive = staticmethod(start_partial_likelihood)
-    corrected = pooled = staticmethod(start_corrected_hazards)
+    on_means = staticmethod(start_hazards_on_means)
+    corrected = curved = pooled = staticmethod(start_corrected_hazards)
     predicted = staticmethod(start_predicted_hazards)
 
     def read(self, values: Floats, labels: AnyArray | None, event: Any, name: str) -> Response:

@@ -5,6 +5,7 @@ import numpy as np
 from ..._data.panel import Panel
 from ..._types import Floats
 from ...errors import ConvergenceError, ElrepError
+from ..corrected import start_corrected
 from ..failures import no_ordinary_fit, too_weak
 from ..linear import start_linear
 from ..plan import Family, Method
@@ -16,6 +17,7 @@ class Gaussian(Family):
     code = 0
     identity_link = True
     naive = corrected = staticmethod(start_linear)
+    curved = staticmethod(start_corrected)
     predicted = staticmethod(start_predicted)
     pooled, on_means = staticmethod(start_pooled), staticmethod(start_on_means)
     no_root = staticmethod(too_weak)

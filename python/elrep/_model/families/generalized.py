@@ -13,7 +13,7 @@ from ..corrected import start_corrected
 from ..failures import errors_too_large, involved, no_ordinary_fit
 from ..ordinary import start_ordinary
 from ..plan import NO_TIES, Family, Refusal
-from ..pooled_rows import start_pooled
+from ..pooled_rows import start_on_means, start_pooled
 from ..regression_calibration import start_predicted
 from .exposure import unlogged_offset
 
@@ -29,9 +29,9 @@ class Generalized(Family):
     identity_link = False
     refusals = (*NO_CONTRASTS, NO_TIES)
     naive = staticmethod(start_ordinary)
-    corrected = staticmethod(start_corrected)
+    corrected = curved = staticmethod(start_corrected)
     predicted = staticmethod(start_predicted)
-    pooled = staticmethod(start_pooled)
+    pooled, on_means = staticmethod(start_pooled), staticmethod(start_on_means)
     no_root = staticmethod(errors_too_large)
     title: ClassVar[str]
     ratio: ClassVar[str]

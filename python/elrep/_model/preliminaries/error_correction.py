@@ -24,8 +24,7 @@ _LITTLE_TRUE_VARIANCE = 0.1  # as a share of the mean reading's
 def column_maps(panel: Panel) -> Floats:
     """(rows or 1) x columns x covariates: the working columns' derivatives in the covariates."""
     assert panel.covariates is not None
-    basis, p0 = panel.basis, panel.n_exact
-    maps: Floats = basis.to_user[p0:, p0:].T / basis.response_scale @ panel.covariates.slopes
+    maps: Floats = panel.whitening.T @ panel.covariates.slopes
     return maps
 
 

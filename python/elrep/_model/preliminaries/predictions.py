@@ -24,6 +24,7 @@ from ..mixing import Mixing
 from .base import Preliminary
 from .error_correction import column_maps
 from .error_covariance import ErrorCovariance
+from .predicted_curves import PredictedCurves
 from .recalibration import Recalibration, need_for_recalibration
 from .shifts import MeanShifts
 
@@ -50,10 +51,12 @@ class MeanReadings:
         self._shares = present[examples] / present[examples].sum(axis=1, keepdims=True)
         self.overlap = np.einsum("gkc,gkd->gcd", self._shares, self._shares)  # Omega over Sigma
 
-        # The working columns are linear in the covariates; this is their value at the mean reading.
+        # The working columns' slopes in the covariates, and their value at the mean reading.
         self.maps = np.asfortranarray(column_maps(panel))
         self.columns = mean_reading(columns.readings)
-        if not panel.covariates.averaged:
+        if panel.curves:
+            self.columns = panel.in_working_units(panel.curves.at(self.shifts.means))
+        elif not panel.covariates.averaged:
             used = mean_reading(np.where(present.all(axis=2, keepdims=True), readings, np.nan))
             self.columns += _times(self.maps, self.shifts.means - used)
 
@@ -78,7 +81,9 @@ class MeanReadings:
 
 
 class Predictions(Preliminary):
-    """For one S. `columns` are the error-prone ones at the predicted covariates."""
+    """For one S."""
+
+    columns: Floats  # the error-prone ones, at the predicted covariates
 
     def __init__(
         self, readings: MeanReadings, errors: ErrorCovariance, correlation: WorkingCorrelation
@@ -97,9 +102,15 @@ class Predictions(Preliminary):
         inverse = np.linalg.inv(true + omega)
         self._shrinkage = readings.by_row(omega @ inverse)
         self._standardised = _times(readings.by_row(inverse), self._residuals)
-        pulls = _times(readings.maps, _times(self._shrinkage, self._residuals))
-        self.columns: Floats = readings.columns - pulls
-        self._recalibration = None
+        shrunk_by = _times(self._shrinkage, self._residuals)
+        self._maps, self._recalibration, self._curves = readings.maps, None, None
+        if self._panel.curves:
+            given = readings.shifts.means - shrunk_by, readings.by_row(omega), self._shrinkage
+            self._curves = PredictedCurves(self._panel, *given)
+            self.columns, self._maps = self._curves.columns, self._curves.maps
+            return
+        pulls = _times(readings.maps, shrunk_by)
+        self.columns = readings.columns - pulls
         if correlation.n_parameters and (need := readings.need_for_recalibration):
             whole = np.vstack([design.T[: self._panel.n_exact], self.columns.T]).T
             kept = readings.maps - np.einsum("...rc,...cd->...rd", readings.maps, self._shrinkage)
@@ -115,18 +126,22 @@ class Predictions(Preliminary):
         """
         readings, panel = self._readings, self._panel
         sensitivity, slopes = base.row_falls(beta, panel.threads), beta[panel.n_exact :]
-        on_means = slopes @ readings.maps
+        on_means = slopes @ self._maps
         by_pull: Floats = np.zeros(1)
         falls = by_own = by_pull
         if self._recalibration:
             slopes, by_pull, falls, by_own = self._recalibration.effects(sensitivity, slopes)
             sensitivity -= by_pull
-        b, f = slopes @ readings.maps, self._standardised
+        b, f = slopes @ self._maps, self._standardised
         u, (rows, size) = _times(self._shrinkage.swapaxes(1, 2), b), f.shape
         by_gamma = _cross(sensitivity, (readings.design[:, :, None] * u[:, None]).reshape(rows, -1))
         by_gamma = self._solver @ by_gamma.reshape(len(beta), -1, size)
         on_gamma = panel.by_subject(self._weighted_design[:, :, None] * self._residuals[:, None])
         by_true = _symmetric(np.einsum("ip,ic,id->pcd", sensitivity, u, f))
+        bend_by_omega: Floats = np.zeros(1)
+        if self._curves:
+            bend_by_true, bend_by_omega = self._curves.through_variance(slopes)
+            by_true += np.einsum("ip,icd->pcd", sensitivity, bend_by_true)
         falls = falls + np.tensordot(on_gamma, by_gamma, ((1, 2), (1, 2)))
         by_strata = np.zeros((1, len(beta), size))
         if readings.strata:
@@ -146,7 +161,7 @@ class Predictions(Preliminary):
             ),
         )
         if self._errors.influences.size:
-            errors = (b - u)[:, :, None] * f[:, None] * readings.row_overlap
+            errors = ((b - u)[:, :, None] * f[:, None] - bend_by_omega) * readings.row_overlap
             by_omega = _cross(sensitivity, errors.reshape(rows, -1)).reshape(-1, 1, size, size)
             by_own = by_own + by_omega * self._omega_by_own - by_true[:, None] * self._true_by_own
             mixing.attach("errors", self._errors.influences, weighted=True)

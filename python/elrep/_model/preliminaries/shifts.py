@@ -65,7 +65,7 @@ class ColumnShifts(NamedTuple):
 
 
 def column_shifts(panel: Panel, center: bool) -> ColumnShifts:
-    if not center or panel.n_replicates == 1:
+    if not center or panel.n_replicates == 1 or panel.curves:  # whose readings have lost theirs
         return ColumnShifts(np.empty((0, 0)), [], np.empty((panel.n_subjects, 0)))
     assert panel.covariates is not None
     maps, k = column_maps(panel), panel.n_replicates

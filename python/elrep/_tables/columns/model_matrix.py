@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..._data.covariates import Covariates
+from ..._data.curves import Curves
 from ..._data.outcome import Outcome, Response
 from ..._data.rows import AsRead, Data, Names
 from ..._settings.limits import check_subjects
 from ..._types import Floats
 from ...errors import ElrepError
+from ..formula.linearity import ProneTerms
 from ..formula.parsing import Terms
+from .curved_terms import curves_of
 from .design import Design, total_offset
 from .encoding import Encoding, as_categories, encode, is_categorical, not_finite, one_column
 from .fitted_rows import FittedRows
@@ -27,15 +30,16 @@ CheckMoments = Callable[[int, int, int], None]  # of exact columns, replicates a
 
 def build_design(
     terms: Terms,
-    prone_terms: Mapping[str, set[str]],
+    prone_terms: ProneTerms,
     listed: dict[str, list[str]],
     frame: ModelFrame,
     outcome: Outcome,
     event: Any,
     check_moments: CheckMoments,
 ) -> tuple[Data, Design]:
-    """`prone_terms` has the covariates in each error-prone term, and `listed` their readings."""
-    matrix, encoding = encode(terms, frame, partial(_check_size, frame, prone_terms, check_moments))
+    """`listed` has each error-prone covariate's readings."""
+    check_size = partial(_check_size, frame, prone_terms.inside, check_moments)
+    matrix, encoding = encode(terms, frame, check_size)
     response, offsets = terms.response.expression, [each.expression for each in terms.offsets]
     y, event, warnings, censored = _response(terms, frame, outcome, event)
     _check_columns(matrix, labels := encoding.names)
@@ -68,7 +72,7 @@ def build_design(
     )
     data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)
     follow_up = follow_up_of(terms, frame, censored)
-    return replace(data, as_read=prone.as_read(), follow_up=follow_up), design
+    return replace(data, as_read=prone.as_read(), follow_up=follow_up, curves=prone.curves), design
 
 
 def _check_size(
@@ -110,17 +114,19 @@ def read_response(name: str, values: Any, outcome: Outcome, event: Any) -> Respo
 
 
 class _ProneColumns:
-    """The error-prone columns at each replicate, from the matrix at the mean readings."""
+    """The error-prone columns at each replicate, from the matrix at the mean readings. With
+    `curves` they stay at those, until the panel has estimated the replicates' errors."""
 
     def __init__(
         self,
         matrix: Floats,
         encoding: Encoding,
-        inside: Mapping[str, set[str]],
+        prone: ProneTerms,
         listed: dict[str, list[str]],
         frame: ModelFrame,
         rows: FittedRows,
     ) -> None:
+        self._inside = inside = prone.inside
         self.terms = {j: term for term in inside for j in encoding.places[term]}  # by column
         self._frame, self._listed, self._covariates = frame, listed, list(listed)
         n_rows, replicates, _ = frame.readings.shape
@@ -128,21 +134,13 @@ class _ProneColumns:
         self.readings[:] = matrix[:, None, list(self.terms)]
         # By (column, covariate), what multiplies the covariate; one entry if all rows' are alike.
         self._slopes: dict[tuple[int, int], Floats] = {}
-        for l, name in enumerate(listed):
-            given, moved = frame.readings[:, :, l], None
-            for c, (j, term) in enumerate(self.terms.items()):
-                if term == name:
-                    self.readings[:, :, c], self._slopes[c, l] = given, np.ones(1)
-                elif name in inside[term]:
-                    if moved is None:
-                        means = frame.mean_readings(name)
-                        # A linear term's change over one step gives what multiplies the covariate.
-                        step = float(np.abs(means).max()) or 1.0
-                        moved = rows.matrix(encoding.of_terms(inside), {name: means + step})
-                    slope = (moved[:, c] - matrix[:, j]) / step
-                    self.readings[:, :, c] += slope[:, None] * (given - means[:, None])
-                    varies = np.ptp(slope) > 1e-9 * np.abs(slope).max()
-                    self._slopes[c, l] = slope if varies else slope[:1]
+        self.curves = None
+        if prone.degree > 1:
+            means = np.transpose([frame.mean_readings(name) for name in listed])
+            self.curves = curves_of(prone, encoding.of_terms(inside), rows, self._covariates, means)
+            self._find_multipliers(self.curves, means)
+        else:
+            self._move_to_readings(matrix, encoding, rows)
 
         sources = listed if frame.each_reading is None else {name: [name] for name in listed}
 
@@ -151,6 +149,35 @@ class _ProneColumns:
             return sources[term][k] if term in sources else f"{encoding.names[j]} [{readings}]"
 
         self.names = [[name_of(*each, k) for each in self.terms.items()] for k in range(replicates)]
+
+    def _move_to_readings(self, matrix: Floats, encoding: Encoding, rows: FittedRows) -> None:
+        for l, name in enumerate(self._covariates):
+            given, moved = self._frame.readings[:, :, l], None
+            for c, (j, term) in enumerate(self.terms.items()):
+                if term == name:
+                    self.readings[:, :, c], self._slopes[c, l] = given, np.ones(1)
+                elif name in self._inside[term]:
+                    if moved is None:
+                        means = self._frame.mean_readings(name)
+                        # A linear term's change over one step gives what multiplies the covariate.
+                        step = float(np.abs(means).max()) or 1.0
+                        moved = rows.matrix(encoding.of_terms(self._inside), {name: means + step})
+                    slope = (moved[:, c] - matrix[:, j]) / step
+                    self.readings[:, :, c] += slope[:, None] * (given - means[:, None])
+                    self._keep_slope(c, l, slope)
+
+    def _find_multipliers(self, curves: Curves, means: Floats) -> None:
+        """With all rows at one value, a column's slopes differ only by what it interacts with. That
+        value is off the mean, where a centred covariate would make its products 0."""
+        alike = np.broadcast_to(means.mean(axis=0) + curves.steps, means.shape)
+        here = curves.at(alike)
+        for l, move in enumerate(np.diag(curves.steps)):
+            for c, slope in enumerate((curves.at(alike + move) - here).T / move[l]):
+                self._keep_slope(c, l, slope)
+
+    def _keep_slope(self, column: int, covariate: int, slope: Floats) -> None:
+        varies = np.ptp(slope) > 1e-9 * np.abs(slope).max()
+        self._slopes[column, covariate] = slope if varies else slope[:1]
 
     def multipliers(self) -> Floats | None:
         varying = [slope for slope in self._slopes.values() if len(slope) > 1]

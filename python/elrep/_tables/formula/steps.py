@@ -178,6 +178,8 @@ class _Splitter:
         kind = self._kind(node, template, function, calls)
         if kind is Kind.LEARNS:
             template.keywords.append(ast.keyword(STATE, ast.Name("_state", ast.Load())))
+        if function is FUNCTIONS["bs"]:
+            self._extend_if_error_prone(node, template)
         size_code = None
         if any(function is each for each in MAKE_MANY_COLUMNS):
             size_code = ast.unparse(ast.Call(ast.Name("_size"), template.args, template.keywords))
@@ -192,6 +194,13 @@ class _Splitter:
             is_callers=is_callers,
             size_code=size_code,
         )
+
+    def _extend_if_error_prone(self, node: ast.expr, template: Any) -> None:
+        """Single readings lie beyond the range of the mean ones."""
+        names = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+        given = {keyword.arg for keyword in template.keywords}
+        if "extrapolation" not in given and not names.isdisjoint(self._scope.listed):
+            template.keywords.append(ast.keyword("extrapolation", ast.Constant("extend")))
 
     def _is_callers_function(self, node: ast.expr) -> bool:
         if not isinstance(node, ast.Name) or self.meanings[node] is not Meaning.CALLER:
