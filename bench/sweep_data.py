@@ -83,8 +83,16 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
         columns |= zip(replicates[name], readings, strict=True)
     if design.interaction:
         terms[f"u:{design.interaction}"] = terms["u"] * terms[design.interaction]
+    if design.curve == "square":
+        terms["I(u ** 2)"] = terms["u"] ** 2
+    if design.curve == "square" and design.interaction:
+        terms[f"I(u ** 2):{design.interaction}"] = terms["u"] ** 2 * terms[design.interaction]
+    if design.curve == "product":
+        terms["u:v"] = terms["u"] * terms["v"]
     slope = SLOPES[design.family]
     values = EXACT_TRUTH | {"u": slope, "v": -0.6 * slope, "u:g": slope / 4, "u:t": slope / 4}
+    values |= {"I(u ** 2)": -slope / 6, "u:v": slope / 6}
+    values |= dict.fromkeys(("I(u ** 2):g", "I(u ** 2):t"), slope / 12)
     truth = pd.Series({name: values[name] for name in terms})
 
     options = {name: getattr(design, name) for name in _AS_THEY_ARE.split()}

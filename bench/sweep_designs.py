@@ -38,6 +38,9 @@ class Design:
     visits: int = 3
     interaction: str | None = None  # of u with "g" or "t"
     second: str | None = None  # another such covariate, v: read "like u", or "once"
+    curve: str | None = (
+        None  # the "square" of u, which interacts as u does; or its "product" with v
+    )
     skewed: bool = False  # the true covariates
     offset: bool = False
     event: bool = False  # whether an event is held as a label
@@ -117,6 +120,7 @@ def draw(choose: Choose) -> Design:
             shared_by=choose(("visit", "subject")),
             ties=choose(("efron", "breslow")),
             baseline_strata=sometimes(),
+            curve=choose((None, "square", "product")),
         )
     )
 
@@ -133,6 +137,12 @@ def _has_one_variance(d: Design) -> bool:
     if d.method == "rc" or d.repeats == "selected":
         return True
     return d.error_variance in ("pooled", "known", "reliability")
+
+
+def _refuses_curves(d: Design) -> bool:
+    """What the paper's methods cannot correct in a curved term."""
+    uses_variance = d.error_variance or d.shared_error or d.repeats == "selected"
+    return d.corrects and d.method != "rc" and bool(uses_variance)
 
 
 def _sees_persistence(d: Design) -> bool:
@@ -187,7 +197,12 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
         {"error_variance": "pooled"},
     ),
     (lambda d: d.missing == "raise" and d.repeats != "all", {"missing": "available"}),
+    (_refuses_curves, {"curve": None}),
+    (lambda d: d.curve == "product" and not d.second, {"curve": "square"}),
+    (lambda d: d.curve and d.contrasts != "none", {"contrasts": "auto"}),
+    (lambda d: d.curve and d.method == "rc", {"corr": "independence"}),
     # What breaks an assumption.
+    (lambda d: d.method == "rc" and (d.skewed or d.family != "gaussian"), {"curve": None}),
     (
         lambda d: d.missing == "drop" and (d.dropout or d.repeats in _BY_VISIT),
         {"missing": "available"},
