@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._inference.hypotheses import position
-from ._report.record import as_ratios
+from ._inference.records import as_ratios
 from .errors import ElrepError
 from .results import Result, fit_of
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
     from ._api.compare import Comparison
     from ._api.sensitivity import Sensitivity
+    from ._inference.fit import Fit
+    from ._report.record import Record
 
 __all__ = ["forest", "profile", "region", "replicates", "sensitivity", "survival", "weights"]
 
@@ -98,22 +100,42 @@ def _label_ratios(ax: Axes, side: str = "x") -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def sensitivity(table: Sensitivity, term: str | None = None, ax: Axes | None = None) -> Axes:
-    """A coefficient and its interval against the assumption; by default the covariate's own."""
+def _scale(source: Fit | Record, exponentiate: bool) -> str:
+    """What a coefficient, or its exponential, is called."""
+    if exponentiate:
+        return source.ratio_name
+    return f"log {source.ratio_name}" if source.family.is_curved else "estimate"
+
+
+def _coefficient_label(name: str, source: Fit | Record, exponentiate: bool) -> str:
+    scale = _scale(source, exponentiate)
+    return f"{_plain(name)}: {scale}" if source.family.is_curved else _plain(name)
+
+
+def sensitivity(
+    table: Sensitivity,
+    term: str | None = None,
+    ax: Axes | None = None,
+    *,
+    exponentiate: bool | None = None,
+) -> Axes:
+    """A coefficient and its interval against the assumption; by default the covariate's own, on
+    the table's scale."""
     frame = table.to_frame()
     names = list(dict.fromkeys(frame["term"]))
     default = table.covariate if table.covariate in names else table.terms[0]
     name = names[position(default if term is None else term, names)]
     rows, ax = frame[frame["term"] == name].sort_values(table.assumption), _axes(ax)
     first = next(iter(table.summaries.values()))
-    level, shown = 100 * (1 - first.alpha), as_ratios if first.exponentiated else np.asarray
-    quantity = first.family.ratio_name() if first.exponentiated else "estimate"
+    exponentiate = first.exponentiated if exponentiate is None else exponentiate
+    level, shown = 100 * (1 - first.alpha), as_ratios if exponentiate else np.asarray
+    quantity, ylabel = _scale(first, exponentiate), _coefficient_label(name, first, exponentiate)
     ax.plot(rows[table.assumption], shown(rows["estimate"]), "o-", markersize=4, label=quantity)
     limits = shown(rows["conf_low"]), shown(rows["conf_high"])
     ax.fill_between(rows[table.assumption], *limits, alpha=0.2, label=f"{level:g}% interval")
     assumed = table.assumption.replace("_", " ")
-    ax.set(xlabel=f"assumed {assumed} of {_plain(table.covariate)}", ylabel=_plain(name))
-    if first.exponentiated:
+    ax.set(xlabel=f"assumed {assumed} of {_plain(table.covariate)}", ylabel=ylabel)
+    if exponentiate:
         _label_ratios(ax, "y")
     ax.legend(frameon=False)
     return ax
@@ -170,9 +192,8 @@ def forest(
     first = fit_of(next(iter(fits.values()))).panel
     terms = first.prone_names if terms is None else terms
     terms = [terms] if isinstance(terms, str) else list(terms)
-    quantity, shown = "estimate", as_ratios if exponentiate else np.asarray
-    if exponentiate:
-        quantity = " or ".join({fit_of(each).family.ratio_name(): None for each in fits.values()})
+    quantity = " or ".join({_scale(fit_of(each), exponentiate): None for each in fits.values()})
+    shown = as_ratios if exponentiate else np.asarray
     ax, open_ends = _axes(ax), []
     for m, (label, result) in enumerate(fits.items()):
         every = list(result.intervals(alpha).values())
@@ -213,6 +234,8 @@ def profile(
     coefficient: str | int | None = None,
     alpha: float = 0.05,
     ax: Axes | None = None,
+    *,
+    exponentiate: bool = False,
 ) -> Axes:
     """The test statistic along one coefficient, with the cut-off that makes its interval."""
     fit = fit_of(result)
@@ -221,8 +244,11 @@ def profile(
     ends = np.array([interval.lower.value, interval.upper.value])
     reach = np.where(np.isfinite(ends), 1.4 * (ends - interval.estimate), [-10 * error, 10 * error])
     grid = interval.estimate + np.linspace(reach[0], reach[1], 81)
-    ax = _axes(ax)
-    ax.plot(grid, result.profile(j, grid), label="Wald" if fit.is_wald(None) else "profile EL")
+    xlabel = _coefficient_label(interval.name, fit, exponentiate)
+    ax, shown = _axes(ax), as_ratios if exponentiate else np.asarray
+    ax.plot(
+        shown(grid), result.profile(j, grid), label="Wald" if fit.is_wald(None) else "profile EL"
+    )
     ax.axhline(
         interval.cutoff,
         color="0.3",
@@ -230,11 +256,13 @@ def profile(
         linewidth=1,
         label=f"{100 * (1 - alpha):g}% cut-off",
     )
-    ax.vlines(ends[np.isfinite(ends)], 0, interval.cutoff, color="0.3", linestyle=":", linewidth=1)
-    room = 1.3 * interval.cutoff if np.isfinite(interval.cutoff) else 0  # for the legend
-    ax.set(
-        xlabel=_plain(interval.name), ylabel="test statistic", ylim=(0, max(ax.get_ylim()[1], room))
+    ax.vlines(
+        shown(ends[np.isfinite(ends)]), 0, interval.cutoff, color="0.3", linestyle=":", linewidth=1
     )
+    room = 1.3 * interval.cutoff if np.isfinite(interval.cutoff) else 0  # for the legend
+    ax.set(xlabel=xlabel, ylabel="test statistic", ylim=(0, max(ax.get_ylim()[1], room)))
+    if exponentiate:
+        _label_ratios(ax)
     ax.legend(frameon=False, loc="upper center")
     return ax
 
@@ -245,19 +273,24 @@ def region(
     alpha: float = 0.05,
     kind: str | None = None,
     ax: Axes | None = None,
+    *,
+    exponentiate: bool = False,
 ) -> Axes:
     """The joint region for two coefficients, beside the Wald ellipse. Open sides are left open."""
     chosen = result.region(coefficients, alpha, kind)
     drawn = [(chosen, f"EL region {chosen.kind}", "-")] if chosen.kind != "wald" else []
     drawn.append((result.region(coefficients, alpha, "wald"), "Wald ellipse", "--"))
     edges = [each.boundary(120) for each, _, _ in drawn]
-    ax = _axes(ax)
+    xlabel, ylabel = (_coefficient_label(x, fit_of(result), exponentiate) for x in chosen.names[:2])
+    ax, shown = _axes(ax), as_ratios if exponentiate else np.asarray
     for edge, (_, label, line) in zip(edges, drawn, strict=True):
         remark = " (empty)" if len(edge) == 0 else " (unbounded)" if np.isinf(edge).any() else ""
         closed = np.concatenate([edge, edge[:1]])
-        ax.plot(*np.where(np.isfinite(closed), closed, np.nan).T, line, label=label + remark)
-    ax.plot(*chosen.estimate, "k+", markersize=9, label="estimate")
-    ax.set(xlabel=_plain(chosen.names[0]), ylabel=_plain(chosen.names[1]))
+        ax.plot(*shown(np.where(np.isfinite(closed), closed, np.nan).T), line, label=label + remark)
+    ax.plot(*shown(chosen.estimate), "k+", markersize=9, label="estimate")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    for side in "xy" if exponentiate else "":
+        _label_ratios(ax, side)
     ax.legend(
         frameon=False, title=f"{100 * (1 - alpha):g}%", loc="center left", bbox_to_anchor=(1, 0.5)
     )

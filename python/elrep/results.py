@@ -33,6 +33,7 @@ class Result:
 
     Tests and intervals take `kind="profile"` or `kind="wald"`. The default is the profile for the
     EL methods, and Wald for the others. All hold the working correlation at its estimate.
+    `exponentiate` gives odds, risk, rate or hazard ratios in place of their logarithms.
     """
 
     def __init__(self, panel: Panel, plan: Plan, model: Model | None = None) -> None:
@@ -117,24 +118,40 @@ class Result:
         return self._fit.overid
 
     @working_on("intervals")
-    def conf_int(self, alpha: float = 0.05, kind: str | None = None) -> Any:
+    def conf_int(
+        self, alpha: float = 0.05, kind: str | None = None, *, exponentiate: bool = False
+    ) -> Any:
         """(p, 2) limits. An end that does not exist is infinite; `intervals` tells more."""
-        intervals = self._fit.coefficient_intervals(alpha, kind)
+        intervals = self._shown(self._fit.coefficient_intervals(alpha, kind), exponentiate)
         ends = [(each.lower.value, each.upper.value) for each in intervals]
         return self._label(np.array(ends), self.names, [0, 1])
 
     @working_on("intervals")
-    def intervals(self, alpha: float = 0.05, kind: str | None = None) -> dict[str, Interval]:
+    def intervals(
+        self, alpha: float = 0.05, kind: str | None = None, *, exponentiate: bool = False
+    ) -> dict[str, Interval]:
         """Each coefficient's interval, with each end's validity."""
-        return {each.name: each for each in self._fit.coefficient_intervals(alpha, kind)}
+        intervals = self._shown(self._fit.coefficient_intervals(alpha, kind), exponentiate)
+        return {each.name: each for each in intervals}
 
     @working_on("interval")
-    def interval(self, combination: Any, alpha: float = 0.05, kind: str | None = None) -> Interval:
+    def interval(
+        self,
+        combination: Any,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        *,
+        exponentiate: bool = False,
+    ) -> Interval:
         """For a linear combination: text ("a - b"), {name: weight}, or a vector of weights."""
         weights, constant = read_combination(combination, self.names)
         name = combination if isinstance(combination, str) else "combination"
         wald = self._fit.is_wald(kind)
-        return self._fit.intervals(weights[None], constant, [name], alpha, wald)[0]
+        found = self._fit.intervals(weights[None], constant, [name], alpha, wald)
+        return self._shown(found, exponentiate)[0]
+
+    def _shown(self, intervals: list[Interval], exponentiate: bool) -> list[Interval]:
+        return [x.as_ratio(self._fit.ratio_name) for x in intervals] if exponentiate else intervals
 
     @working_on("test")
     def test(self, hypothesis: Any, values: Any = None, kind: str | None = None) -> TestResult:
@@ -230,8 +247,7 @@ class Result:
 
     @working_on("summary")
     def summary(self, alpha: float = 0.05, *, exponentiate: bool | None = None) -> Summary:
-        """The table to read, print, export or store. `exponentiate` shows odds, rate or hazard
-        ratios, as a Cox model does by default."""
+        """The table to read, print, export or store. A Cox model's has ratios by default."""
         from ._report.collect import summarize
 
         summary, usual = summarize(self._fit, alpha), self._fit.family.shows_ratios
@@ -243,9 +259,11 @@ class Result:
         """A tidy table with a row for each coefficient."""
         return self.summary(alpha, exponentiate=exponentiate).to_frame()
 
-    def to_json(self, path: Any = None, alpha: float = 0.05) -> str:
+    def to_json(
+        self, path: Any = None, alpha: float = 0.05, *, exponentiate: bool | None = None
+    ) -> str:
         """The summary as versioned JSON, written to `path` if given. See `elrep.read_json`."""
-        return self.summary(alpha).to_json(path)
+        return self.summary(alpha, exponentiate=exponentiate).to_json(path)
 
     @working_on("diagnostics")
     def diagnostics(self) -> Diagnostics:

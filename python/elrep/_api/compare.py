@@ -59,8 +59,7 @@ class Comparison(Tabulated):
             rows.append(cells)
         header = ["ratio " if self.exponentiate else "coef ", "lower", "upper"]
         header += [] if self.exponentiate else ["length"]
-        family = summaries[0].family
-        ratios = f"{family.ratio_name()}s with ".capitalize() if self.exponentiate else ""
+        ratios = f"{summaries[0].ratio_name}s with ".capitalize() if self.exponentiate else ""
         grid = Grid(
             ["", *header * len(summaries)],
             rows,

@@ -53,7 +53,7 @@ class Sensitivity(Tabulated):
                     numbers = aligned(values, reference.std_error, 3)
                 rows.append([row.term, f"{value:g}", *numbers, p_text(row.p_value)])
         level, assumed = f"{100 * (1 - first.alpha):g}%", self.assumption.replace("_", " ")
-        quantity = first.family.ratio_name() if first.exponentiated else "estimate"
+        quantity = first.ratio_name if first.exponentiated else "estimate"
         grid = Grid(["", assumed, quantity, f"{level} lower", f"{level} upper", "p-value"], rows)
         notes = [f"At {value:g}: {why}" for value, why in self.failures.items()]
         notes += dict.fromkeys(note for each in self.summaries.values() for note in each.notes)

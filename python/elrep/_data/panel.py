@@ -104,6 +104,11 @@ class Panel:
         return self.by_row(weights) if len(weights := self.sampling_weights) else weights
 
     @property
+    def of_risks(self) -> bool:
+        """Whether the mean response is a risk. With an offset, 0/1 events make a rate."""
+        return self.looks_binary and not self.names.offset
+
+    @property
     def row_numbers(self) -> Ints | None:
         """Counted from 1 among the rows given, if no subjects were named."""
         if self.positions is None:

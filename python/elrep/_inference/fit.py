@@ -111,6 +111,10 @@ class Fit:
         return apart and panel.n_shifters > 1 and panel.n_replicates > 1 and not panel.risk
 
     @property
+    def ratio_name(self) -> str:
+        return self.family.ratio_name(self.panel.of_risks)
+
+    @property
     def params(self) -> Floats:
         params: Floats = self.origin + self.to_user @ self._estimate.beta
         return params

@@ -1,6 +1,18 @@
 """What tests and intervals return."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+
+
+def as_ratios(logs: Any) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(logs), dtype=float)
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,14 @@ class Interval:
     alpha: float
     cutoff: float
     failed_resamples: int = 0
+    ratio: str | None = None  # such as "odds ratio", if the numbers were exponentiated
+
+    def as_ratio(self, ratio: str) -> Interval:
+        lower, upper = (
+            replace(end, value=float(as_ratios(end.value))) for end in (self.lower, self.upper)
+        )
+        estimate = float(as_ratios(self.estimate))
+        return replace(self, estimate=estimate, lower=lower, upper=upper, ratio=ratio)
 
     @property
     def valid(self) -> bool:
@@ -56,7 +76,8 @@ class Interval:
 
     def __repr__(self) -> str:
         caveats = [f"; {end.reason}" for end in (self.lower, self.upper) if not end.valid]
+        estimate = f"{self.ratio or ''} {self.estimate:.5g}".strip()
         return (
-            f"{self.name}: {self.estimate:.5g}, {100 * (1 - self.alpha):g}% interval "
+            f"{self.name}: {estimate}, {100 * (1 - self.alpha):g}% interval "
             f"{self.lower.value:.5g} to {self.upper.value:.5g}{''.join(dict.fromkeys(caveats))}"
         )

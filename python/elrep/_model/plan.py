@@ -110,8 +110,9 @@ class Family(Outcome, ABC):
         """Why a method's own equations have none."""
 
     @abstractmethod
-    def ratio_name(self) -> str:
-        """What exp(coefficient) is called; or a refusal."""
+    def ratio_name(self, of_risks: bool) -> str:
+        """What exp(coefficient) is called; or a refusal. A 0/1 response without an offset has a
+        mean that is a risk."""
 
     @abstractmethod
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:

@@ -46,6 +46,7 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata) if survey else None,
         calibrated_covariance=fit.calibrated_covariance.tolist() if small_sample else None,
         follow_up=_follow_up(panel.risk) if panel.risk else None,
+        of_risks=panel.of_risks,
         **fit.records,
     )
 

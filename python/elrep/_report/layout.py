@@ -125,7 +125,7 @@ def _coefficients(summary: Record) -> Grid:
         cells[-1] += "" if row.conf_high_valid else "!"
         rows.append([row.term, *cells, p_text(row.p_value)])
     level = f"{100 * (1 - summary.alpha):g}%"
-    values = [summary.family.ratio_name()] if summary.exponentiated else ["estimate", "std. error"]
+    values = [summary.ratio_name] if summary.exponentiated else ["estimate", "std. error"]
     return Grid(["", *values, f"{level} lower", f"{level} upper", "p-value"], rows)
 
 

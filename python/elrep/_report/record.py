@@ -3,22 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._inference.records import TestResult
+from .._inference.records import TestResult, as_ratios
 from .._model.catalogue import FAMILIES
 from .._model.plan import Family
 from .._model.preliminaries.dropout import DropoutRecord as DropoutRecord
 from .._model.preliminaries.error_covariance import ErrorModel as ErrorModel
-from .._types import Floats
 
 FORMAT_VERSION = 3
 FIRST_LACKING = {1: "format_version", 2: "calibrated_covariance"}  # field, in the older versions
-
-
-def as_ratios(logs: Any) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.asarray(np.exp(logs), dtype=float)
 
 
 @dataclass(frozen=True)
@@ -90,7 +82,12 @@ class Record:
     survey: SurveyRecord | None = None
     calibrated_covariance: list[list[float]] | None = None  # with the small-sample calibration
     follow_up: FollowUpRecord | None = None
+    of_risks: bool = False  # whether the response is 0 or 1, without an offset
 
     @property
     def family(self) -> Family:
         return FAMILIES[self.options.get("family", "gaussian")]
+
+    @property
+    def ratio_name(self) -> str:
+        return self.family.ratio_name(self.of_risks)

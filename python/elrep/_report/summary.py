@@ -46,7 +46,7 @@ class Summary(Record, Tabulated):
 
     def exponentiate(self) -> Summary:
         """The same, shown with ratios. The stored coefficients stay on the log scale."""
-        self.family.ratio_name()  # refuses a linear model
+        self.family.ratio_name(self.of_risks)  # refuses a linear model
         return replace(self, exponentiated=True)
 
     def to_frame(self) -> pd.DataFrame:

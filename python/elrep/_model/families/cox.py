@@ -102,7 +102,7 @@ class Cox(Family):
     def no_root(self, panel: Panel) -> ConvergenceError:
         return errors_too_large(panel, "method='rc'")
 
-    def ratio_name(self) -> str:
+    def ratio_name(self, of_risks: bool) -> str:
         return "hazard ratio"
 
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:

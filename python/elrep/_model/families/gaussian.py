@@ -40,7 +40,7 @@ class Gaussian(Family):
     def no_fit(self, panel: Panel, heading: Floats) -> ConvergenceError:
         return no_ordinary_fit(panel)
 
-    def ratio_name(self) -> str:
+    def ratio_name(self, of_risks: bool) -> str:
         raise ElrepError(
             "A linear model's coefficients are differences, not log ratios. Exponentiate only "
             "after family='binomial' or family='poisson', or a Cox model."

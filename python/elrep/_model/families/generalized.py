@@ -74,7 +74,7 @@ class Generalized(Family):
             "outcomes are alike, or leave out the term."
         )
 
-    def ratio_name(self) -> str:
+    def ratio_name(self, of_risks: bool) -> str:
         return self.ratio
 
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:

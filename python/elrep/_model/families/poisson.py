@@ -19,6 +19,9 @@ class Poisson(Generalized):
         refuse_values(y, y < 0, name, rule, "Set codes for missing values to NaN")
         return check_events(int(np.count_nonzero(y)), math.inf, name, coefficients)
 
+    def ratio_name(self, of_risks: bool) -> str:
+        return "risk ratio" if of_risks else self.ratio
+
     def link(self, mean: float) -> float:
         return math.log(mean)
 
