@@ -11,8 +11,8 @@ from .._data.survey import SAMPLING_OPTIONS
 from .._model.catalogue import for_response
 from .._model.plan import Plan
 from .._settings.options import Inputs, Options, among
-from .._tables.column_types import Table
-from .._tables.columns.design import ONE_THREAD_IN_PANDAS, Design
+from .._tables.column_types import ONE_THREAD_IN_PANDAS, Table
+from .._tables.columns.design import Design
 from .._tables.columns.model_frame import read_frame
 from .._tables.columns.model_matrix import build_design
 from .._tables.columns.study_columns import read_dropout, read_sampling

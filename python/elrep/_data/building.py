@@ -72,6 +72,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         basis=basis,
         names=data.names,
         starts=rows.starts,
+        order=rows.order,
         labels=rows.labels,
         time=rows.time,
         accounting=rows.accounting,
@@ -90,6 +91,8 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         curves=curves,
     )
     _add_study(panel, data, rows)
+    if linear and given.offset is not None:
+        panel.subtracted_offset = rows.copy(given.offset)
     panel.warnings += outcome.doubts(panel, response)
     panel.cautions += check_leverage(panel)
     if panel.survey:

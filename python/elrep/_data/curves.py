@@ -34,7 +34,7 @@ class Curves:
     degree: int  # the highest in the covariates; a spline counts as a quartic
     bends: Flags  # covariates x covariates: the second derivatives that some column has
     steps: Floats
-    knots: dict[str, list[float]]  # of each spline, with its bounds
+    knots: list[dict[str, list[float]]]  # of each covariate's splines, with their bounds
 
     def near(self, values: Floats, at: ColumnsAt | None = None) -> Taylor:
         """Of these columns, or of others that bend no more than they do."""

@@ -11,11 +11,14 @@ import numpy as np
 from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError
 from .convert import as_floats
+from .curves import ColumnsAt
+from .panel import Panel
 from .rows import Names
+from .variables import Variables
 
-# The true covariates, from a matrix that starts with the exact columns, the rows' readings,
-# which covariates those are readings of, and the labels of any strata.
-Expected = Callable[[Floats, Floats, Flags, AnyArray | None], Floats]
+# The mean of the true columns, from a matrix that starts with the exact ones, the rows' readings,
+# which covariates those are readings of, the labels of any strata, and what makes the columns.
+Expected = Callable[[Floats, Floats, Flags, AnyArray | None, ColumnsAt], Floats]
 
 
 @dataclass
@@ -41,6 +44,9 @@ class Model:
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         """As the user gets them. A vector may have a `name`, and an `index_name`."""
         return values
+
+    def variables(self, panel: Panel) -> Variables:
+        return Variables(panel)
 
     def new_strata(self, data: Any, given: Any) -> AnyArray:
         """The labels of new rows' baseline strata: rows x the columns that make them."""

@@ -47,6 +47,7 @@ class Panel:
     basis: Basis
     names: Names
     starts: Ints
+    order: Ints  # each row's place among those kept of the table; empty if it is the same
     labels: AnyArray
     time: Floats | None
     accounting: Accounting
@@ -63,6 +64,7 @@ class Panel:
     has_wild_reading: bool = False  # which then explains whatever else is odd about the replicates
     has_heavy_weights: bool = False  # and so do sampling weights that dwarf the rest
     offset: Floats = field(default_factory=_none)  # a linear model's is taken off the response
+    subtracted_offset: Floats = field(default_factory=_none)  # and kept here
     row_weights: Floats = field(default_factory=_none)  # for sampling and dropout
     covariates: Covariates | None = None
     survey: Survey | None = None

@@ -6,12 +6,14 @@ values' mean and covariance given the exact columns and any large stratum, a pre
 
     w - Omega (T + Omega)^-1 (w - m).
 
-That is the best linear prediction, and for normal values and errors the expected one.
+That is the best linear prediction, and for normal values and errors the expected one. A curved
+term takes its mean over what the true value may be, as in regression calibration.
 """
 
 import numpy as np
 
 from .._data.covariates import mean_reading, replicate_shifts
+from .._data.curves import ColumnsAt
 from .._data.panel import Panel
 from .._settings.options import Options
 from .._types import AnyArray, Flags, Floats
@@ -30,6 +32,7 @@ class TrueValues:
             used or error_covariance(panel, options, False),
             panel.covariates.readings,
         )
+        self._curves = panel.curves
         self._own, self._shared = errors.own[0], errors.shared[0]
         self._to_working = panel.basis.to_working[: panel.n_exact, : panel.n_exact]
         self._shifts = np.zeros(readings.shape[1:])
@@ -69,14 +72,17 @@ class TrueValues:
         return omega
 
     def expected(
-        self, matrix: Floats, readings: Floats, read: Flags, strata: AnyArray | None
+        self, matrix: Floats, readings: Floats, read: Flags, strata: AnyArray | None, at: ColumnsAt
     ) -> Floats:
-        """Rows x covariates. Those not `read` have their true value as the first reading."""
+        """Of the columns. A covariate not `read` has its true value as the first reading."""
         means = mean_reading(readings - self._shifts * read)
         omega = self._errors_of(readings) * read * read[:, None]
         exact = matrix[:, : len(self._to_working)] @ self._to_working
         places = self._strata.places(strata) if self._strata and strata is not None else 0
         design, centred = self._split(np.hstack([exact, means]) - self._levels[places])
         rest = (centred - design @ self._regression)[..., None]
-        expected: Floats = means - (omega @ np.linalg.solve(self._true + omega, rest))[..., 0]
-        return expected
+        shrinkage = omega @ np.linalg.inv(self._true + omega)
+        means -= (shrinkage @ rest)[..., 0]
+        if not self._curves:
+            return at(means)
+        return self._curves.near(means, at).blurred(omega - shrinkage @ omega)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +21,8 @@ MISSING_MARKS = frozenset(
 FEW_LEVELS = 10  # so few distinct numbers may be the names of categories
 _COMPACT_DATES = (19000101, 21001231)  # the range in which eight digits are taken for a date
 _STRAY_SHARE = 0.05  # of the rows; a word in more of them is a level, as 3+ is
+# pandas saves and restores the warning filters as it works, which two threads at once corrupt.
+ONE_THREAD_IN_PANDAS = threading.RLock()
 
 
 class Table:

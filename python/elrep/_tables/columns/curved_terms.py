@@ -19,12 +19,11 @@ def curves_of(
     terms: ProneTerms, encoding: Encoding, rows: FittedRows, names: list[str], means: Floats
 ) -> Curves:
     """`encoding` is that of the error-prone terms, and `means` are the mean readings."""
-    knots = {
-        expression: found
-        for expression in encoding.factors
-        if not set(names).isdisjoint((program := rows.programs[expression]).columns)
-        and (found := _knots(program))
-    }
+    programs = [rows.programs[expression] for expression in encoding.factors]
+    knots = [
+        {x.expression: found for x in programs if name in x.columns and (found := _knots(x))}
+        for name in names
+    ]
     for name, values in zip(names, means.T, strict=True):
         if not np.ptp(values):
             raise ElrepError(f"{name!r} is constant in the rows used. Remove it from the model.")

@@ -1,6 +1,5 @@
 """What a result remembers of its formula, to label its answers and to build new rows."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,23 +9,22 @@ import pandas as pd
 
 from ..._data.covariates import mean_reading
 from ..._data.model import Expected, Model
+from ..._data.panel import Panel
+from ..._data.variables import Variables
 from ..._types import AnyArray, Flags, Floats
 from ...errors import ElrepError, warn
-from ..column_types import Table, as_levels, covariate, numbers
+from ..column_types import ONE_THREAD_IN_PANDAS, Table, numbers
 from ..formula.evaluation import Evaluator, Program
 from ..formula.row_values import RowValues, common_rows, without_missing
 from .encoding import Encoding, one_column
 from .fitted_rows import FittedRows
 from .follow_up_columns import labels_of
-
-# pandas saves and restores the warning filters as it works, which two threads at once corrupt.
-ONE_THREAD_IN_PANDAS = threading.RLock()
+from .formula_variables import FormulaVariables
 
 
 @dataclass
 class Design(Model):
     rows: FittedRows
-    types: dict[str, Any]
     encoding: Encoding
     offsets: list[str]  # the expressions of the programs that are offsets
     strata: list[Program]
@@ -36,6 +34,9 @@ class Design(Model):
             return pd.DataFrame(values, index, columns)
         index = pd.Index(index, name=names["index_name"]) if "index_name" in names else index
         return pd.Series(values, index, name=names.get("name"))
+
+    def variables(self, panel: Panel) -> Variables:
+        return FormulaVariables(panel, self.rows, self.encoding, self.offsets)
 
     def new_rows(
         self, data: Any, error_prone: Any, offset: Any, expected: Expected | None
@@ -48,15 +49,20 @@ class Design(Model):
         with ONE_THREAD_IN_PANDAS:
             table = Table(data)
             names = dict.fromkeys(x for each in self.rows.programs.values() for x in each.columns)
-            columns = {x: self._new_column(table, x) for x in names if x not in self.replicates}
+            columns = {x: self.rows.new_column(table, x) for x in names if x not in self.replicates}
             readings, read = self._new_readings(table)
             values = mean_reading(readings)
             matrix, offset = self._evaluate(columns, values)
             if expected and read.any():
                 known, places = ~np.isnan(matrix).any(axis=1), np.argsort(self.order)
                 strata = self.new_strata(data, None)[known] if self.strata else None
-                values[known] = expected(matrix[known][:, places], readings[known], read, strata)
-                matrix, offset = self._evaluate(columns, values)
+
+                def at(true: Floats) -> Floats:
+                    values[known] = true
+                    return self._evaluate(columns, values)[0][known]
+
+                given = matrix[known][:, places], readings[known], read, strata
+                matrix[known] = expected(*given, at)
             return matrix, offset, table.index
 
     def new_strata(self, data: Any, given: Any) -> AnyArray:
@@ -64,7 +70,7 @@ class Design(Model):
             raise ElrepError("After fit(), give the strata in the table.")
         with ONE_THREAD_IN_PANDAS:
             table, names = Table(data), (x for each in self.strata for x in each.columns)
-            columns = {name: self._new_column(table, name) for name in names}
+            columns = {name: self.rows.new_column(table, name) for name in names}
             evaluator = Evaluator(columns, len(table.index), fitting=False)
             values = (evaluator.run(each)[0] for each in self.strata)
             return labels_of([replace(x, data=x.data.data).spread().data for x in values])
@@ -106,15 +112,6 @@ class Design(Model):
             for k, label in (given if read[-1] else {0: name}).items():
                 readings[:, k, l] = numbers(table.column(label, "in the formula"))
         return readings, np.array(read)
-
-    def _new_column(self, table: Table, name: str) -> RowValues:
-        column, dtype = table.column(name, "in the formula"), self.types[name]
-        if dtype is None:
-            return without_missing(column.reset_index(drop=True))
-        if isinstance(dtype, pd.CategoricalDtype):
-            levels = as_levels(covariate(column, as_category=True), dtype, name)
-            return without_missing(pd.Series(levels, name=name))
-        return without_missing(pd.Series(numbers(column), name=name))
 
 
 def total_offset(expressions: list[str], values: Mapping[str, Any]) -> Floats | float:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Flags, Floats
+from ..column_types import Table, as_levels, covariate, numbers
 from ..formula.evaluation import Evaluator, Program
-from ..formula.row_values import RowValues, copied
+from ..formula.row_values import RowValues, copied, without_missing
 from .encoding import Encoding
 from .model_frame import ModelFrame
 
@@ -20,6 +21,7 @@ class FittedRows:
     error-prone covariate holds its mean reading."""
 
     columns: dict[str, RowValues]
+    types: dict[str, Any]  # None for a column that only groups rows
     programs: dict[str, Program]
     kept: Flags | None
     count: int  # of the rows kept
@@ -32,7 +34,18 @@ class FittedRows:
         given = frame.evaluator.columns
         columns = {name: replace(given[name], data=copied(given[name].data)) for name in used}
         columns |= {name: given[name] for name in prone}
-        return FittedRows(columns, programs, frame.selection.kept, len(frame.readings))
+        types = frame.types | dict.fromkeys(prone, np.dtype(float))
+        return FittedRows(columns, types, programs, frame.selection.kept, len(frame.readings))
+
+    def new_column(self, table: Table, name: str) -> RowValues:
+        """Of the type that it had in the fit."""
+        column, dtype = table.column(name, "in the formula"), self.types[name]
+        if dtype is None:
+            return without_missing(column.reset_index(drop=True))
+        if isinstance(dtype, pd.CategoricalDtype):
+            levels = as_levels(covariate(column, as_category=True), dtype, name)
+            return without_missing(pd.Series(levels, name=name))
+        return without_missing(pd.Series(numbers(column), name=name))
 
     def factors(self, expressions: Iterable[str], changes: Mapping[str, Any]) -> dict[str, Any]:
         """Their values. `changes` has new columns, with an entry for each row kept."""

@@ -65,7 +65,6 @@ def build_design(
         notes=list(dict.fromkeys([*terms.notes, *frame.notes])),
         offset=offset_name,
         rows=rows,
-        types=frame.types,
         encoding=encoding,
         offsets=offsets,
         strata=[frame.programs[each.expression] for each in terms.strata],
