@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import _core
 from .._solver.estimate import Estimate
 from .._types import Floats
 
@@ -18,6 +19,13 @@ def sandwich_covariance(estimate: Estimate) -> Floats:
     bread = np.linalg.inv(jacobian)
     sandwich: Floats = bread @ products @ bread.T
     return sandwich
+
+
+def beta_influences(estimate: Estimate) -> Floats:
+    """Each subject's, to first order."""
+    moments = _core.subject_moments(estimate.equations.core, estimate.beta, estimate.panel.threads)
+    influences: Floats = moments @ moments_to_beta(estimate).T
+    return influences
 
 
 def moments_to_beta(estimate: Estimate) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._data.model import Model
 from .._data.panel import Panel
+from .._data.variables import Variables
 from .._model.catalogue import nearest_plan
 from .._model.correlation import WorkingCorrelation, working_correlation
 from .._model.plan import Plan
@@ -23,12 +24,13 @@ from .._settings.checks import check_alpha, check_choice
 from .._solver.interval_ends import FOUND
 from .._types import Floats, Ints
 from ..errors import ConvergenceError, ElrepError, warn
+from .covariance import beta_influences
 from .distributions import Distribution
 from .engine import Inference, Tested
 from .hypotheses import independent_rows
 from .proportionality import Drift, drift
 from .records import Interval, IntervalEnd, TestResult
-from .survival_curves import Baselines
+from .survival_curves import Accrued, Baselines
 
 UNDERCUT_TEST = (
     "A test met a better fit than the estimate, so the likelihood has several peaks and p-values "
@@ -114,6 +116,12 @@ class Fit:
     def ratio_name(self) -> str:
         return self.family.ratio_name(self.panel.of_risks)
 
+    def scale(self, exponentiate: bool) -> str:
+        """What a difference of linear predictors is called, or its exponential."""
+        if exponentiate:
+            return self.ratio_name
+        return f"log {self.ratio_name}" if self.family.is_curved else "difference"
+
     @property
     def params(self) -> Floats:
         params: Floats = self.origin + self.to_user @ self._estimate.beta
@@ -165,6 +173,11 @@ class Fit:
         for row, offset, curve in zip(rows, offsets, map(curve_of, strata.tolist()), strict=True):
             yield curve.times, *curve.at(row, offset, self._estimate.beta)
 
+    def accrued(self, after: float, time: float) -> Accrued:
+        """The baseline hazards between those times."""
+        baselines = Baselines(self._estimate, self.plan, after)
+        return baselines.until(time, self.model.order, self.to_user)
+
     def drift(self) -> Drift | None:
         """Of the coefficients of a Cox model, over the follow-up."""
         found = drift(self._estimate)
@@ -174,9 +187,21 @@ class Fit:
     def _true_values(self) -> TrueValues:
         return TrueValues(self.panel, self.options, self.error_covariance)
 
+    @property
+    def variables(self) -> Variables:
+        return self.model.variables(self.panel)
+
     def split_params(self) -> list[Floats]:
         """Those of the panel's exact columns, and of its error-prone ones."""
         return np.split(self.params[np.argsort(self.model.order)], [self.panel.n_exact])
+
+    def influences(self) -> Floats:
+        """Each subject's on the coefficients, to first order."""
+        return beta_influences(self._estimate) @ self.to_user.T
+
+    def with_estimated_weights(self, parts: Floats) -> Floats:
+        """Subjects' influences on weighted totals, allowing for any model behind the weights."""
+        return sum((each.on_weighted_totals(parts) for each in self._preliminaries), parts)
 
     def deletion_changes(self) -> Floats:
         """For each subject, the estimate less that without it, in standard errors."""

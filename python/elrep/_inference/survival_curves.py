@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
 from .._data.grouping import visit_numbers
 from .._data.panel import Panel
 from .._model.baseline import baseline_rows
 from .._model.plan import Plan
 from .._solver.estimate import Estimate
 from .._types import Floats, Ints
-from .covariance import moments_to_beta
+from .covariance import beta_influences
 
 
 class Curve(NamedTuple):
@@ -40,6 +39,36 @@ class Curve(NamedTuple):
         return self.hazard * np.exp(row @ beta + offset), np.sqrt(variance.clip(0)) / self.hazard
 
 
+class Accrued(NamedTuple):
+    """Each stratum's baseline at one time, in the user's units."""
+
+    panel: Panel
+    centres: Floats  # strata x coefficients: the columns that have the baseline hazard
+    hazards: Floats  # L
+    slopes: Floats  # of L, in the coefficients
+    by_row: Floats  # each row's influence on its own stratum's L
+    shift_slopes: Floats
+    on_shifts: Floats
+
+    def risks(
+        self, matrix: Floats, offset: Floats | float, params: Floats, shares: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The risk of each of the panel's rows, with these columns. Then, of their average: its
+        slopes in their linear predictors and in the coefficients, and each subject's influence on
+        it through the baselines."""
+        assert self.panel.risk is not None
+        strata = self.panel.risk.strata
+        strata = strata if len(strata) else np.zeros(len(matrix), dtype=np.int64)
+        columns = matrix - self.centres[strata]
+        relative = np.exp(np.einsum("ip,p->i", columns, params) + offset)
+        survival = np.exp(-self.hazards[strata] * relative)
+        by_baseline = np.bincount(strata, shares * survival * relative, len(self.hazards))
+        rises = shares * survival * relative * self.hazards[strata]
+        slopes = np.einsum("i,ip->p", rises, columns) + by_baseline @ self.slopes
+        own = self.panel.by_subject(by_baseline[strata] * self.by_row)
+        return 1 - survival, rises, slopes, own + self.on_shifts @ (by_baseline @ self.shift_slopes)
+
+
 class Baselines:
     def __init__(self, estimate: Estimate, plan: Plan, after: float) -> None:
         """Only the events `after` that time count."""
@@ -47,11 +76,9 @@ class Baselines:
         assert panel.risk is not None
         self._risk, sets = panel.risk, panel.risk.sets
         e, k, on_shifts = baseline_rows(panel, plan, estimate.beta)
-        moments = _core.subject_moments(estimate.equations.core, estimate.beta, panel.threads)
+        self._on_shifts = on_shifts
         self._design = design = _Design(panel)
-        influences = design.deviations(
-            np.hstack([moments @ moments_to_beta(estimate).T, on_shifts])
-        )
+        influences = design.deviations(np.hstack([beta_influences(estimate), on_shifts]))
         self._covariance = np.einsum("ij,ik->jk", influences, influences)
 
         self._counted = sets.times > after
@@ -69,6 +96,18 @@ class Baselines:
         by_row = (influences * np.sqrt(design.factors)[:, None])[design.units]
         self._joint = self._risk.at_events(self._jumps[:, None] * by_row)
         self._joint -= self._rate[:, None] * sets.at_risk(self._k[:, None] * by_row)
+
+    def until(self, time: float, order: Ints, to_user: Floats) -> Accrued:
+        """`order` and `to_user` are those of the user's coefficients."""
+        risk, sets, p = self._risk, self._risk.sets, len(order)
+        counted = sets.times <= time + risk.follow_up.tolerance
+        totals = np.zeros((len(risk.centres), self._steps.shape[1]))
+        np.add.at(totals, sets.stratum[counted], self._steps[counted])
+        by_row = -self._k * sets.while_at_risk((self._rate * counted)[:, None])[:, 0]
+        by_row[risk.events] += self._jumps[risk.events] * counted[risk.event_sets]
+        slopes = np.linalg.solve(to_user.T, totals[:, 1 : p + 1].T).T
+        parts = totals[:, 0], slopes, by_row, totals[:, p + 1 :], self._on_shifts
+        return Accrued(self._panel, risk.centres[:, order], *parts)
 
     def of(self, stratum: int) -> Curve:
         sets = self._risk.sets

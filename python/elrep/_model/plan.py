@@ -118,6 +118,14 @@ class Family(Outcome, ABC):
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
         """What a summary's reader needs to interpret the coefficients."""
 
+    def mean_name(self, panel: Panel) -> str:
+        """What a standardised mean is called. A rate is for an offset of 0."""
+        return "risk" if panel.of_risks else "mean"
+
+    def mean_limits(self, means: Floats, reach: Floats) -> Floats:
+        """At these distances from the means, once those are taken to the link's scale."""
+        return means + reach
+
     @property
     def is_curved(self) -> bool:
         """Whether the mean is other than linear in the linear predictor."""

@@ -40,10 +40,7 @@ def survival_table(
     fitted = risk.follow_up.strata
     stratum = fitted.places(fit.model.new_strata(rows[0], strata)) if fitted else 0
     offsets, places = (np.broadcast_to(x, len(matrix)) for x in (offsets, stratum))
-    origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
-    _warn_if_unseen(risk.follow_up, origin)
-    for warning in check_baselines(Evidence(fit)) if fit.plan.method.corrects else ():
-        warn(warning)
+    origin = _checked_origin(fit, risk.follow_up, after)
     asked = None if times is None else _times(times, "times", origin)
     z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
     for label, own, (steps, hazard, error) in zip(
@@ -61,6 +58,35 @@ def survival_table(
         columns |= {"conf_low": low, "conf_high": high, "cumulative_hazard": hazard}
         tables.append(pd.DataFrame({"row": [label] * len(at), **columns}))
     return pd.concat(tables, ignore_index=True)
+
+
+def _checked_origin(fit: Fit, follow_up: FollowUp, after: Any) -> float:
+    """With the warnings about the baseline hazard."""
+    origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
+    _warn_if_unseen(follow_up, origin)
+    for warning in check_baselines(Evidence(fit)) if fit.plan.method.corrects else ():
+        warn(warning)
+    return origin
+
+
+def period_at_risk(fit: Fit, time: Any, after: Any) -> tuple[float, float]:
+    """Its start and end, if the data show a risk over it in every stratum."""
+    risk = fit.panel.risk
+    assert risk is not None
+    origin = _checked_origin(fit, risk.follow_up, after)
+    end, *others = _times(time, "time", origin).tolist()
+    if others:
+        raise ElrepError(f"time must be one number, not {time!r}. Ask for each time in turn.")
+    last = np.full(len(risk.centres), -math.inf)
+    np.maximum.at(last, risk.strata if len(risk.strata) else 0 * risk.events, risk.follow_up.stop)
+    if end > last.min() + risk.follow_up.tolerance:
+        raise ElrepError(
+            f"The follow-up{' of a stratum' * (len(last) > 1)} ends at {last.min():g}, so the risk "
+            f"by {end:g} is not known. Give an earlier time."
+        )
+    if not ((origin < risk.sets.times) & (risk.sets.times <= end)).any():
+        raise ElrepError(f"No event has occurred by {end:g}. Give a later time.")
+    return origin, end
 
 
 def _warn_if_unseen(follow_up: FollowUp, after: float) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._data.outcome import Response
+from ..._data.panel import Panel
 from ..._types import AnyArray, Flags, Floats, Ints
 from ...errors import ElrepError, listing
 from .events import check_events, doubts_on_default, event_among, place_of, values_of
@@ -46,6 +47,9 @@ class Binomial(Generalized):
             refuse_values(y, outside, name, rule, remedy)
         events = int(np.count_nonzero(y))
         return check_events(events, len(y) - events, name, coefficients)
+
+    def mean_name(self, panel: Panel) -> str:
+        return "risk"
 
     def link(self, mean: float) -> float:
         return math.log(mean / (1 - mean))

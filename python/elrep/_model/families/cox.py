@@ -105,6 +105,15 @@ class Cox(Family):
     def ratio_name(self, of_risks: bool) -> str:
         return "hazard ratio"
 
+    def mean_name(self, panel: Panel) -> str:
+        return "risk"
+
+    def mean_limits(self, means: Floats, reach: Floats) -> Floats:
+        """On the log of the cumulative hazard."""
+        hazards = -np.log1p(-means)
+        limits: Floats = -np.expm1(-hazards * self.mean(reach / ((1 - means) * hazards)))
+        return limits
+
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
         return [("Family", "Cox, proportional hazards")]
 

@@ -50,6 +50,10 @@ class Generalized(Family):
     def doubts(self, panel: Panel, y: Floats) -> tuple[str, ...]:
         return unlogged_offset(panel, y, self.mean, self.variance)
 
+    def mean_limits(self, means: Floats, reach: Floats) -> Floats:
+        eta = np.array([self.link(each) for each in means])
+        return self.mean(eta + reach / self.variance(eta))  # a canonical link's slope
+
     def unexplained(self, y: Floats, eta: Floats) -> Floats:
         return y
 

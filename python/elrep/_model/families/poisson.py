@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._data.panel import Panel
 from ..._types import Floats
 from .events import check_events
 from .generalized import Generalized, refuse_values
@@ -21,6 +22,9 @@ class Poisson(Generalized):
 
     def ratio_name(self, of_risks: bool) -> str:
         return "risk ratio" if of_risks else self.ratio
+
+    def mean_name(self, panel: Panel) -> str:
+        return "rate" if panel.names.offset else super().mean_name(panel)
 
     def link(self, mean: float) -> float:
         return math.log(mean)

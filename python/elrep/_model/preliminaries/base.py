@@ -25,6 +25,11 @@ class Preliminary:
         """Add the loading, with the influences unless the base computes those itself."""
         raise NotImplementedError
 
+    def on_weighted_totals(self, parts: Floats) -> Floats:
+        """The subjects' influences through it, on totals under the rows' weights to which they
+        bring these parts: subjects x totals."""
+        return 0 * parts
+
     def check(self, equations: _core.Equations, beta: Floats, n_slopes: int) -> None:
         """Refuse a fit that this estimate has spoilt."""
 

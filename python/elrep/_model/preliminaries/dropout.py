@@ -69,6 +69,10 @@ class DropoutModel(Attendance):
         mixing.attach("dropout", self.influences)
         mixing.add("dropout", constants, np.array([each.jacobian for each in by_score]))
 
+    def on_weighted_totals(self, parts: Floats) -> Floats:
+        with_scores: Floats = np.einsum("is,it->st", self.scores, parts)
+        return -self.influences @ with_scores
+
     def cautions(self) -> list[str]:
         caution = (
             f"The largest weight against dropout is {self.record.greatest_weight:.3g}, so a few "
