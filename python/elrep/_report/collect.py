@@ -1,5 +1,7 @@
 """Collect a fit's numbers into a Summary."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -7,10 +9,12 @@ import numpy as np
 
 from .._data.risk_sets import Risk
 from .._inference.fit import Fit
-from .._inference.records import Interval
+from .._inference.records import Interval, TestResult
+from .._inference.shapes import Shape
 from .._version import __version__
+from ..errors import ElrepError
 from .notes import notes
-from .record import Coefficient, FollowUpRecord, SurveyRecord
+from .record import Coefficient, CurveRecord, FollowUpRecord, SurveyRecord
 from .summary import Summary
 
 
@@ -47,8 +51,31 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         calibrated_covariance=fit.calibrated_covariance.tolist() if small_sample else None,
         follow_up=_follow_up(panel.risk) if panel.risk else None,
         of_risks=panel.of_risks,
+        curves=_curves(fit),
         **fit.records,
     )
+
+
+def _curves(fit: Fit) -> list[CurveRecord]:
+    curves, covariates, records = fit.panel.curves, fit.panel.covariates, []
+    if not (curves and covariates):
+        return []
+    for name, knots, bends in zip(
+        covariates.names, curves.knots, curves.bends.diagonal(), strict=True
+    ):
+        if bends:
+            shape = Shape(fit, name)
+            tests = (_tested(fit, each) for each in (shape.linearity, shape.any_effect))
+            records.append(CurveRecord(name, knots, *tests))
+    return records
+
+
+def _tested(fit: Fit, test: Callable[[bool], TestResult]) -> TestResult | None:
+    """Wald's stands in where a profile's search fails; the record says which it is."""
+    for wald in dict.fromkeys([fit.is_wald(None), True]):
+        with suppress(ElrepError):
+            return test(wald)
+    return None
 
 
 def _follow_up(risk: Risk) -> FollowUpRecord:

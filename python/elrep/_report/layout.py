@@ -129,6 +129,24 @@ def _coefficients(summary: Record) -> Grid:
     return Grid(["", *values, f"{level} lower", f"{level} upper", "p-value"], rows)
 
 
+def _knots(summary: Record) -> list[tuple[str, str]]:
+    splines = {term: x for curve in summary.curves for term, x in curve.knots.items()}
+    parts = [f"{term}: {', '.join(f'{x:.4g}' for x in each)}" for term, each in splines.items()]
+    return [("Knots and bounds", "; ".join(parts))] if parts else []
+
+
+def _curve_tests(summary: Record) -> Grid:
+    rows = []
+    for curve in summary.curves:
+        for null, test in (("is a straight line", curve.linearity), ("is flat", curve.any_effect)):
+            cells = ["too few clusters", "", "", ""]
+            if test:
+                cells = [test.name, f"{test.statistic:.2f}", str(test.df), p_text(test.pvalue)]
+            rows.append([f"{curve.covariate} {null}", *cells])
+    header = ["hypothesis", "test", "statistic", "df", "p-value"]
+    return Grid(header, rows, "Tests of each curve, whose coefficients mean little one by one", 2)
+
+
 def summary_page(summary: Record) -> Page:
     options, overid = summary.options, summary.overid
     method = METHODS[options["method"]]
@@ -141,6 +159,7 @@ def summary_page(summary: Record) -> Page:
         *outcome(summary),
         ("Replicates", readings + (" (centred)" if centred else " (not centred)")),
         *([("Repeats", "may depend on the outcome")] if selected else []),
+        *_knots(summary),
         *_errors(summary),
         *usage(summary),
         *study(summary),
@@ -155,4 +174,5 @@ def summary_page(summary: Record) -> Page:
         pvalue = p_text(overid.pvalue)
         relation = f"< {pvalue[1:]}" if pvalue[0] == "<" else f"= {pvalue}"
         facts.append(("Over-id. test", f"{overid.statistic:.2f} on {overid.df} df, p {relation}"))
-    return Page(method.title, facts, [_coefficients(summary)], summary.notes)
+    grids = [_coefficients(summary), *([_curve_tests(summary)] if summary.curves else [])]
+    return Page(method.title, facts, grids, summary.notes)

@@ -1,6 +1,6 @@
 """A fit's reported numbers as plain data. The fields are the keys of the JSON format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._inference.records import TestResult, as_ratios
@@ -50,6 +50,17 @@ class FollowUpRecord:
     rows_never_at_risk: int  # at any event's time, so that they add nothing to the equations
 
 
+@dataclass(frozen=True)
+class CurveRecord:
+    """Of an error-prone covariate that has a polynomial or a spline. A test is None if a survey has
+    too few clusters for it."""
+
+    covariate: str
+    knots: dict[str, list[float]]  # of each of its splines, with the bounds
+    linearity: TestResult | None
+    any_effect: TestResult | None
+
+
 @dataclass(frozen=True, repr=False)
 class Record:
     elrep_version: str
@@ -83,6 +94,7 @@ class Record:
     calibrated_covariance: list[list[float]] | None = None  # with the small-sample calibration
     follow_up: FollowUpRecord | None = None
     of_risks: bool = False  # whether the response is 0 or 1, without an offset
+    curves: list[CurveRecord] = field(default_factory=list)
 
     @property
     def family(self) -> Family:

@@ -16,6 +16,7 @@ from .record import (
     FIRST_LACKING,
     FORMAT_VERSION,
     Coefficient,
+    CurveRecord,
     DropoutRecord,
     ErrorModel,
     FollowUpRecord,
@@ -93,6 +94,14 @@ def _decode(record: dict[str, Any], text_fields: tuple[str, ...]) -> dict[str, A
     return {key: item if key in text_fields else number(item) for key, item in record.items()}
 
 
+def _test(record: dict[str, Any]) -> TestResult:
+    return TestResult(**_decode(record, ("name", "reference")))
+
+
+def _curve(covariate: str, knots: dict[str, list[float]], **tests: Any) -> CurveRecord:
+    return CurveRecord(covariate, knots, **{name: x and _test(x) for name, x in tests.items()})
+
+
 def read_json(source: Any) -> Summary:
     """Open a result that `to_json` stored, from a path or from the JSON text itself."""
     is_text = isinstance(source, str) and source.lstrip().startswith("{")
@@ -104,7 +113,8 @@ def read_json(source: Any) -> Summary:
             record.pop(_RATIOS, None)
             for key, part in _PARTS.items():
                 record[key] = record.get(key) and part(**record[key])
-            record["overid"] = TestResult(**_decode(record["overid"], ("name", "reference")))
+            record["overid"] = _test(record["overid"])
+            record["curves"] = [_curve(**each) for each in record.get("curves", [])]
             rows = record["coefficients"]
             record["coefficients"] = [Coefficient(**_decode(row, ("term",))) for row in rows]
             return Summary(**record)
