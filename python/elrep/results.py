@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from ._checks.catalogue import departures
 from ._data.convert import as_finite, as_floats
 from ._data.model import Model
 from ._data.panel import Panel
+from ._effects.predictions import prediction_limits, prediction_scale
 from ._inference.fit import Fit
 from ._inference.hypotheses import position, read_combination, read_hypothesis, read_point
 from ._inference.records import Interval, TestResult
+from ._inference.shapes import Shape
 from ._model.plan import Plan
 from ._progress import working_on
-from ._settings.checks import check_choice
 from ._types import AnyArray, Floats
 from .errors import ElrepError, suggestion, warn
 
@@ -172,6 +173,16 @@ class Result:
             raise ElrepError(f"The model has no term {term!r}. {suggestion(term, terms)}")
         return self.test(dict.fromkeys(terms[found], 0.0), kind=kind)
 
+    @working_on("test")
+    def test_effect(self, variable: str, kind: str | None = None) -> TestResult:
+        """Test that a variable has no effect, through any of its terms or interactions."""
+        return Shape(self._fit, variable).any_effect(self._fit.is_wald(kind))
+
+    @working_on("test")
+    def test_linearity(self, variable: str, kind: str | None = None) -> TestResult:
+        """Test that a variable's curve is a straight line, in each group that it interacts with."""
+        return Shape(self._fit, variable).linearity(self._fit.is_wald(kind))
+
     @working_on("profile")
     def profile(self, coefficient: str | int, values: Any, kind: str | None = None) -> Floats:
         """The test statistic at several values of one coefficient; NaN if a search fails."""
@@ -200,8 +211,18 @@ class Result:
 
         return Region(self._fit, coefficients, alpha, kind)
 
+    @working_on("predictions")
     def predict(
-        self, data: Any, error_prone: Any = None, *, offset: Any = None, which: str | None = None
+        self,
+        data: Any,
+        error_prone: Any = None,
+        *,
+        offset: Any = None,
+        which: str | None = None,
+        interval: bool = False,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        exponentiate: bool = False,
     ) -> Any:
         """The mean response of new rows; NaN for those with a missing value.
 
@@ -210,17 +231,89 @@ class Result:
         `fit_arrays` it is the (rows, p) design, or the exact columns with the true values,
         `error_prone` (rows, r), beside them, and any `offset` is given here; after `fit` it is
         taken from the table. `which="linear"` gives the linear predictor, which is all that a Cox
-        model has: its log hazard ratio against covariates of 0.
+        model has: its log hazard ratio against covariates of 0. With `interval` there are three
+        columns: the estimate, and the confidence limits of that mean, not of a new response.
         """
-        timed = self._fit.panel.risk is not None
-        which = ("linear" if timed else "mean") if which is None else which
-        check_choice("which", which, ("mean", "linear"))
-        if timed and which == "mean":
-            raise ElrepError("A Cox model has no mean response. Use survival(), or which='linear'.")
-        matrix, offsets, index = self._fit.new_rows(data, error_prone, offset)
-        values: Floats = matrix @ self._fit.params + offsets
-        values = self._fit.family.mean(values) if which == "mean" else values
-        return self._label(values, index, name=self._fit.panel.names.response)
+        fit, shown = self._fit, prediction_scale(self._fit, which, exponentiate)
+        matrix, offsets, index = fit.new_rows(data, error_prone, offset)
+        values: Floats = matrix @ fit.params + offsets
+        if not interval:
+            return self._label(shown(values), index, name=fit.panel.names.response)
+        limits = prediction_limits(fit, matrix, values, alpha, kind)
+        return self._label(shown(limits), index, ["estimate", "conf_low", "conf_high"])
+
+    @working_on("curve")
+    def curve(
+        self,
+        variable: str,
+        values: Any = None,
+        reference: float | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        exponentiate: bool = False,
+    ) -> pd.DataFrame:
+        """The effect of each of a variable's `values` against `reference`, with pointwise limits.
+
+        By default those are 100 points over the middle 95% of the true values, against the median.
+        `values="quartiles"`, "tertiles" or "quintiles" takes each group's median, against the
+        first. There is a curve for each group that the variable interacts with; `at` chooses those,
+        as in {"age": [50, 70]}, and a number that it leaves out is taken at its mean.
+        """
+        from ._effects.contrasts import Contrasts
+
+        return Contrasts(self._fit, variable, at, alpha, kind, exponentiate).curve(
+            values, reference
+        )
+
+    @working_on("effect")
+    def effect(
+        self,
+        variable: str,
+        per: float | str | None = None,
+        reference: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        exponentiate: bool = False,
+    ) -> pd.DataFrame:
+        """The effect of a rise of `per` units, by default 1, or with "sd" of one SD of the true
+        values. On a curve the rise starts at `reference`. A category has each level against that.
+        There is a row for each group that the variable interacts with, as in `curve`.
+        """
+        from ._effects.contrasts import Contrasts
+
+        return Contrasts(self._fit, variable, at, alpha, kind, exponentiate).effect(per, reference)
+
+    @working_on("standardised means")
+    def standardize(
+        self,
+        values: Mapping[str, Any],
+        *,
+        time: float | None = None,
+        after: float | None = None,
+        alpha: float = 0.05,
+        kind: str | None = None,
+    ) -> pd.DataFrame:
+        """The mean response, risk or rate if everyone had these values: {"sbp": [120, 140]}.
+
+        There is a row for each value, or each combination, with its difference from the first and
+        its ratio to that. A rate is for an offset of 0. A Cox model gives the risk by a `time`;
+        with `after`, that of those who are free of the event then.
+        """
+        from ._effects.standardized import standardize
+
+        return standardize(self._fit, values, time, after, alpha, kind)
+
+    def attenuation(self, alpha: float = 0.05) -> pd.DataFrame:
+        """For each error-prone covariate, with limits: one reading's error variance, the true SD,
+        the reliability of one reading and of a row's mean, and the attenuation factor of that mean
+        given the other covariates, which is the regression dilution ratio."""
+        from ._effects.true_covariates import TrueCovariates
+
+        return TrueCovariates(self._fit).table(alpha)
 
     @working_on("survival curves")
     def survival(

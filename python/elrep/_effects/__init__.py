@@ -1,0 +1,1 @@
+"""What papers report of a fit: curves, effects, standardised means and attenuation."""

@@ -1,0 +1,165 @@
+"""Standardised means: the average of the rows' mean responses, had some variables given values.
+
+Each mean's interval is made on the link's scale, a difference's as it stands, and a ratio's on the
+log scale. A Cox model's mean is the risk by a time, 1 - exp(-L exp(eta)), with L the cumulative
+baseline hazard of the row's stratum; its link is the log of the cumulative hazard.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data.covariates import mean_reading
+from .._inference.averages import average_margins
+from .._inference.fit import Fit
+from .._inference.records import as_ratios
+from .._inference.survival_curves import Accrued
+from .._report.survival import period_at_risk
+from .._settings.checks import check_alpha
+from .._types import Floats
+from ..errors import ElrepError, listing, warn
+from .settings import Sampled, combinations, describe, tidy
+
+_ROUNDING = 1e-9  # of a column's largest value
+
+
+class _Mean(NamedTuple):
+    value: float
+    slopes: Floats  # in the coefficients
+    own: Floats  # each subject's influence, were those known
+
+
+class _Rows:
+    """The fitted ones, with the error-prone covariates that are not set at their mean readings."""
+
+    def __init__(self, sampled: Sampled, names: list[str], at_rate: bool) -> None:
+        self._sampled, self._fit = sampled, (fit := sampled.fit)
+        panel, true = fit.panel, sampled.true
+        exact, readings, _, _ = panel.user_columns()
+        self._matrix = np.hstack([exact, mean_reading(readings)])[:, fit.model.order]
+        offset = panel.offset if len(panel.offset) else panel.subtracted_offset
+        self._offset = offset if len(offset) and not at_rate else 0.0
+        self._centred = fit.plan.centres_means(panel)
+        means = true.means if self._centred else mean_reading(true.readings)
+        self._unset = {
+            x: each for x, each in zip(true.names, means.T, strict=True) if x not in names
+        }
+
+    def _with(self, changes: Mapping[str, Any]) -> Floats:
+        matrix, variables = self._matrix.copy(), self._sampled.variables
+        matrix[:, variables.places(changes)] = variables.columns_with(changes)
+        return matrix
+
+    def mean(self, setting: Mapping[str, Any], accrued: Accrued | None) -> _Mean:
+        fit, shares = self._fit, self._sampled.true.shares
+        matrix = self._with(changes := {**self._unset, **setting})
+        own: Floats | float = 0.0
+        if accrued:
+            _check_fixed(fit, matrix)
+            means, rises, slopes, own = accrued.risks(matrix, self._offset, fit.params, shares)
+        else:
+            eta = np.einsum("ip,p->i", matrix, fit.params) + self._offset
+            means, rises = fit.family.mean(eta), shares * fit.family.variance(eta)
+            slopes = np.einsum("i,ip->p", rises, matrix)
+        value = float(np.einsum("i,i", shares, means))
+        own += fit.panel.by_subject(shares * (means - value))
+        return _Mean(value, slopes, sum(self._through_shifts(changes, matrix, rises), own))
+
+    def _through_shifts(
+        self, changes: dict[str, Any], matrix: Floats, rises: Floats
+    ) -> Iterator[Floats]:
+        """A row that lacks a replicate has lost the others' estimated shifts."""
+        true = self._sampled.true
+        for c, influences in true.on_shifts.items() if self._centred else ():
+            if (name := true.names[c]) in self._unset:
+                step = 1e-4 * changes[name].std()
+                moved = self._with(changes | {name: changes[name] + step}) - matrix
+                present = ~np.isnan(true.readings[:, :, c])
+                by_row = rises * (moved @ self._fit.params) / step / present.sum(axis=1)
+                yield -influences @ np.einsum("i,ik->k", by_row, present)
+
+
+def _check_fixed(fit: Fit, matrix: Floats) -> None:
+    """A subject's risk would depend on a course that was not seen to its end."""
+    panel = fit.panel
+    assert panel.risk is not None
+    extra = [(panel.names.offset, panel.offset), ("the stratum", panel.risk.strata)]
+    for name, values in [*zip(fit.names, matrix.T, strict=True), *extra]:
+        first = panel.by_row(values[panel.starts[:-1]]) if len(values) else values
+        if np.abs(values - first).max(initial=0) > _ROUNDING * np.abs(values).max(initial=0):
+            raise ElrepError(
+                f"{name!r} changes during a subject's follow-up, so there is no one risk to "
+                "average. Give its variable a value too, or use survival() for chosen covariates."
+            )
+
+
+def _check_set(sampled: Sampled, names: list[str], at_rate: bool) -> None:
+    fit = sampled.fit
+    if (offset := [x for x in names if sampled.variables.in_offset(x)]) and not at_rate:
+        raise ElrepError(f"{listing(offset)} is in the offset, which cannot be set. Leave it out.")
+    unset = [x for x in sampled.true.names if x not in names]
+    places = [sampled.true.names.index(x) for x in unset]
+    bends = fit.panel.curves and fit.panel.curves.bends[np.ix_(places, places)].any()
+    if unset and fit.plan.method.corrects and (fit.family.is_curved or bends):
+        raise ElrepError(
+            f"In a model that is not linear, an average over {listing(unset)} needs each subject's "
+            f"true value, which is not known. Give it a value too, as in "
+            f"{{{unset[0]!r}: {sampled.mean(unset[0]):.3g}}}, its mean."
+        )
+
+
+def standardize(
+    fit: Fit, values: Any, time: Any, after: Any, alpha: float, kind: str | None
+) -> pd.DataFrame:
+    check_alpha(alpha)
+    if not (isinstance(values, Mapping) and values):
+        raise ElrepError("Give the values by variable, as in standardize({'sbp': [120, 140]}).")
+    if bool(fit.panel.risk) != (time is not None) or (time is None and after is not None):
+        raise ElrepError(
+            "A Cox model's risks are by a time. Give it, as in time=5."
+            if fit.panel.risk
+            else "time and after are for a Cox model. To set a visit's time, put it in the values."
+        )
+    sampled, scale = Sampled(fit), fit.family.mean_name(fit.panel)
+    settings = combinations(
+        {x: sampled.given(x, each, "standardize") for x, each in values.items()}
+    )
+    _check_set(sampled, names := list(settings), at_rate := scale == "rate")
+    for name, each in settings.items():
+        sampled.warn_if_beyond(name, each)
+    accrued = None if time is None else fit.accrued(*period_at_risk(fit, time, after))
+    rows = _Rows(sampled, names, at_rate)
+    means = [
+        rows.mean(dict(zip(names, each, strict=True)), accrued)
+        for each in zip(*settings.values(), strict=True)
+    ]
+    numbers = _compared(fit, means, describe(settings), alpha, fit.is_wald(kind))
+    if scale == "risk" and not ((numbers["estimate"] >= 0) & (numbers["estimate"] <= 1)).all():
+        warn("A risk lies outside 0 to 1, so the model does not hold there. Use family='binomial'.")
+    return tidy(settings, numbers | {"scale": scale})
+
+
+def _compared(
+    fit: Fit, means: list[_Mean], names: list[str], alpha: float, wald: bool
+) -> dict[str, Any]:
+    """Each mean; and its difference from the first, and its ratio to that."""
+    values, slopes, own = (np.array(each) for each in zip(*means, strict=True))
+
+    def margins(of: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """The errors, and the limits' distances; `of` maps the means' changes to a quantity's."""
+        error, below, above = average_margins(fit, of(slopes), of(own).T, names, alpha, wald)
+        return error, np.array([-below, above])
+
+    errors, reach = margins(np.asarray)
+    low, high = fit.family.mean_limits(values, reach)
+    numbers = {"estimate": values, "conf_low": low, "conf_high": high, "std_error": errors}
+    differences = values - values[0]
+    ends = differences + margins(lambda x: x - x[0])[1]
+    numbers |= {"difference": differences, "difference_low": ends[0], "difference_high": ends[1]}
+    ratios = np.full((3, len(values)), np.nan)
+    if (low > 0).all():  # a mean that may be 0 has no ratio
+        reach = margins(lambda x: x / values[:, None] - x[0] / values[0])[1]
+        ratios = values / values[0] * as_ratios([0 * values, *reach])
+    return numbers | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
