@@ -1,0 +1,7 @@
+"""Figures. Each function draws on `ax`, or on new axes, and returns them. They need matplotlib."""
+
+from ._curves import survival
+from ._diagnostics import replicates, weights
+from ._estimates import forest, profile, region, sensitivity
+
+__all__ = ["forest", "profile", "region", "replicates", "sensitivity", "survival", "weights"]
