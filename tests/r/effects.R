@@ -7,8 +7,8 @@ data$g <- factor(data$id %% 2)
 design <- svydesign(~psu, strata = ~stratum, weights = ~weight, data = data, nest = TRUE)
 families <- list(gaussian = gaussian(), binomial = quasibinomial(), poisson = quasipoisson())
 at <- data.frame(w = c(0, -1, 0.5, 1.5), x = c(0.3, 0.3, 0.3, 0.3))
-# Made beforehand, since svyglm would take its knots from rows that lack x, and anew to predict.
-basis <- ns(data$w[!is.na(data$x)], df = 3)
+# Made beforehand, since svyglm would take its knots from rows left out, and anew to predict.
+basis <- ns(data$w[!is.na(data$x) & data$weight > 0], df = 3)
 spline <- function(w) predict(basis, w)
 rows <- NULL
 keep <- function(family, what, estimate, error = NA) {
