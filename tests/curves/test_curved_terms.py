@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import elrep
 import oracle
@@ -187,3 +188,12 @@ def test_a_curve_survives_a_pickle_and_changes_to_the_table(data):
     expected = along(result, [0, 1])
     table[:] = 0
     np.testing.assert_array_equal(along(pickle.loads(pickle.dumps(result)), [0, 1]), expected)
+
+
+def test_diagnostics_are_of_the_readings_and_not_of_a_curves_columns(data):
+    some = data.assign(u2=data["u2"].where(data.index % 3 > 0))
+    curved, straight = fit("y ~ ns(u, df=3)", some), fit("y ~ u", some)
+    for table in ("replicates", "substudy"):
+        ours, theirs = (getattr(x.diagnostics(), table) for x in (curved, straight))
+        pd.testing.assert_frame_equal(ours, theirs, atol=1e-3)
+    assert elrep.plots.replicates(curved, "u", Figure().subplots()).get_xlabel().startswith("u:")

@@ -115,8 +115,8 @@ def _grid(frame: pd.DataFrame, caption: str, labels: int = 1) -> Grid:
 
 
 def diagnose(fit: Fit) -> Diagnostics:
-    columns = (evidence := Evidence(fit)).columns
-    replicates, overid = replicate_table(fit, columns), fit.overid
+    evidence = Evidence(fit)
+    replicates, overid = replicate_table(evidence), fit.overid
     rejected = bool(overid.df and overid.pvalue < OVERID_LEVEL)
     moments = moment_tests(evidence, rejected)
     influence, dfbetas = _influence(fit)
@@ -134,7 +134,7 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"{count} subject(s) each move a coefficient by more than a standard error. Check "
             "their data, and refit without them."
         )
-    substudy = substudy_table(fit, columns)
+    substudy = substudy_table(evidence)
     differing = substudy.loc[substudy["p_value"] * len(substudy) < OVERID_LEVEL, "variable"]
     if len(differing):
         found.append(

@@ -1,14 +1,16 @@
 """Each replicate's mean shift, error variance, reliability and skewness."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._checks.evidence import Evidence
 from .._data.covariates import mean_reading, mean_shifts
-from .._data.panel import Columns, Panel
-from .._inference.fit import Fit
+from .._data.cumulants import error_covariances
+from .._data.panel import Panel
 from .._types import Floats
 
 _ENOUGH_COMPLETE_ROWS = 20
@@ -17,9 +19,26 @@ _ROUNDING = 1e-12  # of a sum of squares
 _FEWEST_FOR_SKEWNESS = 8  # that D'Agostino's approximation allows
 
 
-def main_columns(fit: Fit) -> list[int]:
-    """The error-prone columns that are not interactions, if there are any such."""
-    return fit.model.main_effects or list(range(fit.panel.n_prone))
+class Replicates(NamedTuple):
+    name: str
+    labels: list[str]
+    readings: Floats  # rows x replicates
+
+
+def replicates_of(evidence: Evidence) -> list[Replicates]:
+    """Of each error-prone column; or with curves, whose columns nobody read, of each covariate."""
+    panel = evidence.panel
+    if panel.curves:
+        return [Replicates(x.name, x.labels, x.readings) for x in evidence.replicated]
+    labels, readings = map(list, zip(*panel.names.readings, strict=True)), evidence.columns.readings
+    return [*map(Replicates, panel.prone_names, labels, np.moveaxis(readings, 2, 0))]
+
+
+def _error_variances(evidence: Evidence, place: int, readings: Floats) -> Floats:
+    if not evidence.panel.curves:
+        return evidence.fit.error_variances(place)
+    found = error_covariances(readings[:, :, None], 0, 0, evidence.panel.starts, np.empty(0))
+    return np.maximum(found.values, 0)
 
 
 def centred_replicates(readings: Floats) -> Floats:
@@ -61,18 +80,28 @@ def _skewness(n: float, total: float, squares: float, cubes: float) -> tuple[flo
     return skewness, z, math.erfc(abs(z) / math.sqrt(2))
 
 
-def replicate_table(fit: Fit, columns: Columns) -> pd.DataFrame:
-    panel, rows = fit.panel, []
-    for l in main_columns(fit) if panel.n_replicates > 1 else []:
-        readings = columns.readings[:, :, l]
-        variances = fit.error_variances(l)
+def replicate_table(evidence: Evidence) -> pd.DataFrame:
+    """It leaves out the columns that are interactions, unless all are."""
+    panel, rows = evidence.panel, []
+    mains = [] if panel.curves else evidence.fit.model.main_effects
+    for l, (name, labels, readings) in enumerate(replicates_of(evidence)):
+        if len(labels) == 1 or (mains and l not in mains):
+            continue
+        variances = _error_variances(evidence, l, readings)
         shifts = mean_shifts(readings)
         for k, (n, total, squares, *centred) in enumerate(_power_sums(readings, shifts, panel)):
             spread = squares / n - (total / n) ** 2 if n else 0.0
             reliability = max(1 - variances[k] / spread, 0.0) if spread > 0 else 0.0
-            names = panel.prone_names[l], panel.names.readings[k][l]
             rows.append(
-                (*names, int(n), shifts[k], variances[k], reliability, *_skewness(*centred))
+                (
+                    name,
+                    labels[k],
+                    int(n),
+                    shifts[k],
+                    variances[k],
+                    reliability,
+                    *_skewness(*centred),
+                )
             )
     header = ["covariate", "replicate", "n", "mean_shift", "error_variance", "reliability"]
     return pd.DataFrame(rows, columns=[*header, "skewness", "skew_z", "skew_p_value"])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._checks.evidence import Evidence
 from .._inference.hypotheses import position
 from ..errors import ElrepError
 from ..results import Result, fit_of
@@ -23,14 +24,15 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
     """
     from scipy.stats import gaussian_kde
 
-    from .._report.reliability import centred_replicates
+    from .._report.reliability import centred_replicates, replicates_of
 
-    panel = fit_of(result).panel
-    l = position(0 if covariate is None else covariate, prone := panel.prone_names)
-    centred = centred_replicates(panel.user_columns().readings[:, :, l])
+    every = replicates_of(Evidence(fit_of(result)))
+    chosen = position(0 if covariate is None else covariate, [each.name for each in every])
+    name, labels, readings = every[chosen]
+    centred = centred_replicates(readings)
     if not np.nanmax(np.abs(centred), initial=0) > 0:
         raise ElrepError(
-            f"No row has two different readings of {prone[l]!r}, so there is nothing to draw."
+            f"No row has two different readings of {name!r}, so there is nothing to draw."
         )
     ax, reach = axes(ax), 1.2 * np.nanquantile(np.abs(centred), 0.995)
     grid = np.linspace(-reach, reach, 301)
@@ -42,13 +44,13 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
         steps = np.diff(np.unique(values.round(9)))
         step = np.median(steps) if len(steps) else 0
         density = gaussian_kde(values, max(len(values) ** -0.2, 0.7 * step / values.std()))(grid)
-        label = plain(panel.names.readings[k][l])
-        if panel.n_replicates == 2 and k == 1:
+        label = plain(labels[k])
+        if len(labels) == 2 and k == 1:
             label += " (its mirror image)"
         ax.plot(grid, density, LINES[k % len(LINES)], label=label)
     ax.axvline(0, color="0.7", linewidth=0.8, zorder=0)
     ax.set(
-        xlabel=f"{plain(prone[l])}: reading less the mean of its visit",
+        xlabel=f"{plain(name)}: reading less the mean of its visit",
         ylabel="density",
         ylim=(0, None),
     )
