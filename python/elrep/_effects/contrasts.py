@@ -39,7 +39,8 @@ class Contrasts:
         self._alpha, self._wald = alpha, fit.is_wald(kind)
         self._exponentiate, self._scale = exponentiate, fit.scale(exponentiate)
 
-    def curve(self, values: Any, reference: Any) -> pd.DataFrame:
+    def curve(self, values: Any, reference: Any, checked: bool = True) -> pd.DataFrame:
+        """Values of the caller's are `checked` for lying beyond the data."""
         sampled, name = self._sampled, self._name
         if sampled.variables.levels(name):
             raise ElrepError(f"{name!r} is a category, which has no curve. Use effect({name!r}).")
@@ -55,7 +56,7 @@ class Contrasts:
             values = asked = sampled.given(name, values, "values")
         if reference is not None:
             asked = [*asked, usual := sampled.one(name, reference, "reference")]
-        sampled.warn_if_beyond(name, asked)
+        sampled.warn_if_beyond(name, asked if checked else [])
         groups, weights = self._weights(values, usual)
         return self._table(crossed(groups, {name: values}), weights, {"reference": usual})
 

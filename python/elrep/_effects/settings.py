@@ -26,7 +26,7 @@ class Sampled:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.variables, self.true = fit, fit.variables, TrueCovariates(fit)
 
-    def _values(self, name: str) -> tuple[Floats, Floats]:
+    def values(self, name: str) -> tuple[Floats, Floats]:
         """With their shares. An error-prone covariate's have its true spread."""
         prone = name in self.true.names
         values = self.true.values(name) if prone else self.variables.observed(name).astype(float)
@@ -34,18 +34,18 @@ class Sampled:
         return values[shares > 0], shares[shares > 0] / shares.sum()
 
     def quantiles(self, name: str, levels: Any) -> Floats:
-        values, shares = self._values(name)
+        values, shares = self.values(name)
         order = np.argsort(values)
         below = np.cumsum(shares[order]) - shares[order] / 2
         return np.asarray(np.interp(levels, below, values[order]))
 
     def mean(self, name: str) -> float:
-        return float(np.einsum("i,i", *self._values(name)))
+        return float(np.einsum("i,i", *self.values(name)))
 
     def deviation(self, name: str) -> float:
         if name in self.true.names:
             return self.true.deviation(name)
-        values, shares = self._values(name)
+        values, shares = self.values(name)
         variance = np.einsum("i,i", shares, (values - self.mean(name)) ** 2)
         return math.sqrt(variance * len(values) / (len(values) - 1))
 
@@ -95,12 +95,12 @@ class Sampled:
                 f"A term has {name!r}, by which one row depends on others. Compute that term as a "
                 "column of the table before fitting."
             )
-        distinct = np.unique(self._values(name)[0])
+        distinct = np.unique(self.values(name)[0])
         return distinct.tolist() if len(distinct) <= 2 else [self.mean(name)]
 
     def is_straight(self, name: str) -> bool:
         """Whether all its terms are."""
-        seen = np.unique(self._values(name)[0])
+        seen = np.unique(self.values(name)[0])
         probes = seen[np.linspace(0, len(seen) - 1, _PROBES).astype(int)]
         groups = self.groups(name, None)
         shares = (probes - probes[0]) / (probes[-1] - probes[0] or 1)
@@ -118,7 +118,7 @@ class Sampled:
 
     def warn_if_beyond(self, name: str, values: list[Any]) -> None:
         """A straight line may be followed beyond the data; a curve's end is a guess."""
-        if self.variables.levels(name):
+        if not values or self.variables.levels(name):
             return
         seen, starts = self.variables.observed(name).astype(float), self.fit.panel.starts[:-1]
         low = np.sort(np.fmin.reduceat(seen, starts))[:_FEWEST_BEYOND][-1]

@@ -1,7 +1,16 @@
 """Figures. Each function draws on `ax`, or on new axes, and returns them. They need matplotlib."""
 
-from ._curves import survival
+from ._curves import curve, survival
 from ._diagnostics import replicates, weights
 from ._estimates import forest, profile, region, sensitivity
 
-__all__ = ["forest", "profile", "region", "replicates", "sensitivity", "survival", "weights"]
+__all__ = [
+    "curve",
+    "forest",
+    "profile",
+    "region",
+    "replicates",
+    "sensitivity",
+    "survival",
+    "weights",
+]
