@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._model.catalogue import METHODS, nearest_plan
 from .._progress import counted, working_on
-from .._report.layout import aligned, outcome, ratio_texts, study, usage
+from .._report.layout import aligned, context, ratio_texts
 from .._report.render import Grid, Page, Tabulated
 from .._settings.checks import check_choice
 from .._settings.options import Inputs, among, reject_unknown
@@ -72,7 +72,7 @@ class Comparison(Tabulated):
                 sources.setdefault(note, []).append(method)
         notes = [f"{method} failed: {why}" for method, why in self.failures.items()]
         notes += [f"{', '.join(methods)}: {note}" for note, methods in sources.items()]
-        facts = [*outcome(summaries[0]), *usage(summaries[0]), *study(summaries[0])]
+        facts = context(summaries[0])
         return Page("Comparison of methods", facts, [grid], notes)
 
 

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import elrep
 
@@ -14,12 +15,17 @@ from ..errors import ElrepError, collected_warnings
 from .arguments import parser
 from .output import output_format, prepare_streams, tell, write
 
+if TYPE_CHECKING:
+    from .._report.effect_table import EffectTable
+    from .._report.summary import Summary
+
 _MOST_HINTS = 3
 _OUT_OF_MEMORY = "There is not enough memory. Use a smaller file or model, or a larger machine."
 
 
 def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     from .data import read_data  # so that --help does not wait for pandas
+    from .effects import effects_of
     from .model import further_columns, model_keywords
 
     options = model_keywords(arguments)
@@ -35,7 +41,11 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     result = elrep.fit(
         arguments.formula, data, replicates, arguments.subject, arguments.time, **options
     )
-    summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
+    summary: Summary | EffectTable
+    if arguments.command == "fit":
+        summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
+    else:
+        summary = effects_of(result, arguments)
     summary = replace(summary, notes=[*of_the_file, *summary.notes])
     notes = write(summary, form, arguments.output)
     if arguments.diagnostics:
@@ -62,7 +72,7 @@ def _example(save: Path | None) -> None:
 
 def _run(argv: Sequence[str] | None, of_the_file: list[str]) -> list[str]:
     arguments = parser().parse_args(argv)
-    if arguments.command == "fit":
+    if arguments.command in ("fit", "curve", "effect", "standardize"):
         return _fit(arguments, of_the_file)
     if arguments.command == "show":
         stored = elrep.read_json(arguments.file)

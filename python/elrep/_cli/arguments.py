@@ -95,12 +95,7 @@ def _add_reshaping(fit: argparse.ArgumentParser) -> None:
     )
 
 
-def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="elrep", description=elrep.__doc__)
-    top.add_argument("--version", action="version", version=f"elrep {elrep.__version__}")
-    commands = top.add_subparsers(dest="command", required=True)
-
-    fit = commands.add_parser("fit", help="fit a model to a data file", allow_abbrev=False)
+def _add_model(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "file",
         type=Path,
@@ -125,14 +120,55 @@ def parser() -> argparse.ArgumentParser:
     _add_reading(fit)
     _add_reshaping(fit)
 
+
+def _add_effects(
+    curve: argparse.ArgumentParser, effect: argparse.ArgumentParser, means: argparse.ArgumentParser
+) -> None:
+    by_name: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME=VALUE,VALUE"}
+    for command in (curve, effect):
+        command.add_argument("--variable", help="(default: the error-prone covariate, if only one)")
+        command.add_argument("--reference", help="the value or level to compare with")
+        command.add_argument("--at", help="values of what it interacts with", **by_name)
+    curve.add_argument(
+        "--values",
+        nargs="+",
+        help="numbers, or tertiles, quartiles or quintiles (default: 100 over the middle 95%%)",
+    )
+    curve.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+    curve.add_argument("--naive", action="store_true", help="add the naive curve to the plot")
+    effect.add_argument("--per", help="an amount, or sd for an SD of the true values (default: 1)")
+    means.add_argument("--values", required=True, help="to give to everyone", **by_name)
+    means.add_argument("--by-time", type=float, help="for a Cox model: the risk by this time")
+    means.add_argument("--after", type=float, help="of those free of the event at this time")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="elrep", description=elrep.__doc__)
+    top.add_argument("--version", action="version", version=f"elrep {elrep.__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    fitting = {
+        "fit": "fit a model to a data file",
+        "curve": "fit it, and give a variable's dose-response curve",
+        "effect": "fit it, and give a variable's effect per an amount or an SD",
+        "standardize": "fit it, and give mean responses, risks or rates at given values",
+    }
+    fit, curve, effect, means = (
+        commands.add_parser(name, help=text, allow_abbrev=False) for name, text in fitting.items()
+    )
+    _add_effects(curve, effect, means)
+    for command in (fit, curve, effect, means):
+        _add_model(command)
+
     show = commands.add_parser("show", help="print or convert a result stored as JSON")
     show.add_argument("file", type=Path)
-    for command in (fit, show):
+    for command in (fit, curve, effect, show):
         command.add_argument(
             "--exponentiate",
             action=argparse.BooleanOptionalAction,
-            help="show odds, rate or hazard ratios (default: for a Cox model)",
+            help="show odds, risk, rate or hazard ratios (default: for a Cox model)",
         )
+    for command in (fit, curve, effect, means, show):
         command.add_argument("-o", "--output", type=Path, help="write the result to this file")
         command.add_argument(
             "--format",

@@ -13,6 +13,7 @@ from .._settings.checks import check_choice
 from ..errors import ElrepError
 
 if TYPE_CHECKING:
+    from .._report.effect_table import EffectTable
     from .._report.summary import Summary
 
 FORMATS = ("text", "csv", "json")
@@ -53,7 +54,7 @@ def output_format(arguments: argparse.Namespace) -> str:
     return chosen
 
 
-def write(summary: Summary, form: str, output: Path | None) -> list[str]:
+def write(summary: Summary | EffectTable, form: str, output: Path | None) -> list[str]:
     """Returns the notes that the output leaves out."""
     if form == "text":
         text = summary.as_text() + "\n"
@@ -65,7 +66,8 @@ def write(summary: Summary, form: str, output: Path | None) -> list[str]:
         sys.stdout.write(_harmless(text))
     if form == "text" and not output:
         return []
-    from .._report.layout import outcome, study, usage
+    from .._report.layout import context
+    from .._report.summary import Summary
 
-    facts = [*outcome(summary)[1:], *usage(summary), *study(summary)]
+    facts = context(summary if isinstance(summary, Summary) else summary.fit)[1:]
     return [f"{name}: {value}" for name, value in facts] + summary.notes

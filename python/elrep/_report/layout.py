@@ -94,6 +94,11 @@ def study(summary: Record) -> list[tuple[str, str]]:
     return facts
 
 
+def context(summary: Record) -> list[tuple[str, str]]:
+    """For a table that stands without the summary."""
+    return [*outcome(summary), *usage(summary), *study(summary)]
+
+
 def _errors(summary: Record) -> list[tuple[str, str]]:
     if (model := summary.error_model) is None:
         return []
@@ -135,7 +140,7 @@ def _knots(summary: Record) -> list[tuple[str, str]]:
     return [("Knots and bounds", "; ".join(parts))] if parts else []
 
 
-def _curve_tests(summary: Record) -> Grid:
+def curve_tests(summary: Record) -> Grid:
     rows = []
     for curve in summary.curves:
         for null, test in (("is a straight line", curve.linearity), ("is flat", curve.any_effect)):
@@ -174,5 +179,5 @@ def summary_page(summary: Record) -> Page:
         pvalue = p_text(overid.pvalue)
         relation = f"< {pvalue[1:]}" if pvalue[0] == "<" else f"= {pvalue}"
         facts.append(("Over-id. test", f"{overid.statistic:.2f} on {overid.df} df, p {relation}"))
-    grids = [_coefficients(summary), *([_curve_tests(summary)] if summary.curves else [])]
+    grids = [_coefficients(summary), *([curve_tests(summary)] if summary.curves else [])]
     return Page(method.title, facts, grids, summary.notes)

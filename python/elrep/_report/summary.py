@@ -70,10 +70,14 @@ class Summary(Record, Tabulated):
                 dict(zip(("term", *_RATIO_COLUMNS), (row.term, *row.ratios()), strict=True))
                 for row in self.coefficients
             ]
-        text = json.dumps(_encode(record), indent=1, allow_nan=False) + "\n"
-        if path is not None:
-            Path(path).write_text(text, encoding="utf-8")
-        return text
+        return write_json(record, path)
+
+
+def write_json(record: dict[str, Any], path: Any) -> str:
+    text = json.dumps(_encode(record), indent=1, allow_nan=False) + "\n"
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8")
+    return text
 
 
 def _encode(value: Any) -> Any:
