@@ -6,6 +6,7 @@ from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
 from .batches import check_batches
 from .copies import check_copies
+from .curves import check_determined, check_even_errors, check_knots, check_reliability
 from .differences import check_differences
 from .doubt import Doubt
 from .evidence import Evidence
@@ -32,8 +33,11 @@ _GROUPS: list[dict[Doubt, Check]] = [
         Doubt.ERROR_VARIANCE: check_error_variance,
         Doubt.OCCASIONS: check_occasions,
         Doubt.SKEWNESS: check_skewness,
+        Doubt.UNEVEN_ERRORS: check_even_errors,
         Doubt.TRUE_VARIANCE: check_true_variance,
         Doubt.APPROXIMATION: check_approximation,
+        Doubt.LARGE_ERRORS: check_reliability,
+        Doubt.WEAK_CURVE: check_determined,
     },
     {
         Doubt.ATTENDANCE: check_attendance,
@@ -44,10 +48,13 @@ _GROUPS: list[dict[Doubt, Check]] = [
 
 
 def departures(fit: Fit) -> list[str]:
-    """A warning for each assumption that the data contradict. The naive methods claim nothing."""
+    """A warning for each assumption that the data contradict. The naive methods make none
+    about the errors."""
+    evidence = Evidence(fit)
+    found = [*check_knots(evidence)]
     if not fit.plan.method.corrects:
-        return []
-    raised, evidence, found = doubts(fit), Evidence(fit), []
+        return found
+    raised = doubts(fit)
     for group in _GROUPS:
         heard = ([*check(evidence)] for doubt, check in group.items() if doubt in raised)
         found += next(filter(None, heard), [])

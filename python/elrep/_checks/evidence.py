@@ -36,6 +36,18 @@ def matters(bias: float, effect: float) -> bool:
     return bool(bias > LEAST_BIAS and bias * effect > LEAST_MOVE)
 
 
+def strength(fit: Fit, columns: Flags | slice) -> float:
+    """The effect of these error-prone ones in standard errors: the strongest's, or with curves
+    that of their strongest combination."""
+    places = np.argsort(fit.model.order)[fit.panel.n_exact :][columns]
+    errors = fit.errors[places]
+    z = fit.params[places] / errors
+    if not fit.panel.curves:
+        return float(np.abs(z).max())
+    correlations = fit.covariance[np.ix_(places, places)] / errors / errors[:, None]
+    return math.sqrt(z @ np.linalg.pinv(correlations, hermitian=True) @ z)
+
+
 def z_value(panel: Panel, values: Floats) -> float:
     """For the hypothesis that the total of a value for each row has the mean 0."""
     return z_of_sums(panel, panel.by_subject(values))
@@ -59,7 +71,7 @@ class Replicated:
     readings: Floats  # rows x replicates, NaN where missing
     center: bool
     slopes: Floats  # of the linear predictor in it
-    effect: float  # its strongest coefficient, in standard errors
+    effect: float  # see `strength`
 
     @cached_property
     def shifts(self) -> Floats:
@@ -195,7 +207,6 @@ class Evidence:
     def replicated(self) -> list[Replicated]:
         fit, covariates, found = self.fit, self.covariates, []
         slopes = fit.split_params()[1]
-        effects = np.abs(slopes) / fit.errors[np.argsort(fit.model.order)][self.panel.n_exact :]
         every, width = covariates.readings, covariates.readings.shape[1]
         scarcest = labels = np.array([self._labels(name, width) for name in covariates.names]).T
         if len(covariates.names) > 1 and not (covariates.averaged or fit.plan.method.predicts):
@@ -205,7 +216,7 @@ class Evidence:
             read = np.array([x[0] == x[0] or not np.isnan(x).all() for x in given.T])
             names = name, l, labels[read, l].tolist(), scarcest[read, l].tolist()
             readings = np.asfortranarray(given if read.all() else given[:, read])
-            effect = float(effects[maps.any(axis=0)].max())
+            effect = strength(fit, np.asarray(maps.any(axis=0)))
             found.append(Replicated(*names, readings, self.options.center, maps @ slopes, effect))
         return found
 

@@ -14,7 +14,7 @@ from .._data.grouping import NO_ORDER
 from .._data.panel import Panel
 from .._inference.fit import Fit
 from .._types import Flags, Floats
-from .approximation import blurring
+from .biases import blurring
 from .copies import may_be_copied_or_sorted
 from .doubt import ROUGHLY, Doubt, Readings, suspect
 from .evidence import LEAST_BIAS
@@ -72,12 +72,16 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
         )
     ):
         yield Doubt.FEW_CLUSTERS
+    if panel.curves:  # whose fits cost more than these checks do
+        yield from (Doubt.UNEVEN_ERRORS, Doubt.LARGE_ERRORS, Doubt.WEAK_CURVE)
     if used and suspect(used.conflicts):
         yield Doubt.ERROR_VARIANCE
     estimate = fit.inference.estimate
     level = fit.family.level(panel) + (panel.offset.mean() if len(panel.offset) else 0)
     # Among hazards the riskiest leave first, which no average row shows.
-    if fit.plan.method.predicts and fit.family.is_curved and (panel.risk or _blurs(fit, level)):
+    if fit.plan.method.predicts and (
+        panel.curves or (fit.family.is_curved and (panel.risk or _blurs(fit, level)))
+    ):
         yield Doubt.APPROXIMATION
     if fit.correlation.n_parameters and not (used and used.persisting):  # which is said already
         # In working coordinates, independent rows would give every coefficient this variance.

@@ -7,7 +7,7 @@ import numpy as np
 from .._inference.fit import Fit
 from .._model.spread import FEWEST_REPEATED
 from .doubt import ROUGHLY, Doubt, Readings, suspect
-from .evidence import clear_z, matters
+from .evidence import clear_z, matters, strength
 from .features import Feature, FeatureSums
 from .protocol import BIAS_PER_SHIFT
 
@@ -85,8 +85,7 @@ def _may_matter(fit: Fit, z: float, rows_read: float) -> bool:
     panel = fit.panel
     correlation = z / panel.n_subjects**0.5  # at most, whatever the design effect
     shift = correlation * (panel.n_rows / max(rows_read, 1) - 1) ** 0.5
-    effect = np.abs(fit.params / fit.errors)[fit.model.order >= panel.n_exact].max()
-    return matters(shift / ROUGHLY, effect)
+    return matters(shift / ROUGHLY, strength(fit, slice(None)))
 
 
 def _of_gaps(fit: Fit, sums: FeatureSums) -> Iterator[Doubt]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
+from ..errors import collected_warnings, warn
 from .distributions import Reference
 from .fit import Fit
 
@@ -48,7 +49,10 @@ def combination_margins(
         directions = slopes[varies] / errors[varies, None]
         _, first, alike = np.unique((directions * fit.errors).round(_DIGITS), True, True, axis=0)
         chosen = varies[first]
-        found = fit.intervals(slopes[chosen], 0.0, [names[j] for j in chosen], alpha, wald)
+        with collected_warnings() as said:
+            found = fit.intervals(slopes[chosen], 0.0, [names[j] for j in chosen], alpha, wald)
+        if said:
+            warn(said[0] + f" {len(said) - 1} more limit(s) are in doubt." * (len(said) > 1))
         ends = np.array([(x.estimate - x.lower.value, x.upper.value - x.estimate) for x in found])
         margins[:, varies] = (ends.T / errors[chosen])[:, alike.ravel()] * errors[varies]
     return Margins(errors, *margins)

@@ -55,7 +55,18 @@ def _clues(panel: Panel) -> str:
     return clues
 
 
+def _too_flexible(panel: Panel) -> ConvergenceError:
+    assert panel.covariates is not None
+    return ConvergenceError(
+        f"The equations have no root: the readings of {listing(panel.covariates.names)} are too "
+        "noisy to determine so flexible a curve in a study of this size. Use a smaller df or "
+        f"degree, such as ns(x, df=3) or ns(x, df=2), or method='rc'.{_clues(panel)}"
+    )
+
+
 def too_weak(panel: Panel) -> ConvergenceError:
+    if panel.curves:
+        return _too_flexible(panel)
     return ConvergenceError(
         f"The replicates of {listing(panel.prone_names)} carry too little "
         "information about the true values for a finite estimate. Check that they measure the same "
@@ -81,6 +92,8 @@ def constant_at_risk(panel: Panel, heading: Floats) -> ElrepError:
 def errors_too_large(
     panel: Panel, remedies: str = "method='rc', corr='independence',"
 ) -> ConvergenceError:
+    if panel.curves:
+        return _too_flexible(panel)
     return ConvergenceError(
         f"The equations have no root: the errors of {listing(panel.prone_names)} are too large for "
         f"so strong an effect, or {panel.names.response!r} has too few events. Use {remedies} "

@@ -115,7 +115,7 @@ def _refusal(term: str, factors: list[Factor], inside: set[str], scope: Scope) -
     if any(isinstance(part, ast.Compare) or called(part) in _STEPS for part in parts):
         return ElrepError(
             f"{found} {listing(sorted(inside))}: it has steps, across which errors move people, "
-            f"and that cannot be corrected. Fit ns({x}, df=4) in its place, and read the curve at "
+            f"and that cannot be corrected. Fit ns({x}, df=3) in its place, and read the curve at "
             f"each quartile's median with result.curve({x!r}, values='quartiles')."
         )
     if any(called(part) in _SPLINES for part in parts):
@@ -123,7 +123,7 @@ def _refusal(term: str, factors: list[Factor], inside: set[str], scope: Scope) -
     return ElrepError(
         f"{found} {listing(sorted(inside))}, nor a polynomial or a smooth spline, so its error "
         "cannot be corrected. If the error is additive on the new scale, transform each replicate "
-        f"column and list the new columns in replicates. Otherwise fit ns({x}, df=4)."
+        f"column and list the new columns in replicates. Otherwise fit ns({x}, df=3)."
     )
 
 

@@ -1,0 +1,115 @@
+"""The bias from what a fit leaves out of its linear predictors, and whether it matters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.risk_sets import Risk
+from .._model.plan import Family
+from .._types import Floats
+from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence
+
+_ROWS = 4000  # enough for a bias that is wanted to a tenth of itself
+_NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
+_MIDDLE = (0.05, 0.95)  # the quantiles of the readings between which a curve is judged
+
+
+def blurring(family: Family, eta: Floats, variance: Floats, missed: Floats) -> Floats:
+    """The mean over a normal linear predictor about eta + missed, less the mean at eta."""
+    values = family.mean(eta + missed + np.outer(_NODES, variance**0.5))
+    gaps: Floats = _MASSES @ values / _MASSES.sum() - family.mean(eta)
+    return gaps
+
+
+class Misfit(NamedTuple):
+    """The rows as a method fits them, and what it leaves out of their linear predictors."""
+
+    design: Floats
+    eta: Floats
+    variance: Floats
+    missed: Floats
+
+
+def _regression(design: Floats, values: Floats, weights: Floats) -> Floats:
+    design = design * weights[:, None] ** 0.5
+    sizes = np.linalg.norm(design, axis=0).clip(1e-300)
+    slopes: Floats = np.linalg.lstsq(design / sizes, values * weights**0.5, None)[0] / sizes
+    return slopes
+
+
+def _biases_of_means(evidence: Evidence, misfit: Misfit) -> tuple[Floats, float]:
+    """The fit takes the mean at eta, where it should average it over what the linear predictor may
+    be. One step of Fisher scoring turns the difference into each coefficient's bias. Then
+    comes that of the average row's linear predictor."""
+    family, n = evidence.fit.family, evidence.panel.n_rows
+    rows = np.random.default_rng(0).random(n) < _ROWS / n
+    design, eta, variance, missed = (each[rows] for each in misfit)
+    counts = family.variance(eta) + 1e-300
+    gaps, weights = (
+        blurring(family, eta, variance, missed) / counts,
+        evidence.weights[rows] * counts,
+    )
+    return _regression(design, gaps, weights), float(np.average(gaps, weights=weights))
+
+
+def _biases_of_hazards(risk: Risk, misfit: Misfit) -> tuple[Floats, float]:
+    """Those whose true values are riskier than predicted leave first. With v the variance of a
+    row's linear predictor and H its hazard so far, the log hazard of those who remain is off by
+    about v / 2 - v H. Its regression on the Schoenfeld residuals is the bias."""
+    design, eta, variance, missed = misfit
+    hazards, ends = np.exp(eta), risk.events
+    gaps = (missed + variance / 2 - variance * risk.expected_events(hazards))[ends]
+    weights = (risk.row_weights * hazards)[:, None]
+    sums = risk.sets.at_risk(np.hstack([weights, weights * design]))[risk.event_sets]
+    residuals = design[ends] - sums[:, 1:] / sums[:, :1]
+    return _regression(residuals, gaps - gaps.mean(), risk.row_weights[ends]), 0.0
+
+
+def harm(evidence: Evidence, misfit: Misfit) -> str | None:
+    """In words, if any bias is large enough to matter."""
+    fit, risk = evidence.fit, evidence.panel.risk
+    biases, level = _biases_of_hazards(risk, misfit) if risk else _biases_of_means(evidence, misfit)
+    if evidence.panel.curves:  # whose coefficients mean little one by one
+        if found := _harm_to_curve(evidence, misfit, biases):
+            return found
+        biases[evidence.panel.n_exact :] = 0
+
+    # An error-prone term's bias counts as a share of it. An exact one's counts as a share of the
+    # odds or rate over two of its SDs, which span a 0/1 column; an intercept's, of the mean one.
+    prone_terms = fit.model.order >= evidence.panel.n_exact
+    spans = 2 * np.append(evidence.columns.exact.std(axis=0), np.ones(evidence.panel.n_prone))
+    spans, biases = spans[fit.model.order], biases[fit.model.order]
+    shares = np.where(
+        prone_terms, biases / fit.params, np.where(spans < 1e-9, level, biases * spans)
+    )
+    if evidence.panel.curves:  # which an intercept follows to a covariate of 0
+        shares = (
+            shares if fit.family.is_curved else shares / evidence.spread(evidence.columns.response)
+        )
+        shares = shares * (spans > 1e-9)
+    large = np.abs(shares) > LEAST_BIAS
+    moves = np.abs(biases) / fit.errors * large
+    if moves.max() <= LEAST_MOVE:
+        return None
+    j = int(np.argmax((moves > LEAST_MOVE) * (1 + prone_terms) - 1 / (1 + moves)))
+    return f"{fit.names[j]!r} is off by about {biases[j]:.2g}, or {moves[j]:.1f} standard errors"
+
+
+def _harm_to_curve(evidence: Evidence, misfit: Misfit, biases: Floats) -> str | None:
+    """A bias counts as a share of the curve's whole rise, over the rows in the middle."""
+    fit, p0 = evidence.fit, evidence.panel.n_exact
+    means = np.transpose([each.means for each in evidence.replicated])
+    low, high = np.quantile(means, _MIDDLE, axis=0)
+    middle = np.flatnonzero(((low <= means) & (means <= high)).all(axis=1))
+    columns = misfit.design[middle[:: len(middle) // _ROWS + 1], p0:]
+    columns = columns - np.median(columns, axis=0)
+    prone = np.argsort(fit.model.order)[p0:]
+    errors = np.einsum("ij,jk,ik->i", columns, fit.covariance[np.ix_(prone, prone)], columns)
+    off, rise = np.abs(columns @ biases[p0:]), np.ptp(columns @ fit.params[prone])
+    moves = off / np.sqrt(errors.clip(1e-300)) * (off > LEAST_BIAS * rise)
+    if moves.max() <= LEAST_MOVE:
+        return None
+    return (
+        f"the curve is off by about {off.max() / rise:.0%} of its rise, or "
+        f"{moves[off.argmax()]:.1f} standard errors"
+    )
