@@ -1,0 +1,176 @@
+"""Dose-response curves by simulation: python bench/curve_study.py [--runs N] [PART ...].
+
+curve_data.py has the designs. A curve is taken against the median, at the 5th to 95th percentiles
+of the true covariate. No spline can follow a threshold exactly, so it is also set against the
+"best spline": that with the same knots, fitted to the true values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import loky
+import numpy as np
+import pandas as pd
+
+import elrep
+from curve_data import LEVELS, TRUTHS, Dose, quantiles
+from elrep.errors import collected_warnings
+from levels import SEED, run_parts
+from tables import header, row
+
+LARGE, USUAL = 1_000_000, 5000
+FINE, COARSE = np.linspace(0.05, 0.95, 19), np.array([0.05, 0.25, 0.75, 0.95])
+SKEWS = {"neither": (False, False), "covariate": (True, False), "errors": (False, True)}
+SKEWS["both"] = True, True
+
+
+def _map(work: Callable[[Any], Any], items: Iterable[Any], chunk: int = 1) -> Any:
+    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    return pool.map(work, items, chunksize=chunk)
+
+
+def _truth(dose: Dose, shares: Any) -> Any:
+    values = TRUTHS[dose.truth](quantiles(np.append(0.5, shares), dose.skewed))
+    return values[1:] - values[0]
+
+
+def _curve(dose: Dose, result: elrep.Result, shares: Any, **options: Any) -> pd.DataFrame:
+    with collected_warnings():
+        values, median = quantiles(shares, dose.skewed), quantiles(0.5, dose.skewed)
+        return result.curve("u", values, median, **options)
+
+
+def _best_spline(dose: Dose, data: pd.DataFrame, df: int, shares: Any) -> Any:
+    low, *inner, high = np.quantile(
+        data[["u1", "u2"]].mean(axis=1), np.linspace(0, 1, df + 1)
+    ).tolist()
+    exact = replace(dose, term=f"ns(u, knots={inner}, lower_bound={low}, upper_bound={high})")
+    result = exact.fit(data.assign(u1=data["true"], u2=data["true"]), method="naive_gee")[0]
+    return _curve(dose, result, shares)["estimate"].to_numpy()
+
+
+def _largest_biases(methods: list[str], df: int, dose: Dose) -> list[str]:
+    """Against the truth, and against the best spline; a star marks a fit that warned."""
+    dose = replace(dose, term=f"ns(u, df={df})")
+    data, truth = dose.simulate(LARGE, SEED), _truth(dose, FINE)
+    best = _best_spline(dose, data, df, FINE)
+    cells = [f"{np.abs(best - truth).max():.3f}"]
+    for method in methods:
+        try:
+            result, said = dose.fit(data, method=method)
+        except elrep.ElrepError:
+            cells.append("no root")
+            continue
+        curve = _curve(dose, result, FINE, kind="wald")["estimate"]
+        gaps = (f"{np.abs(curve - each).max():.3f}" for each in (truth, best))
+        cells.append(", ".join(gaps) + "*" * bool(said))
+    return cells
+
+
+def bias(_: int) -> None:
+    """One study of a million subjects for each row, at reliability 0.7, with df=4."""
+    methods, designs = ["naive_gee", "el", "rc"], [*product(LEVELS, TRUTHS, SKEWS)]
+    header("family", "truth", "skewed", "best spline", *methods)
+    doses = [Dose(family, truth, 0.7, *SKEWS[skew]) for family, truth, skew in designs]
+    for design, cells in zip(
+        designs, _map(partial(_largest_biases, methods, 4), doses), strict=True
+    ):
+        row(*design, *cells)
+
+
+def reliability(_: int) -> None:
+    """The same for the J with df=3, as the errors grow."""
+    methods = ["naive_gee", "el"]
+    designs = [*product((0.9, 0.8, 0.7, 0.6, 0.5, 0.4), LEVELS, ("neither", "both"))]
+    header("reliability", "family", "skewed", "best spline", *methods)
+    doses = [Dose(family, "J", share, *SKEWS[skew]) for share, family, skew in designs]
+    for design, cells in zip(
+        designs, _map(partial(_largest_biases, methods, 3), doses), strict=True
+    ):
+        row(*design, *cells)
+
+
+def _one_study(dose: Dose, run: int) -> Any:
+    data = dose.simulate(USUAL, [SEED, run])
+    best = _best_spline(dose, data, 3, COARSE)
+    try:
+        result, said = dose.fit(data)
+        curve = _curve(dose, result, COARSE)
+        pvalue = result.test_linearity("u").pvalue
+    except elrep.ElrepError:
+        return np.append(best, np.full(2 * len(COARSE) + 2, np.nan))
+    return np.r_[best, curve["conf_low"], curve["conf_high"], pvalue, bool(said)]
+
+
+def _span(shares: Any) -> str:
+    return f"{100 * shares.min():.1f} to {100 * shares.max():.1f}"
+
+
+def _coverage(designs: list[tuple[float, str, str, str]], runs: int) -> None:
+    """By el, with df=3 and n = 5,000, at the 5th, 25th, 75th and 95th percentiles."""
+    covers = "covers the truth", "the best spline"
+    header("reliability", "family", "truth", "skewed", *covers, "not linear", "warned", "failed")
+    for design in designs:
+        share, family, truth, skew = design
+        dose = Dose(family, truth, share, *SKEWS[skew], term="ns(u, df=3)")
+        found = np.array([*_map(partial(_one_study, dose), range(runs), 25)])
+        best, fitted = found[:, : len(COARSE)].mean(axis=0), ~np.isnan(found[:, -1])
+        _, low, high = np.split(found[fitted, :-2], 3, axis=1)
+        spans = (
+            _span(np.mean((low <= x) & (x <= high), axis=0)) for x in (_truth(dose, COARSE), best)
+        )
+        shares = np.mean(found[fitted, -2] < 0.05), found[fitted, -1].mean(), 1 - fitted.mean()
+        row(*design, *spans, *(f"{100 * each:.1f}" for each in shares))
+
+
+def coverage(runs: int) -> None:
+    _coverage([*product([0.7], LEVELS, TRUTHS, ("neither", "both"))], runs)
+
+
+def extremes(runs: int) -> None:
+    _coverage([*product((0.5, 0.9), LEVELS, ("J", "straight"), ["neither"])], runs)
+
+
+def _covered_effects(family: str, run: int) -> Any:
+    dose = Dose(family, "straight", term="u")
+    result = dose.fit(dose.simulate(1000, [SEED, run]))[0]
+    means = result.standardize({"u": [0, 1]}, time=1 if family == "cox" else None).iloc[1]
+    names = ("conf", "difference", "ratio")
+    others = pd.concat([result.effect("u", "sd"), result.attenuation()])
+    ends = [[means[f"{x}_low"], means[f"{x}_high"]] for x in names]
+    return np.vstack([ends, others[["conf_low", "conf_high"]]])
+
+
+def effects(runs: int) -> None:
+    """Coverage by el at n = 1,000, for a straight line and reliability 0.7."""
+    quantities = "error variance", "true SD", "reliability", "of the mean", "attenuation"
+    header("family", "mean", "difference", "ratio", "per SD", *quantities)
+    x = 1.09**0.5 * quantiles((np.arange(10**5) + 0.5) / 10**5, False)
+    means = {"gaussian": np.asarray, "binomial": lambda eta: 1 / (1 + np.exp(-eta))}
+    means |= {"poisson": np.exp, "cox": lambda eta: -np.expm1(-np.exp(eta))}
+    for family, level in LEVELS.items():
+        at_0, at_1 = (means[family](level + 0.5 * u + 0.2 * x).mean() for u in (0, 1))
+        truth = [
+            at_1,
+            at_1 - at_0,
+            at_1 / at_0,
+            0.5,
+            3 / 7,
+            1,
+            0.7,
+            14 / 17,
+            1 / (1 + 1.09 * 3 / 14),
+        ]
+        low, high = np.array([*_map(partial(_covered_effects, family), range(runs), 25)]).T
+        covered = np.mean((truth >= low.T) & (truth <= high.T), axis=0)
+        row(family, *(f"{100 * each:.1f}" if each else "" for each in covered))
+
+
+if __name__ == "__main__":
+    parts = bias, reliability, coverage, extremes, effects
+    run_parts(__doc__, {part.__name__: part for part in parts}, 1000)
