@@ -14,6 +14,7 @@ from .evidence import Evidence, Regression, Replicated, clear_z
 from .variances import most_related
 
 _OF_A_NAME = r"\w+\((\w+|`[^`]*`)[,)]"  # any other spline has its knots on a scale of its own
+_CONSTANT = 1e-9  # of the largest variance: the columns of a model without an intercept may span it
 _FEWEST_BETWEEN = 10  # subjects, or events, between two knots
 # Both are set by bench/curve_study.py; docs/validation.md has the figures.
 LEAST_RELIABILITY = 0.55  # of one reading
@@ -81,7 +82,8 @@ def agreement(evidence: Evidence) -> float:
     weighted = rests * (evidence.weights * counts)[:, None, None]
     own = np.einsum("ikc,ikd->cd", weighted, rests)
     across = np.einsum("ic,id->cd", weighted.sum(axis=1), rests.sum(axis=1)) - own
-    root = np.linalg.inv(np.linalg.cholesky(own))
+    sizes, axes = np.linalg.eigh(own)
+    root = (axes / sizes.clip(1e-300) ** 0.5).T[sizes > _CONSTANT * sizes.max()]
     least = rests @ (np.linalg.eigh(root @ across @ root.T)[1][:, 0] @ root)
     products = counts * (least.sum(axis=1) ** 2 - (least**2).sum(axis=1))
     return float(np.sign(evidence.mean(products))) * evidence.z(products)
