@@ -49,9 +49,9 @@ def fit(
     """Fit a regression whose error-prone covariates were read two or more times at a visit.
 
     Args:
-        formula: Such as "chol ~ sbp + age + C(smoke)". It must be linear in the error-prone
-            covariates, which may interact with exact ones. "Surv(years, died) ~ sbp + strata(site)"
-            and "Surv(start, stop, died) ~ sbp" are Cox models.
+        formula: Such as "chol ~ sbp + age + C(smoke)". An error-prone covariate may interact,
+            and have a polynomial or a spline, as in ns(sbp, df=3). "Surv(years, died) ~ sbp +
+            strata(site)" and "Surv(start, stop, died) ~ sbp" are Cox models.
         data: A pandas, polars or Arrow table with a row for each subject and visit.
         replicates: For each error-prone covariate, its name in the formula and the columns of its
             readings: {"sbp": ["sbp1", "sbp2"]}.
