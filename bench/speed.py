@@ -252,6 +252,7 @@ def main() -> None:
         "calls": speed_of_calls.calls,
         "families": speed_of_calls.families,
         "cox": speed_of_cox.cox,
+        "curves": speed_of_calls.curves,
         "studies": speed_of_calls.studies,
         "scaling": lambda: scaling(figure("scaling.png")),
         "busy": speed_of_calls.beside_a_busy_core,

@@ -16,6 +16,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 import elrep
+from curve_data import LEVELS, Dose
 from elrep.datasets import Sample, paper_case, simulate, with_dropout, with_substudy
 from elrep.errors import collected_warnings
 from tables import header, row
@@ -35,6 +36,20 @@ def with_intervals(sample: Sample, **options: Any) -> Any:
 def with_pvalues(sample: Sample, **options: Any) -> Any:
     result = sample.fit(**options)
     return result.conf_int(), result.pvalues
+
+
+def curves() -> None:
+    """A spline's fit at n = 10,000: alone, with its summary, and with a curve of 100 points."""
+    header("family", "the fit", "with its summary", "with a curve", "curve over summary")
+    for family in LEVELS:
+        dose = Dose(family)
+        data = dose.simulate(10_000)
+
+        def fit(dose: Dose = dose, data: pd.DataFrame = data) -> elrep.Result:
+            return dose.fit(data)[0]
+
+        times = medians(fit, lambda: fit().summary(), lambda: fit().curve("u"), seconds=0.5)
+        row(family, *map(show, times), f"{times[2] / times[1]:.2f}")
 
 
 def summary_row(name: str, fit: Callable[[], elrep.Result]) -> None:

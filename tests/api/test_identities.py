@@ -84,6 +84,8 @@ def test_weights_count_as_copies_exactly(case):
     assume(design.replicates > 1 or design.method != "lin")
     # Each stratum's mean costs rc one row's worth of variance, and a copy is another row.
     assume(not (design.baseline_strata and design.method == "rc"))
+    # The divisor of the error variance that corrects a curve is n - 1.
+    assume(not (design.curve and design.method == "lin"))
     assert_same_estimates(*weighted_and_copied(study))
 
 

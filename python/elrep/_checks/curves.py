@@ -56,7 +56,8 @@ def check_knots(evidence: Evidence) -> Iterator[str]:
 def check_reliability(evidence: Evidence) -> Iterator[str]:
     """A linear model's correction is exact for a polynomial up to a quartic."""
     fit, curves = evidence.fit, evidence.panel.curves
-    assert curves is not None
+    if not curves:
+        return
     exact = not (fit.family.is_curved or any(curves.knots)) and curves.degree <= QUARTIC
     for covariate in [] if exact or fit.plan.method.predicts else _bent(evidence):
         error = evidence.error_variance(covariate)
@@ -90,7 +91,8 @@ def agreement(evidence: Evidence) -> float:
 
 
 def check_determined(evidence: Evidence) -> Iterator[str]:
-    if not evidence.fit.plan.method.predicts and agreement(evidence) < _LEAST_AGREEMENT:
+    instrumented = evidence.panel.curves and not evidence.fit.plan.method.predicts
+    if instrumented and agreement(evidence) < _LEAST_AGREEMENT:
         yield (
             f"The curve of {listing([x.name for x in _bent(evidence)])} is poorly determined: the "
             "readings are too noisy for so flexible a curve in a study of this size, so its shape "
@@ -105,7 +107,8 @@ def check_even_errors(evidence: Evidence) -> Iterator[str]:
     is taken from what the errors cannot move: the response and the exact columns.
     """
     curves, slopes = evidence.panel.curves, evidence.fit.split_params()[1]
-    assert curves is not None
+    if not curves:
+        return
     for covariate in _bent(evidence):
         c, paired = covariate.place, covariate.counts > 1
         if not (curves.bends[c, c] and paired.any()):
