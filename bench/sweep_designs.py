@@ -38,9 +38,7 @@ class Design:
     visits: int = 3
     interaction: str | None = None  # of u with "g" or "t"
     second: str | None = None  # another such covariate, v: read "like u", or "once"
-    curve: str | None = (
-        None  # the "square" of u, which interacts as u does; or its "product" with v
-    )
+    curve: str | None = None  # the "square" of u, interacting as u does; or its "product" with v
     skewed: bool = False  # the true covariates
     offset: bool = False
     event: bool = False  # whether an event is held as a label

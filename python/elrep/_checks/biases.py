@@ -69,30 +69,27 @@ def harm(evidence: Evidence, misfit: Misfit) -> str | None:
     """In words, if any bias is large enough to matter."""
     fit, risk = evidence.fit, evidence.panel.risk
     biases, level = _biases_of_hazards(risk, misfit) if risk else _biases_of_means(evidence, misfit)
-    if evidence.panel.curves:  # whose coefficients mean little one by one
-        if found := _harm_to_curve(evidence, misfit, biases):
-            return found
-        biases[evidence.panel.n_exact :] = 0
-
-    # An error-prone term's bias counts as a share of it. An exact one's counts as a share of the
-    # odds or rate over two of its SDs, which span a 0/1 column; an intercept's, of the mean one.
-    prone_terms = fit.model.order >= evidence.panel.n_exact
-    spans = 2 * np.append(evidence.columns.exact.std(axis=0), np.ones(evidence.panel.n_prone))
-    spans, biases = spans[fit.model.order], biases[fit.model.order]
-    shares = np.where(
-        prone_terms, biases / fit.params, np.where(spans < 1e-9, level, biases * spans)
-    )
-    if evidence.panel.curves:  # which an intercept follows to a covariate of 0
-        shares = (
-            shares if fit.family.is_curved else shares / evidence.spread(evidence.columns.response)
-        )
-        shares = shares * (spans > 1e-9)
-    large = np.abs(shares) > LEAST_BIAS
+    if evidence.panel.curves and (found := _harm_to_curve(evidence, misfit, biases)):
+        return found
+    large = np.abs(_shares(evidence, biases, level))[fit.model.order] > LEAST_BIAS
+    prone_terms, biases = fit.model.order >= evidence.panel.n_exact, biases[fit.model.order]
     moves = np.abs(biases) / fit.errors * large
     if moves.max() <= LEAST_MOVE:
         return None
     j = int(np.argmax((moves > LEAST_MOVE) * (1 + prone_terms) - 1 / (1 + moves)))
     return f"{fit.names[j]!r} is off by about {biases[j]:.2g}, or {moves[j]:.1f} standard errors"
+
+
+def _shares(evidence: Evidence, biases: Floats, level: float) -> Floats:
+    """An error-prone term's bias counts as a share of it. An exact one's counts over two of its
+    SDs, which span a 0/1 column, as a share of the odds, the rate or the response's SD. An
+    intercept's is that of the mean row. A curve's terms, and so the intercept, are judged apart."""
+    columns, (exact, prone) = evidence.columns, np.split(biases, [evidence.panel.n_exact])
+    spans = 2 * columns.exact.std(axis=0)
+    unit = 1 if evidence.fit.family.is_curved else evidence.spread(columns.response)
+    straight = not evidence.panel.curves
+    on_exact = np.where(spans < 1e-9, level * straight, exact * spans) / unit
+    return np.append(on_exact, prone / evidence.fit.split_params()[1] * straight)
 
 
 def _harm_to_curve(evidence: Evidence, misfit: Misfit, biases: Floats) -> str | None:
