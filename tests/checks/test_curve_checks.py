@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import elrep
@@ -68,7 +69,7 @@ def test_rc_says_how_far_a_skewed_covariate_puts_its_curve_off(family):
     dose = Dose(family, skewed=True, term=SPLINE)
     data = dose.simulate(60_000)
     result, (warning,) = dose.fit(data, method="rc")
-    said = int(re.search(r"off by about (\d+)% of its rise", warning)[1]) / 100
+    said = int(re.search(r"off by (\d+)% of its rise", warning)[1]) / 100
     ours, sound = (x.curve("u", AT, 0)["estimate"] for x in (result, dose.fit(data)[0]))
     assert said == pytest.approx(np.abs(ours - sound).max() / np.ptp(sound), abs=0.03)
     normal = replace(dose, skewed=False)
@@ -94,3 +95,82 @@ def test_errors_that_differ_between_groups_bias_the_groups_coefficient():
     result, (warning,) = dose.fit(data)
     said = float(re.search(r"changes with 'g'.*'g' is off by about (\S+),", warning)[1])
     assert said == pytest.approx(result.params["g"], abs=0.04)
+
+
+def parabola(family, errors, n=100_000):
+    """Its lowest point is at the mean, so that the response is uncorrelated with the level."""
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=n)
+    eta, (first, second) = 0.25 * u**2 - 1, u + errors(rng, u, (2, n))
+    y = {"gaussian": rng.normal(eta), "poisson": rng.poisson(np.exp(eta))}
+    y["binomial"] = rng.logistic(eta) > 0
+    data = pd.DataFrame({"u1": first, "u2": second, "y": y[family], "x": rng.normal(size=n)})
+    return Dose(family, term="u + I(u**2)"), data
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_growing_errors_are_found_under_a_u_shape(family):
+    dose, data = parabola(family, lambda rng, u, size: rng.normal(0, 0.6 * np.exp(0.3 * u), size))
+    assert "changes with its level" in dose.fit(data)[1][0]
+
+
+def test_wild_errors_matter_beyond_the_linear_model():
+    def skewed(rng, u, size):
+        return rng.exponential(0.6, size) - 0.6
+
+    dose, data = parabola("binomial", skewed)
+    assert re.search(
+        r"skewness of (1\.9|2\.0) and an excess kurtosis of [56]", dose.fit(data)[1][0]
+    )
+    dose, data = parabola("gaussian", skewed)
+    assert dose.fit(data)[1] == []
+    dose, data = parabola("poisson", lambda rng, u, size: 0.45 * rng.standard_t(4, size))
+    assert "far from normal" in dose.fit(data, method="rc")[1][-1]
+
+
+def test_rc_warns_where_its_bias_would_pass_for_a_bend():
+    rng, n = np.random.default_rng(0), 20_000
+    u = np.exp(0.13 * rng.normal(size=n)) / 0.13
+    first, second = rng.normal(u, 0.6, (2, n))
+    data = pd.DataFrame({"u1": first, "u2": second, "y": rng.normal(0.6 * u), "x": rng.random(n)})
+    assert "mislead the test of linearity" in Dose(term=SPLINE).fit(data, method="rc")[1][0]
+
+
+def test_a_products_errors_must_have_one_covariance():
+    rng, n = np.random.default_rng(0), 30_000
+    (u, v), g = rng.normal(size=(2, n)), np.arange(n) % 2
+    on_u, rest = 0.6 * rng.normal(size=(2, 2, n))
+    readings = np.r_[u + on_u, v + 0.8 * g * on_u + (1 - 0.64 * g) ** 0.5 * rest]
+    data = pd.DataFrame(readings.T, columns=["u1", "u2", "v1", "v2"])
+    data = data.assign(g=g, y=rng.normal(0.5 * u * v))
+    with pytest.warns(elrep.ElrepWarning, match="covariance of 'u', 'v' changes with 'g'.*-0.1"):
+        elrep.fit("y ~ u * v + g", data, {"u": ["u1", "u2"], "v": ["v1", "v2"]})
+
+
+def test_a_warning_does_not_depend_on_how_the_curve_is_written():
+    data = Dose(skewed=True).simulate(30_000)
+    data = data.assign(u1=130 + 15 * data["u1"], u2=130 + 15 * data["u2"], g=data.index % 2)
+    raw, orthogonal = (
+        Dose(skewed=True, term=f"{x} * g").fit(data, method="rc")[1]
+        for x in ("(u + I(u**2))", "poly(u, 2)")
+    )
+    assert raw == orthogonal != []
+
+
+def test_repeats_that_follow_an_exact_covariate_draw_none():
+    rng, n = np.random.default_rng(0), 100_000
+    x = rng.normal(size=n)
+    u = 0.45 * x + rng.normal(size=n)
+    first, second = rng.normal(u, 0.7, (2, n))
+    times = rng.exponential(5 / np.exp(0.2 * (u + 0.9) ** 2 + 0.16 * x))
+    data = pd.DataFrame({"u1": first, "x": x, "years": times.clip(max=1), "y": times < 1})
+    data["u2"] = np.where(rng.logistic(2 * x - 1) > 0, second, np.nan)
+    assert Dose("cox", term="poly(u, 2)").fit(data, method="lin")[1] == []
+
+
+def test_a_shift_that_follows_a_group_is_not_sent_to_lin():
+    dose = Dose(term="poly(u, 2) * g")
+    data = dose.simulate(5000).assign(g=np.arange(5000) % 2)
+    assert (
+        "biases a curve by every method" in dose.fit(data.assign(u1=data["u1"] + data["g"]))[1][0]
+    )

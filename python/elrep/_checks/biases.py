@@ -6,11 +6,13 @@ import numpy as np
 
 from .._data.risk_sets import Risk
 from .._model.plan import Family
-from .._types import Floats
+from .._types import Flags, Floats
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence
 
 _ROWS = 4000  # enough for a bias that is wanted to a tenth of itself
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
+_LEAST_BEND = 0.1  # a bend that is nine tenths real leads to the same conclusion
+_SPANNED = 1e-7  # of a column's largest value
 _MIDDLE = (0.05, 0.95)  # the quantiles of the readings between which a curve is judged
 
 
@@ -42,7 +44,8 @@ def _biases_of_means(evidence: Evidence, misfit: Misfit) -> tuple[Floats, float]
     be. One step of Fisher scoring turns the difference into each coefficient's bias. Then
     comes that of the average row's linear predictor."""
     family, n = evidence.fit.family, evidence.panel.n_rows
-    rows = np.random.default_rng(0).random(n) < _ROWS / n
+    # A curve's bias may rest on a few extreme rows.
+    rows = np.random.default_rng(0).random(n) < (1 if evidence.panel.curves else _ROWS / n)
     design, eta, variance, missed = (each[rows] for each in misfit)
     counts = family.variance(eta) + 1e-300
     gaps, weights = (
@@ -83,30 +86,46 @@ def harm(evidence: Evidence, misfit: Misfit) -> str | None:
 def _shares(evidence: Evidence, biases: Floats, level: float) -> Floats:
     """An error-prone term's bias counts as a share of it. An exact one's counts over two of its
     SDs, which span a 0/1 column, as a share of the odds, the rate or the response's SD. An
-    intercept's is that of the mean row. A curve's terms, and so the intercept, are judged apart."""
+    intercept's is that of the mean row. A curve's terms are judged together."""
     columns, (exact, prone) = evidence.columns, np.split(biases, [evidence.panel.n_exact])
     spans = 2 * columns.exact.std(axis=0)
     unit = 1 if evidence.fit.family.is_curved else evidence.spread(columns.response)
-    straight = not evidence.panel.curves
-    on_exact = np.where(spans < 1e-9, level * straight, exact * spans) / unit
-    return np.append(on_exact, prone / evidence.fit.split_params()[1] * straight)
+    on_exact = np.where(spans < 1e-9, level, exact * spans) / unit
+    shares = np.append(on_exact, prone / evidence.fit.split_params()[1])
+    return shares * ~_of_curves(evidence) if evidence.panel.curves else shares
+
+
+def _of_curves(evidence: Evidence) -> Flags:
+    """The columns that make them: the error-prone ones, and the exact ones that those interact
+    with, whose coefficients hold only at a covariate of 0."""
+    exact, groups = evidence.columns.exact, evidence.panel.columns().shifters
+    rest = np.abs(evidence.rest(exact, groups)).max(axis=0, initial=0)
+    spanned = rest <= _SPANNED * np.abs(exact).max(axis=0, initial=0)
+    return np.append(spanned, np.ones(evidence.panel.n_prone, dtype=bool))
 
 
 def _harm_to_curve(evidence: Evidence, misfit: Misfit, biases: Floats) -> str | None:
-    """A bias counts as a share of the curve's whole rise, over the rows in the middle."""
-    fit, p0 = evidence.fit, evidence.panel.n_exact
-    means = np.transpose([each.means for each in evidence.replicated])
+    """Over the rows in the middle, a bias counts as a share of the curve's whole rise; or as a
+    share of its bend, which is what straight lines leave of it."""
+    fit, means, own = evidence.fit, evidence.means, _of_curves(evidence)
     low, high = np.quantile(means, _MIDDLE, axis=0)
     middle = np.flatnonzero(((low <= means) & (means <= high)).all(axis=1))
-    columns = misfit.design[middle[:: len(middle) // _ROWS + 1], p0:]
-    columns = columns - np.median(columns, axis=0)
-    prone = np.argsort(fit.model.order)[p0:]
-    errors = np.einsum("ij,jk,ik->i", columns, fit.covariance[np.ix_(prone, prone)], columns)
-    off, rise = np.abs(columns @ biases[p0:]), np.ptp(columns @ fit.params[prone])
-    moves = off / np.sqrt(errors.clip(1e-300)) * (off > LEAST_BIAS * rise)
-    if moves.max() <= LEAST_MOVE:
-        return None
-    return (
-        f"the curve is off by about {off.max() / rise:.0%} of its rise, or "
-        f"{moves[off.argmax()]:.1f} standard errors"
-    )
+    middle = middle[:: len(middle) // _ROWS + 1]
+    columns, places = misfit.design[middle][:, own], np.argsort(fit.model.order)[own]
+    groups, ones = evidence.panel.columns().shifters[middle], np.ones(len(middle))
+    lines = np.hstack([groups * x[:, None] for x in (ones, *(means[middle] - low).T)])
+    bends = columns - lines @ np.linalg.lstsq(lines, columns, rcond=None)[0]
+    for part, rows, least in (
+        ("rise", columns - columns.mean(axis=0), LEAST_BIAS),
+        ("bend", bends, _LEAST_BEND),
+    ):
+        errors = np.einsum("ij,jk,ik->i", rows, fit.covariance[np.ix_(places, places)], rows)
+        off, whole = np.abs(rows @ biases[own]), np.ptp(rows @ fit.params[places])
+        moves = off / np.sqrt(errors.clip(1e-300)) * (off > least * whole)
+        if moves.max() > LEAST_MOVE:
+            test = ", and can mislead the test of linearity" * (part == "bend")
+            return (
+                f"the curve may be off by {off.max() / whole:.0%} of its {part} or more, which is "
+                f"{moves[off.argmax()]:.1f} standard errors{test}"
+            )
+    return None

@@ -6,7 +6,8 @@ from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
 from .batches import check_batches
 from .copies import check_copies
-from .curves import check_determined, check_even_errors, check_knots, check_reliability
+from .curve_errors import check_even_errors, check_reliability, check_tails
+from .curves import check_determined, check_knots
 from .differences import check_differences
 from .doubt import Doubt
 from .evidence import Evidence
@@ -36,6 +37,7 @@ _GROUPS: list[dict[Doubt, Check]] = [
         Doubt.UNEVEN_ERRORS: check_even_errors,
         Doubt.TRUE_VARIANCE: check_true_variance,
         Doubt.APPROXIMATION: check_approximation,
+        Doubt.TAILS: check_tails,
         Doubt.LARGE_ERRORS: check_reliability,
         Doubt.WEAK_CURVE: check_determined,
     },

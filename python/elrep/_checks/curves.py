@@ -1,4 +1,4 @@
-"""Whether the data determine a curve, and whether its correction can be trusted."""
+"""Whether the data determine a curve."""
 
 import re
 from collections.abc import Iterator
@@ -7,23 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from .._data.covariates import mean_reading
-from .._data.curves import QUARTIC
 from ..errors import listing
-from .biases import Misfit, harm
-from .evidence import Evidence, Regression, Replicated, clear_z
-from .variances import most_related
+from .curve_errors import bent
+from .evidence import Evidence, Regression
 
 _OF_A_NAME = r"\w+\((\w+|`[^`]*`)[,)]"  # any other spline has its knots on a scale of its own
 _CONSTANT = 1e-9  # of the largest variance: the columns of a model without an intercept may span it
 _FEWEST_BETWEEN = 10  # subjects, or events, between two knots
-# Both are set by bench/curve_study.py; docs/validation.md has the figures.
-LEAST_RELIABILITY = 0.55  # of one reading
-_LEAST_AGREEMENT = 3  # standard errors
-
-
-def _bent(evidence: Evidence) -> list[Replicated]:
-    curves = evidence.panel.curves
-    return [x for x in evidence.replicated if curves.bends[x.place].any()] if curves else []
+_LEAST_AGREEMENT = 3  # standard errors, below which a fifth or more of the bands are unbounded
 
 
 def check_knots(evidence: Evidence) -> Iterator[str]:
@@ -53,23 +44,6 @@ def check_knots(evidence: Evidence) -> Iterator[str]:
                     break
 
 
-def check_reliability(evidence: Evidence) -> Iterator[str]:
-    """A linear model's correction is exact for a polynomial up to a quartic."""
-    fit, curves = evidence.fit, evidence.panel.curves
-    if not curves:
-        return
-    exact = not (fit.family.is_curved or any(curves.knots)) and curves.degree <= QUARTIC
-    for covariate in [] if exact or fit.plan.method.predicts else _bent(evidence):
-        error = evidence.error_variance(covariate)
-        true = evidence.spread(covariate.means) ** 2 - error * evidence.mean(1 / covariate.counts)
-        if (reliability := max(true, 0) / (max(true, 0) + error)) < LEAST_RELIABILITY:
-            yield (
-                f"One reading of {covariate.name!r} has a reliability of {reliability:.2f}. Below "
-                f"{LEAST_RELIABILITY} the correction of a curve is too rough to be trusted. "
-                "Compare method='rc'; or, with four readings, list the means of two pairs."
-            )
-
-
 def agreement(evidence: Evidence) -> float:
     """The replicates' covariance in the combination of the columns in which they agree least, over
     its standard error. Rows count by their information; the equations divide by that covariance."""
@@ -79,7 +53,7 @@ def agreement(evidence: Evidence) -> float:
     regression = Regression(evidence, evidence.exact, paired)
     fitted = (means := mean_reading(readings)) - regression.rest(means)
     rests = np.where((present & paired[:, None])[:, :, None], readings - fitted[:, None], 0)
-    counts = np.minimum(counts, np.quantile(counts, 0.95))
+    counts = np.minimum(counts, np.quantile(counts, 0.95))  # a wild fit must not hide its cause
     weighted = rests * (evidence.weights * counts)[:, None, None]
     own = np.einsum("ikc,ikd->cd", weighted, rests)
     across = np.einsum("ic,id->cd", weighted.sum(axis=1), rests.sum(axis=1)) - own
@@ -94,46 +68,7 @@ def check_determined(evidence: Evidence) -> Iterator[str]:
     instrumented = evidence.panel.curves and not evidence.fit.plan.method.predicts
     if instrumented and agreement(evidence) < _LEAST_AGREEMENT:
         yield (
-            f"The curve of {listing([x.name for x in _bent(evidence)])} is poorly determined: the "
+            f"The curve of {listing([x.name for x in bent(evidence)])} is poorly determined: the "
             "readings are too noisy for so flexible a curve in a study of this size, so its shape "
             "and its intervals are unstable. Use a smaller df or degree, or method='rc'."
         )
-
-
-def check_even_errors(evidence: Evidence) -> Iterator[str]:
-    """A row whose error variance is d above the average keeps d f'' / 2 of a curve f's bias.
-
-    Scatter that follows the mean reading may be a skewed error, which is corrected. So the level
-    is taken from what the errors cannot move: the response and the exact columns.
-    """
-    curves, slopes = evidence.panel.curves, evidence.fit.split_params()[1]
-    if not curves:
-        return
-    for covariate in _bent(evidence):
-        c, paired = covariate.place, covariate.counts > 1
-        if not (curves.bends[c, c] and paired.any()):
-            continue
-        scatter = (covariate.scatter - evidence.mean(covariate.scatter, paired)) * paired
-        given = Regression(evidence, evidence.exact, paired)
-        response, own = given.rest(evidence.columns.response), evidence.own(covariate)
-        along = [x - evidence.mean(x, paired) for x in evidence.exact.T[1:] if np.ptp(x) > 1e-9]
-        z = [evidence.z(scatter * x) for x in (response, *along)]
-        if max(z) < clear_z(len(z)):
-            continue
-        excess = scatter - given.rest(scatter)
-        if z[0] > clear_z(len(z)) and evidence.z(own * response) > clear_z(1):
-            excess += own * evidence.mean(scatter * response) / evidence.mean(own * response)
-        taylor = curves.near(np.transpose([each.means for each in evidence.replicated]))
-        design, kept = (
-            np.hstack([evidence.columns.exact, taylor.value]),
-            taylor.second[c, c] @ slopes,
-        )
-        misfit = Misfit(design, evidence.predictor, 0 * excess, -excess * kept / 2)
-        if found := harm(evidence, misfit):
-            candidates = [*evidence.named_columns(scatter, paired), ("its level", covariate.means)]
-            yield (
-                f"The error variance of {covariate.name!r} changes with "
-                f"{most_related(candidates, scatter, paired)}, but a curve is corrected as if it "
-                f"were one for all rows: {found}. Transform the readings, to logs say, so that "
-                "their error is constant, or fit the groups apart."
-            )

@@ -15,13 +15,21 @@ _ONE_SCALE = (
     "is a different instrument, such as a self-report beside a biomarker, leave it out; with one "
     "reading left, give its error_variance or reliability."
 )
+_FOLLOWS_A_COVARIATE = (
+    "The difference between {a!r} and {b!r} changes with {against!r}, by {size:.2g} SD of "
+    "{name!r} for each of its own. "
+)
+_OF_A_CURVE = _FOLLOWS_A_COVARIATE + (
+    "That biases a curve by every method, even if it cancels in the mean reading. Take that change "
+    "off the replicate at fault before fitting, or fit the groups apart."
+)
 # By the kind of finding, and in the order in which one explains the next.
 _WARNINGS = {
     "response": "{a!r} and {b!r} give slopes for {against!r} that differ by {size:.0%}. "
     + _ONE_SCALE,
-    "covariate": (
-        "The difference between {a!r} and {b!r} changes with {against!r}, by {size:.2g} SD of "
-        "{name!r} for each of its own. An error that depends on a covariate biases that "
+    "covariate": _FOLLOWS_A_COVARIATE
+    + (
+        "An error that depends on a covariate biases that "
         "covariate's coefficient, unless it cancels in the mean reading; if so, report "
         "method='lin', which weighs the replicates alike. Otherwise leave out the replicate at "
         "fault; with one left, give its error_variance."
@@ -113,5 +121,7 @@ def check_differences(evidence: Evidence) -> Iterator[str]:
         clear = [each for each in tested if evidence.as_normal(each.z) > least]
         for each in sorted(clear, key=lambda x: (list(_WARNINGS).index(x.kind), -abs(x.z))):
             if covariate.matters((size := _size(evidence, covariate, each)) / 2):
-                yield _WARNINGS[each.kind].format(name=covariate.name, size=size, **each._asdict())
+                curved = each.kind == "covariate" and evidence.panel.curves
+                warning = _OF_A_CURVE if curved else _WARNINGS[each.kind]
+                yield warning.format(name=covariate.name, size=size, **each._asdict())
                 break

@@ -27,6 +27,7 @@ class Doubt(Enum):
     TRUE_VARIANCE = auto()
     APPROXIMATION = auto()
     UNEVEN_ERRORS = auto()
+    TAILS = auto()
     LARGE_ERRORS = auto()
     WEAK_CURVE = auto()
     ATTENDANCE = auto()

@@ -269,8 +269,22 @@ class Evidence:
         return self._own[:, covariate.place]
 
     @cached_property
+    def means(self) -> Floats:
+        """Rows x covariates."""
+        return np.transpose([each.means for each in self.replicated])
+
+    @cached_property
     def _own(self) -> Floats:
-        return self.rest(np.transpose([each.means for each in self.replicated]), self.exact)
+        return self.rest(self.means, self.exact)
+
+    @cached_property
+    def exact_predictor(self) -> Floats:
+        """The linear predictor, with each covariate at its regression on the exact columns."""
+        if not (curves := self.panel.curves):
+            return self.predictor - sum(x.slopes * self.own(x) for x in self.replicated)
+        change = curves.at(self.means - self._own) - mean_reading(self.columns.readings)
+        eta: Floats = self.predictor + change @ self.fit.split_params()[1]
+        return eta
 
     def from_repeats(self, rule: str) -> tuple[Floats, Floats]:
         """The errors' covariance within a visit, by that rule; and each subject's influence."""

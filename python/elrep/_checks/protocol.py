@@ -66,18 +66,12 @@ def check_protocol(evidence: Evidence) -> Iterator[str]:
 
 
 def _controls(evidence: Evidence) -> Floats:
-    given = [evidence.visits, evidence.fit.family.mean(_exact_predictor(evidence))]
+    given = [evidence.visits, evidence.fit.family.mean(evidence.exact_predictor)]
     if evidence.fit.plan.selects_repeats:
         y = evidence.columns.response
         cuts = np.unique(np.quantile(y, np.arange(1, _BINS) / _BINS))
         given += [y - y.mean(), 1.0 * (y[:, None] > cuts)]
     return np.column_stack(given)
-
-
-def _exact_predictor(evidence: Evidence) -> Floats:
-    """The linear predictor, with each covariate at its regression on the exact columns."""
-    own = (x.slopes * evidence.own(x) for x in evidence.replicated)
-    return evidence.predictor - sum(own)
 
 
 def _on_disagreement(
@@ -108,7 +102,7 @@ def _on_values(
         return None
     least, values = clear_z(_TESTS * (len(covariate.labels) - 1)), covariate.readings[:, first]
     reading = taken.standardised(values)
-    outcome = taken.standardised(evidence.pearson(_exact_predictor(evidence)))
+    outcome = taken.standardised(evidence.pearson(evidence.exact_predictor))
     eta = evidence.predictor + covariate.slopes * np.nan_to_num(values - covariate.means)
     residual = taken.standardised(evidence.pearson(eta))
     harms = max(taken.z(residual), taken.z(taken.standardised(reading * residual))) > least

@@ -15,7 +15,7 @@ from .._types import Floats, Ints
 
 # No distribution has less excess kurtosis. Above a Laplace error's, a series in the cumulants
 # overshoots, and the estimate rests on a few rows.
-_LEAST_KURTOSIS, _MOST_KURTOSIS = -2, 3
+_LEAST_KURTOSIS, MOST_KURTOSIS = -2, 3
 
 
 class Cumulant(NamedTuple):
@@ -44,7 +44,7 @@ def fourth_cumulants(
     values, influences = _pooled(readings, readings, _fourth, starts, weights)
     squares = variances.values**2
     kurtosis = values / squares.clip(1e-300)
-    bounded = kurtosis.clip(_LEAST_KURTOSIS, _MOST_KURTOSIS)
+    bounded = kurtosis.clip(_LEAST_KURTOSIS, MOST_KURTOSIS)
     at_bound = 2 * bounded * variances.values * variances.influences
     return Cumulant(bounded * squares, np.where(bounded == kurtosis, influences, at_bound))
 
