@@ -311,8 +311,10 @@ class Result:
         """For each error-prone covariate, with limits: one reading's error variance, the true SD,
         the reliability of one reading and of a row's mean, and the attenuation factor of that mean
         given the other covariates, which is the regression dilution ratio."""
+        from ._effects.cautions import warn_if_rows_are_spells
         from ._effects.true_covariates import TrueCovariates
 
+        warn_if_rows_are_spells(self._fit.panel)
         return TrueCovariates(self._fit).table(alpha)
 
     @working_on("survival curves")

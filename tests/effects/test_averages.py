@@ -223,3 +223,24 @@ def test_a_single_reading_has_the_attenuation_that_was_given_or_none(data):
         with pytest.raises(elrep.ElrepError, match="read twice"):
             call()
     assert len(naive.curve("u")) == 100
+
+
+def test_attenuation_allows_for_shifts_that_follow_a_group():
+    data = Dose(truth="straight").simulate(20_000).assign(g=np.arange(20_000) % 2)
+    shifted = data.assign(u1=data["u1"] + 0.4 * data["g"], u2=data["u2"] - 0.4 * data["g"])
+    plain, other = (attenuation(elrep.fit("y ~ u * g", x, READINGS)) for x in (data, shifted))
+    np.testing.assert_allclose(other, plain)
+
+
+@pytest.mark.parametrize("response", ["Surv(start, stop, y)", "Surv(gap, again)"])
+def test_a_persons_spells_are_not_averaged_in_silence(response):
+    people = Dose("cox", "straight").simulate(1500)
+    first = people.assign(id=people.index, start=0, stop=1, gap=people["years"], y=0, again=1)
+    second = first.assign(start=1, stop=1 + people["years"], y=people["y"], again=0)
+    data = pd.concat([first, second], ignore_index=True)
+    result = elrep.fit(f"{response} ~ u", data, READINGS, cluster="id")
+    for call in (lambda: result.standardize({"u": 0}, time=1.5), result.attenuation):
+        with pytest.warns(elrep.ElrepWarning, match="spells at risk"):
+            call()
+    clinics = elrep.fit(f"{response} ~ u", data.assign(id=data.index % 41), READINGS, cluster="id")
+    assert len(clinics.standardize({"u": 0}, time=1.5)) == 1

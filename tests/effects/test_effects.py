@@ -217,3 +217,36 @@ def test_a_linear_model_has_differences_and_no_ratios(data):
     assert result.effect("u")["scale"][0] == "difference"
     with pytest.raises(elrep.ElrepError, match="not log ratios"):
         result.curve("u", exponentiate=True)
+
+
+@pytest.mark.parametrize(
+    ("term", "count"), [("I(x > 1)", 2), ("pd.cut(x, [-9, 0, 1, 9])", 3), ("I(site == 2)", 2)]
+)
+def test_groups_that_the_formula_makes_each_have_a_row(data, term, count):
+    result = fit(f"u * {term}", data.assign(site=data.index % 4))
+    slopes = result.params[[x for x in result.names if x.startswith("u")]].to_numpy()
+    expected = slopes[0] + np.append(0, slopes[1:])
+    np.testing.assert_allclose(sorted(result.effect("u")["estimate"]), sorted(expected))
+    assert len(expected) == count
+
+
+def test_a_number_with_few_values_that_enters_as_a_line_is_at_its_mean(data):
+    table = fit("u * site", data.assign(site=data.index % 4)).effect("u")
+    assert table["site"].tolist() == [pytest.approx(1.5)]
+
+
+def test_a_curve_beyond_one_groups_data_draws_a_warning(data):
+    apart = data[(data["male"] == 1) | (data[["u1", "u2"]].mean(axis=1) < 140)]
+    result = fit("poly(u, 2) * male", apart, method="naive_gee")
+    with pytest.warns(elrep.ElrepWarning, match="'160' where male = 0"):
+        result.curve("u", [160])
+    assert len(result.curve("u", [160], at={"male": 1})) == 1
+
+
+def test_a_rare_replicate_that_moves_the_scale_is_named(data):
+    third = (data["u2"] - 9 + 9 * np.cos(data.index)).where(data.index % 40 == 0)
+    with collected_warnings():
+        result = elrep.fit("y ~ poly(u, 2)", data.assign(u3=third), {"u": ["u1", "u2", "u3"]})
+    for call in (lambda: result.curve("u"), lambda: result.standardize({"u": 120})):
+        with pytest.warns(elrep.ElrepWarning, match=r"lies 3\.\d+ below the readings"):
+            call()

@@ -43,6 +43,10 @@ class Variables:
         """The others in its terms."""
         return []
 
+    def classes(self, modifier: str, name: str) -> Ints | None:
+        """Each row's, if the terms of `name` use a number only to sort the rows into a few."""
+        return None
+
     def in_offset(self, name: str) -> bool:
         return False
 

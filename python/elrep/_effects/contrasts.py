@@ -14,6 +14,7 @@ from .._inference.records import as_ratios
 from .._settings.checks import check_alpha, check_choice
 from .._types import Floats
 from ..errors import ElrepError
+from .cautions import warn_if_beyond, warn_if_rows_are_spells, warn_if_shifted
 from .settings import Sampled, Settings, crossed, describe, tidy
 
 _POINTS = 100
@@ -40,7 +41,7 @@ class Contrasts:
         self._exponentiate, self._scale = exponentiate, fit.scale(exponentiate)
 
     def curve(self, values: Any, reference: Any, checked: bool = True) -> pd.DataFrame:
-        """Values of the caller's are `checked` for lying beyond the data."""
+        """Values of the caller's are `checked` against the data."""
         sampled, name = self._sampled, self._name
         if sampled.variables.levels(name):
             raise ElrepError(f"{name!r} is a category, which has no curve. Use effect({name!r}).")
@@ -56,8 +57,10 @@ class Contrasts:
             values = asked = sampled.given(name, values, "values")
         if reference is not None:
             asked = [*asked, usual := sampled.one(name, reference, "reference")]
-        sampled.warn_if_beyond(name, asked if checked else [])
         groups, weights = self._weights(values, usual)
+        warn_if_beyond(sampled, name, asked if checked else [], groups)
+        if checked and not sampled.is_straight(name):
+            warn_if_shifted(sampled, name)
         return self._table(crossed(groups, {name: values}), weights, {"reference": usual})
 
     def effect(self, per: Any, reference: Any) -> pd.DataFrame:
@@ -72,8 +75,9 @@ class Contrasts:
             return self._table(rows, weights, stated, tests=True)
         stated = {"variable": name, "per": (amount := self._amount(per))}
         if start is not None:
-            sampled.warn_if_beyond(name, [start, start + amount])
             groups, weights = self._weights([start + amount], start)
+            warn_if_beyond(sampled, name, [start, start + amount], groups)
+            warn_if_shifted(sampled, name)
             return self._table(groups, weights, stated | {"reference": start}, tests=True)
         if not sampled.is_straight(name):
             raise ElrepError(
@@ -86,6 +90,7 @@ class Contrasts:
 
     def _amount(self, per: Any) -> float:
         if isinstance(per, str) and per.lower() == "sd":
+            warn_if_rows_are_spells(self._sampled.fit.panel)
             return self._sampled.deviation(self._name)
         per = 1 if per is None else per
         if not (isinstance(per, Real) and math.isfinite(per) and per):

@@ -10,12 +10,11 @@ import pandas as pd
 
 from .._inference.fit import Fit
 from .._types import Floats
-from ..errors import ElrepError, listing, warn
+from ..errors import ElrepError, listing
 from .true_covariates import TrueCovariates
 
 Settings = dict[str, list[Any]]  # columns of equal length
 
-_FEWEST_BEYOND = 10  # subjects, on whom a curve's end rests
 _PROBES = 100  # values at which a straight line is told from a curve
 _ROUNDING = 1e-7  # of a column's change over its variable's range
 
@@ -72,7 +71,7 @@ class Sampled:
 
     def groups(self, name: str, at: Mapping[str, Any] | None) -> Settings:
         """Every combination of what the variable interacts with: the values in `at`; or else each
-        category, each of two numbers, or the mean of more."""
+        category, each of two numbers, the median of each class of a number, or else its mean."""
         modifiers, at = self.variables.modifiers(name), {} if at is None else at
         if not isinstance(at, Mapping):
             raise ElrepError(f"at gives values by name, as in at={{'age': [50, 70]}}, not {at!r}.")
@@ -84,10 +83,10 @@ class Sampled:
                     "the same at all its values. Leave it out of at, or add the interaction."
                 )
         return combinations(
-            {x: self.given(x, at[x], "at") if x in at else self._usual(x) for x in modifiers}
+            {x: self.given(x, at[x], "at") if x in at else self._usual(x, name) for x in modifiers}
         )
 
-    def _usual(self, name: str) -> list[Any]:
+    def _usual(self, name: str, modified: str) -> list[Any]:
         if levels := self.variables.levels(name):
             return levels
         if self.variables.observed(name).dtype.kind not in "fiub":  # such as ids, to group by
@@ -96,7 +95,14 @@ class Sampled:
                 "column of the table before fitting."
             )
         distinct = np.unique(self.values(name)[0])
-        return distinct.tolist() if len(distinct) <= 2 else [self.mean(name)]
+        if len(distinct) <= 2:
+            return [float(each) for each in distinct]
+        classes = self.variables.classes(name, modified)
+        if classes is None or classes.max() + 1 >= len(distinct):  # as a dose of 0, 1 or 2 has
+            return [self.mean(name)]
+        seen = self.variables.observed(name).astype(float)
+        members = (np.sort(seen[classes == each]) for each in range(classes.max() + 1))
+        return sorted(float(each[len(each) // 2]) for each in members)
 
     def is_straight(self, name: str) -> bool:
         """Whether all its terms are."""
@@ -115,21 +121,6 @@ class Sampled:
         if not np.isfinite(columns).all():
             raise ElrepError(f"The terms of {name!r} are not finite at some of {listing(values)}.")
         return columns.reshape(-1, len(values), columns.shape[1])
-
-    def warn_if_beyond(self, name: str, values: list[Any]) -> None:
-        """A straight line may be followed beyond the data; a curve's end is a guess."""
-        if not values or self.variables.levels(name):
-            return
-        seen, starts = self.variables.observed(name).astype(float), self.fit.panel.starts[:-1]
-        low = np.sort(np.fmin.reduceat(seen, starts))[:_FEWEST_BEYOND][-1]
-        high = -np.sort(-np.fmax.reduceat(seen, starts))[:_FEWEST_BEYOND][-1]
-        beyond = [f"{x:.4g}" for x in dict.fromkeys(values) if not low <= x <= high]
-        if beyond and not self.is_straight(name):
-            warn(
-                f"The curve of {name!r} is poorly determined at {listing(beyond)}: fewer than "
-                f"{_FEWEST_BEYOND} subjects lie so far out, so it is an extrapolation that its "
-                f"interval does not allow for. Keep between {low:.4g} and {high:.4g}."
-            )
 
 
 def _level(name: str, value: Any, levels: list[Any]) -> Any:

@@ -20,6 +20,7 @@ from .._report.survival import period_at_risk
 from .._settings.checks import check_alpha
 from .._types import Floats
 from ..errors import ElrepError, listing, warn
+from .cautions import warn_if_beyond, warn_if_rows_are_spells, warn_if_shifted
 from .settings import Sampled, combinations, describe, tidy
 
 _ROUNDING = 1e-9  # of a column's largest value
@@ -128,7 +129,13 @@ def standardize(
     )
     _check_set(sampled, names := list(settings), at_rate := scale == "rate")
     for name, each in settings.items():
-        sampled.warn_if_beyond(name, each)
+        groups = {
+            x: settings.get(x) or sampled.variables.levels(x) or []
+            for x in sampled.variables.modifiers(name)
+        }
+        warn_if_beyond(sampled, name, each, groups)
+        warn_if_shifted(sampled, name)
+    warn_if_rows_are_spells(fit.panel)
     accrued = None if time is None else fit.accrued(*period_at_risk(fit, time, after))
     rows = _Rows(sampled, names, at_rate)
     means = [

@@ -35,10 +35,26 @@ class Estimated(NamedTuple):
     influences: Floats  # each subject's, on a first axis
 
 
+def _less_group_shifts(evidence: Evidence) -> Floats:
+    """The readings, where the fit lets their shifts follow what a covariate interacts with."""
+    readings, groups = evidence.covariates.readings, evidence.panel.columns().shifters
+    complete = ~np.isnan(readings).any(axis=(1, 2))
+    if np.count_nonzero(complete) < FEWEST_REPEATED * groups.shape[1]:
+        return readings
+    gaps = (readings - readings.mean(axis=1, keepdims=True)).reshape(len(readings), -1)
+    root = evidence.weights[complete, None] ** 0.5
+    shifts = np.linalg.lstsq(root * groups[complete], root * gaps[complete], rcond=None)[0]
+    # The first is the constant, whose shifts are taken off later, with their influences.
+    level: Floats = readings - (groups[:, 1:] @ shifts[1:]).reshape(readings.shape)
+    return level
+
+
 class TrueCovariates:
     def __init__(self, fit: Fit) -> None:
         self._fit, self._evidence = fit, Evidence(fit)
         covariates, panel = self._evidence.covariates, fit.panel
+        if fit.options.center and fit.shifts_by_group:
+            covariates = replace(covariates, readings=_less_group_shifts(self._evidence))
         self._panel, self.names = replace(panel, covariates=covariates), covariates.names
         self._rows = panel.risk.follow_up.entries(panel.starts) if panel.risk else None
         weights = self._evidence.weights * (1 if self._rows is None else self._rows)

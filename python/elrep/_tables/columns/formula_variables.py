@@ -12,8 +12,11 @@ from ..._data.variables import Variables
 from ..._types import AnyArray, Floats, Ints
 from ..column_types import ONE_THREAD_IN_PANDAS, Table
 from ..formula.evaluation import Evaluator
+from ..formula.row_values import arrays_in
 from .encoding import Encoding
 from .fitted_rows import FittedRows
+
+_FEW_CLASSES = 20
 
 
 class FormulaVariables(Variables):
@@ -62,6 +65,17 @@ class FormulaVariables(Variables):
         others = (x for term in self._terms([name]) for x in self._by_term[term] if x != name)
         return list(dict.fromkeys(others))
 
+    def classes(self, modifier: str, name: str) -> Ints | None:
+        factors = self._encoding.of_terms(self._terms([name])).factors
+        uses = [x for x in factors if modifier in self._rows.programs[x].columns]
+        if set(self._columns_of(uses)) != {modifier}:
+            return None
+        with ONE_THREAD_IN_PANDAS:
+            values = self._rows.factors(uses, {}).values()
+            codes = [_codes(array) for each in values for array in arrays_in(each)]
+        found, classes = np.unique(np.transpose(codes), axis=0, return_inverse=True)
+        return in_order(classes.ravel(), self._panel.order) if len(found) <= _FEW_CLASSES else None
+
     def in_offset(self, name: str) -> bool:
         return name in self._in_offsets
 
@@ -89,6 +103,12 @@ class FormulaVariables(Variables):
         every = np.full(count, given[0])  # the rows that the panel left out need some value
         every[order if len(order) else slice(None)] = given
         return every
+
+
+def _codes(array: Any) -> Ints:
+    """By the first of several columns, which is enough to tell a step from a curve."""
+    first = np.asarray(array).reshape(len(array), -1)[:, 0]
+    return pd.factorize(first)[0].astype(np.int64)
 
 
 def _as_whole(level: Any) -> str:
