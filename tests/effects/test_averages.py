@@ -244,3 +244,46 @@ def test_a_persons_spells_are_not_averaged_in_silence(response):
             call()
     clinics = elrep.fit(f"{response} ~ u", data.assign(id=data.index % 41), READINGS, cluster="id")
     assert len(clinics.standardize({"u": 0}, time=1.5)) == 1
+
+
+def test_a_small_substudys_shifts_cancel_in_a_mean_over_the_readings():
+    """The mean at the average x is that of y, whatever error the intercept takes from them."""
+    data = Dose(truth="straight").simulate(20_000)
+    data = data.assign(y=data["y"] + 2 * data["true"], u2=data["u2"][:200])
+    result = elrep.fit("y ~ u + x", data, READINGS, method="rc")
+    row = result.standardize({"x": data["x"].mean()}).iloc[0]
+    assert row["estimate"] == pytest.approx(data["y"].mean(), abs=0.05 * data["y"].sem())
+    assert row["std_error"] == pytest.approx(data["y"].sem(), rel=0.03)
+
+
+def test_estimated_weights_against_dropout_restore_the_baseline_average():
+    """Those with a high x leave. Its weighted mean is then nearly as precise as in everybody."""
+    people = Dose(truth="straight").simulate(10_000).assign(id=range(10_000))
+    people["y"] += 5 * people["x"]
+    stays = np.random.default_rng(1).logistic(-0.7 * people["x"]) > 0
+    data = pd.concat([people.assign(visit=0), people[stays].assign(visit=1)], ignore_index=True)
+    with collected_warnings():
+        result = elrep.fit(
+            "y ~ u + x", data, READINGS, "id", "visit", dropout="x", corr="independence"
+        )
+    error = result.standardize({"u": 0})["std_error"][0]
+    assert error == pytest.approx(people["y"].sem(), rel=0.05)
+
+
+def test_a_cox_models_true_sd_is_that_of_those_who_enter():
+    people = Dose("cox", "straight").simulate(4000).assign(id=range(4000))
+    later = people[people["true"].abs() < 0.5].assign(start=2, stop=3)
+    data = pd.concat([people.assign(start=0, stop=people["years"]), later], ignore_index=True)
+    with collected_warnings():
+        result = elrep.fit("Surv(start, stop, y) ~ u", data, READINGS, "id")
+    assert attenuation(result)["u", "true_sd"] == pytest.approx(people["true"].std(), abs=0.03)
+
+
+@pytest.mark.parametrize("method", ["el", "rc"])
+def test_a_parabolas_baseline_hazard_loses_the_errors_bias(method):
+    rng, dose = np.random.default_rng(1), Dose("cox", reliability=0.6, term="I(u**2)")
+    data = dose.simulate(100_000)
+    times = rng.exponential(5 * np.exp(0.4 * data["true"] ** 2))
+    result = dose.fit(data.assign(years=times.clip(max=1), y=times < 1), method=method)[0]
+    risk = result.standardize({"u": 0}, time=1)["estimate"][0]
+    assert risk == pytest.approx(1 - np.exp(-0.2), rel=0.04)
