@@ -10,6 +10,7 @@ import pytest
 import elrep
 from curve_data import LEVELS, Dose
 from elrep.errors import collected_warnings
+from helpers import study_path
 
 SPLINE = "ns(u, df=3)"
 AT = np.linspace(-1.3, 1.8, 9)
@@ -48,7 +49,15 @@ def test_a_curves_doubtful_limits_share_one_warning():
     with collected_warnings() as said:
         table = result.curve("u", [-1, -0.5, 0.5, 1])
     assert np.isinf(table["conf_high"]).sum() > 1
-    assert len(said) == 1 and "more limit(s)" in said[0]
+    assert sum("limit for" in each for each in said) == 1 and "more limit(s)" in said[0]
+
+
+def test_a_lopsided_band_is_pointed_out_on_a_real_substudy():
+    data = pd.read_csv(study_path("nhanes3_substudy.csv"))
+    model = "cvd_death ~ ns(sbp, df=3) + age + male", data, {"sbp": ["sbp1", "sbp2"]}
+    with pytest.warns(elrep.ElrepWarning, match="poorly determined at 'sbp = -0.4"):
+        elrep.fit(*model, family="binomial").curve("sbp", "quartiles")
+    assert elrep.fit(*model, family="binomial", method="rc").curve("sbp")["conf_low"].min() > -1
 
 
 @pytest.mark.parametrize("method", ["rc", "naive_gee"])

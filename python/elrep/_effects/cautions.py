@@ -8,12 +8,14 @@ import pandas as pd
 
 from .._data.covariates import mean_reading
 from .._data.panel import Panel
+from .._inference.averages import Margins
 from .._types import Floats
 from ..errors import listing, warn
 from .settings import Sampled, Settings
 
 _FEWEST_BEYOND = 10  # subjects, on whom a curve's end rests
 _SHIFTED, _RARE = 0.1, 0.05  # SDs, by which a curve visibly moves; and a share of the rows
+_LOPSIDED = 3  # a sound curve's limits are seldom 1.5 times as far
 _FEW_ODD = 0.05  # of the clusters with several rows
 
 
@@ -34,6 +36,19 @@ def warn_if_beyond(sampled: Sampled, name: str, values: list[Any], groups: Setti
                 f"its interval does not allow for.{remedy}"
             )
             return
+
+
+def warn_if_lopsided(names: list[str], margins: Margins, cutoff: float) -> None:
+    """`cutoff` is the square of a usual limit's distance, in standard errors."""
+    reach = np.maximum(margins.below, margins.above)
+    far = np.isfinite(reach) & (reach > _LOPSIDED * cutoff**0.5 * margins.error)
+    if far.any():
+        others = f" and {far.sum() - 1} more" * bool(far.sum() > 1)
+        warn(
+            f"The curve is poorly determined at {names[far.argmax()]!r}{others}, where a limit "
+            f"lies over {_LOPSIDED} times as far as the standard error implies. Report the limits, "
+            "or use a smaller df."
+        )
 
 
 def _within(sampled: Sampled, name: str, groups: Settings) -> Iterator[tuple[str, Floats]]:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.averages import combination_margins
+from .._inference.averages import combination_margins, plain_cutoff
 from .._inference.fit import Fit
 from .._inference.records import as_ratios
 from .._settings.checks import check_alpha, check_choice
 from .._types import Floats
 from ..errors import ElrepError
-from .cautions import warn_if_beyond, warn_if_rows_are_spells, warn_if_shifted
+from .cautions import warn_if_beyond, warn_if_lopsided, warn_if_rows_are_spells, warn_if_shifted
 from .settings import Sampled, Settings, crossed, describe, tidy
 
 _POINTS = 100
@@ -114,7 +114,9 @@ class Contrasts:
     ) -> pd.DataFrame:
         fit, wald = self._sampled.fit, self._wald
         names, estimates = describe(rows) or [self._name], weights @ fit.params
-        errors, below, above = combination_margins(fit, weights, names, self._alpha, wald)
+        errors, below, above = margins = combination_margins(fit, weights, names, self._alpha, wald)
+        if fit.panel.curves:
+            warn_if_lopsided(names, margins, plain_cutoff(fit, self._alpha))
         shown = as_ratios if self._exponentiate else np.asarray
         numbers = {
             "estimate": shown(estimates),
