@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -38,18 +39,23 @@ def with_pvalues(sample: Sample, **options: Any) -> Any:
     return result.conf_int(), result.pvalues
 
 
+def _summary_and_curve(dose: Dose, seed: int) -> list[float]:
+    data = dose.simulate(10_000, seed)
+    works = (lambda: dose.fit(data)[0].summary()), (lambda: dose.fit(data)[0].curve("u"))
+    with collected_warnings():
+        return medians(*works, rounds=1, seconds=0.3)
+
+
 def curves() -> None:
-    """A spline's fit at n = 10,000: alone, with its summary, and with a curve of 100 points."""
-    header("family", "the fit", "with its summary", "with a curve", "curve over summary")
-    for family in LEVELS:
-        dose = Dose(family)
-        data = dose.simulate(10_000)
-
-        def fit(dose: Dose = dose, data: pd.DataFrame = data) -> elrep.Result:
-            return dose.fit(data)[0]
-
-        times = medians(fit, lambda: fit().summary(), lambda: fit().curve("u"), seconds=0.5)
-        row(family, *map(show, times), f"{times[2] / times[1]:.2f}")
+    """A spline's fit at n = 10,000, with its summary and with a curve of 100 points. A flat
+    profile makes a study far slower than the next, so each row is of twenty."""
+    header("df", "family", "with its summary", "with a curve", "ratio", "highest", "above 2")
+    for df, family in product((3, 4), LEVELS):
+        dose = Dose(family, term=f"ns(u, df={df})")
+        times = np.array([_summary_and_curve(dose, seed) for seed in range(20)])
+        ratios = times[:, 1] / times[:, 0]
+        spread = f"{np.median(ratios):.2f}", f"{ratios.max():.1f}", np.sum(ratios > 2)
+        row(df, family, *map(show, np.median(times, axis=0)), *spread)
 
 
 def summary_row(name: str, fit: Callable[[], elrep.Result]) -> None:
