@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import elrep
+from curve_data import Dose
 from elrep import _core
 from elrep._solver import interval_ends, profile, valleys, walks
 from elrep.datasets import simulate, with_dropout, with_substudy
 from elrep.errors import collected_warnings
 from helpers import C4, glm_sample
+from levels import SEED
 from wide_data import FORMULA, REPLICATES, sites
 
 FAMILIES = ("gaussian", "binomial", "poisson")
@@ -194,6 +196,16 @@ def test_hypotheses_at_and_beside_the_estimate():
     for z in (0, 1e-9, 1e-4, 1e-2):
         outcome = result.test({"x": result.params["x"] + z * result.bse["x"]})
         assert outcome.statistic == pytest.approx(z * z, rel=0.1, abs=1e-9)
+
+
+def test_a_walk_that_slides_back_to_the_estimate_has_not_arrived():
+    """This curve is so poorly determined that its cut-offs are in the hundreds."""
+    dose = Dose("binomial", reliability=0.5, term="ns(u, df=3)")
+    estimate = dose.fit(dose.simulate(5000, [SEED, 5]))[0]._fit.inference.estimate
+    rays = np.vstack([np.eye(5), -np.eye(5)])[:, None]
+    for cutoff in (4, 400):
+        excess = walks.walk(estimate, rays, cutoff, near=True).excess
+        np.testing.assert_allclose(excess[~np.isnan(excess)], cutoff, rtol=1e-3)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])

@@ -61,7 +61,9 @@ class Walk {
       error_ = axis.norm();
       axes_.emplace_back(axis / error_);
     }
-    trial_ = std::min({std::sqrt(goal.cutoff), goal.farthest / error_, stride}) * axes_.back();
+    const double length = std::min(std::sqrt(goal.cutoff), goal.farthest / error_);
+    beside_origin_ = length < kStationary;
+    trial_ = std::min(length, stride) * axes_.back();
   }
 
   [[nodiscard]] const Vector& trial() const { return trial_; }
@@ -128,8 +130,7 @@ class Walk {
     const double reach = axes_.back().dot(point_), left = (goal_.farthest / error_) - reach;
     const double root = std::sqrt(std::max(excess, 0.0));
     const bool rising = slope > 0 && excess > 0;
-    // Within a short way of the origin the statistic is lost in rounding, and needs no steering.
-    const bool steered = rising || reach < kStationary;
+    const bool steered = rising || beside_origin_;
     const double advance =
         std::min({left, stride_, rising ? root * (std::sqrt(goal_.cutoff) - root) / slope : 0.0});
     if (rising && excess > goal_.enough && off * off < kRoughly * excess) {
@@ -143,6 +144,9 @@ class Walk {
 
   const Goal& goal_;
   double stride_, error_ = 1;
+  // At a goal so near, the statistic is lost in rounding and needs no steering. A walk that has
+  // slid back to the origin from a farther one has not arrived.
+  bool beside_origin_ = false;
   std::vector<Vector> axes_;  // the ray's rows, made orthonormal
   Updated curvature_, inverse_;
   Vector point_, gradient_, trial_;  // the first two are those of the last pass that was usable
