@@ -112,20 +112,22 @@ def _span(shares: Any) -> str:
 
 
 def _coverage(designs: list[tuple[float, str, str, str]], runs: int) -> None:
-    """By el, with df=3 and n = 5,000, at the 5th, 25th, 75th and 95th percentiles."""
+    """By el, with df=3 and n = 5,000, at the 5th, 25th, 75th and 95th percentiles. A limit that
+    was not found counts as a miss."""
     covers = "covers the truth", "the best spline"
-    header("reliability", "family", "truth", "skewed", *covers, "not linear", "warned", "failed")
+    often = "not linear", "warned", "lacks a limit", "failed"
+    header("reliability", "family", "truth", "skewed", *covers, *often)
     for design in designs:
         share, family, truth, skew = design
         dose = Dose(family, truth, share, *SKEWS[skew], term="ns(u, df=3)")
-        found = np.array([*_map(partial(_one_study, dose), range(runs), 25)])
+        found = np.array([*_map(partial(_one_study, dose), range(runs), 5)])
         best, fitted = found[:, : len(COARSE)].mean(axis=0), ~np.isnan(found[:, -1])
         _, low, high = np.split(found[fitted, :-2], 3, axis=1)
         spans = (
             _span(np.mean((low <= x) & (x <= high), axis=0)) for x in (_truth(dose, COARSE), best)
         )
-        shares = np.mean(found[fitted, -2] < 0.05), found[fitted, -1].mean(), 1 - fitted.mean()
-        row(*design, *spans, *(f"{100 * each:.1f}" for each in shares))
+        flags = found[fitted, -2] < 0.05, found[fitted, -1], np.isnan(low + high).any(axis=1)
+        row(*design, *spans, *(f"{100 * each.mean():.1f}" for each in (*flags, ~fitted)))
 
 
 def coverage(runs: int) -> None:
@@ -133,7 +135,9 @@ def coverage(runs: int) -> None:
 
 
 def extremes(runs: int) -> None:
-    _coverage([*product((0.5, 0.9), LEVELS, ("J", "straight"), ["neither"])], runs)
+    """At reliability 0.5 some searches take a minute, so it gets a fifth of the runs."""
+    for share, count in ((0.9, runs), (0.5, runs // 5)):
+        _coverage([*product([share], LEVELS, ("J", "straight"), ["neither"])], count)
 
 
 def _covered_effects(family: str, run: int) -> Any:
@@ -158,7 +162,7 @@ def effects(runs: int) -> None:
         truth = [
             at_1,
             at_1 - at_0,
-            at_1 / at_0,
+            at_1 / at_0 if at_0 else np.nan,
             0.5,
             3 / 7,
             1,
