@@ -198,13 +198,15 @@ def test_hypotheses_at_and_beside_the_estimate():
         assert outcome.statistic == pytest.approx(z * z, rel=0.1, abs=1e-9)
 
 
-def test_a_walk_that_slides_back_to_the_estimate_has_not_arrived():
-    """This curve is so poorly determined that its cut-offs are in the hundreds."""
-    dose = Dose("binomial", reliability=0.5, term="ns(u, df=3)")
+@pytest.mark.parametrize(("reliability", "arrivals"), [(0.5, 0), (0.9, 10)])
+def test_a_walk_that_slides_back_to_the_estimate_has_not_arrived(reliability, arrivals):
+    """At 0.5 this curve is so poorly determined that its cut-offs are in the hundreds."""
+    dose = Dose("binomial", reliability=reliability, term="ns(u, df=3)")
     estimate = dose.fit(dose.simulate(5000, [SEED, 5]))[0]._fit.inference.estimate
     rays = np.vstack([np.eye(5), -np.eye(5)])[:, None]
-    for cutoff in (4, 400):
-        excess = walks.walk(estimate, rays, cutoff, near=True).excess
+    near, far = (walks.walk(estimate, rays, cutoff, near=True).excess for cutoff in (4, 400))
+    assert np.isfinite(near).sum() >= arrivals
+    for excess, cutoff in ((near, 4), (far, 400)):
         np.testing.assert_allclose(excess[~np.isnan(excess)], cutoff, rtol=1e-3)
 
 
