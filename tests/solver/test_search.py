@@ -10,8 +10,8 @@ import elrep
 from elrep import _core
 from elrep._inference import engine
 from elrep._solver import estimate
+from elrep._solver.bracketing import FOUND, bracket
 from elrep._solver.hull import enter_hull
-from elrep._solver.interval_ends import FOUND, _bracket
 from elrep._solver.minimize import minimize
 from elrep.datasets import paper_case, simulate, with_dropout, with_substudy
 from elrep.errors import collected_warnings
@@ -82,7 +82,7 @@ def test_slow_search_finds_the_fast_ones_end(result):
     fit = result._fit.inference.estimate
     ray, interval = result._fit.to_user[None, [2]], result.intervals()["a"]
     with result._fit.inference._counting("ends", 1) as profile:
-        distance, outcome = _bracket(profile, ray, interval.cutoff, fit.point)
+        distance, outcome = bracket(profile, ray, interval.cutoff, fit.point)
     assert outcome == FOUND
     assert interval.estimate + distance == pytest.approx(interval.upper.value, abs=1e-7)
 

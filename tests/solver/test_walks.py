@@ -57,7 +57,7 @@ def forbid_searches(monkeypatch):
     def forbidden(*_):
         raise AssertionError("a walk failed")
 
-    monkeypatch.setattr(interval_ends, "_newton", forbidden)
+    monkeypatch.setattr(interval_ends, "newton_ends", forbidden)
     monkeypatch.setattr(profile.Profile, "minima", forbidden)
     monkeypatch.setattr(profile.Profile, "constrained", forbidden)
 

@@ -14,9 +14,10 @@ from .._data.panel import Panel
 from .._model.failures import in_words
 from .._model.plan import Plan, Variance
 from .._progress import counted, tally
+from .._solver.bracketing import FOUND, UNBOUNDED
 from .._solver.estimate import Estimate, estimate
 from .._solver.far_tests import far_statistics
-from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT, find_crossings
+from .._solver.interval_ends import UNDERCUT, find_crossings
 from .._solver.profile import Profile, null_spaces
 from .._solver.ratio import OUTSIDE_HULL, SOLVED, Likelihood
 from .._solver.statistics import profile_statistics

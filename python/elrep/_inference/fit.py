@@ -21,7 +21,7 @@ from .._model.preliminaries.base import Table
 from .._model.preliminaries.error_covariance import ErrorCovariance
 from .._model.true_values import TrueValues
 from .._settings.checks import check_alpha, check_choice
-from .._solver.interval_ends import FOUND
+from .._solver.bracketing import FOUND
 from .._types import Floats, Ints
 from ..errors import ConvergenceError, ElrepError, warn
 from .covariance import beta_influences

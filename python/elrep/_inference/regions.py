@@ -7,7 +7,8 @@ import numpy as np
 
 from .._progress import working_on
 from .._settings.checks import check_alpha, check_choice, check_count
-from .._solver.interval_ends import FOUND, UNBOUNDED, UNDERCUT
+from .._solver.bracketing import FOUND, UNBOUNDED
+from .._solver.interval_ends import UNDERCUT
 from .._types import Floats
 from ..errors import ConvergenceError, ElrepError, warn
 from .fit import Fit

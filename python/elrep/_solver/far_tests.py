@@ -8,7 +8,7 @@ large that the p-value is negligible. From there on the statistic is extrapolate
 import numpy as np
 
 from .._types import Floats
-from .interval_ends import at_wald_ends, newton_step
+from .newton_ends import at_wald_ends, newton_step
 from .profile import Profile
 from .ratio import ROUGHLY, Points
 from .statistics import MARGIN, at_minima, searched, walked
