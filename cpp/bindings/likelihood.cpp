@@ -176,31 +176,36 @@ py::dict profile_steps(const py::object& points, const py::object& best, const P
                   py::arg("advance") = advance, py::arg("usable") = usable);
 }
 
-// `limits` has each goal's cutoff, farthest and enough; the result, the fields of its Arrival.
+// `limits` has each goal's cutoff, farthest and enough, and then any start. The result
+// has the fields of its Arrival.
 RowMatrix walk_model(const Equations& equations, double adjustment, const py::object& best,
                      Matrix curvature, const Packed& rays, const Packed& limits, double stride,
                      const py::function& report, int threads) {
   const Index q = equations.q(), p = equations.p();
   const auto lambda = field<RowMatrix>(best, "multiplier"), beta = field<RowMatrix>(best, "beta");
-  require(rays.ndim() == 3 && rays.shape(1) > 0 && rays.shape(2) == p &&
-              has_shape(limits, rays.shape(0), 3) && lambda.size() == q && beta.size() == p &&
-              curvature.rows() == q + p && curvature.cols() == q + p,
-          "the rays or the fit do not match the moments");
+  require(
+      rays.ndim() == 3 && rays.shape(1) > 0 && rays.shape(2) == p &&
+          (has_shape(limits, rays.shape(0), 3) || has_shape(limits, rays.shape(0), 3 + q + p)) &&
+          lambda.size() == q && beta.size() == p && curvature.rows() == q + p &&
+          curvature.cols() == q + p,
+      "the rays or the fit do not match the moments");
   Origin origin{Vector(q + p), *field<Packed>(best, "statistic").data(), std::move(curvature)};
   origin.point << lambda.reshaped(), beta.reshaped();
   std::vector<Goal> goals;
   goals.reserve(rays.shape(0));
   for (Index i = 0; i < rays.shape(0); ++i) {
+    const Eigen::Map<const Vector> start(limits.data(i) + 3, limits.shape(1) - 3);
     goals.push_back({Eigen::Map<const RowMatrix>(rays.data(i), rays.shape(1), p), limits.at(i, 0),
-                     limits.at(i, 1), limits.at(i, 2)});
+                     limits.at(i, 1), limits.at(i, 2), start});
   }
   const auto tell = [&](Index arrived) { ReleasedGil::with_gil([&] { report(arrived); }); };
   const ReleasedGil released;
-  RowMatrix out(goals.size(), 4);
+  RowMatrix out = RowMatrix::Constant(static_cast<Index>(goals.size()), 4 + q + p, Arrival::kNever);
   Index row = 0;
   for (const Arrival& each :
        walk_rays(ModelSource(equations, adjustment, threads), origin, goals, stride, tell)) {
-    out.row(row++) << each.distance, each.excess, each.slope, each.error;
+    out.row(row).head(4) << each.distance, each.excess, each.slope, each.error;
+    out.row(row++).tail(each.point.size()) = each.point;
   }
   return out;
 }

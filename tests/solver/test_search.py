@@ -82,7 +82,7 @@ def test_slow_search_finds_the_fast_ones_end(result):
     fit = result._fit.inference.estimate
     ray, interval = result._fit.to_user[None, [2]], result.intervals()["a"]
     with result._fit.inference._counting("ends", 1) as profile:
-        distance, outcome = bracket(profile, ray, interval.cutoff, fit.point)
+        distance, outcome, _ = bracket(profile, ray, interval.cutoff, fit.point)
     assert outcome == FOUND
     assert interval.estimate + distance == pytest.approx(interval.upper.value, abs=1e-7)
 

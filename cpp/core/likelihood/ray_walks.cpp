@@ -66,6 +66,12 @@ class Walk {
     trial_ = std::min(length, stride) * axes_.back();
   }
 
+  // Its least z_i may be far below the origin's, and yet be no step too long.
+  void start_at(Vector start) {
+    trial_ = std::move(start);
+    lowest_ = 0;
+  }
+
   [[nodiscard]] const Vector& trial() const { return trial_; }
   [[nodiscard]] const Arrival& arrival() const { return arrival_; }
   [[nodiscard]] bool arrived() const { return !std::isnan(arrival_.distance); }
@@ -134,10 +140,13 @@ class Walk {
     const double advance =
         std::min({left, stride_, rising ? root * (std::sqrt(goal_.cutoff) - root) / slope : 0.0});
     if (rising && excess > goal_.enough && off * off < kRoughly * excess) {
-      arrival_ = {reach * error_, excess, 2 * slope / error_, error_};
+      arrival_ = {reach * error_, excess, 2 * slope / error_, error_, {}};
     } else if (steered && off < kStationary && std::abs(advance) < kArrived) {
-      arrival_ = {(reach + advance) * error_, excess + (2 * slope * advance), 2 * slope / error_,
-                  error_};
+      arrival_ = {(reach + advance) * error_,
+                  excess + (2 * slope * advance),
+                  2 * slope / error_,
+                  error_,
+                  {}};
     }
     trial_ = point_ + descent + advance * tangent;
   }
@@ -195,12 +204,19 @@ std::vector<Arrival> walk_rays(const Source& source, const Origin& origin,
   // Most walks take two to six passes, and those to the edge of the convex hull twenty or more.
   constexpr int kMostPasses = 40;
   const Matrix whiten = whitening(origin.curvature, source.q), back = whiten.transpose();
-  if (whiten.size() == 0) return std::vector<Arrival>(goals.size());
+  std::vector<Arrival> arrivals(goals.size());
+  if (whiten.size() == 0) return arrivals;
   const Matrix of_beta = whiten.bottomRightCorner(source.p, source.p);
   std::vector<Walk> walks;
   walks.reserve(goals.size());
-  for (const Goal& goal : goals)
+  for (const Goal& goal : goals) {
     walks.emplace_back(goal, product(goal.ray, of_beta), source.q, stride);
+    if (goal.start.size() == 0) continue;
+    // The inverse of W is diag(I, -I) W'C.
+    Vector start = product(back, product(origin.curvature, goal.start - origin.point));
+    start.tail(source.p) *= -1;
+    walks.back().start_at(std::move(start));
+  }
   std::vector<Walk*> going;
   going.reserve(walks.size());
   for (Walk& walk : walks) going.push_back(&walk);
@@ -210,9 +226,16 @@ std::vector<Arrival> walk_rays(const Source& source, const Origin& origin,
     report(going.end() - end);
     going.erase(end, going.end());
   }
-  std::vector<Arrival> arrivals;
-  arrivals.reserve(walks.size());
-  for (const Walk& walk : walks) arrivals.push_back(walk.arrival());
+  const Index side = whiten.rows();
+  for_runs(static_cast<Index>(walks.size()), side, source.threads, [&](Index first, Index run) {
+    Matrix ends(side, run);
+    for (Index i = 0; i < run; ++i) ends.col(i) = walks[first + i].trial();
+    ends = product(whiten, ends);
+    for (Index i = 0; i < run; ++i) {
+      arrivals[first + i] = walks[first + i].arrival();
+      if (walks[first + i].arrived()) arrivals[first + i].point = origin.point + ends.col(i);
+    }
+  });
   return arrivals;
 }
 

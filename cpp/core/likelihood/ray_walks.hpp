@@ -24,6 +24,7 @@ struct Goal {
   double cutoff;    // of the profile statistic
   double farthest;  // for the last row's value to move
   double enough;    // past this statistic, a point roughly on the profile will do
+  Vector start;     // a point near the end, if one is known
 };
 
 struct Arrival {
@@ -32,6 +33,7 @@ struct Arrival {
   double excess = kNever;    // the profile statistic there
   double slope = kNever;     // its derivative in the distance
   double error = kNever;     // the last row's standard error, with the others held
+  Vector point;              // lambda, then beta; empty if it did not arrive
 };
 
 // `stride` is the most that a step advances, in standard errors. `report` is told how many walks

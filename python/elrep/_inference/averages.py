@@ -48,13 +48,14 @@ def combination_margins(
     if len(varies):
         directions = slopes[varies] / errors[varies, None]
         _, first, alike = np.unique((directions * fit.errors).round(_DIGITS), True, True, axis=0)
-        chosen = varies[first]
+        # In the order given, since the search for each end starts from those beside it.
+        chosen, alike = varies[np.sort(first)], first.argsort().argsort()[alike.ravel()]
         with collected_warnings() as said:
             found = fit.intervals(slopes[chosen], 0.0, [names[j] for j in chosen], alpha, wald)
         if said:
             warn(said[0] + f" {len(said) - 1} more limit(s) are in doubt." * (len(said) > 1))
         ends = np.array([(x.estimate - x.lower.value, x.upper.value - x.estimate) for x in found])
-        margins[:, varies] = (ends.T / errors[chosen])[:, alike.ravel()] * errors[varies]
+        margins[:, varies] = (ends.T / errors[chosen])[:, alike] * errors[varies]
     return Margins(errors, *margins)
 
 

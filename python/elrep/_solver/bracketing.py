@@ -1,6 +1,7 @@
 """The slow, safe search for an interval's end, and what it may find there."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,18 @@ _FARTHEST = 1e6  # standard errors, or working units if those are smaller
 _RESOLUTION = 1e-7  # relative, of the bracketing search's statistic and distance
 
 
+class Crossing(NamedTuple):
+    distance: float
+    outcome: str
+    point: Points | None = None  # if it was found
+
+
+_LOST = Crossing(math.nan, FAILED)
+
+
 def bracket(
     profile: Profile, ray: Floats, cutoff: float, inside: Points, beyond: float = math.inf
-) -> tuple[float, str]:
+) -> Crossing:
     """For one ray: step out from `inside` past a crossing, then close in.
 
     `beyond` is a distance known to be past one.
@@ -37,21 +47,21 @@ def bracket(
         point, (converged,) = profile.constrained(ray, origin + trial * along, inside)
         excess = float(profile.excess(point)[0])
         if converged and abs(excess - cutoff) < _RESOLUTION * (1 + cutoff):
-            return trial * error, FOUND
+            return Crossing(trial * error, FOUND, point)
         if excess < cutoff:
             if trial >= limit:
-                return math.nan, FAILED
+                return _LOST
             if trial * max(error, 1) > _FARTHEST:
-                return math.inf, UNBOUNDED
+                return Crossing(math.inf, UNBOUNDED)
             # Reached from close by, a point that looked outside may prove to be inside.
             inside, low, high = point, trial, high if trial < high else limit
         elif _touch(low, trial):
-            return (math.nan, FAILED) if doubtful and excess < math.inf else (low * error, JUMP)
+            return _LOST if doubtful and excess < math.inf else Crossing(low * error, JUMP)
         else:
             high, doubtful = trial, not converged
         slope = float(point.gradient[0] @ tangent) * error if converged else 0.0
         trial = _next_trial(low, high, trial, _newton_advance(excess, slope, goal))
-    return math.nan, FAILED
+    return _LOST
 
 
 def _touch(low: float, high: float) -> bool:

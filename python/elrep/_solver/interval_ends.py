@@ -6,16 +6,22 @@ values stay at theirs, and all else is profiled out.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 from .bracketing import FOUND, bracket
-from .newton_ends import newton_ends
+from .neighbours import kriging, waves
+from .newton_ends import Walkers, at_wald_ends, newton_ends
 from .profile import Profile
+from .ratio import Points
 from .statistics import at_minima, walked
 from .walks import walk
 
 UNDERCUT = "the search met a better fit than the estimate, so the likelihood has several peaks"
+
+_AS_GUESSED = 0.1  # of an end's distance
 
 
 def find_crossings(
@@ -26,15 +32,11 @@ def find_crossings(
     `nulls` has, for rays of one row, that row's value under the usual null hypothesis. Where the
     profile may rise and fall, the crossing is put on the side of it that its test puts it.
     """
-    near = not profile.fragile
-    distances = walk(profile.estimate, rays, cutoffs, report=profile.report, near=near).distance
-    if (rest := np.isnan(distances)).any():
-        distances[rest] = newton_ends(profile, rays[rest], cutoffs[rest])
-    outcomes = [FOUND] * len(rays)
-    awkward = np.isnan(distances).nonzero()[0]
-    for i in awkward:
-        distances[i], outcomes[i] = bracket(profile, rays[[i]], float(cutoffs[i]), profile.best)
-        profile.report(1)
+    search = _Search(profile, rays, cutoffs)
+    for wave in [np.arange(len(rays))] if profile.fragile else waves(rays):
+        search.from_neighbours(wave)
+        search.afresh(wave)
+    distances, outcomes = search.distances, search.outcomes
     if nulls is None or not profile.fragile:
         return distances, outcomes
     to_null = nulls - rays[:, 0] @ profile.best.beta[0]
@@ -49,7 +51,86 @@ def find_crossings(
     for place, (i, excess) in enumerate(zip(ahead, statistics, strict=True)):
         ray, cutoff = rays[[i]], float(cutoffs[i])
         if excess < cutoff and distances[i] < to_null[i]:
-            distances[i], outcomes[i] = bracket(profile, ray, cutoff, points.take([place]))
+            distances[i], outcomes[i], _ = bracket(profile, ray, cutoff, points.take([place]))
         elif excess > cutoff and distances[i] > to_null[i]:
-            distances[i], outcomes[i] = bracket(profile, ray, cutoff, profile.best, to_null[i])
+            distances[i], outcomes[i], _ = bracket(profile, ray, cutoff, profile.best, to_null[i])
     return distances, outcomes
+
+
+class _Search:
+    """Each search takes the rays that those before it leave, whose distances are still NaN."""
+
+    def __init__(self, profile: Profile, rays: Floats, cutoffs: Floats) -> None:
+        self._profile, self._rays, self._cutoffs = profile, rays, cutoffs
+        self.distances, self.outcomes = np.full(len(rays), np.nan), [FOUND] * len(rays)
+        self._q, self._walked = profile.likelihood.q, np.zeros(len(rays), dtype=bool)
+        self._points = np.full((len(rays), self._q + rays.shape[2]), np.nan)  # lambda, then beta
+
+    @cached_property
+    def _wald(self) -> Walkers:
+        return at_wald_ends(self._profile.best, self._rays, self._cutoffs)
+
+    def afresh(self, wave: Ints) -> None:
+        profile, earlier = self._profile, np.setdiff1d(self._known(), wave)
+        self._walk(self._left(wave))
+        if len(left := self._left(wave)):
+            self._newton(self._wald.keep(left))
+        for i in self._left(wave):
+            inside = self._farthest_inside(i, earlier)
+            found = bracket(profile, self._rays[[i]], float(self._cutoffs[i]), inside)
+            self.distances[i], self.outcomes[i], end = found
+            if end:
+                self._points[i] = np.append(end.multiplier, end.beta)
+            profile.report(1)
+
+    def from_neighbours(self, wave: Ints) -> None:
+        """A ray whose neighbours could not be walked skips that. An end counts only near its
+        guess, since one far from it may be in another valley."""
+        best, known = self._profile.best, self._known()
+        if not len(known):
+            return
+        wald, steps = self._wald.points, self._wald.beta - best.beta
+        beside, weights, near = kriging(steps, best.hessian[0] / 2, known, wave)
+        wave, beside, weights = wave[near], beside[near], weights[near]
+        guesses = wald[wave] + np.einsum("ij,ijk->ik", weights, (self._points - wald)[beside])
+        multiplier, beta = np.split(guesses, [self._q], axis=1)
+        walkers = self._wald.keep(wave)._replace(multiplier=multiplier, beta=beta)
+        easy = self._walked[beside[np.arange(len(wave)), weights.argmax(axis=1)]]
+        self._walk(wave[easy], guesses[easy])
+        self._newton(walkers.keep(np.isnan(self.distances[wave])))
+        gaps = np.abs(self.distances[wave] - walkers.reach(best))
+        astray = wave[~(gaps < _AS_GUESSED * self.distances[wave])]
+        self.distances[astray] = self._points[astray] = np.nan
+
+    def _farthest_inside(self, ray: int, known: Ints) -> Points:
+        """Another ray's end is inside this one's interval, unless its cut-off is higher."""
+        best, ends = (
+            self._profile.best,
+            self._points[known[self._cutoffs[known] <= self._cutoffs[ray]]],
+        )
+        multiplier, beta = np.split(ends, [self._q], axis=1)
+        reach = (beta - best.beta) @ self._rays[ray, -1]
+        if not (reach > 0).any():
+            return best
+        return self._profile.likelihood.evaluate(
+            beta[[reach.argmax()]], multiplier[[reach.argmax()]]
+        )
+
+    def _known(self) -> Ints:
+        return np.flatnonzero(~np.isnan(self._points[:, 0]))
+
+    def _left(self, wave: Ints) -> Ints:
+        left: Ints = wave[np.isnan(self.distances[wave])]
+        return left
+
+    def _walk(self, which: Ints, starts: Floats | None = None) -> None:
+        profile, goals = self._profile, (self._rays[which], self._cutoffs[which])
+        near = not profile.fragile
+        found = walk(profile.estimate, *goals, report=profile.report, near=near, starts=starts)
+        self.distances[which], self._walked[which] = found.distance, ~np.isnan(found.distance)
+        self._points[which] = found.point
+
+    def _newton(self, walkers: Walkers) -> None:
+        if len(which := walkers.place):
+            self.distances[which], self._points[which] = newton_ends(self._profile, walkers)
+            self._walked[which] = False

@@ -26,12 +26,16 @@ class Walkers(NamedTuple):
     beta: Floats
     multiplier: Floats
 
+    @property
+    def points(self) -> Floats:
+        return np.hstack([self.multiplier, self.beta])
+
     def reach(self, best: Points) -> Floats:
         """How far the last row's value has moved from its estimate."""
         moved: Floats = ((self.beta - best.beta) * self.rays[:, -1]).sum(axis=1)
         return moved
 
-    def keep(self, which: Flags) -> Walkers:
+    def keep(self, which: Flags | Ints) -> Walkers:
         kept: list[Any] = [values[which] for values in self]
         return Walkers(*kept)
 
@@ -46,33 +50,35 @@ class ProfileStep(NamedTuple):
     usable: Flags
 
 
-def newton_ends(profile: Profile, rays: Floats, cutoffs: Floats) -> Floats:
-    """Newton steps in lambda, the nuisance coefficients and the distance together; NaN on failure.
+def newton_ends(profile: Profile, walkers: Walkers) -> tuple[Floats, Floats]:
+    """Newton steps in lambda, the nuisance coefficients and the distance together.
 
-    A ray is done only when a pass finds it close to all three solutions.
+    Gives the distances, and lambda and beta there; NaN on failure. A ray is done only when a pass
+    finds it close to all three solutions.
     """
-    best = profile.best
-    walkers = at_wald_ends(best, rays, cutoffs)
-    distances = np.full(len(rays), np.nan)
+    best, count = profile.best, len(walkers.rays)
+    walkers, starts = walkers._replace(place=np.arange(count)), walkers.reach(best)
+    distances = np.full(count, np.nan)
+    ends = np.full((count, best.multiplier.size + best.beta.size), np.nan)
     for _ in range(_NEWTON_STEPS):
         points = profile.likelihood.evaluate(walkers.beta, walkers.multiplier, ROUGHLY)
         step = newton_step(points, walkers, best)
         walkers = walkers._replace(
             beta=points.beta + step.change, multiplier=points.multiplier_after(step.change)
         )
-        reach = walkers.reach(best)
-        over_wald = reach / (np.sqrt(walkers.cutoff) * walkers.error)
-        usable = step.usable & (over_wald > SHORTEST) & (over_wald < LONGEST)
+        reach, start = walkers.reach(best), starts[walkers.place]
+        usable = step.usable & (reach > SHORTEST * start) & (reach < LONGEST * start)
         remaining = step.fall + (step.advance / walkers.error) ** 2 + points.decrement**2
         done = usable & (remaining < _ARRIVED**2)
         going = usable ^ done
         if not going.all():
             distances[walkers.place[done]] = reach[done]
+            ends[walkers.place[done]] = walkers.points[done]
             profile.report(int(done.sum()))
             if not going.any():
                 break
             walkers = walkers.keep(going)
-    return distances
+    return distances, ends
 
 
 def at_wald_ends(

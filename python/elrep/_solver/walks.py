@@ -31,6 +31,7 @@ class Arrivals(NamedTuple):
 
     distance: Floats  # by which the last row's value has moved
     excess: Floats  # the profile statistic there
+    point: Floats  # lambda, then beta
 
 
 def walk(
@@ -43,13 +44,16 @@ def walk(
     believed: tuple[float, float] = (SHORTEST, LONGEST),
     report: Callable[[int], None] = lambda _: None,
     near: bool = False,
+    starts: Floats | None = None,
 ) -> Arrivals:
     """Until the statistic reaches its cut-off or the distance `farthest`; or roughly, `enough`.
 
-    `near` says that these are interval ends, of a fit that is not fragile.
+    `near` says that these are interval ends, of a fit that is not fragile. `starts` are points
+    near the ends, if those are known.
     """
     if not (estimate and len(rays) and _repays(estimate, near)):
-        return Arrivals(*np.full((2, len(rays)), np.nan))
+        lost = np.full((len(rays), 3), np.nan)
+        return Arrivals(lost[:, 0], lost[:, 1], lost[:, 2:])
     limits = np.empty((len(rays), 3))
     limits[:, 0], limits[:, 1], limits[:, 2] = cutoffs, farthest, enough
     found = _core.walk_rays(
@@ -58,17 +62,18 @@ def walk(
         estimate.point,
         estimate.curvature,
         rays,
-        limits,
+        limits if starts is None else np.hstack([limits, starts]),
         stride or max(_LEAST_STRIDE, trusted_stride(estimate.likelihood)),
         report,
         estimate.panel.threads,
     )
-    distance, excess, slope, error = found.T
+    distance, excess, slope, error = found[:, :4].T
     wald = np.sqrt(np.maximum(excess, 0)) * error
     slack = 1e-3 * error  # for a hypothesis at the estimate itself
     within = (distance > believed[0] * wald - slack) & (distance < believed[1] * wald + slack)
     within &= ~on_a_shelf(excess, slope * distance)
-    return Arrivals(*np.where(within, [distance, np.maximum(excess, 0)], np.nan))
+    found[~within] = np.nan
+    return Arrivals(found[:, 0], np.maximum(found[:, 1], 0), found[:, 4:])
 
 
 def on_a_shelf(excess: Floats, climb: Floats) -> Flags:
