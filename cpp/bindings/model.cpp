@@ -37,6 +37,7 @@ Kind with_rows(const py::object& recipe) {
   copy.family = as_enum(field<int>(recipe, "family"), Family::kPoisson);
   copy.corrected = field<bool>(recipe, "corrected");
   copy.pools_rows = field<bool>(recipe, "pools_rows");
+  copy.damping = field<double>(recipe, "damping");
   copy.shifts = field<Matrix>(recipe, "shifts");
   return copy;
 }

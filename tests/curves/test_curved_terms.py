@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from matplotlib.figure import Figure
 
 import elrep
 import oracle
 from curve_data import READINGS, TRUTHS, Dose, quantiles
+from elrep._model.families.poisson import Poisson
 from elrep.errors import collected_warnings
 from helpers import assert_same_fit
 from sweep_data import simulate
@@ -36,13 +38,18 @@ def data():
     return Dose().simulate(3000)
 
 
-def test_a_square_loses_each_replicates_error_variance(data):
-    """Lin's estimator in closed form, with W^2 - cov(W - V, W) as the replicates of U^2."""
+def quadratic_columns(data):
+    """For each replicate, with W^2 - cov(W - V, W) in place of U^2."""
     w = data[["u1", "u2"]] - data[["u1", "u2"]].mean() + data[["u1", "u2"]].mean().mean()
-    first, second = (
+    return (
         np.column_stack([np.ones(len(w)), w[a], w[a] ** 2 - w[a].cov(w[a] - w[b])])
         for a, b in (("u1", "u2"), ("u2", "u1"))
     )
+
+
+def test_a_square_loses_each_replicates_error_variance(data):
+    """Lin's estimator in closed form."""
+    first, second = quadratic_columns(data)
     expected = np.linalg.solve(first.T @ second + second.T @ first, (first + second).T @ data["y"])
     result = fit("y ~ u + I(u**2)", data, method="lin")
     np.testing.assert_allclose(result.params, expected, atol=1e-7)
@@ -197,3 +204,38 @@ def test_diagnostics_are_of_the_readings_and_not_of_a_curves_columns(data):
         ours, theirs = (getattr(x.diagnostics(), table) for x in (curved, straight))
         pd.testing.assert_frame_equal(ours, theirs, atol=1e-3)
     assert elrep.plots.replicates(curved, "u", Figure().subplots()).get_xlabel().startswith("u:")
+
+
+def climbing_counts(n, seed=0):
+    """Means from 0.5 to several hundred, with a true curvature of 0.1."""
+    rng = np.random.default_rng(seed)
+    u = rng.uniform(-2, 4, n)
+    first, second = rng.normal(u, 0.5, (2, n))
+    return pd.DataFrame({"y": rng.poisson(np.exp(u + 0.1 * u**2 + 1)), "u1": first, "u2": second})
+
+
+def test_a_poisson_curve_is_damped_by_the_errors_variance_over_the_dispersion():
+    data = climbing_counts(2000)
+    result = fit("y ~ u + I(u**2)", data, family="poisson", method="lin")
+    first, second = quadratic_columns(data)
+    naive = sm.GLM(data["y"], (first + second) / 2, sm.families.Poisson()).fit()
+    expected = np.var((first - second) @ naive.params) / 2 / np.mean(naive.resid_pearson**2)
+    damping = result._fit.inference.estimate.equations.recipe.damping
+    assert damping == pytest.approx(expected, rel=1e-3)
+
+
+def test_damping_makes_a_climbing_curve_more_precise_and_leaves_a_straight_line_alone(monkeypatch):
+    data = climbing_counts(20_000)
+    curve, line = (fit(f"y ~ {x}", data, family="poisson") for x in ("u + I(u**2)", "u"))
+    monkeypatch.setattr(Poisson, "errors_outgrow_noise", False)
+    assert_same_fit(line, fit("y ~ u", data, family="poisson"))
+    assert curve.bse.iloc[-1] < 0.8 * fit("y ~ u + I(u**2)", data, family="poisson").bse.iloc[-1]
+    assert abs(curve.params.iloc[-1] - 0.1) < 3 * curve.bse.iloc[-1]
+
+
+def test_a_poisson_curve_does_not_depend_on_the_responses_units():
+    data = climbing_counts(2000)
+    one, other = (
+        fit("y ~ u + I(u**2)", data.assign(y=data["y"] * c), family="poisson") for c in (1, 50)
+    )
+    np.testing.assert_allclose(other.params - one.params, [np.log(50), 0, 0], atol=1e-5)

@@ -71,6 +71,9 @@ void InstrumentBuilder::freeze_weights(const Lanes* regressors) {
     add_scaled(frozen_[panel_.n_exact + l], regressors + (l * rows_), rows_, a_.data());
   }
   to_deviations(recipe_.family, a_.data(), rows_);
+  for (Index row = 0; recipe_.damping > 0 && row < rows_; ++row) {
+    a_[row] /= 1 + recipe_.damping * a_[row].square();
+  }
 }
 
 // out = row_factor_ S (a column), on the rows that the precision is restricted to.

@@ -38,7 +38,8 @@ struct RowRecipe : ReadingRecipe {
 
   Family family = Family::kBinomial;
   bool corrected = false, pools_rows = false;
-  Matrix shifts;  // as in Centring; may be empty
+  double damping = 0;  // turns each weight a into a / (1 + damping a^2)
+  Matrix shifts;       // as in Centring; may be empty
 };
 
 // The columns that a term keeps for each row: its regressors, its instruments, then its traces.

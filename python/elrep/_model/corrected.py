@@ -9,6 +9,8 @@ replicates and a_b frozen weights, the moments are
 A linear model with curves has them too, with its plain residual and a = 1.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _core
@@ -19,7 +21,13 @@ from .equations import Equations
 from .mixing import Mixing, instrument_loadings
 from .ordinary import OrdinaryEquations
 from .plan import Plan
-from .precision_weights import ReadingWeights, equal_weights, precision_weights, slope_direction
+from .precision_weights import (
+    ReadingWeights,
+    equal_weights,
+    error_variances,
+    precision_weights,
+    slope_direction,
+)
 from .preliminaries.base import Preliminary
 from .preliminaries.deltas import Deltas
 from .preliminaries.error_correction import ErrorCorrection, correct_errors
@@ -33,13 +41,15 @@ def start_corrected(
     """From Lin's estimate, which itself starts from the naive one."""
     panel, independence = correlation.panel, correlation.independence()
     errors, about_errors = correct_errors(panel, plan.options, plan.models_errors)
-    naive = OrdinaryEquations(independence, [], plan.family).fit_from_scratch()
+    ordinary = OrdinaryEquations(independence, [], plan.family)
+    naive = ordinary.fit_from_scratch()
+    damping = _damping(ordinary, naive) if panel.curves and plan.family.errors_outgrow_noise else 0
 
     def solved(by_precision: bool) -> CorrectedEquations:
         weights = equal_weights(panel.n_replicates)
         if by_precision:
             weights = precision_weights(panel, slope_direction(panel, naive))
-        return CorrectedEquations(independence, plan, weights, naive, errors)
+        return CorrectedEquations(independence, plan, weights, naive, errors, damping)
 
     try:
         equations = solved(plan.method.weighs_replicates)
@@ -49,6 +59,16 @@ def start_corrected(
         equations = solved(True)  # one wild replicate can spoil Lin's equation alone
     apart = plan.method.over_identified
     return equations, equations.adopt(correlation, about_errors + preliminaries, apart)
+
+
+def _damping(ordinary: OrdinaryEquations, naive: Floats) -> float:
+    """An error of variance s^2 in the linear predictor raises a count's Pearson residual's from phi
+    to about phi + s^2 mu, so the best weight is a / (1 + a^2 s^2 / phi), not a. Without that, a
+    curve that climbs in a long tail rests on a few rows. This gives s^2 / phi."""
+    panel, independence = ordinary.panel, ordinary.correlation
+    ordinary.estimate_of(independence, naive)
+    errors = error_variances(panel, naive[panel.n_exact :, None])
+    return max(float(errors.mean()), 0) / independence.variance
 
 
 def corrected_recipe(
@@ -100,13 +120,16 @@ class CorrectedEquations(Equations):
         weights: ReadingWeights,
         naive: Floats,
         errors: ErrorCorrection | None,
+        damping: float,
     ) -> None:
         super().__init__(independence, [])
         panel = self.panel
         shifts: Floats = np.empty((0, 0))
         if plan.options.center and panel.n_replicates > 1:
             shifts = _core.estimate_shifts(independence.core, panel.threads)
-        self.recipe = corrected_recipe(panel, plan, weights, errors, shifts)
+        self.recipe = replace(
+            corrected_recipe(panel, plan, weights, errors, shifts), damping=damping
+        )
         self._errors, self._frozen = errors, frozen_weights(panel, naive, self.recipe)
         self._build()
         self._deltas = Deltas(panel, self._pool(apart=False), self._base, naive)

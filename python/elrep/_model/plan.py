@@ -76,6 +76,7 @@ class Family(Outcome, ABC):
     without_dropout: ClassVar[str] = ""  # why it refuses that option, if it does
     usual_corr: ClassVar[str] = USUAL_CORR
     shows_ratios: ClassVar[bool] = False  # unless asked otherwise
+    errors_outgrow_noise: ClassVar[bool] = False  # in a Pearson residual, as the mean grows
     naive: Starter  # takes the mean reading for exact
     corrected: Starter  # sets the replicates against each other
     curved: Starter  # the same, for columns that are curved in the covariates

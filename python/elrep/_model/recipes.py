@@ -30,6 +30,7 @@ class RowRecipe(ReadingRecipe):
     corrected: bool
     shifts: Floats
     pools_rows: bool = False
+    damping: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

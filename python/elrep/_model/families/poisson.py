@@ -14,6 +14,7 @@ class Poisson(Generalized):
     code = 2
     title = "Poisson, log link"
     ratio = "rate ratio"
+    errors_outgrow_noise = True
 
     def check(self, y: Floats, name: str, coefficients: int) -> list[str]:
         rule = "With family='poisson' the response must be 0 or more"
