@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import elrep
 from curve_data import LEVELS, Dose
@@ -183,3 +184,19 @@ def test_a_shift_that_follows_a_group_is_not_sent_to_lin():
     assert (
         "biases a curve by every method" in dose.fit(data.assign(u1=data["u1"] + data["g"]))[1][0]
     )
+
+
+@pytest.mark.parametrize(("family", "far"), [("gaussian", 9), ("poisson", 5)])
+def test_a_subject_that_carries_the_curve_is_named_with_its_leverage(family, far):
+    dose = Dose(family, term="u + I(u**2)")
+    data = dose.simulate(1000)
+    data.loc[7, ["u1", "u2", "y"]] = far, far, 60 if family == "poisson" else 8
+    (warning,) = dose.fit(data, method="naive_gee")[1]
+    u = data[["u1", "u2"]].mean(axis=1)
+    kind = getattr(sm.families, family.title())()
+    fitted = sm.GLM(data["y"], sm.add_constant(np.c_[u, u**2, data["x"]]), kind).fit()
+    weights = kind.variance(fitted.mu)
+    hats = sm.WLS(data["y"], sm.add_constant(np.c_[u, u**2]), weights).wexog
+    leverage = (hats @ np.linalg.pinv(hats))[7, 7] - weights[7] / weights.sum()
+    assert "row 8" in warning and f"leverage is {leverage:.2f}" in warning
+    assert dose.fit(data.drop(7), method="naive_gee")[1] == []

@@ -7,7 +7,7 @@ from .approximation import check_approximation, check_true_variance
 from .batches import check_batches
 from .copies import check_copies
 from .curve_errors import check_even_errors, check_reliability, check_tails
-from .curves import check_determined, check_knots
+from .curves import check_determined, check_extremes, check_knots
 from .differences import check_differences
 from .doubt import Doubt
 from .evidence import Evidence
@@ -53,7 +53,7 @@ def departures(fit: Fit) -> list[str]:
     """A warning for each assumption that the data contradict. The naive methods make none
     about the errors."""
     evidence = Evidence(fit)
-    found = [*check_knots(evidence)]
+    found = [*check_knots(evidence), *check_extremes(evidence)]
     if not fit.plan.method.corrects:
         return found
     raised = doubts(fit)

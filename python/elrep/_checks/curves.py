@@ -14,6 +14,7 @@ from .evidence import Evidence, Regression
 _OF_A_NAME = r"\w+\((\w+|`[^`]*`)[,)]"  # any other spline has its knots on a scale of its own
 _CONSTANT = 1e-9  # of the largest variance: the columns of a model without an intercept may span it
 _FEWEST_BETWEEN = 10  # subjects, or events, between two knots
+_MOST_LEVERAGE = 0.5  # above which a subject outweighs all the others
 _LEAST_AGREEMENT = 3  # standard errors, below which a fifth or more of the bands are unbounded
 
 
@@ -71,4 +72,24 @@ def check_determined(evidence: Evidence) -> Iterator[str]:
             f"The curve of {listing([x.name for x in bent(evidence)])} is poorly determined: the "
             "readings are too noisy for so flexible a curve in a study of this size, so its shape "
             "and its intervals are unstable. Use a smaller df or degree, or method='rc'."
+        )
+
+
+def check_extremes(evidence: Evidence) -> Iterator[str]:
+    """A fit follows a subject of high leverage, whose residual then hides its part in the variance.
+    Rows count by their information, which the variance function overstates where their weights are
+    damped, or where a subject has one event at most."""
+    panel, family, method = evidence.panel, evidence.fit.family, evidence.fit.plan.method
+    damped = family.errors_outgrow_noise and method.corrects and not method.predicts
+    if not panel.curves or panel.risk or damped:
+        return
+    design = np.column_stack([np.ones(panel.n_rows), panel.curves.at(evidence.means)])
+    design *= np.sqrt(evidence.weights * family.variance(evidence.predictor))[:, None]
+    leverages = panel.by_subject((np.linalg.qr(design)[0][:, 1:] ** 2).sum(axis=1))
+    if leverages.max() > _MOST_LEVERAGE:
+        yield (
+            f"Part of the curve of {listing([x.name for x in bent(evidence)])} rests on one "
+            f"subject ({panel.who(int(leverages.argmax()))}), whose leverage is "
+            f"{leverages.max():.2f}, so its standard errors may be far too small. Check those "
+            "readings, and compare the fit without that subject."
         )
