@@ -71,7 +71,7 @@ class _Search:
         return at_wald_ends(self._profile.best, self._rays, self._cutoffs)
 
     def afresh(self, wave: Ints) -> None:
-        profile, earlier = self._profile, np.setdiff1d(self._known(), wave)
+        profile, earlier = self._profile, self._known()
         self._walk(self._left(wave))
         if len(left := self._left(wave)):
             self._newton(self._wald.keep(left))
@@ -104,17 +104,13 @@ class _Search:
 
     def _farthest_inside(self, ray: int, known: Ints) -> Points:
         """Another ray's end is inside this one's interval, unless its cut-off is higher."""
-        best, ends = (
-            self._profile.best,
-            self._points[known[self._cutoffs[known] <= self._cutoffs[ray]]],
-        )
-        multiplier, beta = np.split(ends, [self._q], axis=1)
+        best, inside = self._profile.best, known[self._cutoffs[known] <= self._cutoffs[ray]]
+        multiplier, beta = np.split(self._points[inside], [self._q], axis=1)
         reach = (beta - best.beta) @ self._rays[ray, -1]
         if not (reach > 0).any():
             return best
-        return self._profile.likelihood.evaluate(
-            beta[[reach.argmax()]], multiplier[[reach.argmax()]]
-        )
+        farthest = [reach.argmax()]
+        return self._profile.likelihood.evaluate(beta[farthest], multiplier[farthest])
 
     def _known(self) -> Ints:
         return np.flatnonzero(~np.isnan(self._points[:, 0]))
