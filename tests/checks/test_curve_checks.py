@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 
 import elrep
 from curve_data import LEVELS, Dose
@@ -135,7 +134,7 @@ def test_wild_errors_matter_beyond_the_linear_model():
     dose, data = parabola("gaussian", skewed)
     assert dose.fit(data)[1] == []
     dose, data = parabola("poisson", lambda rng, u, size: 0.45 * rng.standard_t(4, size))
-    assert "far from normal" in dose.fit(data, method="rc")[1][-1]
+    assert "far from normal" in " ".join(dose.fit(data, method="rc")[1])
 
 
 def test_rc_warns_where_its_bias_would_pass_for_a_bend():
@@ -186,17 +185,36 @@ def test_a_shift_that_follows_a_group_is_not_sent_to_lin():
     )
 
 
-@pytest.mark.parametrize(("family", "far"), [("gaussian", 9), ("poisson", 5)])
-def test_a_subject_that_carries_the_curve_is_named_with_its_leverage(family, far):
-    dose = Dose(family, term="u + I(u**2)")
-    data = dose.simulate(1000)
-    data.loc[7, ["u1", "u2", "y"]] = far, far, 60 if family == "poisson" else 8
-    (warning,) = dose.fit(data, method="naive_gee")[1]
-    u = data[["u1", "u2"]].mean(axis=1)
-    kind = getattr(sm.families, family.title())()
-    fitted = sm.GLM(data["y"], sm.add_constant(np.c_[u, u**2, data["x"]]), kind).fit()
-    weights = kind.variance(fitted.mu)
-    hats = sm.WLS(data["y"], sm.add_constant(np.c_[u, u**2]), weights).wexog
-    leverage = (hats @ np.linalg.pinv(hats))[7, 7] - weights[7] / weights.sum()
-    assert "row 8" in warning and f"leverage is {leverage:.2f}" in warning
-    assert dose.fit(data.drop(7), method="naive_gee")[1] == []
+@pytest.mark.parametrize("family", LEVELS)
+@pytest.mark.parametrize("method", ["el", "weighted", "naive_gee"])
+def test_a_subject_that_carries_the_curve_is_named_with_how_far_it_moves_it(family, method):
+    dose = Dose(family, reliability=0.85, term="u + I(u**2)")
+    data = dose.simulate(3000)
+    data.loc[7, ["u1", "u2", "y"]] = 16, 16.3, 0
+    (result, said), (others, quiet) = (dose.fit(x, method=method) for x in (data, data.drop(7)))
+    terms = ["u", "I(u ** 2)"]
+    gap = (result.params - others.params)[terms]
+    move = (gap @ np.linalg.inv(result.cov_params().loc[terms, terms]) @ gap) ** 0.5
+    stated = re.search(r"in row 8 .* about (\d+) standard", " ".join(said))
+    if stated:
+        assert float(stated[1]) == pytest.approx(move, rel=0.1, abs=1)
+    else:  # a jackknife's standard error has it all
+        assert method == "weighted" and move < 2
+    assert quiet == []
+
+
+def test_a_far_reading_that_the_fit_does_not_use_is_not_blamed():
+    dose = Dose(term="u + I(u**2)")
+    data = dose.simulate(3000)
+    data.loc[7, ["u1", "u2", "y"]] = 11, np.nan, 0
+    assert not any("rests on one" in each for each in dose.fit(data)[1])
+
+
+def test_the_fit_without_a_subject_keeps_the_sampling_weights():
+    dose = Dose("poisson", term="u + I(u**2)")
+    data = dose.simulate(1000).assign(w=lambda x: 1 + x["y"])
+    full, others = (
+        dose.fit(x, method="naive_gee", center=False, sampling_weights="w")[0]
+        for x in (data, data.drop(7))
+    )
+    np.testing.assert_allclose(full._fit.without(7).params, others.params, atol=1e-6)

@@ -53,11 +53,9 @@ def departures(fit: Fit) -> list[str]:
     """A warning for each assumption that the data contradict. The naive methods make none
     about the errors."""
     evidence = Evidence(fit)
-    found = [*check_knots(evidence), *check_extremes(evidence)]
-    if not fit.plan.method.corrects:
-        return found
-    raised = doubts(fit)
+    found = [*check_knots(evidence)]
+    raised = doubts(fit) if fit.plan.method.corrects else set()
     for group in _GROUPS:
         heard = ([*check(evidence)] for doubt, check in group.items() if doubt in raised)
         found += next(filter(None, heard), [])
-    return found
+    return [*found, *check_extremes(evidence)]

@@ -7,14 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from .._data.covariates import mean_reading
-from ..errors import listing
+from .._inference.fit import Fit
+from .._types import Floats
+from ..errors import ElrepError, listing
 from .curve_errors import bent
 from .evidence import Evidence, Regression
 
 _OF_A_NAME = r"\w+\((\w+|`[^`]*`)[,)]"  # any other spline has its knots on a scale of its own
 _CONSTANT = 1e-9  # of the largest variance: the columns of a model without an intercept may span it
 _FEWEST_BETWEEN = 10  # subjects, or events, between two knots
-_MOST_LEVERAGE = 0.5  # above which a subject outweighs all the others
+# Standard errors. The second is outside the fit's own interval. One step shows little more than
+# the first however far the subject lies, since it swells the standard error too.
+_SUSPECT_MOVE, _MOST_MOVE = 0.9, 2
 _LEAST_AGREEMENT = 3  # standard errors, below which a fifth or more of the bands are unbounded
 
 
@@ -75,21 +79,31 @@ def check_determined(evidence: Evidence) -> Iterator[str]:
         )
 
 
+def _sizes(fit: Fit, changes: Floats) -> Floats:
+    """In standard errors, of the combination of the error-prone coefficients that changes most."""
+    prone = slice(fit.panel.n_exact, None)
+    precision = np.linalg.pinv(fit.inference.covariance[prone, prone], hermitian=True)
+    squares = np.einsum("...j,...j", changes[..., prone] @ precision, changes[..., prone])
+    return np.asarray(np.sqrt(squares.clip(0)))
+
+
 def check_extremes(evidence: Evidence) -> Iterator[str]:
-    """A fit follows a subject of high leverage, whose residual then hides its part in the variance.
-    Rows count by their information, which the variance function overstates where their weights are
-    damped, or where a subject has one event at most."""
-    panel, family, method = evidence.panel, evidence.fit.family, evidence.fit.plan.method
-    damped = family.errors_outgrow_noise and method.corrects and not method.predicts
-    if not panel.curves or panel.risk or damped:
+    """A curve bends to meet a subject far out, whose residual then hides much of its influence. So
+    the most influential subject is left out in earnest."""
+    fit, panel = evidence.fit, evidence.panel
+    if not panel.curves:
         return
-    design = np.column_stack([np.ones(panel.n_rows), panel.curves.at(evidence.means)])
-    design *= np.sqrt(evidence.weights * family.variance(evidence.predictor))[:, None]
-    leverages = panel.by_subject((np.linalg.qr(design)[0][:, 1:] ** 2).sum(axis=1))
-    if leverages.max() > _MOST_LEVERAGE:
+    try:
+        first_steps = _sizes(fit, fit.inference.small_sample.deletion_changes())
+        if first_steps.max() < _SUSPECT_MOVE:
+            return
+        others = fit.without(subject := int(first_steps.argmax()))
+    except ElrepError:
+        return
+    move = _sizes(fit, others.inference.estimate.beta - fit.inference.estimate.beta)
+    if move > _MOST_MOVE:
         yield (
             f"Part of the curve of {listing([x.name for x in bent(evidence)])} rests on one "
-            f"subject ({panel.who(int(leverages.argmax()))}), whose leverage is "
-            f"{leverages.max():.2f}, so its standard errors may be far too small. Check those "
-            "readings, and compare the fit without that subject."
+            f"subject ({panel.who(subject)}), without whom it moves by about {move:.0f} standard "
+            "errors. Check those readings, and compare the fit without that subject."
         )

@@ -74,6 +74,14 @@ class Fit:
         )
         return Fit(panel, nearest_plan(replace(self.options, **options), method), self.model)
 
+    def without(self, subject: int) -> Fit:
+        """The refit in which it has no weight. Knots and a curve's cumulants stay as they are."""
+        panel = self._given
+        weights = panel.by_row(1.0 * (np.arange(panel.n_subjects) != subject))
+        return self.refit(
+            weights * panel.sampling_by_row if len(panel.sampling_weights) else weights
+        )
+
     @property
     def warnings(self) -> list[str]:
         """Given by the fit, and repeated in its summary and diagnostics."""
