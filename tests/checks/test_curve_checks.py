@@ -218,3 +218,33 @@ def test_the_fit_without_a_subject_keeps_the_sampling_weights():
         for x in (data, data.drop(7))
     )
     np.testing.assert_allclose(full._fit.without(7).params, others.params, atol=1e-6)
+
+
+def stated_share(said):
+    return int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100
+
+
+def test_a_peak_too_sharp_for_its_errors_is_pointed_out_with_its_bias():
+    rng, dose = np.random.default_rng(0), Dose("poisson", term="u + I(u**2)")
+    u, x = rng.normal(size=(2, 20_000))
+    data = pd.DataFrame({"y": rng.poisson(np.exp(4 - u**2)), "x": x})
+    u1, u2, u3, u4 = rng.normal(u, 0.55, (4, len(u)))
+    result, said = dose.fit(data.assign(u1=u1, u2=u2))
+    bias = result.params["I(u ** 2)"] + 1
+    assert bias > 4 * result.bse["I(u ** 2)"]
+    # A parabola's ends lie about three quarters of its rise from its mean.
+    assert stated_share(said) == pytest.approx(0.75 * bias, rel=0.3)
+    result, said = dose.fit(data.assign(u1=(u1 + u3) / 2, u2=(u2 + u4) / 2))
+    assert abs(result.params["I(u ** 2)"] + 1) < bias / 2 and not said
+
+
+def test_so_is_a_product_too_strong_for_them():
+    rng = np.random.default_rng(0)
+    u, v = true = rng.uniform(-1.7, 1.7, (2, 100_000))
+    data = pd.DataFrame(rng.normal(true.repeat(2, 0), 0.8).T, columns=["u1", "u2", "v1", "v2"])
+    data["y"] = 1.2 * (u + v + u * v) > rng.logistic(size=len(u))
+    with collected_warnings() as said:
+        result = elrep.fit(
+            "y ~ u * v", data, {x: [f"{x}1", f"{x}2"] for x in "uv"}, family="binomial"
+        )
+    assert stated_share(said) == pytest.approx(1 - result.params.iloc[1:].mean() / 1.2, rel=0.5)

@@ -6,7 +6,7 @@ from .._inference.fit import Fit
 from .approximation import check_approximation, check_true_variance
 from .batches import check_batches
 from .copies import check_copies
-from .curve_errors import check_even_errors, check_reliability, check_tails
+from .curve_errors import check_even_errors, check_reliability, check_sharpness, check_tails
 from .curves import check_determined, check_extremes, check_knots
 from .differences import check_differences
 from .doubt import Doubt
@@ -39,6 +39,7 @@ _GROUPS: list[dict[Doubt, Check]] = [
         Doubt.TRUE_VARIANCE: check_true_variance,
         Doubt.APPROXIMATION: check_approximation,
         Doubt.TAILS: check_tails,
+        Doubt.SHARP_CURVE: check_sharpness,
     },
     {Doubt.WEAK_CURVE: check_determined},
     {

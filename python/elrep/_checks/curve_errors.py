@@ -156,3 +156,23 @@ def check_tails(evidence: Evidence) -> Iterator[str]:
                 f"curve this steep: {found}. Transform the readings, to logs say, or check the "
                 "pairs that disagree most."
             )
+
+
+def check_sharpness(evidence: Evidence) -> Iterator[str]:
+    """A bend skews what even a normal error adds to the linear predictor. With the errors' SDs as
+    units, slopes a and second derivatives H, its third cumulant is 3 a'H a + tr(H^3)."""
+    fit, covariates = evidence.fit, bent(evidence)
+    if fit.plan.method.predicts or not (fit.family.is_curved and covariates):
+        return
+    taylor, slopes = _taylor(evidence), fit.split_params()[1]
+    units = {x.place: evidence.error_variance(x) ** 0.5 for x in covariates}
+    a = {c: taylor.first[c] @ slopes * unit for c, unit in units.items()}
+    h = {(c, d): x @ slopes * units[c] * units[d] for (c, d), x in taylor.second.items()}
+    third = sum(3 * a[c] * h[c, d] * a[d] for c, d in h)
+    third += sum(h[c, d] * h[d, e] * h[e, c] for c, d in h for e in a if {(d, e), (e, c)} <= set(h))
+    if found := _harm_of(evidence, taylor, np.asarray(third) / 24):
+        yield (
+            f"The curve of {listing([x.name for x in covariates])} bends too sharply for errors "
+            f"this large, since its correction is approximate: {found}. Say so with the result; "
+            "or, with four readings, list the means of two pairs."
+        )

@@ -28,6 +28,7 @@ class Doubt(Enum):
     APPROXIMATION = auto()
     UNEVEN_ERRORS = auto()
     TAILS = auto()
+    SHARP_CURVE = auto()
     LARGE_ERRORS = auto()
     WEAK_CURVE = auto()
     ATTENDANCE = auto()

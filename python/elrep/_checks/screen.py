@@ -73,7 +73,8 @@ def _of_the_fit(fit: Fit) -> Iterator[Doubt]:
     ):
         yield Doubt.FEW_CLUSTERS
     if panel.curves:  # whose fits cost more than these checks do
-        yield from (Doubt.UNEVEN_ERRORS, Doubt.TAILS, Doubt.LARGE_ERRORS, Doubt.WEAK_CURVE)
+        yield from (Doubt.UNEVEN_ERRORS, Doubt.TAILS, Doubt.LARGE_ERRORS)
+        yield from (Doubt.SHARP_CURVE, Doubt.WEAK_CURVE)
     if used and suspect(used.conflicts):
         yield Doubt.ERROR_VARIANCE
     estimate = fit.inference.estimate
