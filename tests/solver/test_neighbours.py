@@ -82,6 +82,15 @@ def test_an_end_far_from_its_guess_is_sought_again(monkeypatch):
     assert_as_alone(result, limits(result))
 
 
+def test_a_small_study_has_each_end_sought_afresh(monkeypatch):
+    """Its profile may have several valleys, and a neighbour's need not be the lowest."""
+    dose = Dose(reliability=0.9, term="u + I(u**2)")
+    result = dose.fit(dose.simulate(150))[0]
+    assert not result._fit.inference.cautions.fragile
+    monkeypatch.setattr(interval_ends, "kriging", None)
+    assert np.isfinite(limits(result)).all()
+
+
 def test_values_in_any_order():
     result, order = fitted("poisson"), np.random.default_rng(0).permutation(len(VALUES))
     np.testing.assert_allclose(limits(result, VALUES[order]), limits(result)[order], atol=1e-5)

@@ -17,7 +17,7 @@ from .newton_ends import Walkers, at_wald_ends, newton_ends
 from .profile import Profile
 from .ratio import Points
 from .statistics import at_minima, walked
-from .walks import walk
+from .walks import has_plenty, walk
 
 UNDERCUT = "the search met a better fit than the estimate, so the likelihood has several peaks"
 
@@ -33,7 +33,8 @@ def find_crossings(
     profile may rise and fall, the crossing is put on the side of it that its test puts it.
     """
     search = _Search(profile, rays, cutoffs)
-    for wave in [np.arange(len(rays))] if profile.fragile else waves(rays):
+    one_valley = has_plenty(profile.likelihood) and not profile.fragile  # or a neighbour misleads
+    for wave in waves(rays) if one_valley else [np.arange(len(rays))]:
         search.from_neighbours(wave)
         search.afresh(wave)
     distances, outcomes = search.distances, search.outcomes

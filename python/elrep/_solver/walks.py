@@ -87,7 +87,13 @@ def on_a_shelf(excess: Floats, climb: Floats) -> Flags:
 
 def _repays(estimate: Estimate, near: bool) -> bool:
     n, q = estimate.panel.n_subjects, estimate.likelihood.q
-    return n * (q + len(estimate.beta)) ** 2 > _COSTLY_CURVATURE or (near and n >= _PLENTY * q)
+    return n * (q + len(estimate.beta)) ** 2 > _COSTLY_CURVATURE or (
+        near and has_plenty(estimate.likelihood)
+    )
+
+
+def has_plenty(likelihood: Likelihood) -> bool:
+    return likelihood.n_subjects >= _PLENTY * likelihood.q
 
 
 def trusted_stride(likelihood: Likelihood) -> float:
