@@ -1,7 +1,7 @@
 """Dose-response curves by simulation: python bench/curve_study.py [--runs N] [PART ...].
 
 curve_data.py has the designs. A curve is taken against the median, at the 5th to 95th percentiles
-of the true covariate. No spline can follow a threshold exactly, so it is also set against the
+of the true covariate. No spline follows these truths exactly, so it is also set against the
 "best spline": that with the same knots, fitted to the true values.
 """
 
@@ -27,6 +27,11 @@ LARGE, USUAL = 1_000_000, 5000
 FINE, COARSE = np.linspace(0.05, 0.95, 19), np.array([0.05, 0.25, 0.75, 0.95])
 SKEWS = {"neither": (False, False), "covariate": (True, False), "errors": (False, True)}
 SKEWS["both"] = True, True
+# Placed knowing the truth: knots where it bends, and bounds where it has straightened out.
+PLACED = {
+    "J": "ns(u, knots=[-0.75, 0.75], lower_bound=-2.5, upper_bound=3)",
+    "threshold": "ns(u, knots=[0.3], lower_bound=-0.7, upper_bound=1.3)",
+}
 
 
 def _map(work: Callable[[Any], Any], items: Iterable[Any], chunk: int = 1) -> Any:
@@ -45,18 +50,23 @@ def _curve(dose: Dose, result: elrep.Result, shares: Any, **options: Any) -> pd.
         return result.curve("u", values, median, **options)
 
 
-def _best_spline(dose: Dose, data: pd.DataFrame, df: int, shares: Any) -> Any:
-    low, *inner, high = np.quantile(
-        data[["u1", "u2"]].mean(axis=1), np.linspace(0, 1, df + 1)
-    ).tolist()
-    exact = replace(dose, term=f"ns(u, knots={inner}, lower_bound={low}, upper_bound={high})")
-    result = exact.fit(data.assign(u1=data["true"], u2=data["true"]), method="naive_gee")[0]
+def _with_spline(dose: Dose, df: int | None) -> Dose:
+    """Without a df, the knots are placed."""
+    return replace(dose, term=f"ns(u, df={df})" if df else PLACED[dose.truth])
+
+
+def _best_spline(dose: Dose, data: pd.DataFrame, df: int | None, shares: Any) -> Any:
+    if df:
+        means = data[["u1", "u2"]].mean(axis=1)
+        low, *inner, high = np.quantile(means, np.linspace(0, 1, df + 1)).tolist()
+        dose = replace(dose, term=f"ns(u, knots={inner}, lower_bound={low}, upper_bound={high})")
+    result = dose.fit(data.assign(u1=data["true"], u2=data["true"]), method="naive_gee")[0]
     return _curve(dose, result, shares)["estimate"].to_numpy()
 
 
-def _largest_biases(methods: list[str], df: int, dose: Dose) -> list[str]:
+def _largest_biases(methods: list[str], df: int | None, dose: Dose) -> list[str]:
     """Against the truth, and against the best spline; a star marks a fit that warned."""
-    dose = replace(dose, term=f"ns(u, df={df})")
+    dose = _with_spline(dose, df)
     data, truth = dose.simulate(LARGE, SEED), _truth(dose, FINE)
     best = _best_spline(dose, data, df, FINE)
     cells = [f"{np.abs(best - truth).max():.3f}"]
@@ -72,15 +82,19 @@ def _largest_biases(methods: list[str], df: int, dose: Dose) -> list[str]:
     return cells
 
 
-def bias(_: int) -> None:
-    """One study of a million subjects for each row, at reliability 0.7, with df=4."""
-    methods, designs = ["naive_gee", "el", "rc"], [*product(LEVELS, TRUTHS, SKEWS)]
+def _bias(methods: list[str], truths: Iterable[str], df: int | None) -> None:
+    """One study of a million subjects for each row, at reliability 0.7."""
+    designs = [*product(LEVELS, truths, SKEWS)]
     header("family", "truth", "skewed", "best spline", *methods)
     doses = [Dose(family, truth, 0.7, *SKEWS[skew]) for family, truth, skew in designs]
     for design, cells in zip(
-        designs, _map(partial(_largest_biases, methods, 4), doses), strict=True
+        designs, _map(partial(_largest_biases, methods, df), doses), strict=True
     ):
         row(*design, *cells)
+
+
+def bias(_: int) -> None:
+    _bias(["naive_gee", "el", "rc"], TRUTHS, 4)
 
 
 def reliability(_: int) -> None:
@@ -95,9 +109,9 @@ def reliability(_: int) -> None:
         row(*design, *cells)
 
 
-def _one_study(dose: Dose, run: int) -> Any:
+def _one_study(dose: Dose, df: int | None, run: int) -> Any:
     data = dose.simulate(USUAL, [SEED, run])
-    best = _best_spline(dose, data, 3, COARSE)
+    best = _best_spline(dose, data, df, COARSE)
     try:
         result, said = dose.fit(data)
         curve = _curve(dose, result, COARSE)
@@ -111,16 +125,16 @@ def _span(shares: Any) -> str:
     return f"{100 * shares.min():.1f} to {100 * shares.max():.1f}"
 
 
-def _coverage(designs: list[tuple[float, str, str, str]], runs: int) -> None:
-    """By el, with df=3 and n = 5,000, at the 5th, 25th, 75th and 95th percentiles. A limit that
+def _coverage(designs: list[tuple[float, str, str, str]], runs: int, df: int | None = 3) -> None:
+    """By el, at n = 5,000, at the 5th, 25th, 75th and 95th percentiles. A limit that
     was not found counts as a miss."""
     covers = "covers the truth", "the best spline"
     often = "not linear", "warned", "lacks a limit", "failed"
     header("reliability", "family", "truth", "skewed", *covers, *often)
     for design in designs:
         share, family, truth, skew = design
-        dose = Dose(family, truth, share, *SKEWS[skew], term="ns(u, df=3)")
-        found = np.array([*_map(partial(_one_study, dose), range(runs), 5)])
+        dose = _with_spline(Dose(family, truth, share, *SKEWS[skew]), df)
+        found = np.array([*_map(partial(_one_study, dose, df), range(runs), 5)])
         best, fitted = found[:, : len(COARSE)].mean(axis=0), ~np.isnan(found[:, -1])
         _, low, high = np.split(found[fitted, :-2], 3, axis=1)
         spans = (
@@ -132,6 +146,12 @@ def _coverage(designs: list[tuple[float, str, str, str]], runs: int) -> None:
 
 def coverage(runs: int) -> None:
     _coverage([*product([0.7], LEVELS, TRUTHS, ("neither", "both"))], runs)
+
+
+def placed(runs: int) -> None:
+    """The bias and the coverage, with a spline that can follow the truth."""
+    _bias(["naive_gee", "el"], PLACED, None)
+    _coverage([*product([0.7], LEVELS, PLACED, ("neither", "both"))], runs, None)
 
 
 def extremes(runs: int) -> None:
@@ -176,5 +196,5 @@ def effects(runs: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = bias, reliability, coverage, extremes, effects
+    parts = bias, reliability, coverage, placed, extremes, effects
     run_parts(__doc__, {part.__name__: part for part in parts}, 1000)
