@@ -220,10 +220,6 @@ def test_the_fit_without_a_subject_keeps_the_sampling_weights():
     np.testing.assert_allclose(full._fit.without(7).params, others.params, atol=1e-6)
 
 
-def stated_share(said):
-    return int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100
-
-
 def test_a_peak_too_sharp_for_its_errors_is_pointed_out_with_its_bias():
     rng, dose = np.random.default_rng(0), Dose("poisson", term="u + I(u**2)")
     u, x = rng.normal(size=(2, 20_000))
@@ -232,8 +228,8 @@ def test_a_peak_too_sharp_for_its_errors_is_pointed_out_with_its_bias():
     result, said = dose.fit(data.assign(u1=u1, u2=u2))
     bias = result.params["I(u ** 2)"] + 1
     assert bias > 4 * result.bse["I(u ** 2)"]
-    # A parabola's ends lie about three quarters of its rise from its mean.
-    assert stated_share(said) == pytest.approx(0.75 * bias, rel=0.3)
+    stated = float(re.search(r"bends too sharply.* is ([\d.]+) standard", said[0])[1])
+    assert stated == pytest.approx(bias / result.bse["I(u ** 2)"], rel=0.15)
     result, said = dose.fit(data.assign(u1=(u1 + u3) / 2, u2=(u2 + u4) / 2))
     assert abs(result.params["I(u ** 2)"] + 1) < bias / 2 and not said
 
@@ -247,4 +243,5 @@ def test_so_is_a_product_too_strong_for_them():
         result = elrep.fit(
             "y ~ u * v", data, {x: [f"{x}1", f"{x}2"] for x in "uv"}, family="binomial"
         )
-    assert stated_share(said) == pytest.approx(1 - result.params.iloc[1:].mean() / 1.2, rel=0.5)
+    stated = int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100
+    assert stated == pytest.approx(1 - result.params.iloc[1:].mean() / 1.2, rel=0.5)
