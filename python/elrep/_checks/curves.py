@@ -80,9 +80,11 @@ def check_determined(evidence: Evidence) -> Iterator[str]:
 
 
 def _sizes(fit: Fit, changes: Floats) -> Floats:
-    """In standard errors, of the combination of the error-prone coefficients that changes most."""
-    prone = slice(fit.panel.n_exact, None)
-    precision = np.linalg.pinv(fit.inference.covariance[prone, prone], hermitian=True)
+    """Of the combination of the error-prone coefficients that changes most. All are in standard
+    errors."""
+    prone, errors = fit.model.order >= fit.panel.n_exact, fit.errors
+    correlations = (fit.covariance / errors / errors[:, None])[np.ix_(prone, prone)]
+    precision = np.linalg.pinv(correlations, hermitian=True)
     squares = np.einsum("...j,...j", changes[..., prone] @ precision, changes[..., prone])
     return np.asarray(np.sqrt(squares.clip(0)))
 
@@ -94,13 +96,13 @@ def check_extremes(evidence: Evidence) -> Iterator[str]:
     if not panel.curves:
         return
     try:
-        first_steps = _sizes(fit, fit.inference.small_sample.deletion_changes())
+        first_steps = _sizes(fit, fit.deletion_changes())
         if first_steps.max() < _SUSPECT_MOVE:
             return
         others = fit.without(subject := int(first_steps.argmax()))
     except ElrepError:
         return
-    move = _sizes(fit, others.inference.estimate.beta - fit.inference.estimate.beta)
+    move = _sizes(fit, (others.params - fit.params) / fit.errors)
     if move > _MOST_MOVE:
         yield (
             f"Part of the curve of {listing([x.name for x in bent(evidence)])} rests on one "
