@@ -41,9 +41,7 @@ def start_corrected(
     """From Lin's estimate, which itself starts from the naive one."""
     panel, independence = correlation.panel, correlation.independence()
     errors, about_errors = correct_errors(panel, plan.options, plan.models_errors)
-    ordinary = OrdinaryEquations(independence, [], plan.family)
-    naive = ordinary.fit_from_scratch()
-    damping = _damping(ordinary, naive) if panel.curves and plan.family.errors_outgrow_noise else 0
+    naive, damping = _naive_start(independence, plan)
 
     def solved(by_precision: bool) -> CorrectedEquations:
         weights = equal_weights(panel.n_replicates)
@@ -59,6 +57,14 @@ def start_corrected(
         equations = solved(True)  # one wild replicate can spoil Lin's equation alone
     apart = plan.method.over_identified
     return equations, equations.adopt(correlation, about_errors + preliminaries, apart)
+
+
+def _naive_start(independence: WorkingCorrelation, plan: Plan) -> tuple[Floats, float]:
+    """The naive estimate and the weights' damping. Its instruments are freed on return."""
+    ordinary = OrdinaryEquations(independence, [], plan.family)
+    naive = ordinary.fit_from_scratch()
+    damped = ordinary.panel.curves and plan.family.errors_outgrow_noise
+    return naive, _damping(ordinary, naive) if damped else 0
 
 
 def _damping(ordinary: OrdinaryEquations, naive: Floats) -> float:
