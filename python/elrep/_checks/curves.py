@@ -7,11 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from .._data.covariates import mean_reading
-from .._inference.fit import Fit
-from .._types import Floats
 from ..errors import ElrepError, listing
 from .curve_errors import bent
-from .evidence import Evidence, Regression
+from .evidence import Evidence, Regression, joint_size
 
 _OF_A_NAME = r"\w+\((\w+|`[^`]*`)[,)]"  # any other spline has its knots on a scale of its own
 _CONSTANT = 1e-9  # of the largest variance: the columns of a model without an intercept may span it
@@ -79,30 +77,21 @@ def check_determined(evidence: Evidence) -> Iterator[str]:
         )
 
 
-def _sizes(fit: Fit, changes: Floats) -> Floats:
-    """Of the combination of the error-prone coefficients that changes most. All are in standard
-    errors."""
-    prone, errors = fit.model.order >= fit.panel.n_exact, fit.errors
-    correlations = (fit.covariance / errors / errors[:, None])[np.ix_(prone, prone)]
-    precision = np.linalg.pinv(correlations, hermitian=True)
-    squares = np.einsum("...j,...j", changes[..., prone] @ precision, changes[..., prone])
-    return np.asarray(np.sqrt(squares.clip(0)))
-
-
 def check_extremes(evidence: Evidence) -> Iterator[str]:
     """A curve bends to meet a subject far out, whose residual then hides much of its influence. So
     the most influential subject is left out in earnest."""
     fit, panel = evidence.fit, evidence.panel
     if not panel.curves:
         return
+    prone = np.flatnonzero(fit.model.order >= panel.n_exact)
     try:
-        first_steps = _sizes(fit, fit.deletion_changes())
+        first_steps = joint_size(fit, fit.deletion_changes()[:, prone], prone)
         if first_steps.max() < _SUSPECT_MOVE:
             return
         others = fit.without(subject := int(first_steps.argmax()))
     except ElrepError:
         return
-    move = _sizes(fit, (others.params - fit.params) / fit.errors)
+    move = joint_size(fit, ((others.params - fit.params) / fit.errors)[prone], prone)
     if move > _MOST_MOVE:
         yield (
             f"Part of the curve of {listing([x.name for x in bent(evidence)])} rests on one "

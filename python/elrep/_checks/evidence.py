@@ -40,12 +40,17 @@ def strength(fit: Fit, columns: Flags | slice) -> float:
     """The effect of these error-prone ones in standard errors: the strongest's, or with curves
     that of their strongest combination."""
     places = np.argsort(fit.model.order)[fit.panel.n_exact :][columns]
+    z = fit.params[places] / fit.errors[places]
+    return float(joint_size(fit, z, places) if fit.panel.curves else np.abs(z).max())
+
+
+def joint_size(fit: Fit, z: Floats, places: Ints) -> Floats:
+    """Of the largest combination of these coefficients' values, or of each row of such values. All
+    are in standard errors."""
     errors = fit.errors[places]
-    z = fit.params[places] / errors
-    if not fit.panel.curves:
-        return float(np.abs(z).max())
     correlations = fit.covariance[np.ix_(places, places)] / errors / errors[:, None]
-    return math.sqrt(z @ np.linalg.pinv(correlations, hermitian=True) @ z)
+    squares = np.einsum("...j,...j", z @ np.linalg.pinv(correlations, hermitian=True), z)
+    return np.asarray(np.sqrt(squares.clip(0)))
 
 
 def z_value(panel: Panel, values: Floats) -> float:
