@@ -134,7 +134,8 @@ def test_wild_errors_matter_beyond_the_linear_model():
     dose, data = parabola("gaussian", skewed)
     assert dose.fit(data)[1] == []
     dose, data = parabola("poisson", lambda rng, u, size: 0.45 * rng.standard_t(4, size))
-    assert "far from normal" in " ".join(dose.fit(data, method="rc")[1])
+    *_, skewed, wild = dose.fit(data, method="rc")[1]
+    assert "far from normal" in skewed and "rests on one subject" in wild
 
 
 def test_rc_warns_where_its_bias_would_pass_for_a_bend():
