@@ -24,12 +24,12 @@ from .._types import Floats
 from ..errors import ElrepError, collected_warnings, warn
 from ..results import Result
 from ._sample import Sample
+from ._workers import local_pool
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _RUNS_PER_TASK = 25
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -155,8 +155,8 @@ def run_study(
     listed = _options_by_label(methods, options)
     by_name = "seed" in inspect.signature(generator).parameters
     work = partial(_run, generator, by_name, listed, alpha, seed)
-    pool = executor or _local_pool()
     with ExitStack() as stack:
+        pool = executor or stack.enter_context(local_pool())
         bar = stack.enter_context(tqdm(total=runs, unit="run", disable=not progress))
         firsts = range(0, runs, _RUNS_PER_TASK)
         futures = [pool.submit(work, range(runs)[at : at + _RUNS_PER_TASK]) for at in firsts]
@@ -164,14 +164,6 @@ def run_study(
         for future in as_completed(futures):
             bar.update(len(future.result()))
     return _tabulate([run for future in futures for run in future.result()], list(listed), alpha)
-
-
-def _local_pool() -> Executor:
-    """Loky's workers take lambdas and notebook functions, and need no guard around a script."""
-    import loky
-
-    pool: Executor = loky.get_reusable_executor(env=_ONE_THREAD)
-    return pool
 
 
 def _options_by_label(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
