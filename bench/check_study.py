@@ -15,7 +15,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import loky
 import numpy as np
 
 import elrep
@@ -25,6 +24,7 @@ from elrep.results import fit_of
 from sweep import numbered
 from sweep_data import simulate
 from sweep_designs import CORRECTED, FAMILIES, Design, sound
+from workers import in_workers
 
 SIZES = (200, 1000, 10_000)
 TIMED = {
@@ -74,12 +74,12 @@ def hear(task: tuple[int, int]) -> Heard | None:
     return Heard(approximate, fit_of(result).warnings, z.to_numpy())
 
 
-def alarms(pool: loky.ProcessPoolExecutor, runs: int) -> None:
+def alarms(runs: int) -> None:
     def spread(fits: list[Heard]) -> str:
         return f"{np.mean(np.concatenate([x.z for x in fits]) ** 2) ** 0.5:.2f}" if fits else "-"
 
     for n in SIZES:
-        outcomes = list(pool.map(hear, [(number, n) for number in range(runs)], chunksize=20))
+        outcomes = list(in_workers(hear, [(number, n) for number in range(runs)], chunk=20))
         print(f"n = {n:,}: {outcomes.count(None)} refused")
         for approximate, name in enumerate(("exact methods", "rc beyond the linear model")):
             fits = [each for each in outcomes if each and each.approximate == approximate]
@@ -124,11 +124,11 @@ def covers(task: tuple[Design, int]) -> np.ndarray:
     return ((limits[0] < study.truth) & (study.truth < limits[1])).to_numpy()
 
 
-def remedies(pool: loky.ProcessPoolExecutor, runs: int) -> None:
+def remedies(runs: int) -> None:
     for name, settings in REMEDIES.items():
         for family in FAMILIES:
             tasks = [(Design(family, **settings), seed) for seed in range(runs)]
-            shares = np.mean(list(pool.map(covers, tasks, chunksize=50)), axis=0)
+            shares = np.mean(list(in_workers(covers, tasks, chunk=50)), axis=0)
             others = f"{shares[:-1].min():.1%} to {shares[:-1].max():.1%}"
             print(f"{name:22}{family:10} slope {shares[-1]:.1%}, the others {others}", flush=True)
 
@@ -138,13 +138,12 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["alarms", "cost", "remedies"])
     parser.add_argument("--runs", type=int, default=2000)
     arguments = parser.parse_args()
-    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
     if "alarms" in arguments.parts:
-        alarms(pool, arguments.runs)
+        alarms(arguments.runs)
     if "cost" in arguments.parts:
         cost(arguments.runs)
     if "remedies" in arguments.parts:
-        remedies(pool, arguments.runs)
+        remedies(arguments.runs)
 
 
 if __name__ == "__main__":

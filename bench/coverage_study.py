@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-import loky
 import numpy as np
 import pandas as pd
 
@@ -19,6 +18,7 @@ from elrep.datasets import Sample, paper_case, simulate, trial
 from elrep.errors import collected_warnings
 from levels import SEED, Designs, run_parts, study
 from tables import header, row
+from workers import in_workers
 
 NORMAL, HEAVY, SKEWED = ("normal", 0.6), ("t4", 1.0), ("exponential", 0.5)
 C4 = (NORMAL, HEAVY, SKEWED)
@@ -181,11 +181,8 @@ def meets_a_lower_point(design: Callable[..., Sample], run: int) -> str:
 
 def valleys(runs: int) -> None:
     header("design", "runs", "refused", "the summary's searches meet a lower point")
-    pool = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     for name, design in WEAK.items():
-        found = list(
-            pool.map(partial(meets_a_lower_point, design), range(runs // 20), chunksize=20)
-        )
+        found = list(in_workers(partial(meets_a_lower_point, design), range(runs // 20), chunk=20))
         row(name, len(found), found.count("refused"), found.count("met"))
 
 
@@ -224,10 +221,9 @@ def covers(design: Callable[..., Sample], run: int) -> list[bool]:
 
 def joint(runs: int) -> None:
     header("design", "I1, I2, I3 (last two coefficients)", "the same with `chi2`")
-    pool = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     for name in ("C1, n = 50", "C4, n = 50", "C4, n = 100", "LEAN, weak"):
         shares = np.mean(
-            list(pool.map(partial(covers, FEW_SUBJECTS[name]), range(runs), chunksize=50)), axis=0
+            list(in_workers(partial(covers, FEW_SUBJECTS[name]), range(runs), chunk=50)), axis=0
         )
         row(name, percents(shares[:3]), percents(shares[3:]))
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import loky
 import numpy as np
 
 from elrep import ElrepError
@@ -20,6 +19,7 @@ from elrep.errors import collected_warnings
 from family_study import UNLIKE, normal
 from levels import ALL_TERMS, SEED, Designs, of_all_terms, of_term, run_parts, study
 from tables import header, row
+from workers import in_workers
 
 usual = partial(cohort, errors=normal(0.7))
 
@@ -100,10 +100,9 @@ def _curve_and_check(design: Callable[..., Sample], run: int) -> list[float]:
 
 
 def curves(runs: int) -> None:
-    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
     header("design", "survival: bias", "coverage", "proportionality rejected")
     for name, design in DESIGNS.items():
-        found = np.array([*pool.map(partial(_curve_and_check, design), range(runs), chunksize=50)])
+        found = np.array([*in_workers(partial(_curve_and_check, design), range(runs), chunk=50)])
         truth, estimate, low, high, pvalue = found[~np.isnan(found[:, 0])].T
         bias = np.median(estimate - truth) / np.std(estimate - truth)
         shares = np.mean((low <= truth) & (truth <= high)), np.mean(pvalue < 0.05)

@@ -7,13 +7,12 @@ of the true covariate. No spline follows these truths exactly, so it is also set
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
 
-import loky
 import numpy as np
 import pandas as pd
 
@@ -22,6 +21,7 @@ from curve_data import LEVELS, TRUTHS, Dose, quantiles
 from elrep.errors import collected_warnings
 from levels import SEED, run_parts
 from tables import header, row
+from workers import in_workers
 
 LARGE, USUAL = 1_000_000, 5000
 FINE, COARSE = np.linspace(0.05, 0.95, 19), np.array([0.05, 0.25, 0.75, 0.95])
@@ -32,11 +32,6 @@ PLACED = {
     "J": "ns(u, knots=[-0.75, 0.75], lower_bound=-2.5, upper_bound=3)",
     "threshold": "ns(u, knots=[0.3], lower_bound=-0.7, upper_bound=1.3)",
 }
-
-
-def _map(work: Callable[[Any], Any], items: Iterable[Any], chunk: int = 1) -> Any:
-    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
-    return pool.map(work, items, chunksize=chunk)
 
 
 def _truth(dose: Dose, shares: Any) -> Any:
@@ -88,7 +83,7 @@ def _bias(methods: list[str], truths: Iterable[str], df: int | None) -> None:
     header("family", "truth", "skewed", "best spline", *methods)
     doses = [Dose(family, truth, 0.7, *SKEWS[skew]) for family, truth, skew in designs]
     for design, cells in zip(
-        designs, _map(partial(_largest_biases, methods, df), doses), strict=True
+        designs, in_workers(partial(_largest_biases, methods, df), doses), strict=True
     ):
         row(*design, *cells)
 
@@ -104,7 +99,7 @@ def reliability(_: int) -> None:
     header("reliability", "family", "skewed", "best spline", *methods)
     doses = [Dose(family, "J", share, *SKEWS[skew]) for share, family, skew in designs]
     for design, cells in zip(
-        designs, _map(partial(_largest_biases, methods, 3), doses), strict=True
+        designs, in_workers(partial(_largest_biases, methods, 3), doses), strict=True
     ):
         row(*design, *cells)
 
@@ -134,7 +129,7 @@ def _coverage(designs: list[tuple[float, str, str, str]], runs: int, df: int | N
     for design in designs:
         share, family, truth, skew = design
         dose = _with_spline(Dose(family, truth, share, *SKEWS[skew]), df)
-        found = np.array([*_map(partial(_one_study, dose, df), range(runs), 5)])
+        found = np.array([*in_workers(partial(_one_study, dose, df), range(runs), 5)])
         best, fitted = found[:, : len(COARSE)].mean(axis=0), ~np.isnan(found[:, -1])
         _, low, high = np.split(found[fitted, :-2], 3, axis=1)
         spans = (
@@ -190,7 +185,7 @@ def effects(runs: int) -> None:
             14 / 17,
             1 / (1 + 1.09 * 3 / 14),
         ]
-        low, high = np.array([*_map(partial(_covered_effects, family), range(runs), 25)]).T
+        low, high = np.array([*in_workers(partial(_covered_effects, family), range(runs), 25)]).T
         covered = np.mean((truth >= low.T) & (truth <= high.T), axis=0)
         row(family, *(f"{100 * each:.1f}" if each else "" for each in covered))
 

@@ -11,13 +11,13 @@ import sys
 from functools import partial
 from typing import Any, NamedTuple
 
-import loky
 import numpy as np
 
 import elrep
 import oracle
 from sweep_data import ERROR_SD, SHARED_VARIANCE, Simulated, simulate
 from sweep_designs import Design, draw
+from workers import in_workers
 
 # A sweep makes some ten thousand comparisons, and chance takes one in 150,000 past this.
 _MOST_STANDARD_ERRORS = 4.5
@@ -94,10 +94,9 @@ def main() -> int:
     parser.add_argument("--subjects", type=int, default=50_000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
     work = partial(run, n=arguments.subjects, seed=arguments.seed)
     outcomes, failures = [], 0
-    for number, outcome in enumerate(pool.map(work, range(arguments.designs))):
+    for number, outcome in enumerate(in_workers(work, range(arguments.designs))):
         outcomes.append(outcome)
         if outcome.problems:
             failures += 1
