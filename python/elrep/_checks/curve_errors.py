@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from .._data.cumulants import MOST_KURTOSIS
-from .._data.curves import QUARTIC, Taylor
+from .._data.curves import QUARTIC
 from .._types import Flags, Floats
 from ..errors import listing
 from .biases import Misfit, harm
@@ -22,15 +22,9 @@ def bent(evidence: Evidence) -> list[Replicated]:
     return [x for x in evidence.replicated if curves.bends[x.place].any()] if curves else []
 
 
-def _taylor(evidence: Evidence) -> Taylor:
-    """At the mean readings."""
-    assert evidence.panel.curves is not None
-    return evidence.panel.curves.near(evidence.means)
-
-
-def _harm_of(evidence: Evidence, taylor: Taylor, excess: Floats) -> str | None:
+def _harm_of(evidence: Evidence, excess: Floats) -> str | None:
     """If the rows' linear predictors are too high by so much."""
-    design = np.hstack([evidence.columns.exact, taylor.value])
+    design = np.hstack([evidence.columns.exact, evidence.taylor.value])
     return harm(evidence, Misfit(design, evidence.predictor, 0 * excess, -excess))
 
 
@@ -99,9 +93,9 @@ def check_even_errors(evidence: Evidence) -> Iterator[str]:
             continue
         if (excess := _excess(evidence, scatter, paired, evidence.own(first))) is None:
             continue
-        taylor = _taylor(evidence)
+        taylor = evidence.taylor
         kept = taylor.second[first.place, second.place] @ slopes / (2 if first is second else 1)
-        if found := _harm_of(evidence, taylor, excess * kept):
+        if found := _harm_of(evidence, excess * kept):
             candidates = [*evidence.named_columns(scatter, paired), ("its level", first.means)]
             names = listing(dict.fromkeys([first.name, second.name]))
             yield (
@@ -142,14 +136,14 @@ def check_tails(evidence: Evidence) -> Iterator[str]:
         beyond = max(k4 - MOST_KURTOSIS * variance**2, 0)
         if not (beyond or (fit.family.is_curved and (k3 or k4))):
             continue
-        taylor = _taylor(evidence)
+        taylor = evidence.taylor
         a, none = taylor.first[c] @ slopes, 0 * taylor.value
         b, spikes = (
             taylor.second.get((c, c), none) @ slopes / 2,
             taylor.fourth.get(c, none) @ slopes,
         )
         excess = (a**3 * k3 + 3 * a**2 * b * k4) * fit.family.is_curved + beyond * spikes
-        if found := _harm_of(evidence, taylor, excess / 24):
+        if found := _harm_of(evidence, excess / 24):
             yield (
                 f"The errors of {covariate.name!r} have a skewness of {k3 / variance**1.5:.1f} and "
                 f"an excess kurtosis of {k4 / variance**2:.1f}, which is too far from normal for a "
@@ -164,13 +158,13 @@ def check_sharpness(evidence: Evidence) -> Iterator[str]:
     fit, covariates = evidence.fit, bent(evidence)
     if fit.plan.method.predicts or not (fit.family.is_curved and covariates):
         return
-    taylor, slopes = _taylor(evidence), fit.split_params()[1]
+    taylor, slopes = evidence.taylor, fit.split_params()[1]
     units = {x.place: evidence.error_variance(x) ** 0.5 for x in covariates}
     a = {c: taylor.first[c] @ slopes * unit for c, unit in units.items()}
     h = {(c, d): x @ slopes * units[c] * units[d] for (c, d), x in taylor.second.items()}
     third = sum(3 * a[c] * h[c, d] * a[d] for c, d in h)
     third += sum(h[c, d] * h[d, e] * h[e, c] for c, d in h for e in a if {(d, e), (e, c)} <= set(h))
-    if found := _harm_of(evidence, taylor, np.asarray(third) / 24):
+    if found := _harm_of(evidence, np.asarray(third) / 24):
         yield (
             f"The curve of {listing([x.name for x in covariates])} bends too sharply for errors "
             f"this large, since its correction is approximate: {found}. Say so with the result; "

@@ -11,6 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._data.covariates import Covariates, covariates_of_columns, mean_reading, mean_shifts
+from .._data.curves import Taylor
 from .._data.grouping import NO_ORDER, visit_numbers
 from .._data.panel import Columns, Panel
 from .._inference.fit import Fit
@@ -277,6 +278,12 @@ class Evidence:
     def means(self) -> Floats:
         """Rows x covariates."""
         return np.transpose([each.means for each in self.replicated])
+
+    @cached_property
+    def taylor(self) -> Taylor:
+        """Of the curved columns, at the mean readings."""
+        assert self.panel.curves is not None
+        return self.panel.curves.near(self.means)
 
     @cached_property
     def _own(self) -> Floats:
