@@ -1,5 +1,7 @@
 """The study runner, and small seeded versions of the validation studies."""
 
+import importlib
+import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -67,6 +69,45 @@ def test_dask_cluster_gives_the_same_table(small):
     with LocalCluster(**settings) as cluster, Client(cluster) as client:
         study = elrep.run_study(**SMALL, executor=client.get_executor(), progress=False)
     pd.testing.assert_frame_equal(study.table, small.table, check_exact=True)
+
+
+def true_slope(generator):
+    study = elrep.run_study(generator, ["lin"], runs=2, progress=False)
+    return study.table.set_index("term").loc["x1", "truth"]
+
+
+def test_each_study_sees_the_environment_as_it_is_now(monkeypatch):
+    def generator(seed):
+        return simulate(50, slopes=[float(os.environ["SLOPE"])], seed=seed)
+
+    for slope in (0.2, 0.6):
+        monkeypatch.setenv("SLOPE", str(slope))
+        assert true_slope(generator) == slope
+
+
+def test_a_setting_that_new_processes_would_not_see_keeps_the_study_in_this_one(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "scenario.py").write_text(
+        "import elrep\nSLOPE = 0.2\n"
+        "def draw(seed): return elrep.datasets.simulate(50, slopes=[SLOPE], seed=seed)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    scenario = importlib.import_module("scenario")
+    scenario.SLOPE = 0.6
+    with pytest.warns(elrep.ElrepWarning, match="another sample in a new process"):
+        assert true_slope(scenario.draw) == 0.6
+
+
+def test_a_generator_with_a_stream_of_its_own_never_repeats_a_sample():
+    rng = np.random.default_rng(0)
+    with pytest.warns(elrep.ElrepWarning, match="draw only from"):
+        study = elrep.run_study(
+            lambda _: paper_case("C2", 50, seed=rng), ["lin"], runs=50, progress=False
+        )
+    rng = np.random.default_rng(0)
+    slopes = [paper_case("C2", 50, seed=rng).fit(method="lin").params[2] for _ in range(51)]
+    assert study.table["sd"][2] == pytest.approx(np.std(slopes[1:], ddof=1))
 
 
 def test_failures_are_counted():

@@ -24,7 +24,7 @@ from .._types import Floats
 from ..errors import ElrepError, collected_warnings, warn
 from ..results import Result
 from ._sample import Sample
-from ._workers import local_pool
+from ._workers import pool_that_draws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,17 +99,19 @@ def _try(sample: Sample, options: Mapping[str, Any], panels: Any, alpha: float) 
     return _Outcome(numbers, overid, warned, time.perf_counter() - started, failure)
 
 
-def _run(
-    generator: Any, by_name: bool, methods: Any, alpha: float, seed: int, runs: range
-) -> list[_Run]:
+def _draw(generator: Any, by_name: bool, seed: int, run: int) -> Sample:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
+    sample = generator(seed=rng) if by_name else generator(rng)
+    if not isinstance(sample, Sample):
+        raise ElrepError(
+            f"The generator must return an elrep.datasets.Sample, not {type(sample).__name__}."
+        )
+    return sample
+
+
+def _run(draw: Callable[[int], Sample], methods: Any, alpha: float, runs: range) -> list[_Run]:
     done = []
-    for run in runs:
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
-        sample = generator(seed=rng) if by_name else generator(rng)
-        if not isinstance(sample, Sample):
-            raise ElrepError(
-                f"The generator must return an elrep.datasets.Sample, not {type(sample).__name__}."
-            )
+    for sample in map(draw, runs):
         panels: dict[Any, Panel] = {}
         outcomes = [_try(sample, options, panels, alpha) for options in methods.values()]
         done.append(_Run(tuple(sample.names), sample.truth, outcomes))
@@ -140,7 +142,7 @@ def run_study(
         seed: Of the whole study.
         alpha: The level of the intervals and tests.
         executor: Any `concurrent.futures` executor, such as a Dask client's `get_executor()`.
-            By default, a process for each local core.
+            By default, a new process for each local core.
         progress: Show a progress bar on standard error.
         options: Options of the fit that all methods share. The family, offset, dropout model and
             design are the sample's own; `dropout=None` and the like ignore one.
@@ -154,9 +156,10 @@ def run_study(
         raise ElrepError("The generator must be a function, such as lambda seed: trial(seed=seed).")
     listed = _options_by_label(methods, options)
     by_name = "seed" in inspect.signature(generator).parameters
-    work = partial(_run, generator, by_name, listed, alpha, seed)
+    draw = partial(_draw, generator, by_name, seed)
+    work = partial(_run, draw, listed, alpha)
     with ExitStack() as stack:
-        pool = executor or stack.enter_context(local_pool())
+        pool = executor or stack.enter_context(pool_that_draws(partial(draw, 0)))
         bar = stack.enter_context(tqdm(total=runs, unit="run", disable=not progress))
         firsts = range(0, runs, _RUNS_PER_TASK)
         futures = [pool.submit(work, range(runs)[at : at + _RUNS_PER_TASK]) for at in firsts]

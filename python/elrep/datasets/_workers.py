@@ -1,47 +1,54 @@
-"""A process for each local core, kept a little while for the next study.
+"""The processes that a study runs in, unless the user brings an executor."""
 
-Loky's workers take lambdas and notebook functions, and need no guard around a script. Its own
-reusable pool lets each worker decide when to leave, and warns of a lack of memory if work arrives
-just then. Here the whole pool goes either to the next study or to the timer that ends it.
-"""
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
 
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager, suppress
-from threading import Timer
+import numpy as np
 
-_IDLE_SECONDS = 10.0  # spares a loop of studies the workers' imports, and soon frees their memory
+from ..errors import warn
+from ._sample import Sample
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-_idle: dict[Timer, Executor] = {}  # popping is atomic, so only one thread gets a pool
 
 
 @contextmanager
 def local_pool() -> Iterator[Executor]:
+    """One for each core. Loky's take lambdas and notebook functions, and need no guard around a
+    script. They are new each time, since old ones would keep the modules, the folder and the
+    environment that they began with."""
     import loky
 
-    pool = _take_idle() or loky.ProcessPoolExecutor(env=_ONE_THREAD)
+    pool, finished = loky.ProcessPoolExecutor(env=_ONE_THREAD), False
     try:
         yield pool
+        finished = True
     finally:
-        _leave_idle(pool)
+        pool.shutdown(wait=finished)
 
 
-def _take_idle() -> Executor | None:
-    with suppress(KeyError, BrokenExecutor):
-        timer, pool = _idle.popitem()
-        timer.cancel()
-        pool.submit(int).result()  # an interrupt may have killed its workers
-        return pool
-    return None
+@contextmanager
+def pool_that_draws(sample: Callable[[], Sample]) -> Iterator[Executor]:
+    """The local one, if it draws the sample that this process does; or else this process."""
+    here = sample()
+    with local_pool() as pool:
+        there = pool.submit(sample).result()
+        if all(map(_same, vars(here).values(), vars(there).values())):
+            yield pool
+            return
+    warn(
+        "The generator gives another sample in a new process, so the study runs in this one, on "
+        "one core. To use all cores, draw only from the random generator that it is given, and "
+        "pass its settings as arguments, as with functools.partial."
+    )
+    with ThreadPoolExecutor(1) as thread:
+        yield thread
 
 
-def _leave_idle(pool: Executor) -> None:
-    def end() -> None:
-        if _idle.pop(timer, None):
-            pool.shutdown()
-
-    timer = Timer(_IDLE_SECONDS, end)
-    timer.daemon = True
-    _idle[timer] = pool
-    timer.start()
+def _same(ours: Any, theirs: Any) -> bool:
+    """Up to rounding, which the number of threads may change."""
+    ours, theirs = np.asarray(ours), np.asarray(theirs)
+    if ours.shape == theirs.shape and ours.dtype.kind == theirs.dtype.kind == "f":
+        return np.allclose(ours, theirs, rtol=1e-9, atol=1e-12, equal_nan=True)
+    return np.array_equal(ours, theirs)
