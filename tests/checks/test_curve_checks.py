@@ -1,6 +1,7 @@
 """The warnings about curves: each comes when it should, and its remedy works."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -195,13 +196,36 @@ def test_a_subject_that_carries_the_curve_is_named_with_how_far_it_moves_it(fami
     (result, said), (others, quiet) = (dose.fit(x, method=method) for x in (data, data.drop(7)))
     terms = ["u", "I(u ** 2)"]
     gap = (result.params - others.params)[terms]
-    move = (gap @ np.linalg.inv(result.cov_params().loc[terms, terms]) @ gap) ** 0.5
-    stated = re.search(r"in row 8 .* about (\d+) standard", " ".join(said))
-    if stated:
-        assert float(stated[1]) == pytest.approx(move, rel=0.1, abs=1)
-    else:  # a jackknife's standard error has it all
-        assert method == "weighted" and move < 2
+    squares = [
+        gap @ np.linalg.inv(x.cov_params().loc[terms, terms]) @ gap for x in (result, others)
+    ]
+    stated = re.search(r"curve .* row 8 .* about ([\d.]+) standard", " ".join(said))
+    assert float(stated[1]) == pytest.approx(max(squares) ** 0.5, rel=0.1, abs=1)
     assert quiet == []
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+def test_so_is_one_far_out_with_one_reading_whichever_coefficient_it_carries(family):
+    dose, named = Dose(family, reliability=0.85, term="u + I(u**2)"), []
+    for seed in range(6):
+        data = dose.simulate(2000, seed)
+        data.loc[7, ["u1", "u2", "y", "x"]] = 8, np.nan, 0, -1
+        with suppress(elrep.ConvergenceError):
+            (result, said), (others, _) = (dose.fit(x, method="lin") for x in (data, data.drop(7)))
+            if ((result.params - others.params).abs() > 2.2 * others.bse).any():
+                named.append("in row 8 " in " ".join(said))
+    assert named and all(named)
+
+
+def test_and_one_without_whom_there_is_no_fit(monkeypatch):
+    def no_root(*_):
+        raise elrep.ConvergenceError
+
+    monkeypatch.setattr("elrep._inference.fit.Fit.without", no_root)
+    dose = Dose(term="u + I(u**2)")
+    data = dose.simulate(1000)
+    data.loc[7, ["u1", "u2"]] = 9, 9.3
+    assert re.search("row 8 .* cannot be fitted", dose.fit(data)[1][-1])
 
 
 def test_a_far_reading_that_the_fit_does_not_use_is_not_blamed():

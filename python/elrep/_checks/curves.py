@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
 from .._data.covariates import mean_reading
+from .._inference.fit import Fit
+from .._types import Floats, Ints
 from ..errors import ElrepError, listing
 from .curve_errors import bent
 from .evidence import Evidence, Regression, joint_size
@@ -17,6 +20,7 @@ _FEWEST_BETWEEN = 10  # subjects, or events, between two knots
 # Standard errors. The second is outside the fit's own interval. One step shows little more than
 # the first however far the subject lies, since it swells the standard error too.
 _SUSPECT_MOVE, _MOST_MOVE = 0.9, 2
+_SUSPECT_LEVERAGE = 0.5  # as much as all other subjects together, in some direction
 _LEAST_AGREEMENT = 3  # standard errors, below which a fifth or more of the bands are unbounded
 
 
@@ -77,24 +81,55 @@ def check_determined(evidence: Evidence) -> Iterator[str]:
         )
 
 
+def _leverages(evidence: Evidence) -> Floats:
+    """Each subject's, on the curve's columns. Beyond the linear model a row's moments may be as
+    large as exp(|eta| / 2), and the fit may bend any coefficient to make them small."""
+    panel, columns = evidence.panel, mean_reading(evidence.columns.readings)
+    far = np.abs(evidence.predictor - evidence.predictor.mean()) * evidence.fit.family.is_curved
+    sizes = np.sqrt(evidence.weights * np.exp(far - far.max()))
+    basis = np.linalg.qr(np.column_stack([sizes, columns * sizes[:, None]]))[0]
+    return panel.by_subject((basis**2).sum(axis=1))
+
+
+def _suspects(evidence: Evidence, prone: Ints) -> Iterator[int]:
+    """The subject that lies farthest out, and the one that seems to pull hardest."""
+    if (leverages := _leverages(evidence)).max() > _SUSPECT_LEVERAGE:
+        yield int(leverages.argmax())
+    with suppress(ElrepError):
+        first_steps = joint_size(evidence.fit, evidence.fit.deletion_changes()[:, prone], prone)
+        if first_steps.max() > _SUSPECT_MOVE:
+            yield int(first_steps.argmax())
+
+
+def _moves(fit: Fit, others: Fit, prone: Ints) -> tuple[float, Floats]:
+    """Of the curve, and of each coefficient. The subject may swell the standard errors or shrink
+    them, so each is in those of the fit by which it is larger."""
+    gaps = others.params - fit.params
+    of_curve = max(float(joint_size(x, (gaps / x.errors)[prone], prone)) for x in (fit, others))
+    return of_curve, np.abs(gaps) / np.minimum(fit.errors, others.errors)
+
+
 def check_extremes(evidence: Evidence) -> Iterator[str]:
     """A curve bends to meet a subject far out, whose residual then hides much of its influence. So
-    the most influential subject is left out in earnest."""
+    a suspect is left out in earnest."""
     fit, panel = evidence.fit, evidence.panel
     if not panel.curves:
         return
     prone = np.flatnonzero(fit.model.order >= panel.n_exact)
-    try:
-        first_steps = joint_size(fit, fit.deletion_changes()[:, prone], prone)
-        if first_steps.max() < _SUSPECT_MOVE:
-            return
-        others = fit.without(subject := int(first_steps.argmax()))
-    except ElrepError:
-        return
-    move = joint_size(fit, ((others.params - fit.params) / fit.errors)[prone], prone)
-    if move > _MOST_MOVE:
+    for subject in dict.fromkeys(_suspects(evidence, prone)):
+        what = f"Part of the curve of {listing([x.name for x in bent(evidence)])}"
+        try:
+            move, each = _moves(fit, fit.without(subject), prone)
+        except ElrepError:
+            without = "the model cannot be fitted"
+        else:
+            if move <= _MOST_MOVE:
+                what, move = f"The estimate for {fit.names[each.argmax()]!r}", each.max()
+            if not move > _MOST_MOVE:
+                continue
+            without = f"it moves by about {move:.1f} standard errors"
         yield (
-            f"Part of the curve of {listing([x.name for x in bent(evidence)])} rests on one "
-            f"subject ({panel.who(subject)}), without whom it moves by about {move:.0f} standard "
-            "errors. Check those readings, and compare the fit without that subject."
+            f"{what} rests on one subject ({panel.who(subject)}), without whom {without}. Check "
+            "those readings, and compare the fit without that subject."
         )
+        return
