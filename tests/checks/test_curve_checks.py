@@ -259,6 +259,21 @@ def test_a_peak_too_sharp_for_its_errors_is_pointed_out_with_its_bias():
     assert abs(result.params["I(u ** 2)"] + 1) < bias / 2 and not said
 
 
+def test_so_is_a_sharp_valley_in_a_hazard():
+    rng, dose, stated, real = np.random.default_rng(0), Dose("cox", term="u + I(u**2)"), [], []
+    for _ in range(4):
+        u, x = rng.normal(size=(2, 100_000))
+        times = rng.exponential(np.exp(-0.6 * u**2))
+        u1, u2 = rng.normal(u, 0.8, (2, len(u)))
+        data = {"years": times.clip(max=1), "y": times < 1, "x": x, "u1": u1, "u2": u2}
+        result, said = dose.fit(pd.DataFrame(data), method="lin")
+        stated.append(int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100)
+        middle = np.sort(u1 + u2)[5000:-5000] ** 2
+        error = 0.6 / result.params["I(u ** 2)"] - 1
+        real.append(error * (middle.max() - middle.mean()) / np.ptp(middle))
+    assert np.mean(stated) == pytest.approx(np.mean(real), abs=0.03)  # chance gives 0.012
+
+
 def test_so_is_a_product_too_strong_for_them():
     rng = np.random.default_rng(0)
     u, v = true = rng.uniform(-1.7, 1.7, (2, 100_000))

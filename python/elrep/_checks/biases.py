@@ -58,14 +58,16 @@ def _biases_of_means(evidence: Evidence, misfit: Misfit) -> tuple[Floats, float]
 def _biases_of_hazards(risk: Risk, misfit: Misfit) -> tuple[Floats, float]:
     """Those whose true values are riskier than predicted leave first. With v the variance of a
     row's linear predictor and H its hazard so far, the log hazard of those who remain is off by
-    about v / 2 - v H. Its regression on the Schoenfeld residuals is the bias."""
+    about v / 2 - v H. Its regression on the Schoenfeld residuals is the bias. What is missed loses
+    its risk sets' means too, since a few high readings may pull those far from the events' own."""
     design, eta, variance, missed = misfit
     hazards, ends = np.exp(eta), risk.events
-    gaps = (missed + variance / 2 - variance * risk.expected_events(hazards))[ends]
-    weights = (risk.row_weights * hazards)[:, None]
-    sums = risk.sets.at_risk(np.hstack([weights, weights * design]))[risk.event_sets]
-    residuals = design[ends] - sums[:, 1:] / sums[:, :1]
-    return _regression(residuals, gaps - gaps.mean(), risk.row_weights[ends]), 0.0
+    weights, columns = (risk.row_weights * hazards)[:, None], np.column_stack([design, missed])
+    sums = risk.sets.at_risk(np.hstack([weights, weights * columns]))[risk.event_sets]
+    residuals = columns[ends] - sums[:, 1:] / sums[:, :1]
+    gaps = (variance / 2 - variance * risk.expected_events(hazards))[ends]
+    gaps += residuals[:, -1] - gaps.mean()
+    return _regression(residuals[:, :-1], gaps, risk.row_weights[ends]), 0.0
 
 
 def harm(evidence: Evidence, misfit: Misfit) -> str | None:
