@@ -80,6 +80,18 @@ def test_steps_are_refused_with_the_way_to_quartiles(data, term):
         fit_frame(data, f"y ~ z1 + {term}")
 
 
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("ns(z1, df=3, bounds=[0, 1])", "Check its arguments"),
+        ("bs(z1, df=4, lower_bound=0, upper_bound=1)", "Keep to the spline's range"),
+    ],
+)
+def test_a_spline_that_fails_gets_the_advice_for_its_fault(data, term, advice):
+    with pytest.raises(elrep.ElrepError, match=advice):
+        elrep.fit(f"y ~ {term} + a", data, {"a": READINGS[:2]}, "id")
+
+
 def test_no_subject_and_no_exact_columns(data):
     single = fit_frame(data, subject=None)
     assert_same_fit(single, fit_frame(data.assign(id=range(600)), corr="independence"))

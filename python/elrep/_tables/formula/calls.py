@@ -25,7 +25,7 @@ _ADVICE = {
     "(age > 50) & (age < 60). Use np.where for if.",
     "Unordered Categoricals": "Make the column an ordered categorical, or use .isin([...]).",
     "ategor": "A column in it holds text or categories; convert it if it should hold numbers.",
-    "bounds": "Keep to the spline's range, or give it extrapolation='extend' in the fit.",
+    "lower bounds": "Keep to the spline's range, or give it extrapolation='extend' in the fit.",
 }
 
 
