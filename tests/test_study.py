@@ -95,8 +95,9 @@ def test_a_setting_that_new_processes_would_not_see_keeps_the_study_in_this_one(
     monkeypatch.syspath_prepend(tmp_path)
     scenario = importlib.import_module("scenario")
     scenario.SLOPE = 0.6
-    with pytest.warns(elrep.ElrepWarning, match="another sample in a new process"):
+    with pytest.warns(elrep.ElrepWarning, match="another sample in a new process") as said:
         assert true_slope(scenario.draw) == 0.6
+    assert said[0].filename == __file__
 
 
 def test_a_generator_with_a_stream_of_its_own_never_repeats_a_sample():

@@ -19,6 +19,7 @@ class ElrepWarning(UserWarning):
     """A result was returned, with a caveat that matters for how it is reported."""
 
 
+_NOT_THE_USERS = ("elrep.", "functools", "contextlib")
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
@@ -40,7 +41,7 @@ def warn(message: str) -> None:
         messages.append(message)
         return
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("elrep.", "functools")):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ElrepWarning, stacklevel=level)
 
