@@ -259,6 +259,10 @@ def test_a_peak_too_sharp_for_its_errors_is_pointed_out_with_its_bias():
     assert abs(result.params["I(u ** 2)"] + 1) < bias / 2 and not said
 
 
+def stated_share(said):
+    return int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100
+
+
 def test_so_is_a_sharp_valley_in_a_hazard():
     rng, dose, stated, real = np.random.default_rng(0), Dose("cox", term="u + I(u**2)"), [], []
     for _ in range(4):
@@ -267,7 +271,7 @@ def test_so_is_a_sharp_valley_in_a_hazard():
         u1, u2 = rng.normal(u, 0.8, (2, len(u)))
         data = {"years": times.clip(max=1), "y": times < 1, "x": x, "u1": u1, "u2": u2}
         result, said = dose.fit(pd.DataFrame(data), method="lin")
-        stated.append(int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100)
+        stated.append(stated_share(said))
         middle = np.sort(u1 + u2)[5000:-5000] ** 2
         error = 0.6 / result.params["I(u ** 2)"] - 1
         real.append(error * (middle.max() - middle.mean()) / np.ptp(middle))
@@ -283,5 +287,4 @@ def test_so_is_a_product_too_strong_for_them():
         result = elrep.fit(
             "y ~ u * v", data, {x: [f"{x}1", f"{x}2"] for x in "uv"}, family="binomial"
         )
-    stated = int(re.search(r"bends too sharply.* off by (\d+)%", said[0])[1]) / 100
-    assert stated == pytest.approx(1 - result.params.iloc[1:].mean() / 1.2, rel=0.5)
+    assert stated_share(said) == pytest.approx(1 - result.params.iloc[1:].mean() / 1.2, rel=0.5)
