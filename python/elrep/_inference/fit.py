@@ -75,7 +75,8 @@ class Fit:
         return Fit(panel, nearest_plan(replace(self.options, **options), method), self.model)
 
     def without(self, subject: int) -> Fit:
-        """The refit in which it has no weight. Knots and a curve's cumulants stay as they are."""
+        """The refit in which it has no weight. It still counts in the knots, a curve's cumulants
+        and the replicates' precision."""
         panel = self._given
         weights = panel.by_row(1.0 * (np.arange(panel.n_subjects) != subject))
         return self.refit(
