@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from collections import Counter
 from collections.abc import Mapping
@@ -49,10 +50,19 @@ class Table:
         self.index: pd.Index[Any] = data.index if self._is_pandas else pd.RangeIndex(len(data))
         self._columns = Counter(data.columns)
         self.names = [*data.columns, *(name for name in self.index.names if name is not None)]
+        self._added: dict[str, Floats] = {}
+
+    def with_columns(self, columns: Mapping[str, Floats]) -> Table:
+        """These hide any of the same name."""
+        other = copy.copy(self)
+        other._added, other.names = {**self._added, **columns}, [*self.names, *columns]
+        return other
 
     def column(self, name: Any, role: str) -> pd.Series[Any]:
         if not isinstance(name, str | int):
             raise ElrepError(f"{role} must be a column's name, not {type(name).__name__}.")
+        if name in self._added:
+            return pd.Series(self._added[name], self.index, name=name)
         if name not in self._columns and name not in self.names:
             raise self.no_column(name, role)
         if self._columns[name] > 1:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
@@ -43,6 +43,7 @@ class ModelFrame:
     each_reading: Floats | None  # where `readings` holds only the covariates' means
     keys: Keys
     selection: Selection
+    index: pd.Index[Any]  # of the whole table
 
     @property
     def notes(self) -> list[str]:
@@ -53,6 +54,11 @@ class ModelFrame:
         for name in self.evaluator.planned:
             values, self.programs[name] = self.evaluator.run(self.programs[name])
             self.values[name] = values.used(self.selection.kept, name)
+
+    def learnt(self, expressions: Iterable[str]) -> dict[str, Program]:
+        """Programs that keep their centres, scales and knots in any other reading."""
+        check_model_size(sum(self.evaluator.planned.values()), 1, 0)
+        return {name: self.evaluator.run(self.programs[name])[1] for name in expressions}
 
     def mean_readings(self, name: str) -> Floats:
         return np.asarray(self.evaluator.columns[name].on(self.selection.kept))
@@ -67,11 +73,15 @@ def read_frame(
     outcome: Outcome,
     sampling: Sampling | None = None,
     has_dropout: bool = False,
+    also: Sequence[Required] = (),
+    learnt: Mapping[str, Program] = {},
 ) -> ModelFrame:
+    """A row must have the inputs in `also` too. `learnt` programs take their factors' place."""
     table, listed = scope.table, scope.listed
     every = *terms.times, terms.response, *terms.covariates, *terms.strata, *terms.offsets
     factors = {each.expression: each for each in every}
     programs = {name: Program(name, steps_of(factor, scope)) for name, factor in factors.items()}
+    programs |= learnt
     require_rows(len(table.index))
     columns, types = _read_columns(scope, terms, factors, programs, outcome.takes_labels)
     readings, names, each_reading, for_readings = _read_readings(scope, options)
@@ -92,7 +102,7 @@ def read_frame(
     required = [
         x for name in programs for x in _reasons(programs[name], results[name][0], columns, listed)
     ]
-    required += for_readings + (sampling.required() if sampling else []) + keys.required()
+    required += [*also, *for_readings, *(sampling.required() if sampling else ()), *keys.required()]
     threads = thread_request(options.threads)
     scheduled = keys.scheduled() if has_dropout else None
     selection = select_rows(
@@ -114,6 +124,7 @@ def read_frame(
         None if each_reading is None else each_reading[kept],
         keys,
         selection,
+        table.index,
     )
 
 
@@ -207,11 +218,8 @@ def only_words(column: pd.Series[Any]) -> list[str]:
     return [] if numeric else sorted(each for each in labels if each.strip())
 
 
-def _read_readings(
-    scope: Scope, options: Options
-) -> tuple[Floats, list[list[str]], Floats | None, list[Required]]:
-    """The readings, and their names by replicate. Where those are each covariate's mean, then also
-    the single readings, and those among them that a row must have."""
+def listed_readings(scope: Scope) -> tuple[Floats, list[list[str]]]:
+    """Rows x replicates x covariates, and their names by replicate."""
     names = [list(each) for each in zip_longest(*scope.listed.values())]
     check_model_size(0, len(names), len(names[0]))
     readings = np.empty((len(names[0]), len(names), len(scope.table.index))).T
@@ -219,6 +227,15 @@ def _read_readings(
         name = names[k][l]  # None where a covariate has fewer readings than another
         column = None if name is None else scope.table.column(name, "in replicates")
         readings[:, k, l] = np.nan if column is None else numbers(column)
+    return readings, names
+
+
+def _read_readings(
+    scope: Scope, options: Options
+) -> tuple[Floats, list[list[str]], Floats | None, list[Required]]:
+    """The readings and their names. Where those are each covariate's mean, then also the single
+    readings, and those among them that a row must have."""
+    readings, names = listed_readings(scope)
     if not (options.uses_lone_readings and are_uneven(readings)):
         return readings, names, None, []
     every = [Required(x, readings[:, : len(x), l]) for l, x in enumerate(scope.listed.values())]

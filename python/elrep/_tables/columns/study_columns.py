@@ -19,7 +19,7 @@ from ..column_types import Table, numbers, subject_ids
 from ..formula.parsing import Terms, parse
 from ..formula.scope import Scope
 from .encoding import encode
-from .model_frame import across_subjects, only_words, out_of_order, read_frame
+from .model_frame import ModelFrame, across_subjects, only_words, out_of_order, read_frame
 
 _TRUTH_VALUES = {"false": 0, "no": 0, "n": 0, "true": 1, "yes": 1, "y": 1, "": np.nan}
 
@@ -69,17 +69,25 @@ def read_dropout(
     terms = replace(parse(f"came_back ~ {text}"), response=model.response)
     if "1" not in terms.terms:
         raise ElrepError("The dropout model always has an intercept. Take out the 0 or the -1.")
+    values, names, frame = columns_of(terms, scope, options, outcome)
+    own = {each.expression: frame.programs[each.expression] for each in terms.covariates}
+    on_lags = across_subjects(own, keys.subject_name, ".fillna(x)") or out_of_order(own, keys)
+    for note in (*terms.notes, *frame.notes, *on_lags):
+        warn(f"In the dropout model: {note}")
+    return DropoutTerms(values, names, text)
+
+
+def columns_of(
+    terms: Terms, scope: Scope, options: Options, outcome: Outcome
+) -> tuple[Floats, list[str], ModelFrame]:
+    """Those after the intercept, in all of the table's rows, with NaN where a value is missing."""
     options = replace(options, missing="available", center=False)
     frame = read_frame(terms, scope, None, None, options, outcome)
     matrix, encoding = encode(
         terms, frame, lambda widths: check_model_size(sum(widths.values()), 1, 0)
     )
-    own = {each.expression: frame.programs[each.expression] for each in terms.covariates}
-    on_lags = across_subjects(own, keys.subject_name, ".fillna(x)") or out_of_order(own, keys)
-    for note in (*terms.notes, *frame.notes, *on_lags):
-        warn(f"In the dropout model: {note}")
     values = matrix[:, 1:]
     if (kept := frame.selection.kept) is not None:
         values = np.full((len(kept), values.shape[1]), np.nan)
         values[kept] = matrix[:, 1:]
-    return DropoutTerms(values, encoding.names[1:], text)
+    return values, encoding.names[1:], frame

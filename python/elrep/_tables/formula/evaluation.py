@@ -94,7 +94,7 @@ class Evaluator:
         inputs = [each.spread() if sees_missing else each for each, sees_missing in varying]
         if step.kind is Kind.LEARNS:
             feeds_more = step.code.startswith(_SCALERS) and step is not program.steps[-1]
-            step = replace(step, memory={}) if self.fitting else step
+            step = replace(step, memory={}) if step.memory is None else step
             used = common_rows([rows, self._used])
             if feeds_more:  # such as a running total, which needs the rows left out as well
                 call_operation(step, operands, name, [each.on(used) for each in inputs])

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._types import Floats
 from ...errors import ElrepError
 from ..column_types import Table
 from .factor import Factor, Role
@@ -31,6 +32,11 @@ class Meaning(Enum):
 class Scope:
     def __init__(self, table: Table, listed: Mapping[str, list[str]], formula: str) -> None:
         self.table, self.listed, self._formula = table, listed, formula
+
+    def holding(self, covariates: Mapping[str, Floats]) -> "Scope":
+        """In which the error-prone covariates are these, each read once."""
+        listed = {name: [name] for name in covariates}
+        return Scope(self.table.with_columns(covariates), listed, self._formula)
 
     @cached_property
     def _callers_names(self) -> Mapping[str, Any]:
