@@ -64,7 +64,7 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
     terms = {"Intercept": 1, "x": columns["x"], "g": columns["g"]}
     if design.visits > 1:
         terms["t"] = columns["t"] = columns["visit"] / (design.visits - 1)
-    replicates = {}
+    replicates, proxies = {}, {x: [f"{x}_q{j + 1}" for j in range(design.proxies)] for x in "uv"}
     stratum = rng.integers(3, size=site.shape) - 1 if design.baseline_strata else 0
     for name in ("u", "v")[: 1 + bool(design.second)]:
         true = (
@@ -77,6 +77,13 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
         readings = _readings(design, true, rng)
         if (name, design.second) == ("v", "once"):  # whose shift nothing could show
             readings = readings[:1] - SHIFT * design.shifted
+        for proxy in proxies[name]:  # biased, and with an error that lasts
+            error = (
+                ERROR_SD * normal(0.5)
+                + 0.4 * columns["g"]
+                - 0.2 * columns["x"] * (not design.baseline_only)
+            )
+            columns[proxy] = (3 + 0.5 * (true + error))[:, : 1 if design.baseline_only else None]
         if design.baseline_only:
             true, readings = true[:, :1], readings[:, :, :1]
         terms[name], replicates[name] = true, [f"{name}{k + 1}" for k in range(len(readings))]
@@ -121,9 +128,16 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
     _leave_unread(design, columns, replicates, rng)
 
     seen = np.ones(shape, dtype=bool)
+    if design.proxies:
+        outside, options["proxies"] = (
+            rng.random(site.shape) > 0.4,
+            {x: proxies[x] for x in replicates},
+        )
+        for label in (label for labels in replicates.values() for label in labels):
+            columns[label] = np.where(outside, np.nan, columns[label])
     if design.dropout:
-        seen = _attending(design, columns, replicates["u"], rng)
-        options["dropout"] = design.dropout
+        seen = _attending(design, columns, proxies["u"][:1] or replicates["u"], rng)
+        options["dropout"] = design.dropout.replace("u", "u_q1" if design.proxies else "u")
     if design.dropout_cap:
         options["dropout_cap"] = 1000
     if design.sampling_weights:
@@ -213,6 +227,7 @@ def _attending(design: Design, columns: dict[str, Any], labels: list[str], rng: 
     y = columns["y"]
     log_odds = 1.6 - (0.2 if design.family == "poisson" else 0.5) * (y - y.mean()) / y.std()
     if design.dropout == "y + u":
-        log_odds = log_odds - 0.35 * np.nanmean([columns[label] for label in labels], axis=0)
+        reading = np.nanmean([columns[label] for label in labels], axis=0)
+        log_odds = log_odds - 0.35 * (reading - 3 * bool(design.proxies))
     stays = rng.random(y.shape) < special.expit(log_odds)
     return np.column_stack([np.ones(len(y), bool), np.logical_and.accumulate(stays, 1)[:, :-1]])

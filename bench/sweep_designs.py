@@ -54,6 +54,7 @@ class Design:
     persistent: bool = False  # a replicate's errors are correlated over visits
     error_variance: str | None = None  # "pooled", "own", "known" or "reliability"
     shared_error: bool = False
+    proxies: int = 0  # of each covariate, whose readings only a substudy then has
 
     dropout: str | None = None  # its terms
     dropout_cap: bool = False  # one that no weight reaches, since a cap that binds is a bias
@@ -119,6 +120,7 @@ def draw(choose: Choose) -> Design:
             ties=choose(("efron", "breslow")),
             baseline_strata=sometimes(),
             curve=choose((None, "square", "product")),
+            proxies=choose((0, 0, 1, 2)),
         )
     )
 
@@ -164,6 +166,8 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     (lambda d: d.family not in ("binomial", "cox"), {"event": False}),
     (lambda d: d.family != "cox", {"ties": "efron", "baseline_strata": False}),
     # What is refused.
+    (lambda d: d.method != "rc", {"proxies": 0}),
+    (lambda d: d.proxies, {"corr": "independence", "shared_error": False}),
     (lambda d: d.family == "cox", {"corr": "independence", "dropout": None, "dropout_cap": False}),
     (lambda d: d.family == "cox" and d.calibration == "bootstrap", {"calibration": "chi2"}),
     (
@@ -186,6 +190,7 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
         lambda d: d.replicates == 1 and d.error_variance != "reliability",
         {"error_variance": "known"},
     ),
+    (lambda d: d.proxies and d.error_variance == "reliability", {"error_variance": "known"}),
     (
         lambda d: d.second == "once" and d.error_variance in (None, "own"),
         {"error_variance": "pooled"},
@@ -200,7 +205,8 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     (lambda d: d.curve and d.contrasts != "none", {"contrasts": "auto"}),
     (lambda d: d.curve and d.method == "rc", {"corr": "independence"}),
     # What breaks an assumption.
-    (lambda d: d.method == "rc" and (d.skewed or d.family != "gaussian"), {"curve": None}),
+    (lambda d: d.method == "rc" and d.family != "gaussian", {"curve": None}),
+    (lambda d: d.method == "rc" and d.skewed and not d.proxies, {"curve": None}),
     (
         lambda d: d.missing == "drop" and (d.dropout or d.repeats in _BY_VISIT),
         {"missing": "available"},

@@ -312,10 +312,21 @@ class Result:
         the reliability of one reading and of a row's mean, and the attenuation factor of that mean
         given the other covariates, which is the regression dilution ratio."""
         from ._effects.cautions import warn_if_rows_are_spells
-        from ._effects.true_covariates import TrueCovariates
+        from ._effects.validated_covariates import true_covariates
 
         warn_if_rows_are_spells(self._fit.panel)
-        return TrueCovariates(self._fit).table(alpha)
+        return true_covariates(self._fit).table(alpha)
+
+    def calibrated_values(self) -> Any:
+        """What `method="rc"` put in the place of each error-prone column, for every row of the
+        data; NaN in those left out. Any other fit on them has standard errors that are too small.
+        """
+        values, names = self._fit.calibrated_columns()
+        warn(
+            "Calibrated values are estimates, and vary less than the true ones. Standard errors "
+            "that are computed from them elsewhere are too small, and so is their spread."
+        )
+        return self._fit.model.in_given_rows(values, names, self._fit.panel)
 
     @working_on("survival curves")
     def survival(

@@ -44,6 +44,7 @@ def fit(
     cluster: str | None = None,
     subpopulation: str | None = None,
     ties: str = "efron",
+    proxies: Mapping[str, Sequence[str]] | None = None,
     **unknown: Any,
 ) -> Result:
     """Fit a regression whose error-prone covariates were read two or more times at a visit.
@@ -54,7 +55,8 @@ def fit(
             strata(site)" and "Surv(start, stop, died) ~ sbp" are Cox models.
         data: A pandas, polars or Arrow table with a row for each subject and visit.
         replicates: For each error-prone covariate, its name in the formula and the columns of its
-            readings: {"sbp": ["sbp1", "sbp2"]}.
+            readings: {"sbp": ["sbp1", "sbp2"]}. With `proxies` they are the reference, which by
+            default is the column of the covariate's own name.
         subject: The column of subject ids. None makes every row its own subject.
         time: The column of visit times; needed for "ar1", "unstructured" and `dropout`.
     """

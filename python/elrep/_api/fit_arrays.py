@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .._settings.options import USUAL_CORR, USUAL_FAMILY, Inputs, Options, among
 from .._types import AnyArray, Floats
 from ..errors import ElrepError
 from ..results import Result
+from .array_proxies import with_proxies
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -65,6 +67,7 @@ def fit_arrays(
     cluster: ArrayLike | None = None,
     subpopulation: ArrayLike | None = None,
     ties: str = "efron",
+    proxies: Mapping[str, ArrayLike] | ArrayLike | None = None,
     baseline_strata: ArrayLike | None = None,
     **unknown: Any,
 ) -> Result:
@@ -85,6 +88,7 @@ def fit_arrays(
         interacts_with: If some error-prone columns are products of a covariate and exact
             variables, those variables, (rows, h). Centring needs them.
         dropout: The terms that predict coming back after a visit, (rows, m). An intercept is added.
+        proxies: Those of each covariate by its name, (rows, m); the array alone if there is one.
         baseline_strata: The groups of a Cox model that have a baseline hazard each, (rows,).
     """
     given = dict(locals())
@@ -93,7 +97,10 @@ def fit_arrays(
 
     def read(plan: Plan) -> tuple[Panel, Model]:
         panel = panel_of(among(Arrays, given), among(Inputs, given), plan)
-        return panel, Model.of_arrays(panel.names)
+        model = Model.of_arrays(panel.names)
+        if panel.validation:
+            model.replicates = panel.validation.labels
+        return panel, model
 
     panel, model = read(plan)
     panel.warnings += on_dropped_rows(panel, plan, read)
@@ -121,7 +128,9 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     response, event, warnings, censored = _response(y, inputs.event, plan.family)
     rows = len(response)
     exact = np.empty((rows, 0)) if arrays.exact is None else _matrix(arrays.exact, "exact", rows)
-    readings = _readings(arrays.replicates, rows, options)
+    readings = _readings(
+        arrays.replicates, rows, options.uses_lone_readings or inputs.proxies is not None
+    )
     plan.check_size(exact.shape[1], *readings.shape[1:])
     ids, labels = (None, None) if arrays.subject is None else as_ids(arrays.subject)
     times = None if arrays.time is None else _times(arrays.time)
@@ -151,7 +160,10 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
     if data.sampling and options.missing != "drop":
         refuse_given_once(data.sampling, ~np.isnan(response))
     may_pool_rows = multipliers is not None and np.isnan(readings).any()
-    if plan.models_errors or options.uses_lone_readings or may_pool_rows or follow_up:
+    if inputs.proxies is not None:
+        as_matrix = partial(_matrix, name="proxies", rows=rows)
+        data = with_proxies(data, inputs.proxies, as_matrix, plan.method.corrects)
+    elif plan.models_errors or options.uses_lone_readings or may_pool_rows or follow_up:
         data = _with_covariates(data, options)
     return build_panel(data, options, plan.family)
 
@@ -284,11 +296,11 @@ def _matrix(values: Any, name: str, rows: int) -> Floats:
     return matrix[:, None] if matrix.ndim == 1 else matrix
 
 
-def _readings(values: Any, rows: int, options: Options) -> Floats:
+def _readings(values: Any, rows: int, one_is_enough: bool) -> Floats:
     readings = as_floats(values, "replicates")
-    if options.uses_lone_readings and readings.ndim == 1:
+    if one_is_enough and readings.ndim == 1:
         readings = readings[:, None]
-    fewest = 1 if options.uses_lone_readings else 2
+    fewest = 1 if one_is_enough else 2
     if readings.ndim < 2 or readings.shape[1] < fewest or 0 in readings.shape[2:]:
         raise ElrepError(
             f"replicates has shape {readings.shape}, but needs at least two readings of a "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 from .._checks.dropped import on_dropped_rows
@@ -15,6 +16,7 @@ from .._tables.column_types import ONE_THREAD_IN_PANDAS, Table
 from .._tables.columns.design import Design
 from .._tables.columns.model_frame import read_frame
 from .._tables.columns.model_matrix import build_design
+from .._tables.columns.proxy_columns import Proxied, as_they_are, listed_proxies, with_stand_ins
 from .._tables.columns.study_columns import read_dropout, read_sampling
 from .._tables.columns.table_checks import TableChecks
 from .._tables.formula.linearity import error_prone_terms
@@ -46,20 +48,33 @@ def read_model(
     least = min(plans, key=lambda plan: plan.method.over_identified)
     options, family = least.options, least.family
     least.check_inputs(inputs)
+    proxies = None
+    if inputs.proxies is not None:
+        proxies, replicates = listed_proxies(inputs.proxies, replicates)
     of_design = [getattr(inputs, role) for role in SAMPLING_OPTIONS]
     checks = TableChecks(formula, data, replicates, subject, time, options, of_design)
     with ONE_THREAD_IN_PANDAS, checks.advising(), collected_warnings() as about_the_table:
-        terms, table, listed = parse(formula), Table(data), _check_replicates(replicates, options)
+        terms, table = parse(formula), Table(data)
+        listed = _check_replicates(replicates, options.uses_lone_readings or bool(proxies))
         scope = Scope(table, listed, formula)
         terms = with_follow_up(
             with_offsets(terms, scope, inputs.offset), scope, family.follows_time
         )
         prone, sampling = error_prone_terms(terms, scope), read_sampling(table, subject, inputs)
-        has_dropout = inputs.dropout is not None
-        frame = read_frame(terms, scope, subject, time, options, family, sampling, has_dropout)
+        proxied = Proxied(scope)
+        if proxies and least.method.corrects:
+            proxied = with_stand_ins(terms, scope, proxies, options, family, sampling)
+        elif proxies:
+            proxied = as_they_are(terms, scope, proxies, options, family)
+            listed = {name: each[:1] for name, each in proxies.items()}
+        scope, study = proxied.scope, (options, family, sampling, inputs.dropout is not None)
+        frame = read_frame(terms, scope, subject, time, *study, proxied.required, proxied.learnt)
         given, design = build_design(
-            terms, prone, listed, frame, family, inputs.event, least.check_size
+            terms, prone, dict(scope.listed), frame, family, inputs.event, least.check_size
         )
+        if validation := proxied.validation:
+            kept = slice(None) if frame.selection.kept is None else frame.selection.kept
+            given = replace(given, validation=validation.take(itemgetter(kept)))
         checks.check(given)
         leaving = read_dropout(inputs.dropout, terms, scope, given.keys, options, family)
     del frame  # its copies of the columns would add to the fit's peak memory
@@ -67,13 +82,14 @@ def read_model(
     design.notes += about_the_table
     for note in design.notes:
         warn(note)
+    design.replicates, design.notes = listed, [*design.notes, *proxied.notes]
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
     correcting = max(plans, key=lambda plan: plan.method.corrects)
     panel.warnings += on_dropped_rows(panel, correcting, lambda x: read_model(*model, inputs, [x]))
     return panel, design
 
 
-def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]:
+def _check_replicates(replicates: Any, one_is_enough: bool) -> dict[str, list[str]]:
     example = "as in replicates={'sbp': ['sbp1', 'sbp2']}"
     if not isinstance(replicates, Mapping) or not replicates:
         raise ElrepError(
@@ -85,14 +101,14 @@ def _check_replicates(replicates: Any, options: Options) -> dict[str, list[str]]
         listed[name] = [labels] if single else list(labels)
         if isinstance(labels, set | frozenset):
             raise ElrepError(f"The replicates of {name!r} need an order. Give a list, {example}.")
-        if len(listed[name]) < 2 - options.uses_lone_readings:
+        if len(listed[name]) < 2 - one_is_enough:
             raise ElrepError(
                 f"{name!r} has {len(listed[name])} replicate, and one reading cannot reveal its "
                 f"own error. List at least two columns, {example}; give its variance, "
                 f"as in error_variance={{{name!r}: 36.0}}; or treat it as exact."
             )
     counts = {name: len(labels) for name, labels in listed.items()}
-    if len(set(counts.values())) > 1 and not options.uses_lone_readings:
+    if len(set(counts.values())) > 1 and not one_is_enough:
         raise ElrepError(
             f"The covariates have different numbers of replicates: {counts}. "
             f"List {min(counts.values())} for each, taken on the same occasions, or pass "

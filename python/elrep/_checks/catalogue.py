@@ -14,6 +14,7 @@ from .evidence import Evidence
 from .levels import check_levels
 from .occasions import check_occasions
 from .protocol import check_protocol
+from .proxies import check_validation
 from .scarcity import check_clusters_with_repeats, check_rare_replicates
 from .screen import doubts
 from .skewness import check_skewness
@@ -54,6 +55,8 @@ def departures(fit: Fit) -> list[str]:
     """A warning for each assumption that the data contradict. The naive methods make none
     about the errors."""
     evidence = Evidence(fit)
+    if fit.validated:
+        return [*check_validation(evidence, fit.validated), *check_extremes(evidence)]
     found = [*check_knots(evidence)]
     raised = doubts(fit) if fit.plan.method.corrects else set()
     for group in _GROUPS:

@@ -12,8 +12,8 @@ from .evidence import Evidence, Replicated, clear_z, z_of_sums
 
 _ONE_SCALE = (
     "Replicates must measure the same thing on the same scale, or the estimates are biased. If one "
-    "is a different instrument, such as a self-report beside a biomarker, leave it out; with one "
-    "reading left, give its error_variance or reliability."
+    "is a different instrument, such as a self-report beside a biomarker, list it in proxies= "
+    "instead, with method='rc'. Or leave it out; with one reading left, give its error_variance."
 )
 _FOLLOWS_A_COVARIATE = (
     "The difference between {a!r} and {b!r} changes with {against!r}, by {size:.2g} SD of "

@@ -227,7 +227,7 @@ class Evidence:
         return found
 
     def _labels(self, name: str, count: int) -> list[str]:
-        given = [str(label) for label in self.fit.model.replicates.get(name, ())]
+        given = [str(label) for label in self.fit.model.replicates.get(name, ())[:count]]
         return given + [f"{name}[{k}]" for k in range(len(given), count)]
 
     @cached_property

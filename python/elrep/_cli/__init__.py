@@ -13,7 +13,7 @@ import elrep
 
 from ..errors import ElrepError, collected_warnings
 from .arguments import parser
-from .output import output_format, prepare_streams, tell, write
+from .output import output_format, prepare_streams, tell, write, write_calibrated
 
 if TYPE_CHECKING:
     from .._report.effect_table import EffectTable
@@ -30,6 +30,8 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
 
     options = model_keywords(arguments)
     form = output_format(arguments)
+    named = {each.partition("=")[0].strip() for each in arguments.replicates}
+    arguments.replicates += [f"{x}={x}" for x in options["proxies"] or () if x not in named]
     with collected_warnings() as said:
         try:
             data, replicates = read_data(arguments, further_columns(arguments))
@@ -46,6 +48,8 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
         summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
     else:
         summary = effects_of(result, arguments)
+    if arguments.calibrated_values:
+        write_calibrated(result.calibrated_values(), data, arguments)
     summary = replace(summary, notes=[*of_the_file, *summary.notes])
     notes = write(summary, form, arguments.output)
     if arguments.diagnostics:

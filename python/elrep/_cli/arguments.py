@@ -16,6 +16,7 @@ _BY_FORM: dict[Form, dict[str, Any]] = {
     Form.INTEGER: {"type": int},
     Form.NUMBER: {"type": float},
     Form.BY_COVARIATE: {"action": "extend", "nargs": "+"},
+    Form.COLUMNS_BY_COVARIATE: {"action": "extend", "nargs": "+", "metavar": "NAME=COLUMN,COLUMN"},
 }
 
 
@@ -38,7 +39,7 @@ def _add_options(fit: argparse.ArgumentParser) -> None:
         shown = "" if option.default is None else f" (default: {option.default})"
         keywords = _BY_FORM.get(option.form, {}) | {"default": option.default}
         if option.form is not Form.SWITCH:
-            keywords["metavar"] = "|".join(forms) or option.form.name
+            keywords.setdefault("metavar", "|".join(forms) or option.form.name)
         flag = f"--{name.replace('_', '-')}"
         groups[option.stage].add_argument(flag, help=option.help + shown, **keywords)
 
@@ -104,11 +105,12 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--formula", required=True, help="such as 'chol ~ sbp + age + C(smoke)'")
     fit.add_argument(
         "--replicates",
-        required=True,
+        default=[],
         action="extend",
         nargs="+",
         metavar="NAME=COLUMN,COLUMN",
-        help="an error-prone covariate and its readings; one for each such covariate",
+        help="an error-prone covariate and its readings; one for each such covariate. With "
+        "--proxies, its reference (default: the column of its name)",
     )
     fit.add_argument(
         "--subject", help="the column of subject ids (default: a subject for each row)"
@@ -116,6 +118,9 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--time", help="the column of visit times")
     fit.add_argument("--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals")
     fit.add_argument("--diagnostics", action="store_true", help="print the diagnostics as well")
+    fit.add_argument(
+        "--calibrated-values", type=Path, metavar="FILE", help="write those of rc, as CSV"
+    )
     _add_options(fit)
     _add_reading(fit)
     _add_reshaping(fit)

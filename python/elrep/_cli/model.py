@@ -1,23 +1,27 @@
 """Turn the flags that describe the model into the keywords of `elrep.fit`."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from .._api.command_line import variables_of
 from .._api.reading import options_for
 from .._model.catalogue import plan_of
-from .._settings.options import DECLARED, Form
+from .._settings.options import DECLARED, Form, Inputs, among
 from ..errors import ElrepError
 
 
 def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Checked, so that a mistake shows before a large file is read."""
     keywords = {name: getattr(arguments, name) for name in DECLARED}
+    if not (arguments.replicates or arguments.proxies):
+        raise ElrepError("Name the error-prone covariates with --replicates, like sbp=sbp1,sbp2.")
+    keywords["proxies"] = arguments.proxies and _proxies(arguments.proxies)
     for name, option in DECLARED.items():
         if option.form is Form.BY_COVARIATE and keywords[name]:
             keywords[name] = _by_covariate(name, keywords[name])
-    plan_of(options_for(arguments.formula, keywords))
+    plan_of(options_for(arguments.formula, keywords)).check_inputs(among(Inputs, keywords))
     return keywords
 
 
@@ -27,13 +31,34 @@ def further_columns(arguments: argparse.Namespace) -> list[str]:
     for name, option in DECLARED.items():
         if not (text := getattr(arguments, name)):
             continue
-        if option.form is Form.EXPRESSION and any(sign in text for sign in "(`*/+"):
+        if option.form is Form.COLUMNS_BY_COVARIATE:
+            for proxy in (proxy for each in _proxies(text).values() for proxy in each):
+                columns += variables_of(f"_ ~ {proxy}")[1:] if _is_code(proxy, "(`:") else [proxy]
+        elif option.form is Form.EXPRESSION and _is_code(text, "(`*/+"):
             columns += variables_of(f"_ ~ I({text})")[1:]
         elif option.form in (Form.COLUMN, Form.EXPRESSION):
             columns.append(text)
         elif option.form is Form.TERMS and "~" not in text.partition("(")[0]:
             columns += [each for each in variables_of(f"_ ~ {text}")[1:] if each not in prone]
     return columns
+
+
+def _is_code(text: str, signs: str) -> bool:
+    return any(sign in text for sign in signs)
+
+
+def _proxies(given: Sequence[str]) -> dict[str, list[str]]:
+    """A comma within brackets belongs to its term."""
+    parts = [each.partition("=") for each in given]
+    listed = {
+        name.strip(): [x.strip() for x in re.split(r",(?![^(]*\))", own)] for name, _, own in parts
+    }
+    if len(listed) < len(given) or not all(map(all, listed.values())):
+        typed = " ".join(given)
+        raise ElrepError(
+            f"Write --proxies once for each covariate, like vat=wc,bmi, not {typed!r}."
+        )
+    return listed
 
 
 def _by_covariate(option: str, given: Sequence[str]) -> str | dict[str, float]:

@@ -9,10 +9,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._report.render import write_csv
 from .._settings.checks import check_choice
 from ..errors import ElrepError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .._report.effect_table import EffectTable
     from .._report.summary import Summary
 
@@ -38,12 +41,24 @@ def tell(kind: str, message: str) -> None:
     print(f"elrep: {kind}: {_harmless(message)}".replace("\n", "\\n"), file=sys.stderr)
 
 
+def _keep_input(flag: str, output: Path | None, file: Path) -> None:
+    if output and output.exists() and file.exists() and output.samefile(file):
+        raise ElrepError(f"{flag} would overwrite the input {str(output)!r}. Choose another name.")
+
+
+def write_calibrated(
+    values: pd.DataFrame, data: pd.DataFrame, arguments: argparse.Namespace
+) -> None:
+    """With a row for each of the table that was fitted, after any subject and time."""
+    for key in filter(None, (arguments.time, arguments.subject)):
+        values.insert(0, key, data[key])
+    _keep_input("--calibrated-values", arguments.calibrated_values, arguments.file)
+    write_csv(values, arguments.calibrated_values)
+
+
 def output_format(arguments: argparse.Namespace) -> str:
     output: Path | None = arguments.output
-    if output and output.exists() and arguments.file.exists() and output.samefile(arguments.file):
-        raise ElrepError(
-            f"--output would overwrite the input {str(output)!r}. Choose another name."
-        )
+    _keep_input("--output", output, arguments.file)
     suffix = output.suffix.lower().lstrip(".") if output else ""
     if not arguments.format and suffix not in ("", "txt", *FORMATS):
         raise ElrepError(

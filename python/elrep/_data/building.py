@@ -170,6 +170,8 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
         slopes = covariates.slopes if len(covariates.slopes) == 1 else rows.take(covariates.slopes)
         readings = rows.take(covariates.readings)
         panel.covariates = replace(covariates, readings=readings, slopes=slopes)
+    if data.validation:
+        panel.validation = data.validation.take(rows.copy)
     if not (data.sampling or data.dropout):
         return
     given = given_positions(data, rows)

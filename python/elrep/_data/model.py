@@ -45,6 +45,16 @@ class Model:
         """As the user gets them. A vector may have a `name`, and an `index_name`."""
         return values
 
+    def in_given_rows(self, values: Floats, names: list[str], panel: Panel) -> Any:
+        """From the panel's rows, with NaN in those that were left out."""
+        given = panel.n_rows + sum(panel.accounting.rows_dropped.values())
+        every = np.full((given, len(names)), np.nan)
+        every[self._positions(panel)] = values
+        return every
+
+    def _positions(self, panel: Panel) -> Ints:
+        return panel.order if len(panel.order) else np.arange(panel.n_rows)
+
     def variables(self, panel: Panel) -> Variables:
         return Variables(panel)
 

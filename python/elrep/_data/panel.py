@@ -1,6 +1,6 @@
 """The data as the core holds them: grouped by subject, in working coordinates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from .overlap import Overlap
 from .risk_sets import Risk
 from .rows import DropoutTerms, Names
 from .survey import Survey
+from .validation import Validation
 
 
 def _none() -> Floats:
@@ -74,6 +75,7 @@ class Panel:
     risk: Risk | None = None  # of a time to an event
     positions: Ints | None = None  # among the rows given, if each is a subject; empty if all are
     curves: CurvedColumns | None = None
+    validation: Validation | None = None
 
     def __post_init__(self) -> None:
         self.n_subjects = len(self.starts) - 1
@@ -156,6 +158,17 @@ class Panel:
         change = (curved - self.curves.means) @ self.whitening
         return mean_reading(self.columns().readings) + change
 
+    def moved_by(self, change: Floats) -> "Panel":
+        """With this added to the error-prone columns, in the user's units."""
+        columns = self.columns()
+        columns.readings[:] += (change @ self.whitening)[:, None]
+        return replace(self, core=self._pack(columns))
+
+    def _pack(self, columns: Columns) -> _core.Panel:
+        origin = np.zeros(self.n_exact + columns.readings[0].size + 1 + columns.shifters.shape[1])
+        incomplete = self.accounting.rows_incomplete > 0
+        return _core.Panel(*columns, self.starts, NO_ORDER, origin, incomplete, 1)
+
     def _unpack(self, mapping: Floats) -> Columns:
         rows, p0 = self.core.unpack(mapping, self.threads), self.n_exact
         y = p0 + self.n_replicates * self.n_prone
@@ -170,9 +183,4 @@ class Panel:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        exact, readings, response, shifters = state["core"]
-        origin = np.zeros(self.n_exact + readings[0].size + 1 + shifters.shape[1])
-        incomplete = self.accounting.rows_incomplete > 0
-        self.core = _core.Panel(
-            exact, readings, response, shifters, self.starts, NO_ORDER, origin, incomplete, 1
-        )
+        self.core = self._pack(state["core"])

@@ -19,6 +19,7 @@ from .follow_up import FollowUp
 from .grouping import NO_ORDER, group, in_order
 from .missing import Accounting, Required, Selection, row_at, select_rows
 from .survey import Sampling
+from .validation import Validation
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Data:
     as_read: AsRead | None = None
     follow_up: FollowUp | None = None
     curves: Curves | None = None  # whose columns `readings` then holds at the mean reading
+    validation: Validation | None = None  # whose stand-ins `readings` then holds
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,8 @@ def _required(data: Data) -> list[Required]:
     if data.multipliers is not None:
         required.append(Required(["interacts_with"] * data.multipliers.shape[1], data.multipliers))
     required += data.keys.required() + (data.follow_up.required() if data.follow_up else [])
+    if data.validation:
+        required.append(Required(data.validation.columns, data.validation.proxies))
     if data.offset is not None:
         required.append(Required([names.offset or "offset"], data.offset))
     return required + (data.sampling.required() if data.sampling else [])

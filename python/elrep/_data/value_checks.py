@@ -20,7 +20,10 @@ def value_warnings(
     """Of codes for missing values and of wild values; and whether a reading is wild."""
     p0, y = data.exact.shape[1], len(data.names.inputs) - 1
     codes, far = _code_warnings(data, rows, extremes + origin), far_columns(gram, extremes)
-    readings = _wild_readings(data, rows, codes) if far[p0:y].any() else []
+    if data.validation:
+        readings = [*data.validation.take(rows.take).warnings(partial(where_is, data, rows))]
+    else:
+        readings = _wild_readings(data, rows, codes) if far[p0:y].any() else []
     response = _wild_response(data, rows, codes) if linear and far[y] else []
     return [*codes.values(), *readings, *response], bool(readings)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from .._inference.fit import Fit
 from .._types import Floats
 from ..errors import ElrepError, listing
-from .true_covariates import TrueCovariates
+from .validated_covariates import true_covariates
 
 Settings = dict[str, list[Any]]  # columns of equal length
 
@@ -23,7 +23,7 @@ class Sampled:
     """A fit's variables, as they were distributed."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.variables, self.true = fit, fit.variables, TrueCovariates(fit)
+        self.fit, self.variables, self.true = fit, fit.variables, true_covariates(fit)
 
     def values(self, name: str) -> tuple[Floats, Floats]:
         """With their shares. An error-prone covariate's have its true spread."""

@@ -66,20 +66,18 @@ class _Rows:
             slopes = np.einsum("i,ip->p", rises, matrix)
         value = float(np.einsum("i,i", shares, means))
         own += fit.panel.by_subject(shares * (means - value))
-        return _Mean(value, slopes, sum(self._through_shifts(changes, matrix, rises), own))
+        return _Mean(value, slopes, sum(self._through_means(changes, matrix, rises), own))
 
-    def _through_shifts(
+    def _through_means(
         self, changes: dict[str, Any], matrix: Floats, rises: Floats
     ) -> Iterator[Floats]:
-        """A row that lacks a replicate has lost the others' estimated shifts."""
+        """Of the covariates that are not set."""
         true = self._sampled.true
-        for c, influences in true.on_shifts.items() if self._centred else ():
+        for c in true.estimated if self._centred or self._fit.validated else ():
             if (name := true.names[c]) in self._unset:
                 step = 1e-4 * changes[name].std()
                 moved = self._with(changes | {name: changes[name] + step}) - matrix
-                present = ~np.isnan(true.readings[:, :, c])
-                by_row = rises * (moved @ self._fit.params) / step / present.sum(axis=1)
-                yield -influences @ np.einsum("i,ik->k", by_row, present)
+                yield true.through_means(c, rises * (moved @ self._fit.params) / step)
 
 
 def _check_fixed(fit: Fit, matrix: Floats) -> None:

@@ -60,7 +60,7 @@ class TrueCovariates:
         weights = self._evidence.weights * (1 if self._rows is None else self._rows)
         self.shares: Floats = weights / weights.sum()
         self.readings = covariates.readings
-        self.means, self.on_shifts = average_readings(
+        self.means, self._on_shifts = average_readings(
             covariates.readings, fit.options.center, panel.starts, panel.sampling_by_row
         )
 
@@ -133,12 +133,29 @@ class TrueCovariates:
         """The true SD."""
         if why := self._lack(c := self.names.index(name)):
             raise ElrepError(why)
-        return math.sqrt(self._whole.value[c, c] - self._error_of_means.value[c, c])
+        return math.sqrt(self._true_variance(c))
+
+    def _true_variance(self, c: int) -> float:
+        return float(self._whole.value[c, c] - self._error_of_means.value[c, c])
+
+    @property
+    def estimated(self) -> list[int]:
+        """The covariates whose `means` rest on an estimate: some rows lack a replicate, and have
+        lost the others' shifts."""
+        return [*self._on_shifts]
+
+    def through_means(self, c: int, effects: Floats) -> Floats:
+        """Each subject's influence through that on a total, from each row's effect on it."""
+        present = ~np.isnan(self.readings[:, :, c])
+        influences: Floats = -self._on_shifts[c] @ np.einsum(
+            "i,ik->k", effects / present.sum(axis=1), present
+        )
+        return influences
 
     def values(self, name: str) -> Floats:
         """The mean readings, drawn in until they have the true SD, if that is known."""
         means = self.means[:, c := self.names.index(name)]
-        kept = 1 if self._lack(c) else self.deviation(name) / self._whole.value[c, c] ** 0.5
+        kept = 1 if self._lack(c) else (self._true_variance(c) / self._whole.value[c, c]) ** 0.5
         centre = np.einsum("i,i", self.shares, means)
         values: Floats = centre + kept * (means - centre)
         return values

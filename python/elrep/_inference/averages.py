@@ -33,10 +33,14 @@ def variances(fit: Fit, influences: Floats) -> Floats:
     return squares
 
 
-def plain_cutoff(fit: Fit, alpha: float) -> float:
-    """t squared, for a mean over the subjects."""
+def plain_reference(fit: Fit) -> Reference:
+    """That of t squared, for a mean over the subjects."""
     freedom = fit.panel.survey.freedom if fit.panel.survey else fit.panel.n_subjects - 1
-    return Reference(1, 1, math.inf if fit.options.calibration == "chi2" else freedom).cutoff(alpha)
+    return Reference(1, 1, math.inf if fit.options.calibration == "chi2" else freedom)
+
+
+def plain_cutoff(fit: Fit, alpha: float) -> float:
+    return plain_reference(fit).cutoff(alpha)
 
 
 def combination_margins(

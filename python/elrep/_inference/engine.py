@@ -58,6 +58,7 @@ class Inference:
     estimate: Estimate
     plan: Plan
     cautions: Cautions
+    profile_kind, profile_test = "profile", "Profile EL test"  # as a summary and a test name it
 
     @classmethod
     def of(cls, panel: Panel, plan: Plan) -> Inference:
@@ -74,6 +75,10 @@ class Inference:
                 fitted = lowest_minimum(fitted)
                 found = cautions(fitted, plan)
         return cls(fitted, plan, found)
+
+    @property
+    def has_profile(self) -> bool:
+        return self.plan.method.has_likelihood
 
     @cached_property
     @_guarded

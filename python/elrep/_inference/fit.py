@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.covariates import mean_reading
 from .._data.model import Model
 from .._data.panel import Panel
 from .._data.variables import Variables
@@ -19,6 +20,7 @@ from .._model.plan import Plan
 from .._model.precision_weights import error_variances
 from .._model.preliminaries.base import Table
 from .._model.preliminaries.error_covariance import ErrorCovariance
+from .._model.preliminaries.validated import Validated
 from .._model.true_values import TrueValues
 from .._settings.checks import check_alpha, check_choice
 from .._solver.bracketing import FOUND
@@ -27,6 +29,7 @@ from ..errors import ConvergenceError, ElrepError, warn
 from .covariance import beta_influences
 from .distributions import Distribution
 from .engine import Inference, Tested
+from .fieller import FiellerInference
 from .hypotheses import independent_rows
 from .proportionality import Drift, drift
 from .records import Interval, IntervalEnd, TestResult
@@ -53,7 +56,7 @@ class Fit:
         check: Callable[[Fit], list[str]] | None = None,
     ) -> None:
         """`check` gives the warnings for assumptions that the data contradict."""
-        self.inference = Inference.of(panel, plan)
+        self.inference = (FiellerInference if panel.validation else Inference).of(panel, plan)
         self._estimate = estimate = self.inference.estimate
         self.plan, self.options, self.family, self.model = plan, plan.options, plan.family, model
         self.panel, self.correlation = estimate.panel, estimate.correlation
@@ -111,6 +114,16 @@ class Fit:
     @property
     def error_covariance(self) -> ErrorCovariance | None:
         return next((x for x in self._preliminaries if isinstance(x, ErrorCovariance)), None)
+
+    @property
+    def validated(self) -> Validated | None:
+        return next((x for x in self._preliminaries if isinstance(x, Validated)), None)
+
+    @property
+    def proxy_strength(self) -> float:
+        """The chi-squared for the proxies' saying nothing of some combination of the columns."""
+        assert isinstance(self.inference, FiellerInference)
+        return self.inference.fieller.strength
 
     @property
     def shifts_by_group(self) -> bool:
@@ -177,14 +190,14 @@ class Fit:
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """For each new row: its stratum's event times, its hazards, and their logs' errors."""
         assert self.panel.risk is not None
-        curve_of = cache(Baselines(self._estimate, self.plan, after).of)
+        curve_of = cache(Baselines(self._estimate, self.plan, after, self.validated).of)
         rows = (matrix - self.panel.risk.centres[strata][:, self.model.order]) @ self.to_user
         for row, offset, curve in zip(rows, offsets, map(curve_of, strata.tolist()), strict=True):
             yield curve.times, *curve.at(row, offset, self._estimate.beta)
 
     def accrued(self, after: float, time: float) -> Accrued:
         """The baseline hazards between those times."""
-        baselines = Baselines(self._estimate, self.plan, after)
+        baselines = Baselines(self._estimate, self.plan, after, self.validated)
         return baselines.until(time, self.model.order, self.to_user)
 
     def drift(self) -> Drift | None:
@@ -194,11 +207,31 @@ class Fit:
 
     @cached_property
     def _true_values(self) -> TrueValues:
+        if self.validated:
+            raise ElrepError(
+                "After a fit with proxies, new rows need each covariate's true value, in a column "
+                "of its name. For the fitted rows, take those from calibrated_values()."
+            )
         return TrueValues(self.panel, self.options, self.error_covariance)
 
     @property
     def variables(self) -> Variables:
         return self.model.variables(self.panel)
+
+    def calibrated_columns(self) -> tuple[Floats, list[str]]:
+        """In the panel's rows, and their names. With proxies they include the covariates."""
+        if not self.plan.method.predicts:
+            raise ElrepError(
+                f"method={self.options.method!r} calibrates no values. Use method='rc'."
+            )
+        panel, columns = self.panel, mean_reading(self.panel.user_columns().readings)
+        if (regressors := self._estimate.equations.regressors) is not None:
+            columns += (regressors - mean_reading(panel.columns().readings)) @ np.linalg.inv(
+                panel.whitening
+            )
+        named = dict(zip(x.names, x.values.T, strict=True)) if (x := self.validated) else {}
+        named |= zip(panel.prone_names, columns.T, strict=True)
+        return np.column_stack([*named.values()]), [*named]
 
     def split_params(self) -> list[Floats]:
         """Those of the panel's exact columns, and of its error-prone ones."""
@@ -263,12 +296,15 @@ class Fit:
         """They serve both the intervals and the p-values."""
         return self.inference.references(_unit_rows(self.to_user)[0], self.is_wald(None))
 
+    @property
+    def interval_kind(self) -> str:
+        return "wald" if self.is_wald(None) else self.inference.profile_kind
+
     def is_wald(self, kind: str | None) -> bool:
-        has_likelihood = self.plan.method.has_likelihood
         if kind is None:
-            return not has_likelihood
+            return not self.inference.has_profile
         check_choice("kind", kind, ("profile", "wald"))
-        if kind == "profile" and not has_likelihood:
+        if kind == "profile" and not self.inference.has_profile:
             raise ElrepError(
                 f"method={self.options.method!r} has no likelihood to profile. "
                 "Use kind='wald', or fit with method='el'."
@@ -287,7 +323,7 @@ class Fit:
                 "Use kind='wald', or fit with adjusted=True."
             )
         reference = self.inference.references(rows[None], wald)[0]
-        return _outcome("Wald test" if wald else "Profile EL test", statistic, reference)
+        return _outcome("Wald test" if wald else self.inference.profile_test, statistic, reference)
 
     def profile(self, position: int, values: Floats, wald: bool) -> Floats:
         rows, size = _unit_rows(self.to_user[[position]])

@@ -28,8 +28,10 @@ class Region:
     ) -> None:
         check_alpha(alpha)
         if kind is None:
-            kind = "I3" if fit.plan.method.has_likelihood else "wald"
+            kind = "wald" if fit.is_wald(None) else "I3"
         check_choice("kind", kind, ("I1", "I2", "I3", "wald"))
+        if kind == "I1" and fit.validated:
+            raise ElrepError("A fit with proxies has no likelihood for I1. Leave kind out.")
         if isinstance(coefficients, str | int):
             coefficients = [coefficients]
         keys = fit.names if coefficients is None else coefficients

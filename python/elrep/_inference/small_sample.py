@@ -34,7 +34,14 @@ def _inflation(estimate: Estimate, leverages: Floats) -> Floats:
 
 
 class SmallSample(Scaled):
-    def __init__(self, estimate: Estimate, jackknife: bool, design_effect: float = 1.0) -> None:
+    def __init__(
+        self,
+        estimate: Estimate,
+        jackknife: bool,
+        design_effect: float = 1.0,
+        added: Floats | None = None,
+    ) -> None:
+        """`added` is what the influences lack for their leverage in an estimate made beforehand."""
         super().__init__(estimate)
         beta, panel = estimate.beta, estimate.panel
         core, n = estimate.equations.core, panel.n_subjects
@@ -51,9 +58,11 @@ class SmallSample(Scaled):
             self._changes = influences.changes
             self._leverages = np.clip(influences.leverages, 0, _MOST_LEVERAGE)
             scaled = self._changes * _inflation(estimate, self._leverages)[:, None]
+        if added is not None:
+            scaled += added
         # A row for each independent unit, whose squares sum to a variance.
-        self._parts = panel.survey.deviations(scaled) if panel.survey else scaled
-        self.covariance = column_products(self._parts, panel.threads)
+        self.parts = panel.survey.deviations(scaled) if panel.survey else scaled
+        self.covariance = column_products(self.parts, panel.threads)
         if not np.isfinite(self.covariance).all():
             raise ConvergenceError(
                 "Leaving out one subject leaves a coefficient undetermined, so its variance cannot "
@@ -74,8 +83,8 @@ class SmallSample(Scaled):
             return [float(survey.freedom)] * count
         quartic, flat = np.zeros(count), whitened.reshape(-1, p)
         block = max(1, 65536 // max(count * k, p))  # small products stay in cache, on one thread
-        for first in range(0, len(self._parts), block):
-            shares = flat @ self._parts[first : first + block].T
+        for first in range(0, len(self.parts), block):
+            shares = flat @ self.parts[first : first + block].T
             shares *= shares
             shares = shares.reshape(count, k, -1).sum(axis=1) if k > 1 else shares
             quartic += np.einsum("ij,ij->i", shares, shares)

@@ -16,6 +16,7 @@ from .._data.grouping import visit_numbers
 from .._data.panel import Panel
 from .._model.baseline import baseline_rows
 from .._model.plan import Plan
+from .._model.preliminaries.validated import Validated
 from .._solver.estimate import Estimate
 from .._types import Floats, Ints
 from .covariance import beta_influences
@@ -70,12 +71,14 @@ class Accrued(NamedTuple):
 
 
 class Baselines:
-    def __init__(self, estimate: Estimate, plan: Plan, after: float) -> None:
+    def __init__(
+        self, estimate: Estimate, plan: Plan, after: float, validated: Validated | None
+    ) -> None:
         """Only the events `after` that time count."""
         self._panel = panel = estimate.panel
         assert panel.risk is not None
         self._risk, sets = panel.risk, panel.risk.sets
-        e, k, on_shifts = baseline_rows(panel, plan, estimate.beta)
+        e, k, on_shifts = baseline_rows(panel, plan, estimate.beta, validated)
         self._on_shifts = on_shifts
         self._design = design = _Design(panel)
         influences = design.deviations(np.hstack([beta_influences(estimate), on_shifts]))

@@ -2,8 +2,8 @@
 
     (sum of e over its events) / (sum of k over those at risk).
 
-For the naive methods e = 1 and k = exp(eta), which is Breslow's estimate. For the others, with s_b
-replicate b's share of the row's readings and a = exp(the exact columns' predictor / 2),
+For the naive methods and with proxies, e = 1 and k = exp(eta): Breslow's estimate. For the others,
+with s_b replicate b's share of the row's readings and a = exp(the exact columns' predictor / 2),
 
     e = a sum_b s_b exp(-eta_b / 2),    k = a sum_b s_b exp(eta_b / 2).
 
@@ -17,13 +17,17 @@ import numpy as np
 from .._data.covariates import mean_reading, replicate_shifts
 from .._data.panel import Panel
 from .._types import Floats
+from .at_risk import entry_columns, large_strata
 from .corrected import shrunk
 from .plan import Plan
 from .preliminaries.error_correction import column_maps
 from .preliminaries.error_covariance import error_covariance
 from .preliminaries.predictions import MeanReadings
 from .preliminaries.shifts import column_shifts
+from .preliminaries.validated import Validated
 from .recipes import Instruments
+
+_DEPENDENT = 1e-9  # a singular value of unit columns, over the largest
 
 
 class BaselineRows(NamedTuple):
@@ -35,11 +39,22 @@ class BaselineRows(NamedTuple):
     on_shifts: Floats  # each subject's influence
 
 
-def baseline_rows(panel: Panel, plan: Plan, beta: Floats) -> BaselineRows:
+def baseline_rows(
+    panel: Panel, plan: Plan, beta: Floats, validated: Validated | None
+) -> BaselineRows:
     assert panel.risk is not None
-    exact, p0, corrects = panel.columns().exact, panel.n_exact, plan.method.corrects
+    exact, p0, corrects = (
+        panel.columns().exact,
+        panel.n_exact,
+        plan.method.corrects and not validated,
+    )
     offset = panel.offset if len(panel.offset) else 0.0
-    readings, moves, on_shifts = (_curved if panel.curves else _straight)(panel, plan, beta[p0:])
+    if validated:
+        readings, moves, on_shifts = _calibrated(validated, beta[p0:])
+    else:
+        readings, moves, on_shifts = (_curved if panel.curves else _straight)(
+            panel, plan, beta[p0:]
+        )
     present = ~np.isnan(readings[:, :, 0])
     readings[~present] = 0
     eta = (offset + exact @ beta[:p0])[:, None] + readings @ beta[p0:]
@@ -98,6 +113,31 @@ def _curved(panel: Panel, plan: Plan, slopes: Floats) -> _Readings:
             moves.append(-(bend @ on_columns * means.row_overlap[:, c, d])[:, None])
             influences = np.column_stack([influences, errors.influences[:, c * len(omega.T) + d]])
     return _Readings(columns[:, None], moves, influences)
+
+
+def _calibrated(validated: Validated, slopes: Floats) -> _Readings:
+    """Any change in the calibration moves eta within the span of its terms and of the columns."""
+    panel = validated.panel
+    assert panel.risk is not None
+    exact, readings, _, _ = panel.columns()
+    groups = (
+        large_strata(panel.risk)[panel.risk.strata]
+        if len(panel.risk.strata)
+        else np.zeros(panel.n_rows)
+    )
+    proxies = validated.validation.proxies - validated.validation.proxies.mean(axis=0)
+    terms = np.hstack(
+        [
+            groups[:, None] == np.unique(groups),
+            exact,
+            entry_columns(panel.risk),
+            proxies,
+            readings[:, 0],
+        ]
+    )
+    moves, sizes, _ = np.linalg.svd(terms / np.linalg.norm(terms, axis=0).clip(1e-300), False)
+    moves = moves[:, sizes > _DEPENDENT * sizes[0]]
+    return _Readings(readings, [moves], np.tensordot(slopes, validated.through_columns(moves), 1))
 
 
 def _shifts(panel: Panel, plan: Plan, on_columns: Floats) -> tuple[list[Floats], Floats]:

@@ -41,6 +41,8 @@ class Equations(ABC):
     condensed = False  # whether they change with rho alone, and their totals need no pass
     notes: tuple[str, ...] = ()  # on choices made for the user, which the summary repeats
 
+    regressors: Floats | None = None  # in the place of the error-prone columns, in working units
+
     _base: _core.LinearMoments | _core.RowMoments | _core.HazardMoments
     _pooling: Mixing | None = None
     _combination: Mixing | None = None  # the same, with the preliminaries that move the root
@@ -63,6 +65,10 @@ class Equations(ABC):
     def totals(self, beta: Floats) -> _core.Totals:
         """The sums of g_i and B_i."""
         return self.core.totals(beta, None, self.panel.threads)
+
+    def row_falls(self, beta: Floats) -> Floats:
+        """Rows x the base's moments: how their total falls as a row's linear predictor rises."""
+        return self._base.row_falls(beta, self.panel.threads)
 
     def root(self, guess: Floats) -> Floats:
         """Of as many moments as coefficients."""

@@ -155,6 +155,7 @@ class HazardEquations(Equations):
         super().__init__(correlation, [*preliminaries, *own])
         self._given, self._terms, self._shifts = preliminaries, terms, shifts
         self.compact = terms.recipe.corrected
+        self.regressors = terms.regressors if len(terms.regressors) else None
         self._rebuild()
         self.pool(pooling)
 

@@ -42,7 +42,7 @@ class OrdinaryEquations(Equations):
         regressors: Floats | None = None,
     ) -> None:
         super().__init__(correlation, preliminaries)
-        panel, self._family, self._regressors = self.panel, family, regressors
+        panel, self._family, self.regressors = self.panel, family, regressors
         self.n_slopes = p = panel.n_exact + panel.n_prone
         self._frozen: Floats = np.zeros(p)
         self._rebuild()
@@ -77,6 +77,6 @@ class OrdinaryEquations(Equations):
         self._build_instruments()
 
     def _build_instruments(self) -> None:
-        if self._regressors is not None:
-            self._base.set_regressors(self._regressors, self.panel.threads)
+        if self.regressors is not None:
+            self._base.set_regressors(self.regressors, self.panel.threads)
         self._base.update(self.correlation.core, self._frozen, self.panel.threads)

@@ -22,6 +22,7 @@ from .preliminaries.base import Preliminary
 from .preliminaries.curve_correction import CurveCorrection
 from .preliminaries.dropout import weigh_rows
 from .preliminaries.shifts import MeanShifts
+from .preliminaries.validated import Validated
 from .recipes import Instruments
 
 # Steps 1 and 2 of Algorithm 2: estimate beta under independence, and from its residuals the working
@@ -66,6 +67,10 @@ _WITH_SELECTED_REPEATS = (
         for each in ("fixed", "paper")
     ),
 )
+_INDEPENDENCE_FOR_PROXIES = (
+    "With proxies, rc fits under working independence, since a working correlation would bias it. "
+    "The standard errors still allow for a subject's repeated visits."
+)
 
 
 class Family(Outcome, ABC):
@@ -81,6 +86,7 @@ class Family(Outcome, ABC):
     corrected: Starter  # sets the replicates against each other
     curved: Starter  # the same, for columns that are curved in the covariates
     predicted: Starter  # regression calibration
+    ordinary: Starter  # takes the panel's one replicate for exact, row by row
     pooled: Starter  # corrected, with each row counting once
     on_means: Starter  # naive, with the columns made at the mean of a row's readings
 
@@ -202,7 +208,7 @@ class Plan:
     def predicts_curves(self, panel: Panel) -> bool:
         """Such a fit takes working independence: what a prediction misses of a curved term is
         related to the readings at the subject's other visits."""
-        return self.method.predicts and panel.curves is not None
+        return self.method.predicts and panel.curves is not None and not panel.validation
 
     def pools_rows(self, panel: Panel) -> bool:
         """Whether each row is to count once, with one shift for each replicate. That is also the
@@ -219,6 +225,29 @@ class Plan:
     def check_inputs(self, inputs: Inputs) -> None:
         if inputs.dropout is not None and self.family.without_dropout:
             raise ElrepError(self.family.without_dropout)
+        if inputs.proxies is not None and self.method.corrects:
+            self._check_proxies()
+
+    def _check_proxies(self) -> None:
+        options = self.options
+        if not self.method.predicts:
+            raise ElrepError(
+                f"method={options.method!r} needs replicates: unbiased readings on one scale, of "
+                "which each checks another. A proxy is biased, so it has to be calibrated against "
+                "the reference first. With proxies, use method='rc'."
+            )
+        if options.corr not in (USUAL_CORR, "independence"):
+            raise ElrepError(
+                f"A row is calibrated from its own visit's proxies, so that corr={options.corr!r} "
+                "would bias the fit. With proxies, use corr='independence'."
+            )
+        for option in ("reliability", "shared_error"):
+            if getattr(options, option) is not None:
+                raise ElrepError(
+                    f"{option} has no place beside proxies, since no error of the reference moves "
+                    "the slopes unless the proxies share it. For a curve or an effect per SD, give "
+                    "the reference's error_variance."
+                )
 
     def check_size(self, exact: int, replicates: int, prone: int) -> None:
         apart = self.method.over_identified
@@ -226,6 +255,8 @@ class Plan:
 
     def start(self, panel: Panel) -> tuple[Equations, Floats]:
         self.check_size(panel.n_exact, panel.n_replicates, panel.n_prone)
+        if panel.validation:
+            return self._start_validated(panel)
         if panel.curves:
             self._check_curves()
         pools = self.pools_rows(panel)
@@ -246,6 +277,16 @@ class Plan:
         correlation = working_correlation(panel, corr)
         special = self.method.by_rows if pools else self.method.for_curves if panel.curves else None
         return (special or self.method.starter)(self.family)(self, correlation, preliminaries)
+
+    def _start_validated(self, panel: Panel) -> tuple[Equations, Floats]:
+        """Under working independence: what a proxy misses is related to those at other visits."""
+        panel, preliminaries = weigh_rows(panel, self.options.dropout_cap)
+        validated = Validated(panel, self.options)
+        correlation = working_correlation(validated.panel, "independence")
+        equations, beta = self.family.ordinary(self, correlation, [validated, *preliminaries])
+        if self.options.corr != "independence" and panel.n_rows > panel.n_subjects:
+            equations.notes = (_INDEPENDENCE_FOR_PROXIES,)
+        return equations, beta
 
     def _check_curves(self) -> None:
         if self.method.predicts and self.options.corr not in (USUAL_CORR, "independence"):

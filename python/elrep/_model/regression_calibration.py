@@ -47,7 +47,7 @@ class PredictedEquations(OrdinaryEquations):
     def _update(self, beta: Floats) -> None:
         if self.correlation.n_parameters:
             self.preliminaries[0] = predictions = self._predict(self.correlation)
-            self._regressors = predictions.columns
+            self.regressors = predictions.columns
         super()._update(beta)
 
     def carry_preliminaries(self, beta: Floats) -> None:
@@ -66,9 +66,9 @@ class PredictedEquations(OrdinaryEquations):
 
         and a subject's moments g gain K (B - K)^-1 g, where B is minus their own derivative.
         """
-        assert self._regressors is not None and self._mixing is not None
+        assert self.regressors is not None and self._mixing is not None
         panel, family, (exact, _, y, _) = self.panel, self._family, self.panel.columns()
-        design = np.hstack([exact, self._regressors])
+        design = np.hstack([exact, self.regressors])
         eta = np.einsum("ip,p->i", design, beta) + (panel.offset if len(panel.offset) else 0)
         a, a_above = (np.sqrt(family.variance(eta + step) + 1e-300) for step in (0, _STEP))
         h, r = np.log(a_above / a) / _STEP, (y - family.mean(eta)) / a

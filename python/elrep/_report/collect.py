@@ -33,7 +33,7 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         correlation=fit.correlation.describe(),
         working_correlation=_plain(fit.working_correlation),
         alpha=float(alpha),
-        interval_kind="wald" if fit.is_wald(None) else "profile",
+        interval_kind=fit.interval_kind,
         coefficients=[_coefficient(*each) for each in numbers],
         covariance=fit.covariance.tolist(),
         overid=fit.overid,

@@ -12,6 +12,7 @@ from .._inference.fit import Fit
 from .._inference.records import TestResult
 from .._settings.options import DECLARED
 from ..errors import ElrepError, listing
+from .calibration import CALIBRATION, PROXIES, calibration_tables
 from .layout import p_text
 from .notes import OVERID_LEVEL
 from .overidentification import ADVICE, moment_tests
@@ -28,6 +29,8 @@ _EMPTY = {
     "error_variance": "covariate source repeated variance std_error between_visits shared",
     "dropout": "term estimate std_error p_value",
     "dropout_weights": "time attending least median greatest",
+    "calibration": " ".join(CALIBRATION),
+    "proxies": " ".join(PROXIES),
 }
 
 
@@ -46,6 +49,9 @@ class Diagnostics(Displayed):
         correlations: A Gaussian pseudo-likelihood BIC for each structure; lower is better.
         error_variance: The variance of one reading's error, if the fit used it.
         substudy: The means in rows with repeated readings and in rows with one, if there are both.
+            With proxies, those in the rows that have the reference and in the rest.
+        calibration: With proxies, the regression of each reference on them and the exact columns.
+        proxies: Its partial R-squared, and the robust test that all the proxies' slopes are 0.
         dropout: The logistic model for coming back after a visit, if the fit has one.
         dropout_weights: The range of its weights at each visit.
         proportionality: For a Cox model, how much each coefficient changes from the first event to
@@ -67,12 +73,19 @@ class Diagnostics(Displayed):
     dropout_weights: pd.DataFrame
     proportionality: pd.DataFrame = field(default_factory=pd.DataFrame)
     proportionality_test: TestResult | None = None
+    calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
+    proxies: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _page(self) -> Page:
+        chosen = (
+            "the reference, and without" if len(self.proxies) else "repeated readings, and with one"
+        )
         tables = [
             (self.replicates.drop(columns=["covariate", "skew_z"]), "Replicates", 1),
             (self.error_variance, "Error variance of one reading", 2),
-            (self.substudy, "Means in rows with repeated readings, and with one", 1),
+            (self.proxies, "Strength of the proxies", 1),
+            (self.calibration, "Calibration: the reference's regression in the substudy", 2),
+            (self.substudy, f"Means in rows with {chosen}", 1 + bool(len(self.proxies))),
             (self.dropout, "Log odds of coming back after a visit", 1),
             (self.dropout_weights, "Weights against dropout", 1),
             (self.proportionality, "Change in the log hazard ratio, first event to last", 1),
@@ -134,14 +147,12 @@ def diagnose(fit: Fit) -> Diagnostics:
             f"{count} subject(s) each move a coefficient by more than a standard error. Check "
             "their data, and refit without them."
         )
-    substudy = substudy_table(evidence)
-    differing = substudy.loc[substudy["p_value"] * len(substudy) < OVERID_LEVEL, "variable"]
-    if len(differing):
-        found.append(
-            f"The rows with repeated readings differ from the rest in {listing(differing)}. If "
-            "readings were repeated because of the first one's value, or the error's variance "
-            "depends on these, the correction is biased."
-        )
+    own = (
+        calibration_tables(evidence, fit.validated)
+        if fit.validated
+        else {"substudy": substudy_table(evidence)}
+    )
+    found += _on_the_substudy(fit, own["substudy"])
     drifts, drift_test, on_drifts = proportionality(fit)
     found += on_drifts
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
@@ -156,10 +167,27 @@ def diagnose(fit: Fit) -> Diagnostics:
         )
     tables: dict[str, Any] = {x: pd.DataFrame(columns=_EMPTY[x].split()) for x in _EMPTY}
     tables |= {name: pd.DataFrame(table) for name, table in fit.tables.items()}
-    tables |= {"substudy": substudy, "proportionality": drifts, "proportionality_test": drift_test}
+    tables |= own | {"proportionality": drifts, "proportionality_test": drift_test}
     return Diagnostics(
         replicates, overid, moments, influence, dfbetas, correlations, found, advice, **tables
     )
+
+
+def _on_the_substudy(fit: Fit, table: pd.DataFrame) -> list[str]:
+    differing = table.loc[table["p_value"] * len(table) < OVERID_LEVEL, "variable"].unique()
+    if not len(differing):
+        return []
+    if fit.validated:
+        return [
+            f"The rows with the reference differ from the rest in {listing(differing)}. The "
+            "calibration then has to hold beyond its own rows. That is safe only if they were "
+            "chosen by the proxies and the model's terms, and not by the response or the reference."
+        ]
+    return [
+        f"The rows with repeated readings differ from the rest in {listing(differing)}. If "
+        "readings were repeated because of the first one's value, or the error's variance "
+        "depends on these, the correction is biased."
+    ]
 
 
 def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -183,7 +211,7 @@ def _influence(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _correlations(evidence: Evidence) -> pd.DataFrame:
     """All structures are judged on the fit's own residuals, so their criteria are comparable."""
     fit, residual, rows = evidence.fit, evidence.pearson(evidence.predictor), {}
-    for name in () if fit.panel.risk else DECLARED["corr"].choices:
+    for name in () if fit.panel.risk or fit.validated else DECLARED["corr"].choices:
         with suppress(ElrepError):  # it needs times, or fewer of them
             other, bic = fit.judge_correlation(name, residual)
             rows[other.name] = (other.name, other.describe(), other.n_parameters, bic)

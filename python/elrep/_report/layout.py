@@ -9,6 +9,7 @@ from .record import Record
 from .render import Grid, Page
 
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
+KINDS = {"wald": "Wald", "profile": "profile EL", "fieller": "Fieller's"}
 _SOURCES = {"known": "given", "reliability": "from the reliability given"}  # or else estimated
 _SHARERS = {"visit": "a visit's readings", "subject": "all of a subject's readings"}
 _LONG_RATIO = 1e6
@@ -99,6 +100,24 @@ def context(summary: Record) -> list[tuple[str, str]]:
     return [*outcome(summary), *usage(summary), *study(summary)]
 
 
+def _readings(summary: Record) -> list[tuple[str, str]]:
+    if not summary.proxies:
+        method, listed = METHODS[summary.options["method"]], summary.replicates.items()
+        centred = summary.options["center"] and summary.family.centres(method)
+        readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in listed)
+        return [("Replicates", readings + (" (centred)" if centred else " (not centred)"))]
+    references = (
+        f"{x.covariate}: {', '.join(summary.replicates[x.covariate])}, in {x.n_subjects:,} subjects"
+        + f" ({x.n_rows:,} rows)" * (x.n_rows > x.n_subjects)
+        for x in summary.proxies
+    )
+    proxies = (
+        f"{x.covariate}: {', '.join(x.proxies)} (partial R-squared {x.partial_r2:.3f})"
+        for x in summary.proxies
+    )
+    return [("Reference", "; ".join(references)), ("Proxies", "; ".join(proxies))]
+
+
 def _errors(summary: Record) -> list[tuple[str, str]]:
     if (model := summary.error_model) is None:
         return []
@@ -155,14 +174,12 @@ def curve_tests(summary: Record) -> Grid:
 def summary_page(summary: Record) -> Page:
     options, overid = summary.options, summary.overid
     method = METHODS[options["method"]]
-    readings = "; ".join(f"{name}: {', '.join(each)}" for name, each in summary.replicates.items())
-    centred = options["center"] and summary.family.centres(method)
     selected = method.corrects and options.get("repeats") == "selected"
-    kind = "Wald" if summary.interval_kind == "wald" else "profile EL"
+    kind = KINDS[summary.interval_kind]
     warning = "" if summary.converged else ", NOT CONVERGED"
     facts = [
         *outcome(summary),
-        ("Replicates", readings + (" (centred)" if centred else " (not centred)")),
+        *_readings(summary),
         *([("Repeats", "may depend on the outcome")] if selected else []),
         *_knots(summary),
         *_errors(summary),

@@ -4,7 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._checks.evidence import LEAST_MOVE
+from .._checks.evidence import LEAST_MOVE, Evidence
+from .._checks.proxies import disagreement, own_slope
 from .._inference.fit import UNDERCUT_TEST, Fit
 from .._inference.records import Interval
 from .layout import aligned
@@ -17,7 +18,7 @@ _MANY_LONE_ROWS = 0.3  # their share at which the interval could be a sixth shor
 
 def notes(fit: Fit, intervals: list[Interval]) -> list[str]:
     own = [*_on_a_rejection(fit), *_on_wide_intervals(fit, intervals), *_on_tests(fit, intervals)]
-    own += [*_on_lone_rows(fit), *fit.notes, *_on_the_model(fit)]
+    own += [*_on_lone_rows(fit), *_on_a_lone_reference(fit), *fit.notes, *_on_the_model(fit)]
     return [*fit.model.notes, *fit.warnings, *own]
 
 
@@ -91,6 +92,19 @@ def _on_the_model(fit: Fit) -> list[str]:
             "at every visit; corr='independence' does not."
         )
     return notes
+
+
+def _on_a_lone_reference(fit: Fit) -> list[str]:
+    """Nothing tells its error from a proxy's own effect."""
+    if not (validated := fit.validated) or validated.knows_error.all():
+        return []
+    if not ((found := own_slope(Evidence(fit), validated)) and found.too_low):
+        return []
+    return [
+        f"{disagreement(validated, found)} That is to be expected if the reference has an error of "
+        "its own. If it is exact, the proxies go with the response in some other way, and the "
+        "estimate is biased. Give the reference's error_variance, which may be 0, to check that."
+    ]
 
 
 def _on_lone_rows(fit: Fit) -> list[str]:

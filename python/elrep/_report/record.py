@@ -8,6 +8,7 @@ from .._model.catalogue import FAMILIES
 from .._model.plan import Family
 from .._model.preliminaries.dropout import DropoutRecord as DropoutRecord
 from .._model.preliminaries.error_covariance import ErrorModel as ErrorModel
+from .._model.preliminaries.validated import ProxyRecord as ProxyRecord
 
 FORMAT_VERSION = 3
 FIRST_LACKING = {1: "format_version", 2: "calibrated_covariance"}  # field, in the older versions
@@ -95,6 +96,7 @@ class Record:
     follow_up: FollowUpRecord | None = None
     of_risks: bool = False  # whether the response is 0 or 1, without an offset
     curves: list[CurveRecord] = field(default_factory=list)
+    proxies: list[ProxyRecord] = field(default_factory=list)
 
     @property
     def family(self) -> Family:

@@ -68,12 +68,16 @@ class Tabulated(Displayed):
 
     def to_csv(self, path: Any = None) -> str:
         """`to_frame()` as CSV that a spreadsheet opens safely; written to `path` if given."""
-        frame = self.to_frame().map(_spreadsheet_text).rename(columns=_spreadsheet_text)
-        text = frame.to_csv(index=False, lineterminator="\n")
-        if path is not None:
-            # Excel reads UTF-8 only if it is marked.
-            Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-        return text
+        return write_csv(self.to_frame(), path)
+
+
+def write_csv(frame: pd.DataFrame, path: Any) -> str:
+    frame = frame.map(_spreadsheet_text).rename(columns=_spreadsheet_text)
+    text = frame.to_csv(index=False, lineterminator="\n")
+    if path is not None:
+        # Excel reads UTF-8 only if it is marked.
+        Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return text
 
 
 def terminal_width() -> int:

@@ -20,6 +20,7 @@ from .record import (
     DropoutRecord,
     ErrorModel,
     FollowUpRecord,
+    ProxyRecord,
     Record,
     SurveyRecord,
 )
@@ -119,6 +120,7 @@ def read_json(source: Any) -> Summary:
                 record[key] = record.get(key) and part(**record[key])
             record["overid"] = _test(record["overid"])
             record["curves"] = [_curve(**each) for each in record.get("curves", [])]
+            record["proxies"] = [ProxyRecord(**each) for each in record.get("proxies", [])]
             rows = record["coefficients"]
             record["coefficients"] = [Coefficient(**_decode(row, ("term",))) for row in rows]
             return Summary(**record)

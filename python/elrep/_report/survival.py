@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._checks.batches import check_baselines
 from .._checks.evidence import Evidence
+from .._checks.proxies import check_baseline_level
 from .._data.convert import as_times
 from .._data.follow_up import FollowUp
 from .._inference.distributions import Reference
@@ -64,8 +65,12 @@ def _checked_origin(fit: Fit, follow_up: FollowUp, after: Any) -> float:
     """With the warnings about the baseline hazard."""
     origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
     _warn_if_unseen(follow_up, origin)
-    for warning in check_baselines(Evidence(fit)) if fit.plan.method.corrects else ():
-        warn(warning)
+    if fit.plan.method.corrects:
+        evidence, validated = Evidence(fit), fit.validated
+        for warning in (
+            check_baseline_level(evidence, validated) if validated else check_baselines(evidence)
+        ):
+            warn(warning)
     return origin
 
 
@@ -138,5 +143,6 @@ def proportionality(fit: Fit) -> tuple[pd.DataFrame, TestResult | None, list[str
         "the term interact with the period."
     )
     if fit.plan.method.predicts:
-        warning += " rc's approximation makes a slight drift by itself: check with method='el'."
+        remedy = "." if fit.validated else ": check with method='el'."
+        warning += f" rc's approximation makes a slight drift by itself{remedy}"
     return table, test, [warning] if least < _LEVEL else []

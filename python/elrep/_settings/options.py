@@ -30,7 +30,8 @@ class Form(Enum):
     INTEGER = auto()
     NUMBER = auto()
     BY_COVARIATE = auto()  # a number for each; a pair of covariates has the key "a,b"
-    COLUMN = auto()  # its name, as are the next two in `fit`; in `fit_arrays`, the values
+    COLUMN = auto()  # its name, as are the next three in `fit`; in `fit_arrays`, the values
+    COLUMNS_BY_COVARIATE = auto()
     EXPRESSION = auto()
     TERMS = auto()
 
@@ -220,6 +221,10 @@ class Inputs:
     )
     subpopulation: Any = _input(
         Form.COLUMN, "A column that is true for the rows to analyse. The others stay in the design"
+    )
+    proxies: Any = _input(
+        Form.COLUMNS_BY_COVARIATE,
+        "For rc, a covariate's biased measures, which all rows have; only some need its readings",
     )
 
 

@@ -48,7 +48,7 @@ class Cox(Family):
         "for as long as they were followed. Leave the option out; if leaving depends on something, "
         "put that in the model."
     )
-    naive = staticmethod(start_partial_likelihood)
+    naive = ordinary = staticmethod(start_partial_likelihood)
     on_means = staticmethod(start_hazards_on_means)
     corrected = curved = pooled = staticmethod(start_corrected_hazards)
     predicted = staticmethod(start_predicted_hazards)

@@ -8,6 +8,7 @@ from ...errors import ConvergenceError, ElrepError
 from ..corrected import start_corrected
 from ..failures import no_ordinary_fit, too_weak
 from ..linear import start_linear
+from ..ordinary import start_ordinary
 from ..plan import Family, Method
 from ..pooled_rows import start_on_means, start_pooled
 from ..regression_calibration import start_predicted
@@ -18,6 +19,7 @@ class Gaussian(Family):
     identity_link = True
     naive = corrected = staticmethod(start_linear)
     curved = staticmethod(start_corrected)
+    ordinary = staticmethod(start_ordinary)
     predicted = staticmethod(start_predicted)
     pooled, on_means = staticmethod(start_pooled), staticmethod(start_on_means)
     no_root = staticmethod(too_weak)

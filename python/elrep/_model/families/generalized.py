@@ -28,7 +28,7 @@ NO_CONTRASTS = tuple(Refusal("contrasts", each, _WHY_NO_CONTRASTS) for each in (
 class Generalized(Family):
     identity_link = False
     refusals = (*NO_CONTRASTS, NO_TIES)
-    naive = staticmethod(start_ordinary)
+    naive = ordinary = staticmethod(start_ordinary)
     corrected = curved = staticmethod(start_corrected)
     predicted = staticmethod(start_predicted)
     pooled, on_means = staticmethod(start_pooled), staticmethod(start_on_means)

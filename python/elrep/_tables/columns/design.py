@@ -11,7 +11,7 @@ from ..._data.covariates import mean_reading
 from ..._data.model import Expected, Model
 from ..._data.panel import Panel
 from ..._data.variables import Variables
-from ..._types import AnyArray, Flags, Floats
+from ..._types import AnyArray, Flags, Floats, Ints
 from ...errors import ElrepError, warn
 from ..column_types import ONE_THREAD_IN_PANDAS, Table, numbers
 from ..formula.evaluation import Evaluator, Program
@@ -28,12 +28,20 @@ class Design(Model):
     encoding: Encoding
     offsets: list[str]  # the expressions of the programs that are offsets
     strata: list[Program]
+    index: Any  # of the table
 
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         if columns is not None:
             return pd.DataFrame(values, index, columns)
         index = pd.Index(index, name=names["index_name"]) if "index_name" in names else index
         return pd.Series(values, index, name=names.get("name"))
+
+    def in_given_rows(self, values: Floats, names: list[str], panel: Panel) -> Any:
+        return self.label(super().in_given_rows(values, names, panel), self.index, names)
+
+    def _positions(self, panel: Panel) -> Ints:
+        among_kept, kept = super()._positions(panel), self.rows.kept
+        return among_kept if kept is None else np.flatnonzero(kept)[among_kept]
 
     def variables(self, panel: Panel) -> Variables:
         return FormulaVariables(panel, self.rows, self.encoding, self.offsets)

@@ -68,6 +68,7 @@ def build_design(
         encoding=encoding,
         offsets=offsets,
         strata=[frame.programs[each.expression] for each in terms.strata],
+        index=frame.index,
     )
     data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)
     follow_up = follow_up_of(terms, frame, censored)

@@ -1,0 +1,293 @@
+"""Whether a validation substudy bears out its calibration."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.covariates import mean_reading
+from .._model.preliminaries.validated import Validated
+from .._model.substudy_regression import SubstudyRegression
+from .._types import Floats
+from ..errors import listing
+from .biases import Misfit, harm
+from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, z_of_sums
+from .scarcity import repeats_in_few_clusters
+
+_WEAK = 16  # four standard errors, at which one limit is three times as far as the other
+_LITTLE_R2 = 0.02  # at which a slope is that of the proxy's times seven or more
+_FEW_BEHIND = 5  # subjects, behind a term of the calibration
+_SELECTED = 0.1  # SDs of the residual, between the substudy and the rest
+_DISAGREES = 0.2  # of the slope; the approximations beyond the linear model explain less
+_ROUNDING = 1e-9  # of a term's mean square
+_NOISY = 0.45  # the error's share of a reading's variance, past which a spline's is not removed
+
+
+def check_validation(evidence: Evidence, validated: Validated) -> list[str]:
+    """Of the departures that bias a slope, only the first is heard."""
+    always = _check_strength, _check_support, _check_exactness
+    found = [warning for check in always for warning in check(evidence, validated)]
+    biasing = _check_selection, _check_bends, _check_own_slope, _check_number, _check_approximation
+    heard = ([*check(evidence, validated)] for check in biasing)
+    return found + next(filter(None, heard), [])
+
+
+def _check_strength(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    strength, weakest = (
+        evidence.fit.proxy_strength,
+        min(validated.proxy_records, key=lambda x: x.partial_r2),
+    )
+    if strength >= _WEAK and weakest.partial_r2 >= _LITTLE_R2:
+        return
+    r2, simple = weakest.partial_r2, evidence.panel.n_prone == 1
+    what = f"the proxies of {weakest.covariate!r} explain {r2:.1%} of what the other terms leave"
+    remedy = "Use a better proxy or a larger substudy"
+    if not simple and strength < _WEAK:
+        what = f"the substudy hardly tells {listing(evidence.panel.prone_names)} apart"
+        remedy += ", or fewer error-prone terms"
+    yield (
+        f"The calibration is weak: {what} (chi-squared {strength:.1f}). Report the intervals, "
+        "which are lopsided or unbounded, and not the standard errors. Any other way in which a "
+        f"proxy goes with the response is magnified too. {remedy}."
+    )
+
+
+def _check_support(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    panel, terms = evidence.panel, np.array([*validated.terms, *validated.validation.columns])
+    for name, regression in zip(validated.names, validated.regressions, strict=True):
+        if regression.unseen.any():
+            yield (
+                f"The rows that have {name!r} do not show how it changes with "
+                f"{listing(terms[regression.unseen])}, as when a group or a visit has none of "
+                "them. The calibration takes it not to, given the proxies. If it does, those "
+                "terms' coefficients are biased; do not report them as corrected."
+            )
+        elif (rare := regression.supports < _FEW_BEHIND).any():
+            yield (
+                f"The calibration of {name!r} on {listing(terms[rare])} rests on fewer than "
+                f"{_FEW_BEHIND} subjects, in effect, so those terms' intervals may be too short. "
+                "Merge rare categories, and check extreme values."
+            )
+        inside, survey = panel.by_subject(1.0 * regression.rows) > 0, panel.survey
+        if survey and survey.clustered and repeats_in_few_clusters(survey, inside):
+            yield (
+                f"The reference of {name!r} comes mostly from a few clusters of "
+                f"{survey.names['cluster']!r}, which cannot show the calibration's variance, so "
+                "intervals may be far too short. Leave out cluster=, if subjects are independent "
+                "given the model's terms."
+            )
+
+
+def _check_exactness(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """A straight line needs nothing of the reference's error; a curve does."""
+    if not (curves := evidence.panel.curves):
+        return
+    for l, name in enumerate(validated.names):
+        read = validated.read[:, l]
+        error = validated.errors.own[0, l, l] * validated.overlap[read, l, l].mean()
+        if curves.bends[l].any() and not validated.knows_error[l]:
+            yield taken_as_exact(name, "The curve")
+        elif curves.knots[l] and error > _NOISY * validated.references[read, l].var():
+            yield (
+                f"The reference of {name!r} is too noisy for a spline, whose correction is an "
+                "approximation. Fit a square or a cubic instead."
+            )
+
+
+def taken_as_exact(name: str, what: str) -> str:
+    return (
+        f"{what} takes the reference of {name!r} to be exact, since it has too few repeats to show "
+        f"its error. Give that error's variance, or say that it has none with "
+        f"error_variance={{{name!r}: 0}}."
+    )
+
+
+def _check_selection(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """Whether a row is in the substudy may depend on the proxies and the exact columns."""
+    fit, given = evidence.fit, np.hstack([evidence.exact, validated.validation.proxies])
+    residuals = evidence.pearson(evidence.predictor)
+    residuals /= evidence.spread(residuals)
+    traits = [residuals] if fit.family.is_curved else [residuals, np.abs(residuals)]
+    for name, inside in zip(validated.names, validated.read.T, strict=True):
+        if inside.all():
+            continue
+        chosen, share = evidence.rest(1.0 * inside, given), evidence.mean(1.0 * inside)
+        for trait in traits:
+            products = chosen * (trait - evidence.mean(trait))
+            gap = evidence.mean(products) / share  # between the substudy and everybody
+            if evidence.z(products) > clear_z(len(traits)) and abs(gap) > _SELECTED:
+                yield (
+                    f"Which rows have the reference of {name!r} depends on "
+                    f"{fit.panel.names.response!r}, beyond the proxies and the other terms, and "
+                    "that biases the calibration. If some were chosen for their outcome, such as "
+                    "the cases, set their reference to NaN and keep only those drawn from "
+                    "everybody."
+                )
+                return
+
+
+class OwnSlope(NamedTuple):
+    """What the reference alone says of the slopes, as a share of the fit's."""
+
+    share: float
+    too_low: bool  # whether it is clearly so, and by enough to matter
+    too_high: bool
+    reversed: bool
+
+
+def own_slope(evidence: Evidence, validated: Validated) -> OwnSlope | None:
+    """With d the linear predictor's change from m to the reference, w that part of d^2 which is
+    the reference's error, r the residual and v its slope in the predictor, r d has the mean
+    v (d^2 - w). That holds unless the proxies go with the response in some other way."""
+    fit, panel, rows = evidence.fit, evidence.panel, validated.read.all(axis=1)
+    if panel.curves or not rows.any():
+        return None
+    maps, weights = evidence.covariates.slopes, evidence.weights * rows
+    slopes, gaps = (
+        fit.split_params()[1] @ maps,
+        np.nan_to_num(validated.references - validated.values),
+    )
+    means = fit.family.mean(evidence.predictor)
+    if risk := panel.risk:
+        rises = risk.expected_events(means)
+        residuals = risk.events - rises
+    else:
+        rises, residuals = (
+            fit.family.variance(evidence.predictor),
+            evidence.columns.response - means,
+        )
+    change, errors = (slopes * gaps).sum(axis=1), validated.overlap * slopes[:, None]
+    true = (weights * rises)[:, None] * (
+        gaps * change[:, None] - (errors * validated.errors.own[0]).sum(axis=2)
+    )
+    seen, expected = weights * residuals * change, (true * slopes).sum(axis=1)
+    if not expected.sum() > 0:
+        return None
+    prone = np.argsort(fit.model.order)[panel.n_exact :]
+    moves = -fit.influences()[:, prone] @ np.einsum("...cl,...l->...c", maps, true).sum(axis=0)
+    if validated.errors.influences.size:
+        by_error = np.einsum("i,ic,icd->cd", weights * rises, slopes + 0 * gaps, errors).ravel()
+        moves += validated.errors.influences[:, : len(by_error)] @ by_error
+    share, least = float(seen.sum() / expected.sum()), clear_z(1)
+    z, z_of_zero = (
+        z_of_sums(panel, x)
+        for x in (panel.by_subject(seen - expected) + moves, panel.by_subject(seen))
+    )
+    large = abs(share - 1) > _DISAGREES
+    return OwnSlope(share, large and z < -least, large and z > least, z_of_zero < -least)
+
+
+def disagreement(validated: Validated, found: OwnSlope) -> str:
+    return (
+        f"In the substudy, the reference of {listing(validated.names)} has {found.share:.0%} of "
+        "the effect that the calibration gives it."
+    )
+
+
+def _check_own_slope(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """An error of unknown size lowers the share too, which `notes` then mention."""
+    found = own_slope(evidence, validated)
+    if found and (
+        found.too_high or found.reversed or (found.too_low and validated.knows_error.all())
+    ):
+        yield (
+            f"{disagreement(validated, found)} So the proxies go with the response in some other "
+            "way, or share an error with the reference, and the estimate is biased. Add to the "
+            "model what else they measure, leave out the proxy at fault, or fit the substudy alone."
+        )
+
+
+def _check_number(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """Each proxy beyond those needed fits some noise, which pulls the slopes towards 0: by about
+    (k - 1) / strength of themselves for k more, times the share of rows outside the substudy."""
+    fit, validation = evidence.fit, validated.validation
+    surplus = len(validation.columns) - len(validated.names)
+    outside = 1 - min(evidence.mean(1.0 * each) for each in validated.read.T)
+    bias = (surplus - 1) * outside / fit.proxy_strength
+    prone = fit.model.order >= evidence.panel.n_exact
+    if bias > LEAST_BIAS and bias * np.abs(fit.params / fit.errors)[prone].max() > LEAST_MOVE:
+        yield (
+            f"{len(validation.columns)} proxies are too many for this substudy: the calibration "
+            f"fits noise, which pulls the slopes towards 0 by about {bias:.0%}. Keep the few that "
+            "are known to be good, or combine them into one score beforehand."
+        )
+
+
+def _missed(
+    evidence: Evidence, regression: SubstudyRegression, residuals: Floats, term: Floats
+) -> Floats:
+    """What another term would add to a regression's fitted values, if that is clear."""
+    bend = term - regression.fitted(term)
+    size, products = (
+        np.einsum("i,i", regression.shares, bend**2),
+        regression.shares * bend * residuals,
+    )
+    z = z_of_sums(evidence.panel, evidence.panel.by_subject(products))
+    clear = size > _ROUNDING * np.mean(term**2) and abs(z) > clear_z(evidence.panel.n_prone)
+    missed: Floats = bend * (products.sum() / size if clear else 0)
+    return missed
+
+
+def _slopes(evidence: Evidence, validated: Validated) -> Floats:
+    """(Rows or 1) x covariates: those of the linear predictor."""
+    curves, maps = evidence.panel.curves, evidence.covariates.slopes
+    if curves:
+        maps = curves.near(validated.values).slopes(np.diag(validated.unexplained))
+    slopes: Floats = evidence.fit.split_params()[1] @ maps
+    return slopes
+
+
+def _harm_of(evidence: Evidence, variance: Floats | float, missed: Floats | float) -> str | None:
+    columns, zeros = evidence.columns, np.zeros(evidence.panel.n_rows)
+    design = np.hstack([columns.exact, mean_reading(columns.readings)])
+    return harm(evidence, Misfit(design, evidence.predictor, zeros + variance, zeros + missed))
+
+
+def _check_bends(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """By the next power of each prediction. Where a linear model's substudy is like the rest, what
+    that shows does no harm."""
+    curves, slopes = evidence.panel.curves, _slopes(evidence, validated)
+    for l, name in enumerate(validated.names):
+        regression, power = validated.regressions[l], 3 if curves and curves.bends[l, l] else 2
+        term = evidence.rest(validated.values[:, l], evidence.exact) ** power
+        if validated.second_stages:
+            each = [
+                _missed(evidence, x.regression, x.residuals, term) for x in validated.second_stages
+            ]
+            missed = evidence.fit.split_params()[1] @ each
+        else:
+            residuals = regression.residuals(validated.references[:, l])
+            missed = slopes[:, l] * _missed(evidence, regression, residuals, term)
+        if missed.any() and (found := _harm_of(evidence, 0, missed)):
+            yield (
+                f"The reference of {name!r} is not a straight line in its proxies, and here that "
+                f"matters: {found}. Transform a proxy, or add its square, as in "
+                "proxies={'vat': ['wc', 'I(wc**2)']}."
+            )
+            return
+
+
+def _check_approximation(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    if not evidence.fit.family.is_curved:
+        return
+    if found := _harm_of(evidence, _slopes(evidence, validated) ** 2 @ validated.unexplained, 0):
+        less = " It is less if the reference has an error, whose error_variance would show that."
+        yield (
+            "rc is an approximation beyond the linear model, and here the effect is too strong or "
+            f"the proxies too poor for it: {found}. Report it with that caveat."
+            + less
+            * (not validated.knows_error.all())
+        )
+
+
+def check_baseline_level(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """Rows with one predictor differ in their true values, and have exp(v / 2) times its hazard."""
+    slopes = _slopes(evidence, validated)
+    excess = float(np.expm1(np.mean(slopes**2 @ validated.unexplained) / 2))
+    assert evidence.panel.risk is not None
+    if excess > max(LEAST_BIAS, LEAST_MOVE / np.count_nonzero(evidence.panel.risk.events) ** 0.5):
+        yield (
+            f"With proxies, the risks at a given true value are too high by up to {excess:.0%} of "
+            "themselves, since the baseline hazard is that of people with a given calibrated "
+            "value. The ratios of small risks are hardly affected."
+        )

@@ -1,0 +1,49 @@
+"""The true covariates' spread, where a substudy's reference shows it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._checks.proxies import taken_as_exact
+from .._inference.fit import Fit
+from .._model.preliminaries.validated import Validated
+from .._types import Floats
+from ..errors import ElrepError, warn
+from .true_covariates import TrueCovariates
+
+
+def true_covariates(fit: Fit) -> TrueCovariates:
+    return ValidatedCovariates(fit, fit.validated) if fit.validated else TrueCovariates(fit)
+
+
+class ValidatedCovariates(TrueCovariates):
+    """Its `means` are the calibrated values. The true variance is theirs, plus that about them."""
+
+    def __init__(self, fit: Fit, validated: Validated) -> None:
+        super().__init__(fit)
+        self._validated = validated
+
+    def _lack(self, c: int) -> str | None:
+        return None
+
+    def _true_variance(self, c: int) -> float:
+        return float(self._whole.value[c, c] + self._validated.unexplained[c])
+
+    def deviation(self, name: str) -> float:
+        if not self._validated.knows_error[c := self.names.index(name)]:
+            warn(taken_as_exact(name, "The SD"))
+        return math.sqrt(self._true_variance(c))
+
+    @property
+    def estimated(self) -> list[int]:
+        return [*range(len(self.names))]
+
+    def through_means(self, c: int, effects: Floats) -> Floats:
+        return np.ravel(self._validated.through_values(c, effects[:, None]))
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        raise ElrepError(
+            "With proxies, the attenuation factor is the proxy's coefficient in the calibration. "
+            "Take it from diagnostics().calibration."
+        )

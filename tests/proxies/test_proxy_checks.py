@@ -1,0 +1,149 @@
+"""The diagnostics of a validation substudy, and each check of its assumptions."""
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+
+import elrep
+from elrep.errors import collected_warnings
+from helpers import words
+from proxy_data import validation_study
+
+EXACT = {"error_variance": {"u": 0}}
+
+
+def heard(study, *formula, **options):
+    with collected_warnings() as said:
+        study.fit(*formula, **options)
+    return " ".join(said)
+
+
+def chosen(study, chances):
+    return study.assign(
+        u=study.data["true"].where(np.random.default_rng(1).random(len(study.data)) < chances)
+    )
+
+
+def test_the_calibration_is_statsmodels():
+    study = validation_study(1000, 200, proxies=2)
+    whole, without = (
+        smf.ols(f"u ~ x + g{x}", study.data).fit(cov_type="HC2") for x in (" + q + q2", "")
+    )
+    diagnostics = study.fit().diagnostics()
+    table, proxies = diagnostics.calibration.set_index("term"), diagnostics.proxies.iloc[0]
+    np.testing.assert_allclose(table["estimate"][whole.params.index], whole.params)
+    np.testing.assert_allclose(table["std_error"][whole.params.index], whole.bse)
+    assert proxies["partial_r2"] == pytest.approx(1 - whole.ssr / without.ssr)
+    assert proxies["f_statistic"] == pytest.approx(whole.f_test("q = 0, q2 = 0").fvalue)
+    assert "Strength of the proxies" in str(diagnostics) and not diagnostics.warnings
+
+
+def test_a_substudy_chosen_by_the_proxy_is_shown_and_is_sound():
+    study = validation_study(5000)
+    study = chosen(study, np.where(study.data["q"] > 95, 0.4, 0.1))
+    diagnostics = study.fit(**EXACT).diagnostics()
+    means = study.data.groupby(study.data["u"].isna())["q"].mean()
+    np.testing.assert_allclose(
+        diagnostics.substudy.set_index("variable").loc["q", ["substudy", "rest"]].astype(float),
+        means,
+    )
+    assert "with the reference differ from the rest in" in diagnostics.warnings[0]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "cox"])
+def test_a_substudy_chosen_by_the_outcome(family):
+    study = validation_study(4000, family=family, slope=0.25)
+    assert not heard(chosen(study, 0.15), **EXACT)
+    high = study.data["y"] > study.data["y"].mean()
+    assert "depends on" in heard(chosen(study, np.where(high, 0.3, 0.08)))
+
+
+def test_a_substudy_of_the_extremes():
+    study = validation_study(4000)
+    assert "depends on 'y'" in heard(
+        chosen(study, np.where((study.data["y"] + 0.65).abs() > 2, 0.6, 0.08))
+    )
+
+
+def test_a_proxy_with_an_effect_of_its_own():
+    study = validation_study(5000, 1000)
+    study = study.assign(y=study.data["y"] + 0.04 * study.data["q"])
+    assert "go with the response in some other way" in heard(study, **EXACT)
+    assert "If it is exact, the proxies go with" in words(study.fit().summary())
+    assert "some other way" in heard(study.assign(y=study.data["y"] - 0.07 * study.data["q"]))
+
+
+def test_a_noisy_reference_is_no_such_effect():
+    assert not heard(validation_study(20_000, 5000, error=1.0, readings=2))
+    assert not heard(validation_study(20_000, 5000, error=1.0))
+
+
+def test_a_group_or_a_visit_without_a_reference():
+    study = validation_study(1000, 300, visits=2)
+    assert "do not show how it changes with 'visit'," in heard(study, "y ~ u + x + g + visit")
+    rare = study.assign(rare=study.data["id"] % 100 == 0)
+    assert "on 'rare' rests on fewer than 5" in heard(rare, "y ~ u + x + g + rare")
+
+
+def test_a_substudy_in_few_clusters():
+    study = validation_study(2000, 200)
+    assert "a few clusters" in heard(study.assign(site=study.data["id"] // 50), cluster="site")
+    assert not heard(study.assign(site=study.data["id"] % 40), cluster="site")
+
+
+def test_many_idle_proxies():
+    study = validation_study(10_000, 120)
+    idle = {f"n{j}": x for j, x in enumerate(np.random.default_rng(1).normal(size=(20, 10_000)))}
+    assert "21 proxies are too many" in heard(study.assign(**idle), proxies={"u": ["q", *idle]})
+
+
+def test_a_bent_calibration_matters_only_in_an_unlike_substudy():
+    study = validation_study(20_000, r2=0.7)
+    study = study.assign(q=np.exp(study.data["q"] / 20))
+    assert not heard(chosen(study, 0.2))
+    unlike = chosen(study, np.where(study.data["q"] < study.data["q"].median(), 0.4, 0.02))
+    assert "not a straight line in its proxies" in heard(unlike)
+    assert not heard(unlike, proxies={"u": ["np.log(q)"]})
+
+
+def test_the_stated_bias_of_a_strong_effect_is_the_real_one():
+    study = validation_study(60_000, 30_000, "binomial", slope=1.5)
+    with pytest.warns(elrep.ElrepWarning, match="'u' is off by about") as said:
+        result = study.fit(**EXACT)
+    stated = float(str(said[0].message).split("about ")[1].split(",")[0])
+    assert stated == pytest.approx(result.params["u"] - 1.5, 0.45)
+
+
+def test_a_cox_models_risks_are_of_calibrated_values():
+    with collected_warnings():
+        result = validation_study(3000, 500, "cox", slope=0.6).fit(**EXACT)
+    with pytest.warns(elrep.ElrepWarning, match=r"too high by up to \d+%"):
+        result.standardize({"u": [0, 1]}, time=0.5)
+
+
+def test_a_curve_needs_the_references_error():
+    assert "The curve takes the reference of 'u' to be exact" in heard(
+        validation_study(square=0.2, validated=600)
+    )
+    noisy = validation_study(5000, 2000, error=1.6, readings=2)
+    assert "too noisy for a spline" in heard(noisy, "y ~ ns(u, df=2) + x + g")
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [("q", 999, "'q' is 999 in 3 rows"), ("u", 250, "'u' is 250 in row 1")],
+)
+def test_codes_and_wild_values_are_named(column, value, message):
+    study = validation_study()
+    study.data.loc[: 2 * (value == 999), column] = value
+    assert message in heard(study)
+
+
+def test_a_proxy_listed_as_a_replicate_is_pointed_here():
+    study = validation_study(3000, 3000, error=0.3)
+    said = heard(
+        study.assign(q=(study.data["q"] - 90) / 16 - study.data["g"] / 4),
+        replicates={"u": ["u", "q"]},
+        proxies=None,
+    )
+    assert "list it in proxies=" in said
