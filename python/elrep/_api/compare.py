@@ -16,6 +16,7 @@ from ..results import Result
 from .reading import options_for, read_model
 
 PAPER_METHODS = ("naive_gee", "naive_el", "lin", "el")
+_PROXY_METHODS = ("naive_gee", "rc")
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
@@ -94,7 +95,10 @@ def compare(
     `adjusted` and the bootstrap apply to the EL methods only, and "rc" pools its error variance
     where the others use their "own". A method that fails is reported in the table's notes, unless
     all do. `exponentiate` shows odds, rate or hazard ratios, as a Cox model does by default.
+    With `proxies`, the methods are by default "naive_gee", on the first proxy, and "rc".
     """
+    if methods is PAPER_METHODS and options.get("proxies") is not None:
+        methods = _PROXY_METHODS
     methods = [methods] if isinstance(methods, str) else list(methods)
     if "method" in options or not methods:
         raise ElrepError("List the methods to compare, as in methods=['lin', 'el'].")
@@ -104,9 +108,12 @@ def compare(
         check_choice("method", method, METHODS)
         plans[method] = nearest_plan(options_for(formula, options), method)
     model = formula, data, replicates, subject, time
-    panel, design = read_model(*model, among(Inputs, options), [*plans.values()])
+    inputs = among(Inputs, options)
+    # A naive fit takes a proxy as it stands, so with proxies no two methods have the same columns.
+    shared = read_model(*model, inputs, [*plans.values()]) if inputs.proxies is None else None
 
     def fitted(method: str) -> Result:
+        panel, design = shared or read_model(*model, inputs, [plans[method]])
         result = Result(panel, plans[method], design)
         result.summary(alpha)  # which may fail too
         return result

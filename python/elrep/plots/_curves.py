@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..errors import ElrepError
 from ..results import Result, fit_of
 from ._style import LINES, axes, label_ratios, plain
 
@@ -53,6 +54,11 @@ def curve(
         return source[column].to_numpy().reshape(len(groups), -1)[:, order]
 
     ax, ignoring = axes(ax), None
+    if naive and fit.validated:
+        raise ElrepError(
+            "A proxy has a scale of its own, so its naive curve cannot share these axes. Fit "
+            "method='naive_gee', and draw that apart."
+        )
     if naive and fit.plan.method.corrects:
         contrasts = Contrasts(
             fit.refit(method="naive_gee"), variable, at, alpha, None, exponentiate

@@ -26,6 +26,8 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
 
     from .._report.reliability import centred_replicates, replicates_of
 
+    if fit_of(result).validated:
+        raise ElrepError("A fit with proxies has no replicates to draw. See diagnostics().")
     every = replicates_of(Evidence(fit_of(result)))
     chosen = position(0 if covariate is None else covariate, [each.name for each in every])
     name, labels, readings = every[chosen]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._inference.hypotheses import position
 from .._inference.records import as_ratios
+from .._report.layout import KINDS
 from ..errors import ElrepError
 from ..results import Result, fit_of
 from ._style import MARKERS, axes, label_ratios, plain
@@ -141,9 +142,7 @@ def profile(
     grid = interval.estimate + np.linspace(reach[0], reach[1], 81)
     xlabel = _coefficient_label(interval.name, fit, exponentiate)
     ax, shown = axes(ax), as_ratios if exponentiate else np.asarray
-    ax.plot(
-        shown(grid), result.profile(j, grid), label="Wald" if fit.is_wald(None) else "profile EL"
-    )
+    ax.plot(shown(grid), result.profile(j, grid), label=KINDS[fit.interval_kind])
     ax.axhline(
         interval.cutoff,
         color="0.3",
@@ -173,7 +172,8 @@ def region(
 ) -> Axes:
     """The joint region for two coefficients, beside the Wald ellipse. Open sides are left open."""
     chosen = result.region(coefficients, alpha, kind)
-    drawn = [(chosen, f"EL region {chosen.kind}", "-")] if chosen.kind != "wald" else []
+    name = "Fieller's region" if fit_of(result).validated else f"EL region {chosen.kind}"
+    drawn = [(chosen, name, "-")] if chosen.kind != "wald" else []
     drawn.append((result.region(coefficients, alpha, "wald"), "Wald ellipse", "--"))
     edges = [each.boundary(120) for each, _, _ in drawn]
     xlabel, ylabel = (_coefficient_label(x, fit_of(result), exponentiate) for x in chosen.names[:2])
