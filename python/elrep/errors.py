@@ -1,5 +1,6 @@
 """The errors and warnings that elrep raises."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -44,6 +45,14 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ElrepWarning, stacklevel=level)
+
+
+def distinct(messages: Iterable[str]) -> list[str]:
+    """The first of each kind, from several fits whose messages differ only in their figures."""
+    first: dict[str, str] = {}
+    for message in messages:
+        first.setdefault(re.sub(r"('[^' ]*')|[^A-Za-z]", r"\1", message), message)
+    return list(first.values())
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,6 +1,5 @@
 """How the estimates would move under an error that the data cannot reveal."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
@@ -19,7 +18,7 @@ from .._report.layout import aligned, outcome, p_text, ratio_texts, usage
 from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary
 from .._settings.options import Inputs, among, reject_unknown
-from ..errors import ElrepError, collected_warnings, suggestion, warn
+from ..errors import ElrepError, collected_warnings, distinct, suggestion, warn
 from ..results import Result
 from .compare import try_each
 from .reading import options_for, read_model
@@ -103,17 +102,16 @@ def sensitivity(
             )
         with collected_warnings() as said:
             result = Result(panel, plan_at(shared if implies_shared else value), design)
-        for message in said:  # once for all values, though its figures may differ
-            heard.setdefault(re.sub(r"[^A-Za-z]", "", message), message)
+        heard.extend(said)
         return result.summary(alpha, exponentiate=exponentiate)
 
     model = formula, data, replicates, subject, time
     neutral = plan_at(1 if varied == "reliability" else 0)  # any valid value makes the same panel
     panel, design = read_model(*model, among(Inputs, options), [neutral])
     total, seen = _variances(panel, neutral, covariate) if implies_shared else (0, 0)
-    heard: dict[str, str] = {}
+    heard: list[str] = []
     outcomes = try_each(summary_at, values)
-    for message in heard.values():
+    for message in distinct(heard):
         warn(message)
     return Sensitivity(assumption, covariate, *outcomes, panel.prone_names)
 
