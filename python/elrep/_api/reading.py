@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
 from .._data.panel import Panel
-from .._data.survey import SAMPLING_OPTIONS
+from .._data.survey import SAMPLING_OPTIONS, Sampling
 from .._model.catalogue import for_response
 from .._model.plan import Plan
 from .._settings.options import Inputs, Options, among
@@ -19,9 +19,10 @@ from .._tables.columns.model_matrix import build_design
 from .._tables.columns.proxy_columns import Proxied, as_they_are, listed_proxies, with_stand_ins
 from .._tables.columns.study_columns import read_dropout, read_sampling
 from .._tables.columns.table_checks import TableChecks
-from .._tables.formula.linearity import error_prone_terms
+from .._tables.formula.evaluation import Program
+from .._tables.formula.linearity import ProneTerms, error_prone_terms
 from .._tables.formula.offsets import with_offsets
-from .._tables.formula.parsing import parse
+from .._tables.formula.parsing import Terms, parse
 from .._tables.formula.scope import Scope
 from .._tables.formula.survival import is_timed, with_follow_up
 from ..errors import ElrepError, collected_warnings, warn
@@ -29,8 +30,54 @@ from ..errors import ElrepError, collected_warnings, warn
 
 def options_for(formula: Any, keywords: Mapping[str, Any]) -> Options:
     """Those among the keywords, with the family that the formula's response implies."""
-    timed = isinstance(formula, str) and "Surv" in formula and is_timed(parse(formula))
+    if not isinstance(formula, str):
+        raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
+    timed = "Surv" in formula and is_timed(parse(formula))
     return for_response(among(Options, keywords), timed)
+
+
+class _Parsed(NamedTuple):
+    """A formula, with what its names stand for in a table."""
+
+    terms: Terms
+    prone: ProneTerms
+    listed: dict[str, list[str]]  # each covariate's readings, as a result shows them
+    sampling: Sampling | None
+    proxied: Proxied
+
+
+def _parsed(
+    formula: str, data: Any, replicates: Any, subject: str | None, inputs: Inputs, plan: Plan
+) -> _Parsed:
+    options, family, proxies = plan.options, plan.family, None
+    if inputs.proxies is not None:
+        proxies, replicates = listed_proxies(inputs.proxies, replicates)
+    terms, table = parse(formula), Table(data)
+    listed = _check_replicates(replicates, options.uses_lone_readings or bool(proxies))
+    scope = Scope(table, listed, formula)
+    terms = with_follow_up(with_offsets(terms, scope, inputs.offset), scope, family.follows_time)
+    prone, sampling = error_prone_terms(terms, scope), read_sampling(table, subject, inputs)
+    proxied = Proxied(scope)
+    if proxies and plan.method.corrects:
+        proxied = with_stand_ins(terms, scope, proxies, options, family, sampling)
+    elif proxies:
+        proxied = as_they_are(terms, scope, proxies, options, family)
+        listed = {name: each[:1] for name, each in proxies.items()}
+    return _Parsed(terms, prone, listed, sampling, proxied)
+
+
+def learn_design(
+    formula: str, data: Any, replicates: Any, inputs: Inputs, plan: Plan
+) -> dict[str, Program]:
+    """The factors with their knots, centres and scales in this table, for `read_model`."""
+    plan.check_inputs(inputs)
+    with ONE_THREAD_IN_PANDAS, collected_warnings():  # which each fit repeats
+        terms, _, _, sampling, proxied = _parsed(formula, data, replicates, None, inputs, plan)
+        study = plan.options, plan.family, sampling, False
+        frame = read_frame(
+            terms, proxied.scope, None, None, *study, proxied.required, proxied.learnt
+        )
+        return frame.learnt(frame.programs)
 
 
 def read_model(
@@ -41,34 +88,22 @@ def read_model(
     time: str | None,
     inputs: Inputs,
     plans: Sequence[Plan],
+    learnt: Mapping[str, Program] = {},
 ) -> tuple[Panel, Design]:
     """The plans must agree in `options.for_data`. A model too large for all of them is refused."""
-    if not isinstance(formula, str):
-        raise ElrepError("The first argument must be a formula, such as 'y ~ sbp + age'.")
     least = min(plans, key=lambda plan: plan.method.over_identified)
     options, family = least.options, least.family
     least.check_inputs(inputs)
-    proxies = None
-    if inputs.proxies is not None:
-        proxies, replicates = listed_proxies(inputs.proxies, replicates)
     of_design = [getattr(inputs, role) for role in SAMPLING_OPTIONS]
     checks = TableChecks(formula, data, replicates, subject, time, options, of_design)
     with ONE_THREAD_IN_PANDAS, checks.advising(), collected_warnings() as about_the_table:
-        terms, table = parse(formula), Table(data)
-        listed = _check_replicates(replicates, options.uses_lone_readings or bool(proxies))
-        scope = Scope(table, listed, formula)
-        terms = with_follow_up(
-            with_offsets(terms, scope, inputs.offset), scope, family.follows_time
+        terms, prone, listed, sampling, proxied = _parsed(
+            formula, data, replicates, subject, inputs, least
         )
-        prone, sampling = error_prone_terms(terms, scope), read_sampling(table, subject, inputs)
-        proxied = Proxied(scope)
-        if proxies and least.method.corrects:
-            proxied = with_stand_ins(terms, scope, proxies, options, family, sampling)
-        elif proxies:
-            proxied = as_they_are(terms, scope, proxies, options, family)
-            listed = {name: each[:1] for name, each in proxies.items()}
         scope, study = proxied.scope, (options, family, sampling, inputs.dropout is not None)
-        frame = read_frame(terms, scope, subject, time, *study, proxied.required, proxied.learnt)
+        frame = read_frame(
+            terms, scope, subject, time, *study, proxied.required, learnt or proxied.learnt
+        )
         given, design = build_design(
             terms, prone, dict(scope.listed), frame, family, inputs.event, least.check_size
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Model:
     main_effects: list[int]  # the error-prone columns that are not interactions
     notes: list[str]  # the warnings about the formula
     offset: str | None
+    # For each factor of a formula, the knots, centres and the like that give it its meaning.
+    learnt: dict[str, Floats] = field(default_factory=dict, kw_only=True)
 
     @staticmethod
     def of_arrays(names: Names) -> Model:

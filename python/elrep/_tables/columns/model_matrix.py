@@ -69,6 +69,7 @@ def build_design(
         offsets=offsets,
         strata=[frame.programs[each.expression] for each in terms.strata],
         index=frame.index,
+        learnt={name: each.learnt for name, each in frame.programs.items()},
     )
     data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)
     follow_up = follow_up_of(terms, frame, censored)

@@ -7,12 +7,13 @@ and each operation remembers what it needs to treat a new row as it treated the 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._types import Flags
+from ..._types import Flags, Floats
 from ...errors import ElrepError
 from .calls import call_operation, explained, planned_columns
 from .row_dependence import Fitted, as_fitted, may_depend_on_other_rows
@@ -30,6 +31,24 @@ class Program:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(step.name for step in self.steps if isinstance(step, ColumnName)))
+
+    @property
+    def learnt(self) -> Floats:
+        """The numbers in it: its constants, and any knots, centres and scales."""
+        held = [
+            x.value if isinstance(x, Constant) else getattr(x, "memory", None) for x in self.steps
+        ]
+        return np.array(_numbers_in(held), dtype=float)
+
+
+def _numbers_in(value: Any) -> list[Any]:
+    if isinstance(value, Mapping | list | tuple):
+        parts = value.values() if isinstance(value, Mapping) else value
+        return [number for part in parts for number in _numbers_in(part)]
+    is_numeric = (
+        isinstance(value, Real | np.ndarray | pd.Series) and np.asarray(value).dtype.kind in "fiu"
+    )
+    return np.ravel(value).tolist() if is_numeric else []
 
 
 @dataclass
