@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._api.el_ratio import ELRatio as ELRatio, el_ratio as el_ratio
     from ._api.fit import fit as fit
     from ._api.fit_arrays import fit_arrays as fit_arrays
+    from ._api.pool import Pooled as Pooled, fit_imputed as fit_imputed, pool as pool
     from ._api.read_table import read_table as read_table
     from ._api.reshape import (
         fill_baseline as fill_baseline,
@@ -45,6 +46,7 @@ _BY_HOME = {
     "_api.el_ratio": ["ELRatio", "el_ratio"],
     "_api.fit": ["fit"],
     "_api.fit_arrays": ["fit_arrays"],
+    "_api.pool": ["Pooled", "fit_imputed", "pool"],
     "_api.read_table": ["read_table"],
     "_api.reshape": [
         "fill_baseline",

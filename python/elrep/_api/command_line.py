@@ -14,6 +14,7 @@ from .._files.request import Request
 from .._tables.file_notes import carry_notes as carry_notes
 from .._tables.formula.parsing import parse
 from .._tables.formula.survival import is_strata, is_timed, surv_parts
+from .._tables.reshaping.imputed import IMPUTATION_NAMES as IMPUTATION_NAMES
 from .._tables.reshaping.intervals import INTERVAL_ENDS as INTERVAL_ENDS
 from .._tables.reshaping.layout_advice import advice_on_names as advice_on_names
 from .._tables.reshaping.near_misses import warn_of_near_misses as warn_of_near_misses

@@ -16,6 +16,7 @@ from .arguments import parser
 from .output import output_format, prepare_streams, tell, write, write_calibrated
 
 if TYPE_CHECKING:
+    from .._estimates import Estimates
     from .._report.effect_table import EffectTable
     from .._report.summary import Summary
 
@@ -25,7 +26,6 @@ _OUT_OF_MEMORY = "There is not enough memory. Use a smaller file or model, or a 
 
 def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     from .data import read_data  # so that --help does not wait for pandas
-    from .effects import effects_of
     from .model import further_columns, model_keywords
 
     options = model_keywords(arguments)
@@ -40,22 +40,31 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     if arguments.visits_to_intervals and (event := options.pop("event", None)) is not None:
         status = arguments.visits_to_intervals[1]
         of_the_file.append(f"In the intervals, {status} = 1 stands for the file's {event}.")
-    result = elrep.fit(
-        arguments.formula, data, replicates, arguments.subject, arguments.time, **options
-    )
+    model = arguments.formula, data, replicates, arguments.subject, arguments.time
+    if arguments.imputation:
+        pooled = elrep.fit_imputed(*model, imputation=arguments.imputation, **options)
+        return _report(pooled, arguments, form, of_the_file)
+    result = elrep.fit(*model, **options)
+    if arguments.calibrated_values:
+        write_calibrated(result.calibrated_values(), data, arguments)
+    notes = _report(result, arguments, form, of_the_file)
+    if arguments.diagnostics:
+        taken = form != "text" and not arguments.output
+        print(f"\n{result.diagnostics()}", file=sys.stderr if taken else sys.stdout)
+    return notes
+
+
+def _report(
+    result: "Estimates", arguments: argparse.Namespace, form: str, of_the_file: list[str]
+) -> list[str]:
+    from .effects import effects_of
+
     summary: Summary | EffectTable
     if arguments.command == "fit":
         summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
     else:
         summary = effects_of(result, arguments)
-    if arguments.calibrated_values:
-        write_calibrated(result.calibrated_values(), data, arguments)
-    summary = replace(summary, notes=[*of_the_file, *summary.notes])
-    notes = write(summary, form, arguments.output)
-    if arguments.diagnostics:
-        taken = form != "text" and not arguments.output
-        print(f"\n{result.diagnostics()}", file=sys.stderr if taken else sys.stdout)
-    return notes
+    return write(replace(summary, notes=[*of_the_file, *summary.notes]), form, arguments.output)
 
 
 def _example(save: Path | None) -> None:

@@ -116,6 +116,11 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
         "--subject", help="the column of subject ids (default: a subject for each row)"
     )
     fit.add_argument("--time", help="the column of visit times")
+    fit.add_argument(
+        "--imputation",
+        metavar="COLUMN",
+        help="the column that numbers stacked imputed tables, such as .imp; their fits are pooled",
+    )
     fit.add_argument("--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals")
     fit.add_argument("--diagnostics", action="store_true", help="print the diagnostics as well")
     fit.add_argument(

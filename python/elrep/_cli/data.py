@@ -9,6 +9,7 @@ import pandas as pd
 from .._api import reshape
 from .._api.command_line import (
     EVERY_COLUMN,
+    IMPUTATION_NAMES,
     INTERVAL_ENDS,
     USUAL_PATTERNS,
     advice_on_names,
@@ -152,6 +153,7 @@ class _Needs:
         if self._wide:
             return self._before_stacking(header)
         needed = self._needed()
+        needed += [name for name in header if name in IMPUTATION_NAMES and name not in needed]
         absent = [name for name in needed if fold(name) not in known]
         advice = advice_on_names(header, self._variables, self.replicates) if absent else None
         if advice and not self._long:

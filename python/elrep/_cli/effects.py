@@ -6,13 +6,14 @@ from typing import Any
 
 import elrep
 
+from .._estimates import Estimates
 from .._report.effect_table import EffectTable
 from ..errors import ElrepError
 
 _IMAGES = (".png", ".pdf", ".svg")
 
 
-def effects_of(result: elrep.Result, arguments: argparse.Namespace) -> EffectTable:
+def effects_of(result: Estimates, arguments: argparse.Namespace) -> EffectTable:
     summary = result.summary(arguments.alpha)
     if arguments.command == "standardize":
         values, time = _by_name("--values", arguments.values), arguments.by_time
@@ -40,7 +41,7 @@ def effects_of(result: elrep.Result, arguments: argparse.Namespace) -> EffectTab
 
 
 def _draw(
-    result: elrep.Result, name: str, arguments: argparse.Namespace, keywords: dict[str, Any]
+    result: Estimates, name: str, arguments: argparse.Namespace, keywords: dict[str, Any]
 ) -> None:
     if arguments.plot.suffix.lower() not in _IMAGES:
         raise ElrepError(f"--plot needs a file that ends in {', '.join(_IMAGES)}.")

@@ -11,12 +11,23 @@ from .._model.catalogue import plan_of
 from .._settings.options import DECLARED, Form, Inputs, among
 from ..errors import ElrepError
 
+_OF_ONE_TABLE = (
+    *("diagnostics", "calibrated_values"),
+    *("readings_to_columns", "visits_to_rows", "fill_baseline", "visits_to_intervals"),
+)
+
 
 def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Checked, so that a mistake shows before a large file is read."""
     keywords = {name: getattr(arguments, name) for name in DECLARED}
     if not (arguments.replicates or arguments.proxies):
         raise ElrepError("Name the error-prone covariates with --replicates, like sbp=sbp1,sbp2.")
+    for flag in _OF_ONE_TABLE if arguments.imputation else ():
+        if getattr(arguments, flag) not in (None, False):
+            raise ElrepError(
+                f"--{flag.replace('_', '-')} is for one table, and --imputation has several. "
+                "Reshape them beforehand, and fit one alone to look at it."
+            )
     keywords["proxies"] = arguments.proxies and _proxies(arguments.proxies)
     for name, option in DECLARED.items():
         if option.form is Form.BY_COVARIATE and keywords[name]:
@@ -27,7 +38,8 @@ def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def further_columns(arguments: argparse.Namespace) -> list[str]:
     """Those that the flags name beside the formula."""
-    columns, prone = [], [each.partition("=")[0].strip() for each in arguments.replicates]
+    columns = [arguments.imputation] if arguments.imputation else []
+    prone = [each.partition("=")[0].strip() for each in arguments.replicates]
     for name, option in DECLARED.items():
         if not (text := getattr(arguments, name)):
             continue

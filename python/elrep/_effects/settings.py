@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -23,10 +24,20 @@ class Sampled:
     """A fit's variables, as they were distributed."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.variables, self.true = fit, fit.variables, true_covariates(fit)
+        self.fit, self.variables = fit, fit.variables
+        self.true = true_covariates(fit.imputations[0])
+
+    @cached_property
+    def tables(self) -> list["Sampled"]:
+        """Those of each imputed table; or else these alone."""
+        return [self if each is self.fit else Sampled(each) for each in self.fit.imputations]
 
     def values(self, name: str) -> tuple[Floats, Floats]:
         """With their shares. An error-prone covariate's have its true spread."""
+        values, shares = zip(*(each._own_values(name) for each in self.tables), strict=True)
+        return np.concatenate(values), np.concatenate(shares) / len(shares)
+
+    def _own_values(self, name: str) -> tuple[Floats, Floats]:
         prone = name in self.true.names
         values = self.true.values(name) if prone else self.variables.observed(name).astype(float)
         shares = self.true.shares * ~np.isnan(values)
@@ -45,8 +56,11 @@ class Sampled:
         if name in self.true.names:
             return self.true.deviation(name)
         values, shares = self.values(name)
-        variance = np.einsum("i,i", shares, (values - self.mean(name)) ** 2)
-        return math.sqrt(variance * len(values) / (len(values) - 1))
+        variance, rows = (
+            np.einsum("i,i", shares, (values - self.mean(name)) ** 2),
+            len(values) / len(self.tables),
+        )
+        return math.sqrt(variance * rows / (rows - 1))
 
     def given(self, name: str, values: Any, role: str) -> list[Any]:
         """One or several, of the variable's kind."""

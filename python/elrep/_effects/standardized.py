@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from .._data.covariates import mean_reading
-from .._inference.averages import average_margins
+from .._inference.averages import average_margins, calibrated_variances
 from .._inference.fit import Fit
+from .._inference.pooled_fit import PooledFit
 from .._inference.records import as_ratios
 from .._inference.survival_curves import Accrued
 from .._report.survival import period_at_risk
@@ -21,13 +22,13 @@ from .._settings.checks import check_alpha
 from .._types import Floats
 from ..errors import ElrepError, listing, warn
 from .cautions import warn_if_beyond, warn_if_rows_are_spells, warn_if_shifted
-from .settings import Sampled, combinations, describe, tidy
+from .settings import Sampled, Settings, combinations, describe, tidy
 
 _ROUNDING = 1e-9  # of a column's largest value
 
 
 class _Mean(NamedTuple):
-    value: float
+    value: Floats
     slopes: Floats  # in the coefficients
     own: Floats  # each subject's influence, were those known
 
@@ -64,7 +65,7 @@ class _Rows:
             eta = np.einsum("ip,p->i", matrix, fit.params) + self._offset
             means, rises = fit.family.mean(eta), shares * fit.family.variance(eta)
             slopes = np.einsum("i,ip->p", rises, matrix)
-        value = float(np.einsum("i,i", shares, means))
+        value = np.einsum("i,i", shares, means)
         own += fit.panel.by_subject(shares * (means - value))
         return _Mean(value, slopes, sum(self._through_means(changes, matrix, rises), own))
 
@@ -125,7 +126,7 @@ def standardize(
     settings = combinations(
         {x: sampled.given(x, each, "standardize") for x, each in values.items()}
     )
-    _check_set(sampled, names := list(settings), at_rate := scale == "rate")
+    _check_set(sampled, list(settings), at_rate := scale == "rate")
     for name, each in settings.items():
         groups = {
             x: settings.get(x) or sampled.variables.levels(x) or []
@@ -134,27 +135,44 @@ def standardize(
         warn_if_beyond(sampled, name, each, groups)
         warn_if_shifted(sampled, name)
     warn_if_rows_are_spells(fit.panel)
-    accrued = None if time is None else fit.accrued(*period_at_risk(fit, time, after))
-    rows = _Rows(sampled, names, at_rate)
-    means = [
-        rows.mean(dict(zip(names, each, strict=True)), accrued)
-        for each in zip(*settings.values(), strict=True)
-    ]
+    period = None if time is None else period_at_risk(fit, time, after)
+    means = [_means(each, settings, period, at_rate) for each in sampled.tables]
     numbers = _compared(fit, means, describe(settings), alpha, fit.is_wald(kind))
     if scale == "risk" and not ((numbers["estimate"] >= 0) & (numbers["estimate"] <= 1)).all():
         warn("A risk lies outside 0 to 1, so the model does not hold there. Use family='binomial'.")
     return tidy(settings, numbers | {"scale": scale})
 
 
+def _means(
+    sampled: Sampled, settings: Settings, period: tuple[float, float] | None, at_rate: bool
+) -> _Mean:
+    """Of one table, with a first axis for the settings."""
+    rows, accrued = _Rows(sampled, list(settings), at_rate), period and sampled.fit.accrued(*period)
+    means = [
+        rows.mean(dict(zip(settings, each, strict=True)), accrued)
+        for each in zip(*settings.values(), strict=True)
+    ]
+    return _Mean(*map(np.array, zip(*means, strict=True)))
+
+
 def _compared(
     fit: Fit, means: list[_Mean], names: list[str], alpha: float, wald: bool
 ) -> dict[str, Any]:
-    """Each mean; and its difference from the first, and its ratio to that."""
-    values, slopes, own = (np.array(each) for each in zip(*means, strict=True))
+    """Each mean; and its difference from the first, and its ratio to that. `means` has those of
+    each imputed table."""
+    values = np.mean([each.value for each in means], axis=0)
 
     def margins(of: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         """The errors, and the limits' distances; `of` maps the means' changes to a quantity's."""
-        error, below, above = average_margins(fit, of(slopes), of(own).T, names, alpha, wald)
+        parts = [(of(each.slopes), of(each.own).T) for each in means]
+        if isinstance(fit, PooledFit):
+            estimates = np.array([of(each.value[:, None])[:, 0] for each in means])
+            tables = zip(fit.imputations, parts, strict=True)
+            found = fit.combine(
+                estimates, np.array([calibrated_variances(x, *part) for x, part in tables])
+            )
+            return np.sqrt(found.total), np.outer([-1, 1], found.reach(alpha))
+        error, below, above = average_margins(fit, *parts[0], names, alpha, wald)
         return error, np.array([-below, above])
 
     errors, reach = margins(np.asarray)

@@ -63,18 +63,32 @@ def combination_margins(
     return Margins(errors, *margins)
 
 
+def _own_part(fit: Fit, slopes: Floats, own: Floats) -> tuple[Floats, Floats]:
+    """The share of the variance through the coefficients that it leaves, and what it adds."""
+    through = np.einsum("ip,qp->iq", fit.influences(), slopes)
+    alone = variances(fit, through)
+    added = variances(fit, through + fit.with_estimated_weights(own)) - alone
+    return (1 + added.clip(None, 0) / alone.clip(1e-300)).clip(0), added.clip(0)
+
+
+def calibrated_variances(fit: Fit, slopes: Floats, own: Floats) -> Floats:
+    """Those that Rubin's rules take; the arguments are as below."""
+    kept, added = _own_part(fit, slopes, own)
+    found: Floats = (
+        np.einsum("ij,jk,ik->i", slopes, fit.calibrated_covariance, slopes) * kept + added
+    )
+    return found
+
+
 def average_margins(
     fit: Fit, slopes: Floats, own: Floats, names: list[str], alpha: float, wald: bool
 ) -> Margins:
     """`slopes` are quantities x coefficients, and the `own` parts subjects x quantities."""
     error, *reaches = combination_margins(fit, slopes, names, alpha, wald)
-    through = np.einsum("ip,qp->iq", fit.influences(), slopes)
-    alone = variances(fit, through)
-    added = variances(fit, through + fit.with_estimated_weights(own)) - alone
-    kept = (1 + added.clip(None, 0) / alone.clip(1e-300)).clip(0)
+    kept, added = _own_part(fit, slopes, own)
 
     def widened(reach: Floats, cutoff: float) -> Floats:
-        squares: Floats = reach**2 * kept + cutoff * added.clip(0)
+        squares: Floats = reach**2 * kept + cutoff * added
         return np.sqrt(squares)
 
     return Margins(widened(error, 1), *(widened(x, plain_cutoff(fit, alpha)) for x in reaches))

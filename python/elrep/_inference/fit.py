@@ -56,8 +56,14 @@ class Fit:
         check: Callable[[Fit], list[str]] | None = None,
     ) -> None:
         """`check` gives the warnings for assumptions that the data contradict."""
-        self.inference = (FiellerInference if panel.validation else Inference).of(panel, plan)
-        self._estimate = estimate = self.inference.estimate
+        self._hold(
+            (FiellerInference if panel.validation else Inference).of(panel, plan), panel, model
+        )
+        self._departures = check(self) if check else []
+
+    def _hold(self, inference: Inference, panel: Panel, model: Model) -> None:
+        self.inference, plan = inference, inference.plan
+        self._estimate = estimate = inference.estimate
         self.plan, self.options, self.family, self.model = plan, plan.options, plan.family, model
         self.panel, self.correlation = estimate.panel, estimate.correlation
         self.converged, self.n_moments = estimate.converged, estimate.likelihood.q
@@ -67,7 +73,11 @@ class Fit:
         self._preliminaries = estimate.equations.preliminaries
         self._known: dict[tuple[float, bool], list[Interval]] = {}
         self._given = panel
-        self._departures = check(self) if check else []
+
+    @property
+    def imputations(self) -> list[Fit]:
+        """The fit of each imputed table; or else this one alone."""
+        return [self]
 
     def refit(self, row_weights: Floats | None = None, **options: Any) -> Fit:
         """The same panel with other options or weights, unchecked."""

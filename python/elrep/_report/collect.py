@@ -22,7 +22,7 @@ def summarize(fit: Fit, alpha: float) -> Summary:
     panel, survey = fit.panel, fit.panel.survey
     intervals, accounting = fit.coefficient_intervals(alpha), panel.accounting
     numbers = zip(intervals, fit.errors.tolist(), fit.pvalues.values.tolist(), strict=True)
-    small_sample = fit.options.calibration == "small_sample"
+    small_sample = fit.options.calibration == "small_sample" or len(fit.imputations) > 1
     return Summary(
         elrep_version=__version__,
         formula=fit.model.formula,

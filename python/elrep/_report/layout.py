@@ -70,7 +70,7 @@ def outcome(summary: Record) -> list[tuple[str, str]]:
 
 
 def study(summary: Record) -> list[tuple[str, str]]:
-    """How the subjects were sampled, and how many left."""
+    """How the subjects were sampled, how many left, and whether values were imputed."""
     facts = []
     if survey := summary.survey:
         columns = ", ".join(
@@ -92,6 +92,9 @@ def study(summary: Record) -> list[tuple[str, str]]:
                 f"from {dropout.terms}"
             )
         facts.append(("Dropout", text))
+    if pooled := summary.imputation:
+        text = f"{pooled.n_tables} tables, pooled by Rubin's rules"
+        facts.append(("Imputed", text))
     return facts
 
 
@@ -150,7 +153,12 @@ def _coefficients(summary: Record) -> Grid:
         rows.append([row.term, *cells, p_text(row.p_value)])
     level = f"{100 * (1 - summary.alpha):g}%"
     values = [summary.ratio_name] if summary.exponentiated else ["estimate", "std. error"]
-    return Grid(["", *values, f"{level} lower", f"{level} upper", "p-value"], rows)
+    header = ["", *values, f"{level} lower", f"{level} upper", "p-value"]
+    if not (pooled := summary.imputation):
+        return Grid(header, rows)
+    added = zip(rows, pooled.df, pooled.fmi, strict=True)
+    rows = [[*row, f"{df:.0f}", f"{fmi:.2f}"] for row, df, fmi in added]
+    return Grid([*header, "df", "FMI"], rows, "FMI is the fraction of missing information")
 
 
 def _knots(summary: Record) -> list[tuple[str, str]]:
@@ -176,6 +184,7 @@ def summary_page(summary: Record) -> Page:
     method = METHODS[options["method"]]
     selected = method.corrects and options.get("repeats") == "selected"
     kind = KINDS[summary.interval_kind]
+    calibration = _CALIBRATIONS["small_sample" if summary.imputation else options["calibration"]]
     warning = "" if summary.converged else ", NOT CONVERGED"
     facts = [
         *outcome(summary),
@@ -188,13 +197,14 @@ def summary_page(summary: Record) -> Page:
         *([] if summary.follow_up else [("Correlation", summary.correlation)]),
         (
             "Inference",
-            f"{'adjusted ' * options['adjusted']}{kind}, {_CALIBRATIONS[options['calibration']]} "
+            f"{'adjusted ' * options['adjusted']}{kind}, {calibration} "
             f"calibration, {summary.n_moments} moments{warning}",
         ),
     ]
     if overid.df:
         pvalue = p_text(overid.pvalue)
         relation = f"< {pvalue[1:]}" if pvalue[0] == "<" else f"= {pvalue}"
-        facts.append(("Over-id. test", f"{overid.statistic:.2f} on {overid.df} df, p {relation}"))
+        text = f"{overid.statistic:.2f} on {overid.df} df, p {relation}"
+        facts.append(("Over-id. test", text + " (the tables' median)" * bool(summary.imputation)))
     grids = [_coefficients(summary), *([curve_tests(summary)] if summary.curves else [])]
     return Page(method.title, facts, grids, summary.notes)

@@ -7,18 +7,29 @@ import numpy as np
 from .._checks.evidence import LEAST_MOVE, Evidence
 from .._checks.proxies import disagreement, own_slope
 from .._inference.fit import UNDERCUT_TEST, Fit
+from .._inference.pooled_fit import PooledFit
 from .._inference.records import Interval
 from .layout import aligned
 
 OVERID_LEVEL = 0.05
 _MUCH_WIDER = 1.2  # at which a 95% interval made from the standard error would cover 90%
+_TABLES_PER_FMI = 100  # by which an estimate's Monte Carlo error is a tenth of its standard error
 _SHOWN = 3  # error-prone coefficients
 _MANY_LONE_ROWS = 0.3  # their share at which the interval could be a sixth shorter
 
 
 def notes(fit: Fit, intervals: list[Interval]) -> list[str]:
-    own = [*_on_a_rejection(fit), *_on_wide_intervals(fit, intervals), *_on_tests(fit, intervals)]
-    own += [*_on_lone_rows(fit), *_on_a_lone_reference(fit), *fit.notes, *_on_the_model(fit)]
+    own = _on_a_rejection(fit)
+    if isinstance(fit, PooledFit):
+        own += _on_the_tables(fit)
+    else:
+        own += [*_on_wide_intervals(fit, intervals), *_on_tests(fit, intervals)]
+    own += [
+        *_on_lone_rows(fit),
+        *_on_a_lone_reference(fit.imputations[0]),
+        *fit.notes,
+        *_on_the_model(fit),
+    ]
     return [*fit.model.notes, *fit.warnings, *own]
 
 
@@ -63,6 +74,28 @@ def _on_wide_intervals(fit: Fit, intervals: list[Interval]) -> list[str]:
         "are large-sample ones and may be too small: report the intervals, and for a meta-analysis "
         "take cov_params(calibrated=True)."
     ]
+
+
+def _on_the_tables(fit: PooledFit) -> list[str]:
+    notes, rows = [], [each.panel.n_rows for each in fit.imputations]
+    fmi = fit.imputation.missing_information
+    if len(rows) < (wanted := _TABLES_PER_FMI * fmi.max()) / 2:
+        notes.append(
+            f"With {len(rows)} tables, another round of imputations could move "
+            f"{fit.names[fmi.argmax()]!r} by about {(fmi.max() / len(rows)) ** 0.5:.2f} standard "
+            f"errors. The intervals allow for that, but {wanted:.0f} tables would make them "
+            "shorter and steadier."
+        )
+    if min(rows) < max(rows):
+        notes.append(
+            f"The tables have {min(rows):,} to {max(rows):,} rows in use; the counts above are the "
+            "first's."
+        )
+    if fit.validated:
+        notes.append(
+            "These intervals are symmetric, not Fieller's, so they need a strong calibration."
+        )
+    return notes
 
 
 def _on_tests(fit: Fit, intervals: list[Interval]) -> list[str]:

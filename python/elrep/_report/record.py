@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._inference.pooled_fit import ImputationRecord as ImputationRecord
 from .._inference.records import TestResult, as_ratios
 from .._model.catalogue import FAMILIES
 from .._model.plan import Family
@@ -97,6 +98,7 @@ class Record:
     of_risks: bool = False  # whether the response is 0 or 1, without an offset
     curves: list[CurveRecord] = field(default_factory=list)
     proxies: list[ProxyRecord] = field(default_factory=list)
+    imputation: ImputationRecord | None = None  # of a pooled result
 
     @property
     def family(self) -> Family:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from itertools import takewhile
 from pathlib import Path
@@ -20,6 +21,7 @@ from .record import (
     DropoutRecord,
     ErrorModel,
     FollowUpRecord,
+    ImputationRecord,
     ProxyRecord,
     Record,
     SurveyRecord,
@@ -31,11 +33,18 @@ if TYPE_CHECKING:
 
 FORMAT = "elrep-result"
 _RATIOS, _RATIO_COLUMNS = "hazard_ratios", ["ratio", "ratio_low", "ratio_high"]
-_PARTS = {
+
+
+def _imputation(df: list[Any], **others: Any) -> ImputationRecord:
+    return ImputationRecord(df=[*map(float, df)], **others)  # which may be "inf"
+
+
+_PARTS: dict[str, Callable[..., Any]] = {
     "error_model": ErrorModel,
     "dropout": DropoutRecord,
     "survey": SurveyRecord,
     "follow_up": FollowUpRecord,
+    "imputation": _imputation,
 }
 
 
@@ -56,6 +65,8 @@ class Summary(Record, Tabulated):
         import pandas as pd
 
         frame = pd.DataFrame([asdict(coefficient) for coefficient in self.coefficients])
+        if self.imputation:
+            frame = frame.assign(df=self.imputation.df, fmi=self.imputation.fmi)
         if self.exponentiated:
             ratios = [row.ratios() for row in self.coefficients]
             frame[_RATIO_COLUMNS] = ratios

@@ -15,9 +15,10 @@ from .._data.convert import as_times
 from .._data.follow_up import FollowUp
 from .._inference.distributions import Reference
 from .._inference.fit import Fit
+from .._inference.pooled_fit import PooledFit
 from .._inference.records import TestResult
 from .._settings.checks import check_alpha
-from .._types import Floats
+from .._types import Floats, Ints
 from ..errors import ElrepError, warn
 
 _DRIFT_COLUMNS = ["term", "change", "std_error", "p_value"]
@@ -38,27 +39,41 @@ def survival_table(
     matrix, offsets, index = fit.new_rows(*rows)
     if (lacking := np.isnan(matrix).any(axis=1) | np.isnan(offsets)).any() or not len(matrix):
         raise ElrepError(f"Each curve needs all its covariates, which {lacking.sum()} row(s) lack.")
-    fitted = risk.follow_up.strata
-    stratum = fitted.places(fit.model.new_strata(rows[0], strata)) if fitted else 0
-    offsets, places = (np.broadcast_to(x, len(matrix)) for x in (offsets, stratum))
+
+    def strata_in(table: Fit) -> Ints:
+        fitted = table.panel.risk and table.panel.risk.follow_up.strata
+        places = fitted.places(table.model.new_strata(rows[0], strata)) if fitted else 0
+        return np.broadcast_to(places, len(matrix))
+
+    offsets, places = np.broadcast_to(offsets, len(matrix)), strata_in(fit)
     origin = _checked_origin(fit, risk.follow_up, after)
     asked = None if times is None else _times(times, "times", origin)
     z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
-    for label, own, (steps, hazard, error) in zip(
-        range(len(matrix)) if index is None else index,
-        places,
-        fit.cumulative_hazards(matrix, offsets, places, origin),
-        strict=True,
+    by_table = (
+        x.cumulative_hazards(matrix, offsets, strata_in(x), origin) for x in fit.imputations
+    )
+    for label, own, *curves in zip(
+        range(len(matrix)) if index is None else index, places, *by_table, strict=True
     ):
-        at = steps if asked is None else asked
+        at = curves[0][0] if asked is None else asked
         at_risk, last = risk.followed(own, at)
-        place, beyond = steps.searchsorted(at + risk.follow_up.tolerance, "right"), at > last
-        hazard, error = (np.where(beyond, np.nan, np.append(0, x)[place]) for x in (hazard, error))
-        estimate, low, high = np.exp(-hazard * np.exp(np.outer([0, z, -z], error)))
+        found = np.array([_at(at + risk.follow_up.tolerance, *each) for each in curves])
+        hazard, reach = found[0, 0], z * found[0, 1]
+        if isinstance(fit, PooledFit):
+            logs = fit.combine(np.log(np.where(found[:, 0] > 0, found[:, 0], 1)), found[:, 1] ** 2)
+            hazard, reach = np.exp(logs.estimate) * (hazard > 0), logs.reach(alpha)
+        hazard = np.where(at > last, np.nan, hazard)
+        estimate, low, high = np.exp(-hazard * np.exp(np.outer([0, 1, -1], reach)))
         columns = {"time": at, "at_risk": at_risk, "survival": estimate}
         columns |= {"conf_low": low, "conf_high": high, "cumulative_hazard": hazard}
         tables.append(pd.DataFrame({"row": [label] * len(at), **columns}))
     return pd.concat(tables, ignore_index=True)
+
+
+def _at(times: Floats, steps: Floats, *values: Floats) -> list[Floats]:
+    """Those of step functions that start at 0."""
+    places = steps.searchsorted(times, "right")
+    return [np.append(0, each)[places] for each in values]
 
 
 def _checked_origin(fit: Fit, follow_up: FollowUp, after: Any) -> float:
@@ -66,7 +81,7 @@ def _checked_origin(fit: Fit, follow_up: FollowUp, after: Any) -> float:
     origin = -math.inf if after is None else float(_times(after, "after", -math.inf)[0])
     _warn_if_unseen(follow_up, origin)
     if fit.plan.method.corrects:
-        evidence, validated = Evidence(fit), fit.validated
+        evidence, validated = Evidence(fit.imputations[0]), fit.validated
         for warning in (
             check_baseline_level(evidence, validated) if validated else check_baselines(evidence)
         ):

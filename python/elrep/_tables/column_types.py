@@ -76,6 +76,12 @@ class Table:
             return _from_arrow(column.array.__arrow_array__(), name)
         return column
 
+    def as_pandas(self) -> pd.DataFrame:
+        if self._is_pandas:
+            frame: pd.DataFrame = self._data
+            return frame
+        return pd.DataFrame({name: self.column(name, "in the table") for name in self._columns})
+
     def no_column(self, name: Any, role: str) -> ElrepError:
         return ElrepError(
             f"The data have no column {name!r} ({role}). {suggestion(name, self.names)}"

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._estimates import Estimates, fit_of
 from ..errors import ElrepError
-from ..results import Result, fit_of
 from ._style import LINES, axes, label_ratios, plain
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _BENEATH = 0.16  # the share of the height that the distribution takes
 
 
 def curve(
-    result: Result,
+    result: Estimates,
     variable: str,
     values: Any = None,
     reference: float | None = None,
@@ -99,7 +99,7 @@ def _distribution(ax: Axes, sampled: Sampled, variable: str, x: Any) -> None:
 
 
 def survival(
-    result: Result, data: Any, ax: Axes | None = None, *, limits: bool = True, **keywords: Any
+    result: Estimates, data: Any, ax: Axes | None = None, *, limits: bool = True, **keywords: Any
 ) -> Axes:
     """A Cox model's curve for each new row, named by its index, with pointwise `limits`.
 

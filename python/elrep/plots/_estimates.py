@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._estimates import Estimates
 from .._inference.hypotheses import position
 from .._inference.records import as_ratios
 from .._report.layout import KINDS
@@ -65,7 +66,7 @@ def sensitivity(
 
 
 def forest(
-    results: Comparison | Mapping[str, Result] | Result,
+    results: Comparison | Mapping[str, Estimates] | Estimates,
     terms: Sequence[str] | str | None = None,
     alpha: float | None = None,
     ax: Axes | None = None,
@@ -77,7 +78,7 @@ def forest(
     `exponentiate` draws ratios on a log scale; by default, as the tables show them.
     """
     alpha = getattr(results, "alpha", 0.05) if alpha is None else alpha
-    if isinstance(results, Result):
+    if isinstance(results, Estimates):
         results = {results.options.method: results}
     fits = results if isinstance(results, Mapping) else results.results
     if not fits:

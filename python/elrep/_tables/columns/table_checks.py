@@ -16,6 +16,7 @@ from ..column_types import Table, compact_dates, times
 from ..file_notes import warn_of_labelled
 from ..formula.parsing import parse
 from ..reshaping import layout_advice
+from ..reshaping.imputed import advice_on_stacked
 from ..reshaping.layouts import codes_of
 
 _TRIED_AS_DATES = 200  # rows
@@ -50,6 +51,8 @@ class TableChecks:
         """Refuse, or warn of, what would otherwise be fitted in silence."""
         terms, table = parse(self.formula), Table(self.data)
         warn_of_labelled(self.data, filter(None, (each.column for each in terms.covariates)))
+        if advice := advice_on_stacked(table):
+            warn(advice)
         if self.options.corr == "ar1" and arrays.keys.time is not None:
             self._warn_of_compact_dates(table)
         if self.subject is None or arrays.keys.subject is None:
