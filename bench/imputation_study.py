@@ -26,9 +26,9 @@ DESIGNS = {
 
 
 def imputed(study: Incomplete, seed: int) -> list[pd.DataFrame]:
-    """By predictive mean matching. With one incomplete column, each cycle is a new draw."""
-    np.random.seed(seed)  # noqa: NPY002, which is the generator that statsmodels uses
-    imputer = MICEData(study.by_subject(), perturbation_method="boot", k_pmm=5)
+    """By predictive mean matching. With one incomplete column, each cycle is a new draw.
+    Its seed needs statsmodels 0.15."""
+    imputer = MICEData(study.by_subject(), perturbation_method="boot", k_pmm=5, rng=seed)
     return [study.filled(imputer.next_sample()["x"]) for _ in range(TABLES)]
 
 

@@ -68,6 +68,7 @@ def one_run(run: int, settings: dict[str, Any]) -> dict[str, Any]:
         "failed": 0,
         "error": result.params["u"] / study.truth["u"] - 1,
         **covers["profile"].rename({"u:g": "other", "I(u ** 2)": "other"}),
+        "Intercept, or warned": covers["profile"].get("Intercept", np.nan) or len(said) > len(weak),
         "u, Wald": covers["wald"]["u"],
         "unbounded": np.isinf(limits["profile"].loc["u"]).any(),
         "weak": bool(weak),

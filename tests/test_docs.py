@@ -68,6 +68,6 @@ def test_links_lead_somewhere(page):
 
 def test_reference_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    members = [name for name in vars(elrep.Result) if not name.startswith("_")]
+    members = [name for name in dir(elrep.Result) + dir(elrep.Pooled) if not name.startswith("_")]
     for name in [*elrep.__all__, *members, *elrep.plots.__all__, *elrep.datasets.__all__]:
         assert re.search(rf"[`.]{name}\b", text), name

@@ -273,8 +273,8 @@ def _check_approximation(evidence: Evidence, validated: Validated) -> Iterator[s
     if found := _harm_of(evidence, _slopes(evidence, validated) ** 2 @ validated.unexplained, 0):
         less = " It is less if the reference has an error, whose error_variance would show that."
         yield (
-            "rc is an approximation beyond the linear model, and here the effect is too strong or "
-            f"the proxies too poor for it: {found}. Report it with that caveat."
+            "rc is an approximation beyond the linear model, and with these proxies and this "
+            f"effect that shows: {found}. Report that term with this caveat."
             + less
             * (not validated.knows_error.all())
         )
