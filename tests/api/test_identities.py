@@ -99,7 +99,8 @@ def test_doubling_every_subject_halves_the_variance(case):
     # The divisor of an error variance is n - 1, as is that of a stratum's.
     rough = design.center and not design.complete
     # Corrected hazards pair a row with its copy, though not with itself: a term of order 1 / n.
-    paired = design.family == "cox" and design.method in CORRECTED
+    # So is the effect of that divisor on a curve's cumulants.
+    paired = design.method in CORRECTED and (design.family == "cox" or design.curve)
     assert_same_estimates(once, twice, 0.1 if rough else 0.02 if paired else SETTLED)
     if design.method != "weighted":  # whose jackknife allows for each subject's leverage
         np.testing.assert_allclose(once.bse, twice.bse * 2**0.5, rtol=0.02)

@@ -36,12 +36,23 @@ BEFOREHAND = {
     | {"corr": "exchangeable", "visits": 3, "shifted": True, "persistent": True, "offset": True}
     | {"shared_error": True, "dropout": "y + u", "interaction": "g"},
 }
+FOR_RC = {
+    "proxy": {"proxies": 1, "replicates": 1},
+    "proxies": {"proxies": 2, "second": "like u", "shifted": True, "repeats": "substudy"},
+    "proxy by group": {
+        "proxies": 1,
+        "interaction": "g",
+        "dropout": "y + u",
+        "baseline_strata": True,
+    },
+    "proxy of a curve": {"proxies": 1, "curve": "square", "shifted": True, "repeats": "substudy"},
+}
 FOR_NAIVE = ("nothing", "correlation", "shifts", "dropout", "all")  # they ignore the errors
 FEW, MANY = 500, 16_000
 
 
 def study(method, family, beforehand, n, weights=True, seed=0):
-    settings = {"visits": 2, "sampling_weights": weights} | BEFOREHAND[beforehand]
+    settings = {"visits": 2, "sampling_weights": weights} | (BEFOREHAND | FOR_RC)[beforehand]
     return simulate(sound(Design(family, method, **settings)), n, seed)
 
 
@@ -56,6 +67,10 @@ def cases():
         for b, beforehand in enumerate(BEFOREHAND if method in CORRECTED else FOR_NAIVE):
             for weights in (False, True):
                 yield method, FAMILIES[(m + b + weights) % 3], beforehand, weights
+    for f, family in enumerate((*FAMILIES, "cox")):
+        for b, beforehand in enumerate(FOR_RC):
+            if family == "gaussian" or "curve" not in beforehand:
+                yield "rc", family, beforehand, bool((f + b) % 2)
 
 
 @pytest.mark.parametrize(("method", "family", "beforehand", "weights"), list(cases()))
@@ -127,6 +142,7 @@ EXACT = [
     *(("lin", "gaussian", each) for each in ("nothing", "reliability", "shared", "uneven")),
     *((method, "gaussian", "reliability") for method in ("el", "weighted", "rc")),
     ("rc", "gaussian", "shared"),
+    *(("rc", family, "proxy") for family in FAMILIES),
     *((method, family, "nothing") for method in ("naive_gee", "naive_el") for family in FAMILIES),
 ]
 
