@@ -85,6 +85,15 @@ def test_a_group_or_a_visit_without_a_reference():
     assert "on 'rare' rests on fewer than 5" in heard(rare, "y ~ u + x + g + rare")
 
 
+def test_a_stratum_without_a_reference_matters_only_beyond_a_plain_hazard_ratio():
+    study = validation_study(2000, 600, "cox", slope=0.15)
+    study = study.assign(site=study.data["id"] // 500)
+    result = study.fit("Surv(years, y) ~ u + x + g + strata(site)")
+    assert "2 of the 4 strata have no row" in heard(study, "Surv(years, y) ~ u * g + strata(site)")
+    with pytest.warns(elrep.ElrepWarning, match="their risks are biased"):
+        result.standardize({"u": [0]}, time=0.3)
+
+
 def test_a_substudy_in_few_clusters():
     study = validation_study(2000, 200)
     assert "a few clusters" in heard(study.assign(site=study.data["id"] // 50), cluster="site")

@@ -54,6 +54,8 @@ def _check_strength(evidence: Evidence, validated: Validated) -> Iterator[str]:
 
 def _check_support(evidence: Evidence, validated: Validated) -> Iterator[str]:
     panel, terms = evidence.panel, np.array([*validated.terms, *validated.validation.columns])
+    if validated.second_stages:
+        yield from _check_strata(evidence, validated, "interactions and curves are")
     for name, regression in zip(validated.names, validated.regressions, strict=True):
         if regression.unseen.any():
             yield (
@@ -280,8 +282,22 @@ def _check_approximation(evidence: Evidence, validated: Validated) -> Iterator[s
         )
 
 
+def _check_strata(evidence: Evidence, validated: Validated, what: str) -> Iterator[str]:
+    """Otherwise a stratum's level matters to nothing, since its baseline hazard absorbs that."""
+    risk = evidence.panel.risk
+    for name, inside in zip(validated.names, validated.read.T, strict=True):
+        if risk and len(risk.strata) and (empty := np.bincount(risk.strata, inside) == 0).any():
+            yield (
+                f"{np.count_nonzero(empty)} of the {len(empty)} strata have no row with the "
+                f"reference of {name!r}, and are taken to have the others' level of it, given the "
+                f"proxies. If they do not, {what} biased. Merge them with others, or leave them "
+                "out."
+            )
+
+
 def check_baseline_level(evidence: Evidence, validated: Validated) -> Iterator[str]:
     """Rows with one predictor differ in their true values, and have exp(v / 2) times its hazard."""
+    yield from _check_strata(evidence, validated, "their risks are")
     slopes = _slopes(evidence, validated)
     excess = float(np.expm1(np.mean(slopes**2 @ validated.unexplained) / 2))
     assert evidence.panel.risk is not None
