@@ -22,6 +22,7 @@ _VARIANTS = {
     "100, noisy": {"validated": 100, "error": 0.7},
     "100, two proxies": {"validated": 100, "proxies": 2, "r2": 0.25},
     "100, survey": {"validated": 100, "survey": True},
+    "100, selected": {"validated": 100, "selected": True},
     "200, interaction": {"validated": 200, "interaction": 0.15, "r2": (0.3, 0.6)},
     "300, square": {"validated": 300, "square": -0.08, "r2": 0.5} | NOISY,
 }
@@ -50,10 +51,22 @@ def _in_a_survey(study: Any, seed: Any) -> Any:
     return study._replace(options=study.options | design)
 
 
+def _selected(study: Any, seed: Any) -> Any:
+    """As many as before, but thrice as likely with a high response, and twice with a high proxy."""
+    data = study.data
+    odds = np.where(data["y"] > data["y"].mean(), 3, 1) * np.where(data["q"] > 98, 2, 1)
+    inside = (
+        np.random.default_rng([*seed, 2]).random(len(data)) < odds / odds.sum() * data["u"].count()
+    )
+    study = study.assign(u=data["true"].where(inside))
+    return study._replace(options=study.options | {"substudy": "selected"})
+
+
 def one_run(run: int, settings: dict[str, Any]) -> dict[str, Any]:
     settings, seed = dict(settings), [20, run]
-    survey, study = settings.pop("survey", False), validation_study(seed=seed, **settings)
-    study = _in_a_survey(study, seed) if survey else study
+    survey, selected = settings.pop("survey", False), settings.pop("selected", False)
+    study = validation_study(seed=seed, **settings)
+    study = _in_a_survey(study, seed) if survey else _selected(study, seed) if selected else study
     exact = {} if settings.get("error") else {"error_variance": {"u": 0}}
     try:
         with collected_warnings() as said:

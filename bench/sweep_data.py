@@ -22,7 +22,7 @@ SHARED_VARIANCE = 0.1
 SHIFT = 0.4  # of the first replicate
 CLUSTERS, STRATA = 200, 10  # enough clusters for their variance to be known to a tenth
 _AS_THEY_ARE = """family method corr center contrasts calibration adjusted missing threads shared_by
-    ties"""
+    ties substudy"""
 
 
 @dataclass(frozen=True)
@@ -129,10 +129,13 @@ def simulate(design: Design, n: int, seed: Any = 0) -> Simulated:
 
     seen = np.ones(shape, dtype=bool)
     if design.proxies:
-        outside, options["proxies"] = (
-            rng.random(site.shape) > 0.4,
-            {x: proxies[x] for x in replicates},
-        )
+        options["proxies"] = {name: proxies[name] for name in replicates}
+        outside = rng.random(site.shape) > 0.4
+        if design.substudy == "selected":
+            high = (columns["y"] - np.median(columns["y"])).clip(
+                0, 1 if design.family != "gaussian" else None
+            )
+            outside = rng.random(shape) > special.expit(columns["g"] + high - 1.3)
         for label in (label for labels in replicates.values() for label in labels):
             columns[label] = np.where(outside, np.nan, columns[label])
     if design.dropout:

@@ -55,6 +55,7 @@ class Design:
     error_variance: str | None = None  # "pooled", "own", "known" or "reliability"
     shared_error: bool = False
     proxies: int = 0  # of each covariate, whose readings only a substudy then has
+    substudy: str = "random"  # or "selected", mostly from one group and the high responses
 
     dropout: str | None = None  # its terms
     dropout_cap: bool = False  # one that no weight reaches, since a cap that binds is a bias
@@ -121,6 +122,7 @@ def draw(choose: Choose) -> Design:
             baseline_strata=sometimes(),
             curve=choose((None, "square", "product")),
             proxies=choose((0, 0, 1, 2)),
+            substudy=choose(("random", "selected")),
         )
     )
 
@@ -167,6 +169,7 @@ _RULES: list[tuple[Callable[[Design], Any], dict[str, Any]]] = [
     (lambda d: d.family != "cox", {"ties": "efron", "baseline_strata": False}),
     # What is refused.
     (lambda d: d.method != "rc", {"proxies": 0}),
+    (lambda d: not d.proxies, {"substudy": "random"}),
     (lambda d: d.proxies, {"corr": "independence", "shared_error": False}),
     (lambda d: d.family == "cox", {"corr": "independence", "dropout": None, "dropout_cap": False}),
     (lambda d: d.family == "cox" and d.calibration == "bootstrap", {"calibration": "chi2"}),

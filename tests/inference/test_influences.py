@@ -45,6 +45,7 @@ FOR_RC = {
         "dropout": "y + u",
         "baseline_strata": True,
     },
+    "proxy, selected": {"proxies": 1, "substudy": "selected"},
     "proxy of a curve": {"proxies": 1, "curve": "square", "shifted": True, "repeats": "substudy"},
 }
 FOR_NAIVE = ("nothing", "correlation", "shifts", "dropout", "all")  # they ignore the errors
@@ -57,8 +58,9 @@ def study(method, family, beforehand, n, weights=True, seed=0):
 
 
 def many(method, beforehand):
-    """With everything, rc leaves out the most terms of mean 0, which take more subjects to fade."""
-    return 4 * MANY if (method, beforehand) == ("rc", "all") else MANY
+    """With everything, rc leaves out the most terms of mean 0, which take more subjects to fade.
+    So do the second-order terms of a substudy's weights, whose model has dozens of steps."""
+    return 4 * MANY if method == "rc" and beforehand in ("all", "proxy, selected") else MANY
 
 
 def cases():

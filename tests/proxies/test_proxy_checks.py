@@ -58,6 +58,80 @@ def test_a_substudy_chosen_by_the_outcome(family):
     assert "depends on" in heard(chosen(study, np.where(high, 0.3, 0.08)))
 
 
+def stratified(n=60_000):
+    """The proxy is poor in a small group, which makes half of the substudy."""
+    study = validation_study(n, r2=(0.7, 0.15))
+    study = study._replace(data=study.data[(study.data["g"] == 0) | (study.data["id"] % 4 == 0)])
+    return chosen(study, np.where(study.data["g"] == 1, 0.5, 0.125))
+
+
+def test_a_stratified_substudy_whose_calibration_does_not_carry_over():
+    study = stratified()
+    with pytest.warns(elrep.ElrepWarning, match="does not carry over.*substudy='selected'"):
+        assert abs((plain := study.fit()).params["u"] - 0.8) > 4 * plain.bse["u"]
+    result = study.fit(substudy="selected")
+    np.testing.assert_allclose((result.params - study.truth) / result.bse, 0, atol=3)
+    assert "weighted by their estimated chances" in words(result.summary())
+    assert not result.diagnostics().warnings
+
+
+def test_a_curve_from_a_substudy_of_high_proxies():
+    study = validation_study(60_000, skewed=True, r2=0.6)
+    study = chosen(study, np.where(study.data["q"] > 101, 0.5, 0.04))
+    assert "does not carry over" in heard(study, "y ~ u + I(u**2) + x + g", **EXACT)
+    result = study.fit("y ~ u + I(u**2) + x + g", substudy="selected", **EXACT)
+    assert result.test_linearity("u").pvalue > 0.01
+    assert result.effect("u", "sd", 0)["per"][0] == pytest.approx(study.data["true"].std(), 0.02)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+def test_weights_mend_a_substudy_chosen_by_the_outcome(family):
+    study = validation_study(60_000, family=family, r2=0.6)
+    study = chosen(study, np.where(study.data["y"] > study.data["y"].mean(), 0.5, 0.05))
+    with collected_warnings():
+        everybody, result = chosen(study, 1).fit(), study.fit(substudy="selected")
+    np.testing.assert_allclose((result.params - everybody.params) / result.bse, 0, atol=2.5)
+
+
+def test_weights_cannot_stand_for_those_never_chosen():
+    study = validation_study(4000, family="binomial")
+    assert "of a kind that never has the ref" in heard(
+        chosen(study, 0.5 * study.data["y"]), substudy="selected"
+    )
+    study = validation_study(20_000, family="binomial")
+    uneven = chosen(study, np.where(study.data["y"] == 1, 0.9, 0.02))
+    assert "are so uneven" in heard(uneven, substudy="selected")
+
+
+def test_a_scale_learnt_in_a_substudy_of_the_extremes():
+    study = validation_study(8000, r2=0.7)
+    study = chosen(study, np.where((study.data["q"] - 92).abs() > 12, 0.5, 0.03))
+    assert "is per the reference's SD in the substudy" in heard(study, "y ~ scale(u) + x + g")
+
+
+def test_an_offset_that_goes_with_the_true_value():
+    study = validation_study(20_000, 4000, "poisson", slope=0.2, r2=0.6)
+    years = np.exp(0.5 * study.data["true"])
+    study = study.assign(
+        y=np.random.default_rng(1).poisson(years * np.exp(0.2 * study.data["true"] - 1)),
+        years=years,
+    )
+    assert "goes with the offset" in heard(study, offset="np.log(years)")
+
+
+def test_a_second_reading_that_is_rare_and_unlike_the_first():
+    study = validation_study(40_000, 20_000, error=0.5, readings=2, square=0.3, r2=0.6)
+    data, noise = study.data, np.random.default_rng(1).normal(size=40_000)
+    result = study.assign(u2=(data["u2"] + noise).where(data["id"] < 8000)).fit()
+    np.testing.assert_allclose((result.params - study.truth) / result.bse, 0, atol=3)
+    assert result.effect("u", "sd", 0)["per"][0] == pytest.approx(data["true"].std(), 0.02)
+    rare = study.assign(u2=(data["u2"] + 1).where(data["id"] < 40)).fit("y ~ u + x + g")
+    with pytest.warns(elrep.ElrepWarning, match="a rare replicate runs apart"):
+        rare.standardize({"u": [0]})
+    with pytest.warns(elrep.ElrepWarning, match="true SD is known only to about"):
+        rare.effect("u", "sd")
+
+
 def test_a_substudy_of_the_extremes():
     study = validation_study(4000)
     assert "depends on 'y'" in heard(
@@ -86,7 +160,7 @@ def test_a_group_or_a_visit_without_a_reference():
 
 
 def test_a_stratum_without_a_reference_matters_only_beyond_a_plain_hazard_ratio():
-    study = validation_study(2000, 600, "cox", slope=0.15)
+    study = validation_study(2000, 600, "cox", slope=0.1, r2=0.8)
     study = study.assign(site=study.data["id"] // 500)
     result = study.fit("Surv(years, y) ~ u + x + g + strata(site)")
     assert "2 of the 4 strata have no row" in heard(study, "Surv(years, y) ~ u * g + strata(site)")
@@ -111,6 +185,8 @@ def test_a_bent_calibration_matters_only_in_an_unlike_substudy():
     study = study.assign(q=np.exp(study.data["q"] / 20))
     assert not heard(chosen(study, 0.2))
     unlike = chosen(study, np.where(study.data["q"] < study.data["q"].median(), 0.4, 0.02))
+    assert "does not carry over" in heard(unlike)
+    unlike = chosen(study, 0.8 * (study.data["q"] < study.data["q"].quantile(0.8)))
     assert "not a straight line in its proxies" in heard(unlike)
     assert not heard(unlike, proxies={"u": ["np.log(q)"]})
 

@@ -150,6 +150,18 @@ def test_visits_are_fitted_under_independence():
     assert any("working independence" in note for note in result.summary().notes)
 
 
+def test_a_baseline_value_by_time_in_a_balanced_panel():
+    """The two columns then have one calibration error between them."""
+    first = validation_study(1000, 250).data
+    noise = np.random.default_rng(1).normal(size=(3, 1000))
+    data = pd.concat(
+        first.assign(visit=j, y=first["y"] + 0.2 * j * first["true"] + noise[j]) for j in range(3)
+    )
+    result = elrep.fit("y ~ u * visit + x + g", data, None, "id", method="rc", proxies={"u": ["q"]})
+    low, high = result.conf_int().loc["u:visit"]
+    assert low < 0.2 < high < low + 0.25
+
+
 def test_the_sd_of_the_true_values():
     study = validation_study(20_000, 5000, error=0.8, readings=2)
     assert study.fit().effect("u", per="sd")["per"][0] == pytest.approx(
@@ -206,7 +218,9 @@ def test_the_summary_the_json_and_a_pickle():
         ({"corr": "ar1"}, "corr='independence'"),
         ({"reliability": {"u": 0.8}}, "no place beside proxies"),
         ({"shared_error": {"u": 0.1}}, "no place beside proxies"),
-        ({"repeats": "selected"}, "repeats='selected'"),
+        ({"repeats": "selected"}, "With proxies, the option is substudy='selected'"),
+        ({"substudy": "selected", "proxies": None}, "needs proxies="),
+        ({"proxies": {"u": ["q", "late"]}}, "changes with the proxy 'late'"),
         ({"proxies": ["q"]}, "names each covariate"),
         ({"proxies": {"u": []}}, "a list of names"),
         ({"proxies": {"u": ["qq"]}}, "Did you mean 'q'"),

@@ -44,6 +44,7 @@ def fit(
     cluster: str | None = None,
     subpopulation: str | None = None,
     ties: str = "efron",
+    substudy: str = "random",
     proxies: Mapping[str, Sequence[str]] | None = None,
     **unknown: Any,
 ) -> Result:

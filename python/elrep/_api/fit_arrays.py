@@ -67,6 +67,7 @@ def fit_arrays(
     cluster: ArrayLike | None = None,
     subpopulation: ArrayLike | None = None,
     ties: str = "efron",
+    substudy: str = "random",
     proxies: Mapping[str, ArrayLike] | ArrayLike | None = None,
     baseline_strata: ArrayLike | None = None,
     **unknown: Any,

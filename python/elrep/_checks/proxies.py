@@ -12,12 +12,12 @@ from .._types import Floats
 from ..errors import listing
 from .biases import Misfit, harm
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, z_of_sums
+from .representation import check_scale, check_selection
 from .scarcity import repeats_in_few_clusters
 
 _WEAK = 16  # four standard errors, at which one limit is three times as far as the other
 _LITTLE_R2 = 0.02  # at which a slope is that of the proxy's times seven or more
 _FEW_BEHIND = 5  # subjects, behind a term of the calibration
-_SELECTED = 0.1  # SDs of the residual, between the substudy and the rest
 _DISAGREES = 0.2  # of the slope; the approximations beyond the linear model explain less
 _ROUNDING = 1e-9  # of a term's mean square
 _NOISY = 0.45  # the error's share of a reading's variance, past which a spline's is not removed
@@ -25,9 +25,16 @@ _NOISY = 0.45  # the error's share of a reading's variance, past which a spline'
 
 def check_validation(evidence: Evidence, validated: Validated) -> list[str]:
     """Of the departures that bias a slope, only the first is heard."""
-    always = _check_strength, _check_support, _check_exactness
+    always = _check_strength, _check_support, _check_exactness, check_scale
     found = [warning for check in always for warning in check(evidence, validated)]
-    biasing = _check_selection, _check_bends, _check_own_slope, _check_number, _check_approximation
+    biasing = (
+        check_selection,
+        _check_bends,
+        _check_offset,
+        _check_own_slope,
+        _check_number,
+        _check_approximation,
+    )
     heard = ([*check(evidence, validated)] for check in biasing)
     return found + next(filter(None, heard), [])
 
@@ -86,8 +93,8 @@ def _check_exactness(evidence: Evidence, validated: Validated) -> Iterator[str]:
         return
     for l, name in enumerate(validated.names):
         read = validated.read[:, l]
-        error = validated.errors.own[0, l, l] * validated.overlap[read, l, l].mean()
-        if curves.bends[l].any() and not validated.knows_error[l]:
+        error = validated.errors.covariances[read, l, l].mean()
+        if curves.bends[l].any() and not validated.errors.known[l]:
             yield taken_as_exact(name, "The curve")
         elif curves.knots[l] and error > _NOISY * validated.references[read, l].var():
             yield (
@@ -104,30 +111,6 @@ def taken_as_exact(name: str, what: str) -> str:
     )
 
 
-def _check_selection(evidence: Evidence, validated: Validated) -> Iterator[str]:
-    """Whether a row is in the substudy may depend on the proxies and the exact columns."""
-    fit, given = evidence.fit, np.hstack([evidence.exact, validated.validation.proxies])
-    residuals = evidence.pearson(evidence.predictor)
-    residuals /= evidence.spread(residuals)
-    traits = [residuals] if fit.family.is_curved else [residuals, np.abs(residuals)]
-    for name, inside in zip(validated.names, validated.read.T, strict=True):
-        if inside.all():
-            continue
-        chosen, share = evidence.rest(1.0 * inside, given), evidence.mean(1.0 * inside)
-        for trait in traits:
-            products = chosen * (trait - evidence.mean(trait))
-            gap = evidence.mean(products) / share  # between the substudy and everybody
-            if evidence.z(products) > clear_z(len(traits)) and abs(gap) > _SELECTED:
-                yield (
-                    f"Which rows have the reference of {name!r} depends on "
-                    f"{fit.panel.names.response!r}, beyond the proxies and the other terms, and "
-                    "that biases the calibration. If some were chosen for their outcome, such as "
-                    "the cases, set their reference to NaN and keep only those drawn from "
-                    "everybody."
-                )
-                return
-
-
 class OwnSlope(NamedTuple):
     """What the reference alone says of the slopes, as a share of the fit's."""
 
@@ -141,10 +124,12 @@ def own_slope(evidence: Evidence, validated: Validated) -> OwnSlope | None:
     """With d the linear predictor's change from m to the reference, w that part of d^2 which is
     the reference's error, r the residual and v its slope in the predictor, r d has the mean
     v (d^2 - w). That holds unless the proxies go with the response in some other way."""
-    fit, panel, rows = evidence.fit, evidence.panel, validated.read.all(axis=1)
+    fit, panel, rows = evidence.fit, evidence.panel, np.asarray(validated.read.all(axis=1))
     if panel.curves or not rows.any():
         return None
     maps, weights = evidence.covariates.slopes, evidence.weights * rows
+    if chances := validated.weighting(rows):
+        weights /= np.where(rows, chances.values, 1)
     slopes, gaps = (
         fit.split_params()[1] @ maps,
         np.nan_to_num(validated.references - validated.values),
@@ -158,18 +143,17 @@ def own_slope(evidence: Evidence, validated: Validated) -> OwnSlope | None:
             fit.family.variance(evidence.predictor),
             evidence.columns.response - means,
         )
-    change, errors = (slopes * gaps).sum(axis=1), validated.overlap * slopes[:, None]
-    true = (weights * rises)[:, None] * (
-        gaps * change[:, None] - (errors * validated.errors.own[0]).sum(axis=2)
-    )
+    change, slopes = (slopes * gaps).sum(axis=1), np.broadcast_to(slopes, gaps.shape)
+    true = gaps * change[:, None] - np.einsum("icd,id->ic", validated.errors.covariances, slopes)
+    true *= (weights * rises)[:, None]
     seen, expected = weights * residuals * change, (true * slopes).sum(axis=1)
     if not expected.sum() > 0:
         return None
     prone = np.argsort(fit.model.order)[panel.n_exact :]
     moves = -fit.influences()[:, prone] @ np.einsum("...cl,...l->...c", maps, true).sum(axis=0)
-    if validated.errors.influences.size:
-        by_error = np.einsum("i,ic,icd->cd", weights * rises, slopes + 0 * gaps, errors).ravel()
-        moves += validated.errors.influences[:, : len(by_error)] @ by_error
+    for c, d in np.ndindex(validated.errors.covariances.shape[1:]):
+        effects = weights * rises * slopes[:, c] * slopes[:, d]
+        moves += np.ravel(validated.errors.through(c, d, effects[:, None]))
     share, least = float(seen.sum() / expected.sum()), clear_z(1)
     z, z_of_zero = (
         z_of_sums(panel, x)
@@ -190,12 +174,13 @@ def _check_own_slope(evidence: Evidence, validated: Validated) -> Iterator[str]:
     """An error of unknown size lowers the share too, which `notes` then mention."""
     found = own_slope(evidence, validated)
     if found and (
-        found.too_high or found.reversed or (found.too_low and validated.knows_error.all())
+        found.too_high or found.reversed or (found.too_low and validated.errors.known.all())
     ):
         yield (
             f"{disagreement(validated, found)} So the proxies go with the response in some other "
-            "way, or share an error with the reference, and the estimate is biased. Add to the "
-            "model what else they measure, leave out the proxy at fault, or fit the substudy alone."
+            "way, share an error with the reference, or do not hold outside the substudy, and the "
+            "estimate is biased. Add to the model what else they measure, leave out the proxy at "
+            "fault, or fit the substudy alone."
         )
 
 
@@ -245,28 +230,41 @@ def _harm_of(evidence: Evidence, variance: Floats | float, missed: Floats | floa
     return harm(evidence, Misfit(design, evidence.predictor, zeros + variance, zeros + missed))
 
 
+def _harm_of_lacking(evidence: Evidence, validated: Validated, l: int, term: Floats) -> str | None:
+    """Were this term missing from a covariate's calibration."""
+    if validated.second_stages:
+        each = [_missed(evidence, x.regression, x.residuals, term) for x in validated.second_stages]
+        missed = evidence.fit.split_params()[1] @ each
+    else:
+        residuals = (regression := validated.regressions[l]).residuals(validated.references[:, l])
+        missed = _slopes(evidence, validated)[:, l] * _missed(evidence, regression, residuals, term)
+    return _harm_of(evidence, 0, missed) if missed.any() else None
+
+
 def _check_bends(evidence: Evidence, validated: Validated) -> Iterator[str]:
     """By the next power of each prediction. Where a linear model's substudy is like the rest, what
     that shows does no harm."""
-    curves, slopes = evidence.panel.curves, _slopes(evidence, validated)
+    curves = evidence.panel.curves
     for l, name in enumerate(validated.names):
-        regression, power = validated.regressions[l], 3 if curves and curves.bends[l, l] else 2
+        power = 3 if curves and curves.bends[l, l] else 2
         term = evidence.rest(validated.values[:, l], evidence.exact) ** power
-        if validated.second_stages:
-            each = [
-                _missed(evidence, x.regression, x.residuals, term) for x in validated.second_stages
-            ]
-            missed = evidence.fit.split_params()[1] @ each
-        else:
-            residuals = regression.residuals(validated.references[:, l])
-            missed = slopes[:, l] * _missed(evidence, regression, residuals, term)
-        if missed.any() and (found := _harm_of(evidence, 0, missed)):
+        if found := _harm_of_lacking(evidence, validated, l, term):
             yield (
                 f"The reference of {name!r} is not a straight line in its proxies, and here that "
                 f"matters: {found}. Transform a proxy, or add its square, as in "
                 "proxies={'vat': ['wc', 'I(wc**2)']}."
             )
-            return
+
+
+def _check_offset(evidence: Evidence, validated: Validated) -> Iterator[str]:
+    """It is not in the calibration, since a time at risk may end with the event."""
+    offset = evidence.panel.offset
+    for l, name in enumerate(validated.names) if len(offset) else ():
+        if found := _harm_of_lacking(evidence, validated, l, offset - offset.mean()):
+            yield (
+                f"{name!r} goes with the offset, beyond its proxies, and so {found}. If the offset "
+                "does not depend on the outcome, put it in the formula as a term too."
+            )
 
 
 def _check_approximation(evidence: Evidence, validated: Validated) -> Iterator[str]:
@@ -278,7 +276,7 @@ def _check_approximation(evidence: Evidence, validated: Validated) -> Iterator[s
             "rc is an approximation beyond the linear model, and with these proxies and this "
             f"effect that shows: {found}. Report that term with this caveat."
             + less
-            * (not validated.knows_error.all())
+            * (not validated.errors.known.all())
         )
 
 

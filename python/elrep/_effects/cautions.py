@@ -67,10 +67,10 @@ def warn_if_shifted(sampled: Sampled, name: str) -> None:
     true, fit = sampled.true, sampled.fit
     if name not in true.names or not fit.plan.centres_means(fit.panel):
         return
-    readings = true.readings[:, :, c := true.names.index(name)]
-    gap = np.einsum("i,i", true.shares, true.means[:, c] - mean_reading(readings))
+    readings, means, weights = true.as_read(true.names.index(name))
+    gap = np.einsum("i,i", weights, means - mean_reading(readings))
     shares = np.mean(~np.isnan(readings), axis=0)
-    if abs(gap) > _SHIFTED * true.means[:, c].std() and shares[shares > 0].min() < _RARE:
+    if abs(gap) > _SHIFTED * means.std() and shares[shares > 0].min() < _RARE:
         warn(
             f"The values of {name!r} are on the scale of its replicates' average, which lies "
             f"{abs(gap):.3g} {'above' if gap > 0 else 'below'} the readings taken, since a rare "

@@ -138,6 +138,10 @@ class TrueCovariates:
     def _true_variance(self, c: int) -> float:
         return float(self._whole.value[c, c] - self._error_of_means.value[c, c])
 
+    def as_read(self, c: int) -> tuple[Floats, Floats, Floats]:
+        """In the rows that have any: its readings, their mean less the shifts, and the shares."""
+        return self.readings[:, :, c], self.means[:, c], self.shares
+
     @property
     def estimated(self) -> list[int]:
         """The covariates whose `means` rest on an estimate: some rows lack a replicate, and have

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from .._checks.evidence import matters, strength
 from .._checks.proxies import taken_as_exact
 from .._inference.fit import Fit
 from .._model.preliminaries.validated import Validated
@@ -31,9 +32,29 @@ class ValidatedCovariates(TrueCovariates):
         return float(self._whole.value[c, c] + self._validated.unexplained[c])
 
     def deviation(self, name: str) -> float:
-        if not self._validated.knows_error[c := self.names.index(name)]:
+        validated, variance = self._validated, self._true_variance(c := self.names.index(name))
+        if not validated.errors.known[c]:
             warn(taken_as_exact(name, "The SD"))
-        return math.sqrt(self._true_variance(c))
+        on_error = validated.errors.through(c, c, validated.regressions[c].shares[:, None])
+        doubt = float(np.linalg.norm(on_error)) / variance / 2  # as a share of the SD
+        if matters(
+            doubt,
+            strength(self._fit, np.asarray(self._evidence.covariates.slopes[:, :, c].any(axis=0))),
+        ):
+            warn(
+                f"Few subjects have the reference of {name!r} twice, so its true SD is known only "
+                f"to about {doubt:.0%}, which the interval leaves out. Report the effect as one "
+                f"per {math.sqrt(variance):.3g}, and not per SD."
+            )
+        return math.sqrt(variance)
+
+    def as_read(self, c: int) -> tuple[Floats, Floats, Floats]:
+        validated, rows = self._validated, self._validated.read[:, c]
+        readings, shares = (
+            validated.validation.references[rows, :, c],
+            validated.regressions[c].shares,
+        )
+        return readings, validated.references[rows, c], shares[rows]
 
     @property
     def estimated(self) -> list[int]:

@@ -32,6 +32,8 @@ UNCALIBRATED = "the substudy cannot rule out that the proxies say nothing of the
 _MOST_STEPS = 500
 _SETTLED = 1e-10  # of an end's distance
 _RANK = 1e-9  # a singular value of unit rows
+# The P_c may be singular: a baseline value and its product with time have one error between them.
+_RIDGE = 1e-11
 # Starts for a search in u: up to 60 standard errors, in steps that grow as the statistic flattens.
 _STARTS = 3 * np.tan(np.linspace(-1.52, 1.52, 41))
 
@@ -135,7 +137,9 @@ def _form(
 ) -> tuple[float, Floats]:
     """gaps'V^-1 gaps, and its gradient in whatever has those slopes on the factors and the gaps."""
     half = np.einsum("aibj,b->aij", gram, factors)
-    solved = np.linalg.solve(np.einsum("a,aij->ij", factors, half), gaps)
+    covariance = np.einsum("a,aij->ij", factors, half)
+    ridge = _RIDGE * covariance.diagonal() + _RIDGE**2 * covariance.trace() + _RIDGE**8
+    solved = np.linalg.solve(covariance + np.diag(ridge), gaps)
     return float(gaps @ solved), 2 * (solved @ on_gaps - (half @ solved @ solved) @ on_factors)
 
 

@@ -38,7 +38,8 @@ _SHRINKS_BY_COUNT = Refusal(
     "repeats",
     "selected",
     "method={method!r} shrinks a row by its number of readings, which must not depend on the "
-    "outcome. With repeats='selected', use method='el'.",
+    "outcome. With repeats='selected', use method='el'. With proxies, the option is "
+    "substudy='selected'.",
     Options.repeats,
 )
 

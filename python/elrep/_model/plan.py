@@ -225,6 +225,11 @@ class Plan:
     def check_inputs(self, inputs: Inputs) -> None:
         if inputs.dropout is not None and self.family.without_dropout:
             raise ElrepError(self.family.without_dropout)
+        if inputs.proxies is None and self.options.substudy == "selected":
+            raise ElrepError(
+                "substudy='selected' weights a validation substudy, and needs proxies=. For "
+                "repeated readings that depend on the outcome, use repeats='selected'."
+            )
         if inputs.proxies is not None and self.method.corrects:
             self._check_proxies()
 

@@ -6,6 +6,7 @@ from .._data.grouping import effective_number
 from .._data.panel import Panel
 from .._types import Flags, Floats
 from .at_risk import StratumMeans
+from .substudy_chances import Chances
 
 _DEPENDENT = 1e-9  # a singular value of the standardised columns, over the largest
 _ROUNDING = 1e-9  # of a column's largest value
@@ -17,9 +18,11 @@ class SubstudyRegression:
     """It has an intercept, and one for each of a Cox model's strata. A stratum without any of the
     substudy's rows takes the common one."""
 
-    def __init__(self, panel: Panel, design: Floats, rows: Flags) -> None:
-        self._panel, self.rows = panel, rows
+    def __init__(self, panel: Panel, design: Floats, rows: Flags, chances: Chances | None) -> None:
+        self._panel, self.rows, self._chances = panel, rows, chances
         weights = rows * (panel.row_weights if len(panel.row_weights) else 1.0)
+        if chances:
+            weights = weights / np.where(rows, chances.values, 1)
         self.shares: Floats = weights / weights.sum()
         strata = panel.risk.strata if panel.risk else ()
         self._strata = StratumMeans(np.asarray(strata), self.shares) if len(strata) else None
@@ -76,11 +79,16 @@ class SubstudyRegression:
         )
         return loadings
 
+    def by_subject(self, parts: Floats) -> Floats:
+        """The influences on totals to which the rows bring these parts, by their weights."""
+        own = self._panel.by_subject(parts)
+        return own + self._chances.through_weights(parts) if self._chances else own
+
     def influences(self, values: Floats) -> Floats:
         """Each subject's on the intercept and the coefficients."""
-        pulls = self.shares * self.residuals(values)
-        slopes = self._panel.by_subject(pulls[:, None] * self._basis) @ self._to_columns.T
-        return np.column_stack([self._panel.by_subject(pulls) - slopes @ self.means, slopes])
+        pulls = (self.shares * self.residuals(values))[:, None]
+        slopes = self.by_subject(pulls * self._basis) @ self._to_columns.T
+        return np.column_stack([self.by_subject(pulls)[:, 0] - slopes @ self.means, slopes])
 
     @property
     def supports(self) -> Floats:
@@ -100,7 +108,12 @@ class SubstudyRegression:
     @property
     def inflation(self) -> Floats:
         """Of each subject's influence, for what fitting has taken from its residuals."""
-        leverages = self._panel.by_subject(self.leverages).clip(0, _MOST_LEVERAGE)
+        leverages, survey = self.leverages, self._panel.survey
+        if (
+            self._strata and survey and survey.clustered
+        ):  # as matched sets, whose totals lose nothing
+            leverages = leverages - (1 - self._strata.freedom)
+        leverages = self._panel.by_subject(leverages).clip(0, _MOST_LEVERAGE)
         inflation: Floats = 1 / np.sqrt(1 - leverages)
         return inflation
 

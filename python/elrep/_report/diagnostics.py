@@ -178,11 +178,12 @@ def _on_the_substudy(fit: Fit, table: pd.DataFrame) -> list[str]:
     if not len(differing):
         return []
     if fit.validated:
-        return [
-            f"The rows with the reference differ from the rest in {listing(differing)}. The "
-            "calibration then has to hold beyond its own rows. That is safe only if they were "
-            "chosen by the proxies and the model's terms, and not by the response or the reference."
-        ]
+        warning = (
+            f"The rows with the reference differ from the rest in {listing(differing)}, so the "
+            "calibration has to hold beyond its own rows. Compare substudy='selected', which "
+            "weights them to be like the rest."
+        )
+        return [warning] * (fit.options.substudy != "selected")
     return [
         f"The rows with repeated readings differ from the rest in {listing(differing)}. If "
         "readings were repeated because of the first one's value, or the error's variance "

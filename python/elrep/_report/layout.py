@@ -118,7 +118,8 @@ def _readings(summary: Record) -> list[tuple[str, str]]:
         f"{x.covariate}: {', '.join(x.proxies)} (partial R-squared {x.partial_r2:.3f})"
         for x in summary.proxies
     )
-    return [("Reference", "; ".join(references)), ("Proxies", "; ".join(proxies))]
+    weighted = "; weighted by their estimated chances" * (summary.options["substudy"] == "selected")
+    return [("Reference", "; ".join(references) + weighted), ("Proxies", "; ".join(proxies))]
 
 
 def _errors(summary: Record) -> list[tuple[str, str]]:

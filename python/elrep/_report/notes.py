@@ -129,7 +129,7 @@ def _on_the_model(fit: Fit) -> list[str]:
 
 def _on_a_lone_reference(fit: Fit) -> list[str]:
     """Nothing tells its error from a proxy's own effect."""
-    if not (validated := fit.validated) or validated.knows_error.all():
+    if not (validated := fit.validated) or validated.errors.known.all():
         return []
     if not ((found := own_slope(Evidence(fit), validated)) and found.too_low):
         return []

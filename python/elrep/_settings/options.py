@@ -181,6 +181,11 @@ class Options:
         *("random", "selected"),
     )
     ties: str = _choice(Stage.MODEL, "A Cox model's rule for tied events", "efron", "breslow")
+    substudy: str = _choice(
+        Stage.MODEL,
+        "Who has the reference, beside proxies. selected weights them by their estimated chances",
+        *("random", "selected"),
+    )
 
     def __post_init__(self) -> None:
         vars(self).update({name: DECLARED[name].read(name, x) for name, x in vars(self).items()})

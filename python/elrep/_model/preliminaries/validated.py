@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._data.covariates import Covariates, average_readings
+from ..._data.covariates import average_readings
 from ..._data.curves import Curves
 from ..._data.panel import Panel
 from ..._data.validation import check_validated
@@ -26,10 +26,10 @@ from ..._types import Flags, Floats
 from ...errors import ElrepError, listing
 from ..at_risk import entry_columns
 from ..mixing import Mixing
-from ..spread import FEWEST_REPEATED
+from ..reference_errors import ReferenceErrors
+from ..substudy_chances import Chances, selection_terms
 from ..substudy_regression import SubstudyRegression
 from .base import Preliminary
-from .error_covariance import error_covariance
 
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
 _LEAST_R2 = 1e-5  # below which the slopes lie farther out than a search for them goes
@@ -54,7 +54,7 @@ class SecondStage(NamedTuple):
     residuals: Floats
     by_prediction: Floats  # x covariates: the slopes of its fitted value in m
     by_reference: Floats  # likewise, those of f(R) in R
-    by_error: Floats  # x entries: and those in the covariance of one reading's error
+    by_error: dict[tuple[int, int], Floats]  # and those in each covariance of R's errors
 
 
 class Validated(Preliminary):
@@ -68,7 +68,7 @@ class Validated(Preliminary):
             validation.references, options.center, *over
         )
         self.read: Flags = ~np.isnan(self.references)
-        self._measure_errors(panel, options)
+        self.panel, self.errors = panel, ReferenceErrors(panel, options)
 
         exact, stand_ins = panel.user_columns()[:2]
         entry = entry_columns(panel.risk) if panel.risk else exact[:, :0]
@@ -77,6 +77,8 @@ class Validated(Preliminary):
             *("entry", "entry^2")[: entry.shape[1]],
         ]
         given = np.hstack([exact, entry])
+        self._selection = selection_terms(panel, given) if options.substudy == "selected" else None
+        self._chances: dict[bytes, Chances] = {}
         self.regressions: list[SubstudyRegression] = []
         self.proxy_records: list[ProxyRecord] = []
         for l in range(len(self.names)):
@@ -93,29 +95,24 @@ class Validated(Preliminary):
         covariates = replace(panel.covariates, readings=self.values[:, None])
         self.panel = replace(panel.moved_by(columns - stand_ins[:, 0]), covariates=covariates)
 
-    def _measure_errors(self, panel: Panel, options: Options) -> None:
-        """A reference with neither repeats nor a given variance is taken to be exact."""
-        readings, size = self.validation.references, len(self.names)
-        references = Covariates(self.names, readings, np.eye(size)[None])
-        self.errors = error_covariance(replace(panel, covariates=references), options, False)
-        given = np.array(self.errors.sources) == "known"
-        self.knows_error: Flags = given | (np.array(self.errors.repeated) >= FEWEST_REPEATED)
+    def weighting(self, rows: Flags) -> Chances | None:
+        """Of a substudy that has these rows."""
+        if self._selection is None or rows.all():
+            return None
+        if (key := rows.tobytes()) not in self._chances:
+            self._chances[key] = Chances(self.panel, self._selection, rows)
+        return self._chances[key]
 
-    @cached_property
-    def overlap(self) -> Floats:
-        """Rows x covariates x covariates: the covariance of R's error, over one reading's."""
-        present = ~np.isnan(self.validation.references)
-        shares = present / present.sum(axis=1, keepdims=True).clip(1)
-        overlap: Floats = np.einsum("ikc,ikd->icd", shares, shares)
-        return overlap
+    def _regression(self, design: Floats, rows: Flags) -> SubstudyRegression:
+        return SubstudyRegression(self.panel, design, rows, self.weighting(rows))
 
     def _calibrate(self, panel: Panel, given: Floats, l: int) -> None:
         name, rows, reference = self.names[l], self.read[:, l], self.references[:, l]
         subjects = int(np.count_nonzero(panel.by_subject(1.0 * rows)))
         check_validated(name, subjects, len(self.validation.columns))
-        regression = SubstudyRegression(panel, np.hstack([given, self.validation.proxies]), rows)
+        regression = self._regression(np.hstack([given, self.validation.proxies]), rows)
         check_validated(name, subjects, round(regression.leverages.sum()) - 1)
-        without = SubstudyRegression(panel, given, rows)
+        without = self._regression(given, rows)
         rest, whole = (
             np.einsum("i,i", x.shares, x.residuals(reference) ** 2) for x in (regression, without)
         )
@@ -126,6 +123,12 @@ class Validated(Preliminary):
                 "say too little beyond the model's other terms to set it apart. Each covariate "
                 "needs a proxy of its own, which varies there and is not made of those terms."
             )
+        if (unseen := regression.unseen[given.shape[1] :]).any():
+            raise ElrepError(
+                f"The rows that have {name!r} do not show how it changes with the proxy "
+                f"{listing(np.array(self.validation.columns)[unseen])}, as when a category has "
+                "none of them. Merge that category with the next, or leave the proxy out."
+            )
         self.regressions.append(regression)
         counts = subjects, int(np.count_nonzero(rows))
         proxies = self.validation.listed[name]
@@ -134,19 +137,18 @@ class Validated(Preliminary):
     @cached_property
     def unexplained(self) -> Floats:
         """The variance of each true covariate about m."""
-        errors = self.errors.own[0].diagonal() * self.overlap.diagonal(axis1=1, axis2=2)
+        errors = self.errors.covariances.diagonal(axis1=1, axis2=2)
         each = zip(self.regressions, self.references.T, errors.T, strict=True)
         return np.array([x.variance(r) - np.einsum("i,i", x.shares, e) for x, r, e in each]).clip(0)
 
     def _calibrate_columns(self, panel: Panel, given: Floats, at_predictions: Floats) -> Floats:
         references = np.where(self.read, self.references, self.values)
-        by_error = np.zeros((*at_predictions.shape, *self.overlap.shape[1:]))
+        by_error: dict[tuple[int, int], Floats] = {}
         if curves := panel.curves:
             instruments, by_prediction = _smoothed(curves, self.values, self.unexplained**0.5)
-            taylor, omega = curves.near(references), self.errors.own[0] * self.overlap
+            taylor, omega = curves.near(references), self.errors.covariances
             targets, by_reference = taylor.blurred(-omega), taylor.slopes(-omega)
-            for (c, d), bend in taylor.by_variance(-omega).items():
-                by_error[:, :, c, d] = -bend * self.overlap[:, [c], d]
+            by_error = taylor.by_variance(-omega)
         else:
             instruments, by_prediction, by_reference = at_predictions, self._slopes, self._slopes
             targets = instruments + np.einsum("icl,il->ic", self._slopes, references - self.values)
@@ -159,7 +161,7 @@ class Validated(Preliminary):
             columns[:, c] = regression.fitted(target)
             shares = regression.coefficients(target)[given.shape[1] :]
             slopes = np.einsum("itl,t->il", by_prediction, shares), by_reference[:, c]
-            errors = by_error[:, c].reshape(panel.n_rows, -1)
+            errors = {pair: -each[:, c] for pair, each in by_error.items()}
             self.second_stages.append(
                 SecondStage(regression, regression.residuals(target), *slopes, errors)
             )
@@ -170,7 +172,7 @@ class Validated(Preliminary):
     ) -> SubstudyRegression:
         rows, name = np.asarray(self.read[:, made_of].all(axis=1)), panel.prone_names[c]
         check_validated(name, int(np.count_nonzero(panel.by_subject(1.0 * rows))), panel.n_prone)
-        regression = SubstudyRegression(panel, design, rows)
+        regression = self._regression(design, rows)
         if (unseen := regression.unseen[-panel.n_prone :]).any():
             raise ElrepError(
                 "The rows that have the reference cannot tell "
@@ -184,9 +186,8 @@ class Validated(Preliminary):
         """Each subject's influence on totals, from the effects on them of each row's m."""
         loadings = self.regressions[l].loadings(effects)
         residuals = np.where(self.read[:, l], self.references[:, l] - self.values[:, l], 0)
-        return self.panel.by_subject(loadings * residuals[:, None]) + self._through_shifts(
-            l, loadings
-        )
+        own = self.regressions[l].by_subject(loadings * residuals[:, None])
+        return own + self._through_shifts(l, loadings)
 
     def _through_shifts(self, l: int, effects: Floats) -> Floats | float:
         """Likewise, from those of each row's R."""
@@ -215,12 +216,11 @@ class Validated(Preliminary):
         if self.second_stages:
             regression, residuals, slopes, by_reference, by_error = self.second_stages[c]
             loadings = regression.loadings(effects)
-            own = self.panel.by_subject(loadings * residuals[:, None])
+            own = regression.by_subject(loadings * residuals[:, None])
             for l in self._on_shifts:
                 own += self._through_shifts(l, loadings * by_reference[:, [l]])
-            if self.errors.influences.size and by_error.any():
-                on_errors = self.errors.influences[:, : by_error.shape[1]]
-                own += on_errors @ np.einsum("ie,ip->ep", by_error, loadings)
+            for pair, each in by_error.items():
+                own += self.errors.through(*pair, loadings * each[:, None])
             yield regression, own
             effects = effects - loadings  # the second regression undoes a change in the substudy
         for l in np.flatnonzero(slopes.any(axis=0)).tolist():
