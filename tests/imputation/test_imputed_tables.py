@@ -27,6 +27,29 @@ def test_a_stacked_table_with_the_observed_data(name):
     assert "its 400 rows are left out" in words(pooled.summary())
 
 
+def test_the_observed_data_under_a_label_or_in_a_list():
+    labelled = long_form("Imputation_", [STUDY.data, *TABLES]).astype({"Imputation_": str})
+    assert_same_fit(
+        STUDY.pooled(labelled.replace({"Imputation_": {"0": "Original data"}}), FORMULA), POOLED
+    )
+    assert_same_fit(STUDY.pooled([STUDY.data, *TABLES], FORMULA), POOLED)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(z.rank() / z.count())",
+        "scale(z.rank())",
+        "I(z / z.abs().sum())",
+        "poly(z, 2)",
+        "I(z.rank() / len(z))",
+    ],
+)
+def test_a_term_that_counts_rows_is_as_in_one_table(term):
+    formula = f"y ~ u + x + {term}"
+    assert_same_fit(STUDY.pooled(TABLES, formula).results[1], STUDY.fit(TABLES[1], formula))
+
+
 def test_tables_numbered_from_0_all_count():
     assert_same_fit(STUDY.pooled(long_form("draw", TABLES), FORMULA, imputation="draw"), POOLED)
 
@@ -104,6 +127,23 @@ def test_an_imputation_model_that_lacks_something(family, predictors, lacking):
     study = incomplete_study(5000, family)
     with pytest.warns(elrep.ElrepWarning, match=f"'x' was observed it goes with {lacking}"):
         study.pooled(study.imputed(5, predictors=predictors))
+
+
+def test_the_checks_hold_where_the_tables_differ_in_their_rows_and_their_order():
+    study = incomplete_study(5000)
+    tables = [
+        x.assign(inside=x["x"] < 2).sample(frac=1, random_state=j)
+        for j, x in enumerate(study.imputed(4, predictors=("mean", "z")))
+    ]
+    with pytest.warns(elrep.ElrepWarning, match="goes with the response"):
+        study.pooled(tables, subpopulation="inside")
+    with pytest.warns(elrep.ElrepWarning, match="rows cannot be matched"):
+        study.pooled([x.reset_index() for x in tables], subject=None)
+
+
+def test_a_sound_imputation_of_a_curved_term_is_not_doubted():
+    study = incomplete_study(20_000)
+    study.pooled(study.imputed(3), "y ~ u + x + I(x**2) + z")
 
 
 def test_a_sound_imputation_of_a_rare_category_is_not_doubted():

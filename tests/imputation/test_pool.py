@@ -131,6 +131,7 @@ def test_what_is_learnt_from_observed_columns_pools():
         ({"offset": "z"}, "offset"),
         ({"cluster": "id"}, "design"),
         ({"subject": None}, "subject"),
+        ({"table": TABLES[1].assign(adult=True), "subpopulation": "adult"}, "subpopulation"),
         ({"table": TABLES[1][:400]}, "number of rows"),
     ],
 )
@@ -145,6 +146,16 @@ def test_unlike_models_are_refused(change, what):
 def test_it_takes_only_several_results(given):
     with pytest.raises(elrep.ElrepError, match="two or more results"):
         elrep.pool(given)
+
+
+def test_the_fit_of_the_data_before_imputation_is_refused():
+    with pytest.raises(elrep.ElrepError, match=r"Result 1 alone has left out .* \(x missing\)"):
+        elrep.pool([STUDY.fit(STUDY.data), *RESULTS])
+
+
+def test_cut_points_of_each_table_are_noted():
+    pooled = STUDY.pooled(TABLES, "y ~ u + C(pd.qcut(x, 3, labels=False))")
+    assert "each table has cut points of its own" in words(pooled.summary())
 
 
 def test_fits_of_arrays():
@@ -167,16 +178,30 @@ def test_standardised_means_are_pooled_table_by_table():
     assert 1.95 < (table["difference_high"] - table["difference"])[1] / error < 2.3
 
 
-def test_survival_curves_are_pooled_on_the_log_of_the_hazard():
+def test_survival_curves_are_pooled_on_the_cumulative_hazard():
     study, new = incomplete_study(800, "cox"), pd.DataFrame({"u": [0.5], "x": 1, "z": 0})
     pooled = study.pooled(study.imputed(20))
     each = pd.concat(x.survival(new, times=[0.5]) for x in pooled.results)
     logs, lows = (np.log(-np.log(each[x])) for x in ("survival", "conf_low"))
-    estimate, error = rubin(logs, ((lows - logs) / 1.96) ** 2)
+    estimate, error = rubin(np.exp(logs), (np.exp(logs) * (lows - logs) / 1.96) ** 2)
     curve = pooled.survival(new, times=[0, 0.5, 9])
-    np.testing.assert_allclose(curve["survival"], [1, np.exp(-np.exp(estimate)), np.nan])
-    assert 1.96 < (np.log(-np.log(curve["conf_low"][1])) - estimate) / error < 2.05
+    np.testing.assert_allclose(curve["survival"], [1, np.exp(-estimate), np.nan])
+    assert 1.96 < np.log(-np.log(curve["conf_low"][1]) / estimate) * estimate / error < 2.05
     assert "hazard ratio" in str(pooled.summary())
+
+
+def test_a_survival_curve_in_a_stratum_that_was_imputed():
+    """Early on, only some tables have an event in it."""
+    study, new = incomplete_study(400, "cox"), pd.DataFrame({"u": [0], "z": 0, "low": True})
+    tables = [x.assign(low=x["x"] < -0.8) for x in study.imputed(8)]
+    pooled = study.pooled(tables, "Surv(years, y) ~ u + z + strata(low)")
+    curve = pooled.survival(new).dropna()
+    each = np.array(
+        [x.survival(new, times=curve["time"])["cumulative_hazard"] for x in pooled.results]
+    )
+    assert (each[:, 0] == 0).any() and (np.diff(curve["survival"]) < 0).all()
+    np.testing.assert_allclose(curve["cumulative_hazard"], each.mean(axis=0))
+    assert (curve["conf_low"] < curve["survival"]).all()
 
 
 def test_fits_with_proxies():
@@ -190,6 +215,9 @@ def test_fits_with_proxies():
         study.fit("y ~ scale(u) + x + g").params.iloc[1], 0.03
     )
     assert "not Fieller's" in words(pooled.summary())
+    with collected_warnings() as said:
+        elrep.fit_imputed(study.formula, [x.assign(u=x["u"][:18]) for x in tables], **study.options)
+    assert "too short on the side away from 0" in said[-1]
 
 
 def test_the_summary_the_json_a_pickle_and_a_plot():

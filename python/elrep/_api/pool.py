@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from .._checks.imputations import check_imputations, refuse_unlike
+from .._checks.imputations import check_imputations
+from .._checks.pooling import refuse_unimputed, refuse_unlike
 from .._estimates import Estimates, fit_of
 from .._inference.pooled_fit import PooledFit
 from .._model.catalogue import plan_of
 from .._progress import counted, working_on
 from .._settings.options import Inputs, among, reject_unknown
-from .._tables.reshaping.imputed import imputed_tables, stacked
+from .._tables.reshaping.imputed import imputed_tables
 from ..errors import ElrepError, collected_warnings, distinct, warn
 from ..results import Result
 from .reading import learn_design, options_for, read_model
@@ -28,6 +29,7 @@ class Pooled(Estimates):
     def __init__(self, results: list[Result], df_complete: float | None) -> None:
         fits = [fit_of(each) for each in results]
         refuse_unlike(fits)
+        refuse_unimputed(fits)
         super().__init__(PooledFit(fits, df_complete, found := check_imputations(fits)))
         self.results = results
         for warning in found:
@@ -89,18 +91,18 @@ def fit_imputed(
     df_complete: float | None = None,
     **options: Any,
 ) -> Pooled:
-    """Fit one model to each imputed table, and pool the fits. Splines, `scale` and the like learn
-    from all the tables together. The other arguments are those of `elrep.fit` and `elrep.pool`.
+    """Fit one model to each imputed table, and pool the fits. Splines, `scale` and the like are
+    the same in all. The other arguments are those of `elrep.fit` and `elrep.pool`.
 
     Args:
         tables: A list of tables, or one that has them stacked.
         imputation: The column that numbers the stacked tables. By default it is that of mice
-            (".imp"), Stata, SAS or SPSS. A table 0 that still has the gaps is left out.
+            (".imp"), Stata, SAS or SPSS. One that still has the gaps is left out.
     """
     reject_unknown(options, "imputation", "df_complete")
     plan, inputs = plan_of(options_for(formula, options)), among(Inputs, options)
     frames, notes = imputed_tables(tables, imputation)
-    learnt = learn_design(formula, stacked(frames, subject), replicates, inputs, plan)
+    learnt = learn_design(formula, frames, replicates, inputs, plan)
     results: list[Result] = []
     with collected_warnings() as said:
         for frame in counted(frames, "fits"):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
 from .._data.panel import Panel
@@ -14,7 +16,7 @@ from .._model.plan import Plan
 from .._settings.options import Inputs, Options, among
 from .._tables.column_types import ONE_THREAD_IN_PANDAS, Table
 from .._tables.columns.design import Design
-from .._tables.columns.model_frame import read_frame
+from .._tables.columns.model_frame import ModelFrame, read_frame
 from .._tables.columns.model_matrix import build_design
 from .._tables.columns.proxy_columns import Proxied, as_they_are, listed_proxies, with_stand_ins
 from .._tables.columns.study_columns import read_dropout, read_sampling
@@ -24,6 +26,7 @@ from .._tables.formula.linearity import ProneTerms, error_prone_terms
 from .._tables.formula.offsets import with_offsets
 from .._tables.formula.parsing import Terms, parse
 from .._tables.formula.scope import Scope
+from .._tables.formula.steps import learns_a_distribution, steps_of
 from .._tables.formula.survival import is_timed, with_follow_up
 from ..errors import ElrepError, collected_warnings, warn
 
@@ -67,17 +70,26 @@ def _parsed(
 
 
 def learn_design(
-    formula: str, data: Any, replicates: Any, inputs: Inputs, plan: Plan
+    formula: str, tables: Sequence[pd.DataFrame], replicates: Any, inputs: Inputs, plan: Plan
 ) -> dict[str, Program]:
-    """The factors with their knots, centres and scales in this table, for `read_model`."""
+    """The factors with one set of knots, centres and scales for all the tables, for `read_model`.
+
+    They are learnt from all together, so that a spline's bounds hold in each. What would change
+    with the number of rows, as a count, a rank or poly's norms do, is learnt from the first.
+    """
+
+    def frame_of(data: pd.DataFrame) -> tuple[ModelFrame, list[str]]:
+        terms, _, _, sampling, proxied = _parsed(formula, data, replicates, None, inputs, plan)
+        study = plan.options, plan.family, sampling, False, proxied.required, proxied.learnt
+        steps = {x.expression: steps_of(x, proxied.scope) for x in terms.covariates}
+        shared = [name for name, each in steps.items() if learns_a_distribution(each)]
+        return read_frame(terms, proxied.scope, None, None, *study), shared
+
     plan.check_inputs(inputs)
     with ONE_THREAD_IN_PANDAS, collected_warnings():  # which each fit repeats
-        terms, _, _, sampling, proxied = _parsed(formula, data, replicates, None, inputs, plan)
-        study = plan.options, plan.family, sampling, False
-        frame = read_frame(
-            terms, proxied.scope, None, None, *study, proxied.required, proxied.learnt
-        )
-        return frame.learnt(frame.programs)
+        first, shared = frame_of(tables[0])
+        learnt = first.learnt(first.programs.keys() - shared)
+        return learnt | (frame_of(pd.concat(tables))[0].learnt(shared) if shared else {})
 
 
 def read_model(

@@ -15,7 +15,7 @@ from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, z_of_sums
 from .representation import check_scale, check_selection
 from .scarcity import repeats_in_few_clusters
 
-_WEAK = 16  # four standard errors, at which one limit is three times as far as the other
+WEAK_CALIBRATION = 16  # four standard errors, at which one limit is three times as far as the other
 _LITTLE_R2 = 0.02  # at which a slope is that of the proxy's times seven or more
 _FEW_BEHIND = 5  # subjects, behind a term of the calibration
 _DISAGREES = 0.2  # of the slope; the approximations beyond the linear model explain less
@@ -44,12 +44,12 @@ def _check_strength(evidence: Evidence, validated: Validated) -> Iterator[str]:
         evidence.fit.proxy_strength,
         min(validated.proxy_records, key=lambda x: x.partial_r2),
     )
-    if strength >= _WEAK and weakest.partial_r2 >= _LITTLE_R2:
+    if strength >= WEAK_CALIBRATION and weakest.partial_r2 >= _LITTLE_R2:
         return
     r2, simple = weakest.partial_r2, evidence.panel.n_prone == 1
     what = f"the proxies of {weakest.covariate!r} explain {r2:.1%} of what the other terms leave"
     remedy = "Use a better proxy or a larger substudy"
-    if not simple and strength < _WEAK:
+    if not simple and strength < WEAK_CALIBRATION:
         what = f"the substudy hardly tells {listing(evidence.panel.prone_names)} apart"
         remedy += ", or fewer error-prone terms"
     yield (

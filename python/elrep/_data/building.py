@@ -183,6 +183,7 @@ def _add_study(panel: Panel, data: Data, rows: Rows) -> None:
         panel.warnings += rows.schedule.warnings
         panel.dropout = replace(terms, values=in_order(terms.values, given))
     if data.sampling:
+        panel.subpopulation = x.name if (x := data.sampling.subpopulation) else None
         first_rows = given[rows.starts[:-1]] if len(given) else rows.starts[:-1]
         panel.survey = survey_of(data.sampling, first_rows, bool(data.dropout), panel.threads)
 

@@ -76,6 +76,7 @@ class Panel:
     positions: Ints | None = None  # among the rows given, if each is a subject; empty if all are
     curves: CurvedColumns | None = None
     validation: Validation | None = None
+    subpopulation: str | None = None  # its column
 
     def __post_init__(self) -> None:
         self.n_subjects = len(self.starts) - 1

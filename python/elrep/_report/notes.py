@@ -1,5 +1,6 @@
 """What a summary says in words."""
 
+import re
 from statistics import NormalDist
 
 import numpy as np
@@ -14,6 +15,7 @@ from .layout import aligned
 OVERID_LEVEL = 0.05
 _MUCH_WIDER = 1.2  # at which a 95% interval made from the standard error would cover 90%
 _TABLES_PER_FMI = 100  # by which an estimate's Monte Carlo error is a tenth of its standard error
+_OWN_EDGES = re.compile(r"\bqcut\(|\bcut\([^,]+, (bins=)?\d")
 _SHOWN = 3  # error-prone coefficients
 _MANY_LONE_ROWS = 0.3  # their share at which the interval could be a sixth shorter
 
@@ -91,6 +93,12 @@ def _on_the_tables(fit: PooledFit) -> list[str]:
             f"The tables have {min(rows):,} to {max(rows):,} rows in use; the counts above are the "
             "first's."
         )
+    notes += (
+        f"If {term!r} is of an imputed variable, each table has cut points of its own. For the "
+        "same in all, list the edges."
+        for term in fit.model.learnt
+        if _OWN_EDGES.search(term)
+    )
     if fit.validated:
         notes.append(
             "These intervals are symmetric, not Fieller's, so they need a strong calibration."

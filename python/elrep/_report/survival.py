@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,13 @@ from .._checks.evidence import Evidence
 from .._checks.proxies import check_baseline_level
 from .._data.convert import as_times
 from .._data.follow_up import FollowUp
+from .._data.risk_sets import Risk
 from .._inference.distributions import Reference
 from .._inference.fit import Fit
 from .._inference.pooled_fit import PooledFit
 from .._inference.records import TestResult
 from .._settings.checks import check_alpha
-from .._types import Floats, Ints
+from .._types import AnyArray, Floats
 from ..errors import ElrepError, warn
 
 _DRIFT_COLUMNS = ["term", "change", "std_error", "p_value"]
@@ -40,40 +42,62 @@ def survival_table(
     if (lacking := np.isnan(matrix).any(axis=1) | np.isnan(offsets)).any() or not len(matrix):
         raise ElrepError(f"Each curve needs all its covariates, which {lacking.sum()} row(s) lack.")
 
-    def strata_in(table: Fit) -> Ints:
-        fitted = table.panel.risk and table.panel.risk.follow_up.strata
-        places = fitted.places(table.model.new_strata(rows[0], strata)) if fitted else 0
-        return np.broadcast_to(places, len(matrix))
-
-    offsets, places = np.broadcast_to(offsets, len(matrix)), strata_in(fit)
-    origin = _checked_origin(fit, risk.follow_up, after)
-    asked = None if times is None else _times(times, "times", origin)
-    z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
-    by_table = (
-        x.cumulative_hazards(matrix, offsets, strata_in(x), origin) for x in fit.imputations
+    offsets, origin = (
+        np.broadcast_to(offsets, len(matrix)),
+        _checked_origin(fit, risk.follow_up, after),
     )
-    for label, own, *curves in zip(
-        range(len(matrix)) if index is None else index, places, *by_table, strict=True
+    asked = None if times is None else _times(times, "times", origin)
+    by_table = [_curves(x, matrix, offsets, (rows[0], strata), origin) for x in fit.imputations]
+    z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
+    for label, *curves in zip(
+        range(len(matrix)) if index is None else index, *by_table, strict=True
     ):
-        at = curves[0][0] if asked is None else asked
-        at_risk, last = risk.followed(own, at)
-        found = np.array([_at(at + risk.follow_up.tolerance, *each) for each in curves])
-        hazard, reach = found[0, 0], z * found[0, 1]
-        if isinstance(fit, PooledFit):
-            logs = fit.combine(np.log(np.where(found[:, 0] > 0, found[:, 0], 1)), found[:, 1] ** 2)
-            hazard, reach = np.exp(logs.estimate) * (hazard > 0), logs.reach(alpha)
-        hazard = np.where(at > last, np.nan, hazard)
+        at = np.unique(np.concatenate([x.steps for x in curves])) if asked is None else asked
+        counts, hazards, errors = np.array([each.at(at) for each in curves]).swapaxes(0, 1)
+        hazard, reach = hazards[0], z * errors[0]
+        if isinstance(fit, PooledFit):  # not on the log scale, since a table may have no event yet
+            found = fit.combine(np.nan_to_num(hazards), np.nan_to_num(hazards * errors) ** 2)
+            hazard = hazards.mean(axis=0)
+            reach = found.reach(alpha) / hazard.clip(1e-300)
         estimate, low, high = np.exp(-hazard * np.exp(np.outer([0, 1, -1], reach)))
-        columns = {"time": at, "at_risk": at_risk, "survival": estimate}
+        columns = {
+            "time": at,
+            "at_risk": counts.mean(axis=0).round().astype(int),
+            "survival": estimate,
+        }
         columns |= {"conf_low": low, "conf_high": high, "cumulative_hazard": hazard}
         tables.append(pd.DataFrame({"row": [label] * len(at), **columns}))
     return pd.concat(tables, ignore_index=True)
 
 
-def _at(times: Floats, steps: Floats, *values: Floats) -> list[Floats]:
-    """Those of step functions that start at 0."""
-    places = steps.searchsorted(times, "right")
-    return [np.append(0, each)[places] for each in values]
+class _Hazard(NamedTuple):
+    """A new row's cumulative hazard, and the error of its logarithm."""
+
+    risk: Risk
+    stratum: int
+    steps: Floats
+    values: Floats
+    errors: Floats
+
+    def at(self, times: Floats) -> list[AnyArray]:
+        """The number at risk, and those two, which are NaN beyond the follow-up."""
+        at_risk, last = self.risk.followed(self.stratum, times)
+        places = self.steps.searchsorted(times + self.risk.follow_up.tolerance, "right")
+        found = (np.append(0, each)[places] for each in (self.values, self.errors))
+        return [at_risk, *(np.where(times > last, np.nan, each) for each in found)]
+
+
+def _curves(
+    fit: Fit, matrix: Floats, offsets: Floats, strata: tuple[Any, Any], origin: float
+) -> Iterator[_Hazard]:
+    risk = fit.panel.risk
+    assert risk is not None
+    fitted = risk.follow_up.strata
+    places = np.broadcast_to(
+        fitted.places(fit.model.new_strata(*strata)) if fitted else 0, len(matrix)
+    )
+    curves = fit.cumulative_hazards(matrix, offsets, places, origin)
+    return (_Hazard(risk, own, *curve) for own, curve in zip(places, curves, strict=True))
 
 
 def _checked_origin(fit: Fit, follow_up: FollowUp, after: Any) -> float:

@@ -94,6 +94,14 @@ def steps_of(factor: Factor, scope: Scope) -> list[Step]:
     return splitter.steps(factor.tree)
 
 
+def learns_a_distribution(steps: list[Step]) -> bool:
+    """Whether it learns something, and would learn the same from several copies of the rows."""
+    operations = [each for each in steps if isinstance(each, Operation)]
+    kinds = {each.kind for each in operations}
+    counts_rows = any(each.code.startswith("poly(") for each in operations)
+    return Kind.LEARNS in kinds and not (counts_rows or kinds & {Kind.ORDER, Kind.UNKNOWN})
+
+
 class _Calls(NamedTuple):
     """The functions and methods that one operation calls."""
 

@@ -25,22 +25,24 @@ def imputed_tables(given: Any, column: str | None) -> tuple[list[pd.DataFrame], 
                 f"The imputed tables differ in their numbers of rows ({sizes}). Each must be a "
                 "whole copy of the data, as in mice's long form or Stata's flong."
             )
-        gaps = {
-            str(number).removesuffix(".0"): int(x.isna().to_numpy().sum())
-            for number, x in frames.items()
-        }
-    original = gaps.get("0", 0) > max((x for number, x in gaps.items() if number != "0"), default=0)
-    kept = [
-        x
-        for number, x in zip(gaps, frames.values(), strict=True)
-        if not (original and number == "0")
-    ]
+        original = _original(frames)
+    kept = [x for label, x in frames.items() if label not in original]
     if len(kept) < 2:
         raise ElrepError(
             f"Pooling needs two or more imputed tables, not {len(kept)}. Use fit for one."
         )
-    note = f"Table 0 has the data before imputation, so its {len(kept[0]):,} rows are left out."
-    return kept, [note] * bool(original)
+    note = "Table {!r} has the data before imputation, so its {:,} rows are left out."
+    return kept, [note.format(str(x).removesuffix(".0"), len(kept[0])) for x in original]
+
+
+def _original(frames: dict[Any, pd.DataFrame]) -> list[Any]:
+    """The one with the most gaps, if it is numbered 0 or if all the others have equally many."""
+    gaps = {label: int(x.isna().to_numpy().sum()) for label, x in frames.items()}
+    if len(gaps) < 2:
+        return []
+    most = gaps.pop(label := max(gaps, key=gaps.__getitem__))
+    stands_out = len(gaps) > 1 and len(set(gaps.values())) == 1
+    return [label] if most > max(gaps.values()) and (label in (0, "0") or stands_out) else []
 
 
 def _split(table: Table, column: str | None) -> dict[Any, pd.DataFrame]:
@@ -56,15 +58,6 @@ def _split(table: Table, column: str | None) -> dict[Any, pd.DataFrame]:
     groups = table.as_pandas().groupby(numbers.to_numpy())
     # Without `subject`, a row's place in its table is what tells that it is the same subject.
     return {number: frame.reset_index(drop=not any(frame.index.names)) for number, frame in groups}
-
-
-def stacked(frames: list[pd.DataFrame], subject: str | None) -> pd.DataFrame:
-    """In which each table's subjects are new ones."""
-    whole = pd.concat(frames, keys=range(len(frames)))
-    if subject in whole.columns:
-        keys = [whole.index.get_level_values(0), whole[subject].to_numpy()]
-        whole[subject] = whole.groupby(keys).ngroup().to_numpy()
-    return whole.droplevel(0)
 
 
 def advice_on_stacked(table: Table) -> str | None:
