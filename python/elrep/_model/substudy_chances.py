@@ -67,6 +67,10 @@ class Chances:
                 break
             slopes += step
         self._terms = terms
+        # The share of a row's weight that its own presence in the substudy has taken away.
+        self.leverages: Floats = (
+            rows * pulls * (1 - self.values) * np.einsum("ij,ij->i", terms @ inverse, terms)
+        )
         # The share of all rows that are of a kind which the substudy lacks.
         self.unrepresented = float(weights @ (self.values < _NO_CHANCE * (weights @ rows)))
         self._influences = panel.by_subject(pulls[:, None] * terms) @ inverse

@@ -92,8 +92,9 @@ class SubstudyRegression:
 
     @property
     def supports(self) -> Floats:
-        """The effective number of subjects behind each coefficient; infinite for a constant."""
-        weights = self._panel.by_subject(self.shares[:, None] * self._basis) @ self._to_columns.T
+        """The effective number of subjects behind each coefficient, without their weights; infinite
+        for a constant."""
+        weights = self._panel.by_subject(self.rows[:, None] * self._basis) @ self._to_columns.T
         sizes = np.abs(weights).max(axis=0)
         numbers = effective_number((weights / np.where(sizes > 0, sizes, 1)) ** 2 + 1e-100)
         return np.where(self.varies, numbers, np.inf)
@@ -115,6 +116,8 @@ class SubstudyRegression:
             leverages = leverages - (1 - self._strata.freedom)
         leverages = self._panel.by_subject(leverages).clip(0, _MOST_LEVERAGE)
         inflation: Floats = 1 / np.sqrt(1 - leverages)
+        if self._chances:
+            inflation /= 1 - self._panel.by_subject(self._chances.leverages).clip(0, _MOST_LEVERAGE)
         return inflation
 
     def variance(self, values: Floats) -> float:
