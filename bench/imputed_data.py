@@ -68,11 +68,9 @@ def incomplete_study(
     columns |= {f"u{k}": u + 0.6 * rng.standard_normal(shape) for k in (1, 2)}
     if family == "cox":
         times, ends = rng.exponential(np.exp(-eta)), rng.uniform(0, 1.5, shape)
-        columns["years"], y, truth = (
-            np.minimum(times, ends),
-            1 * (times < ends),
-            truth.drop("Intercept"),
-        )
+        columns["years"] = np.minimum(times, ends)
+        y = 1 * (times < ends)
+        truth = truth.drop("Intercept")
     elif family == "gaussian":
         y = eta + 0.7 * rng.standard_normal((n, 1)) + 0.7 * rng.standard_normal(shape)
     else:

@@ -18,7 +18,9 @@ SEEDED = settings(
     derandomize=True, deadline=None, database=None, max_examples=40, phases=[Phase.generate]
 )
 SETTLED = 2e-4  # standard errors; interval ends are found to 1e-4
-COPIES_TIE = {"ties": "breslow"}  # Efron's rule takes a copied event for a tie, as it does in R
+# Efron's rule takes a copied event for a tie, as it does in R. A selected substudy's weights get
+# more steps from more rows.
+FOR_COPIES = {"ties": "breslow", "substudy": "random"}
 
 
 @st.composite
@@ -71,8 +73,8 @@ def test_weights_count_as_copies_in_what_is_estimated_beforehand(case):
 
 @SEEDED
 @given(
-    studies(method="naive_gee", center=False, **COPIES_TIE)
-    | studies(method="rc", center=False, **COPIES_TIE)
+    studies(method="naive_gee", center=False, **FOR_COPIES)
+    | studies(method="rc", center=False, **FOR_COPIES)
     | studies(method="lin", center=False, family="gaussian", repeats="all", second=None)
 )
 def test_weights_count_as_copies_exactly(case):
@@ -90,7 +92,7 @@ def test_weights_count_as_copies_exactly(case):
 
 
 @SEEDED
-@given(studies(**COPIES_TIE))
+@given(studies(**FOR_COPIES))
 def test_doubling_every_subject_halves_the_variance(case):
     design, study = case
     assume(not (design.adjusted or design.cluster))

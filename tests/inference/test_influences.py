@@ -48,6 +48,8 @@ FOR_RC = {
     "proxy, selected": {"proxies": 1, "substudy": "selected"},
     "proxy of a curve": {"proxies": 1, "curve": "square", "shifted": True, "repeats": "substudy"},
 }
+# rc is exact for a curve only in a linear model. The weights are alike in all, and slow to test.
+ONLY_IN = {"proxy of a curve": "gaussian", "proxy, selected": "binomial"}
 FOR_NAIVE = ("nothing", "correlation", "shifts", "dropout", "all")  # they ignore the errors
 FEW, MANY = 500, 16_000
 
@@ -71,7 +73,7 @@ def cases():
                 yield method, FAMILIES[(m + b + weights) % 3], beforehand, weights
     for f, family in enumerate((*FAMILIES, "cox")):
         for b, beforehand in enumerate(FOR_RC):
-            if family == "gaussian" or "curve" not in beforehand:
+            if family == ONLY_IN.get(beforehand, family):
                 yield "rc", family, beforehand, bool((f + b) % 2)
 
 

@@ -19,10 +19,8 @@ def fitted(study, **options):
 
 def regression(data, name):
     """On the intercept, x, g and q: the coefficients, and each row's influence."""
-    design, values = (
-        np.column_stack([np.ones(len(data)), data[["x", "g", "q"]]]),
-        data[name].to_numpy(),
-    )
+    design = np.column_stack([np.ones(len(data)), data[["x", "g", "q"]]])
+    values = data[name].to_numpy()
     design = design * ~np.isnan(values)[:, None]
     solver = np.linalg.pinv(design)
     coefficients = solver @ np.nan_to_num(values)
@@ -56,10 +54,8 @@ def test_an_exact_coefficient_is_profiled_over_the_slope(shift):
     value = result.params["x"] + shift
 
     def distance(slope):
-        gaps, parts = (
-            (outcome - slope * reference)[[1, 3]] - [value, 0],
-            (on_outcome - slope * on_reference)[:, [1, 3]],
-        )
+        gaps = (outcome - slope * reference)[[1, 3]] - [value, 0]
+        parts = (on_outcome - slope * on_reference)[:, [1, 3]]
         return gaps @ np.linalg.solve(parts.T @ parts, gaps)
 
     least = min(map(distance, np.tan(np.linspace(-1.57, 1.57, 2001))))

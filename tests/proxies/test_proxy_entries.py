@@ -29,10 +29,8 @@ def test_arrays():
 def test_arrays_with_a_product_of_a_centred_covariate(method):
     readings = DATA[["u1", "u2"]].to_numpy()
     readings = np.stack([readings, (readings - 2) * DATA[["g"]].to_numpy()], axis=2)
-    exact, options = (
-        np.column_stack([np.ones(800), DATA[["x", "g"]]]),
-        {"method": method, "interacts_with": DATA["g"]},
-    )
+    exact = np.column_stack([np.ones(800), DATA[["x", "g"]]])
+    options = {"method": method, "interacts_with": DATA["g"]}
     result = elrep.fit_arrays(
         DATA["y"], exact, readings, proxies={"w0": DATA[["q", "q2"]]}, **options
     )

@@ -75,10 +75,8 @@ class _Imputed:
             [*others, *(x for name, x in self.predictors.items() if name != what)]
         )
         given = np.column_stack([np.ones(len(rows)), given - given.mean(axis=0)])
-        regression, on = (
-            Regression(evidence, given, rows),
-            self.predictors[what] - self.predictors[what].mean(),
-        )
+        regression = Regression(evidence, given, rows)
+        on = self.predictors[what] - self.predictors[what].mean()
         own, rest = regression.rest(on), regression.rest(values)
         if not (size := (evidence.weights * own) @ own) > _SAME * (evidence.weights @ on**2):
             return np.full((2, values.shape[1]), np.nan)

@@ -40,10 +40,8 @@ def check_validation(evidence: Evidence, validated: Validated) -> list[str]:
 
 
 def _check_strength(evidence: Evidence, validated: Validated) -> Iterator[str]:
-    strength, weakest = (
-        evidence.fit.proxy_strength,
-        min(validated.proxy_records, key=lambda x: x.partial_r2),
-    )
+    strength = evidence.fit.proxy_strength
+    weakest = min(validated.proxy_records, key=lambda x: x.partial_r2)
     if strength >= WEAK_CALIBRATION and weakest.partial_r2 >= _LITTLE_R2:
         return
     r2, simple = weakest.partial_r2, evidence.panel.n_prone == 1
@@ -130,19 +128,15 @@ def own_slope(evidence: Evidence, validated: Validated) -> OwnSlope | None:
     maps, weights = evidence.covariates.slopes, evidence.weights * rows
     if chances := validated.weighting(rows):
         weights /= np.where(rows, chances.values, 1)
-    slopes, gaps = (
-        fit.split_params()[1] @ maps,
-        np.nan_to_num(validated.references - validated.values),
-    )
+    slopes = fit.split_params()[1] @ maps
+    gaps = np.nan_to_num(validated.references - validated.values)
     means = fit.family.mean(evidence.predictor)
     if risk := panel.risk:
         rises = risk.expected_events(means)
         residuals = risk.events - rises
     else:
-        rises, residuals = (
-            fit.family.variance(evidence.predictor),
-            evidence.columns.response - means,
-        )
+        rises = fit.family.variance(evidence.predictor)
+        residuals = evidence.columns.response - means
     change, slopes = (slopes * gaps).sum(axis=1), np.broadcast_to(slopes, gaps.shape)
     true = gaps * change[:, None] - np.einsum("icd,id->ic", validated.errors.covariances, slopes)
     true *= (weights * rises)[:, None]
@@ -205,10 +199,8 @@ def _missed(
 ) -> Floats:
     """What another term would add to a regression's fitted values, if that is clear."""
     bend = term - regression.fitted(term)
-    size, products = (
-        np.einsum("i,i", regression.shares, bend**2),
-        regression.shares * bend * residuals,
-    )
+    size = np.einsum("i,i", regression.shares, bend**2)
+    products = regression.shares * bend * residuals
     z = z_of_sums(evidence.panel, evidence.panel.by_subject(products))
     clear = size > _ROUNDING * np.mean(term**2) and abs(z) > clear_z(evidence.panel.n_prone)
     missed: Floats = bend * (products.sum() / size if clear else 0)

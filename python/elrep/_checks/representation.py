@@ -9,8 +9,8 @@ from .._inference.averages import variances
 from .._inference.distributions import Reference
 from .._model.preliminaries.validated import Validated
 from .._types import Flags, Floats
-from ..errors import ElrepError, listing
-from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z
+from ..errors import ElrepError
+from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, z_value
 
 _UNLIKE = 0.01  # the p-value from which a weighted fit is worth its cost
 _SELECTED = 0.1  # SDs of the residual, between the substudy and everybody
@@ -41,10 +41,8 @@ def _check_outcome(evidence: Evidence, given: Floats, name: str, inside: Flags) 
     chosen, share = evidence.rest(1.0 * inside, given), evidence.mean(1.0 * inside)
     for trait in traits:
         products = chosen * (trait - evidence.mean(trait))
-        if (
-            evidence.z(products) > clear_z(len(traits))
-            and abs(evidence.mean(products)) > _SELECTED * share
-        ):
+        gap = evidence.mean(products) / share
+        if evidence.z(products) > clear_z(len(traits)) and abs(gap) > _SELECTED:
             yield (
                 f"Which rows have the reference of {name!r} depends on "
                 f"{fit.panel.names.response!r}, or on something that goes with it, and that biases "
@@ -55,10 +53,8 @@ def _check_outcome(evidence: Evidence, given: Floats, name: str, inside: Flags) 
 
 def _is_unlike(evidence: Evidence, given: Floats, inside: Flags) -> bool:
     """Roughly: by how much of being in it these columns and any strata explain, row by row."""
-    explained = (
-        1
-        - (evidence.spread(evidence.rest(1.0 * inside, given)) / evidence.spread(1.0 * inside)) ** 2
-    )
+    chosen = 1.0 * inside
+    explained = 1 - (evidence.spread(evidence.rest(chosen, given)) / evidence.spread(chosen)) ** 2
     terms = given.shape[1] + len(np.unique(evidence.strata))
     return Reference(terms).pvalue(max(explained, 0) * len(inside)) < _UNLIKE
 
@@ -70,10 +66,8 @@ def _check_against_weighted(evidence: Evidence) -> Iterator[str]:
         other = fit.refit(substudy="selected")
     except ElrepError:
         return
-    gaps, errors = (
-        other.params - fit.params,
-        np.sqrt(variances(fit, other.influences() - fit.influences())),
-    )
+    gaps = other.params - fit.params
+    errors = np.sqrt(variances(fit, other.influences() - fit.influences()))
     moves = np.abs(gaps) / fit.errors
     matters = (np.abs(gaps) > clear_z(len(gaps)) * errors) & (moves > LEAST_MOVE)
     matters &= np.abs(gaps) > LEAST_BIAS * np.abs(fit.params)
@@ -110,27 +104,20 @@ def _check_weights(evidence: Evidence, validated: Validated) -> Iterator[str]:
 def check_scale(evidence: Evidence, validated: Validated) -> Iterator[str]:
     """scale() learns from the substudy as it stands."""
     for l, name in enumerate(validated.names):
-        terms = [
-            x
-            for x in evidence.panel.prone_names
-            if x.startswith((f"scale({name}", f"standardize({name}"))
-        ]
-        values, inside = validated.values[:, l], validated.read[:, l]
+        scalers = f"scale({name}", f"standardize({name}"
+        terms = [each for each in evidence.panel.prone_names if each.startswith(scalers)]
+        values = validated.values[:, l]
+        reference = validated.references[:, l]
+        inside = validated.read[:, l]
         if not terms or inside.all():
             continue
-        squares = (values - evidence.mean(values)) ** 2
-        excess = inside * (squares - evidence.mean(squares)) / evidence.weights.clip(1e-300)
-        ratio = (
-            np.nanstd(validated.references[:, l])
-            / (
-                evidence.mean(squares)
-                + validated.regressions[l].variance(validated.references[:, l])
-            )
-            ** 0.5
-        )
-        if abs(ratio - 1) > _OTHER_SPREAD and evidence.z(excess) > clear_z(1):
+        explained = evidence.spread(values) ** 2
+        excess = inside * ((values - evidence.mean(values)) ** 2 - explained)
+        whole = explained + validated.regressions[l].variance(reference)
+        ratio = np.nanstd(reference) / whole**0.5
+        if abs(ratio - 1) > _OTHER_SPREAD and abs(z_value(evidence.panel, excess)) > clear_z(1):
             yield (
-                f"{listing(terms[:1])} is per the reference's SD in the substudy, which is "
-                f"{ratio:.2f} times that in everybody. Fit {name!r} as it stands, and use "
-                f"effect({name!r}, per='sd')."
+                f"{terms[0]!r} is per the reference's SD in the substudy, which is {ratio:.2f} "
+                f"times that in everybody. Fit {name!r} as it stands, and use effect({name!r}, "
+                "per='sd')."
             )

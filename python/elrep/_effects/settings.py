@@ -56,10 +56,8 @@ class Sampled:
         if name in self.true.names:
             return self.true.deviation(name)
         values, shares = self.values(name)
-        variance, rows = (
-            np.einsum("i,i", shares, (values - self.mean(name)) ** 2),
-            len(values) / len(self.tables),
-        )
+        variance = np.einsum("i,i", shares, (values - self.mean(name)) ** 2)
+        rows = len(values) / len(self.tables)
         return math.sqrt(variance * rows / (rows - 1))
 
     def given(self, name: str, values: Any, role: str) -> list[Any]:

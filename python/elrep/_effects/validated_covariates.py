@@ -50,10 +50,8 @@ class ValidatedCovariates(TrueCovariates):
 
     def as_read(self, c: int) -> tuple[Floats, Floats, Floats]:
         validated, rows = self._validated, self._validated.read[:, c]
-        readings, shares = (
-            validated.validation.references[rows, :, c],
-            validated.regressions[c].shares,
-        )
+        readings = validated.validation.references[rows, :, c]
+        shares = validated.regressions[c].shares
         return readings, validated.references[rows, c], shares[rows]
 
     @property

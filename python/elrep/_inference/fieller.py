@@ -103,10 +103,8 @@ class Fieller:
         """
         r, count = self._r, len(rays)
         gram = self._along(np.concatenate([np.tile(self._prone, (count, 1, 1)), rays[:, None]], 1))
-        factors, pull = (
-            np.tile(np.eye(1, r + 1), (count, 1)),
-            np.tile(np.eye(1, r + 1, r), (count, 1)),
-        )
+        factors = np.tile(np.eye(1, r + 1), (count, 1))
+        pull = np.tile(np.eye(1, r + 1, r), (count, 1))
         ends = np.zeros(count)
         for _ in range(_MOST_STEPS):
             moves = np.einsum("naibj,nb,nj->nia", gram, factors, pull)  # P_a'z

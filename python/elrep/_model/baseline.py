@@ -43,11 +43,9 @@ def baseline_rows(
     panel: Panel, plan: Plan, beta: Floats, validated: Validated | None
 ) -> BaselineRows:
     assert panel.risk is not None
-    exact, p0, corrects = (
-        panel.columns().exact,
-        panel.n_exact,
-        plan.method.corrects and not validated,
-    )
+    exact = panel.columns().exact
+    p0 = panel.n_exact
+    corrects = plan.method.corrects and not validated
     offset = panel.offset if len(panel.offset) else 0.0
     if validated:
         readings, moves, on_shifts = _calibrated(validated, beta[p0:])

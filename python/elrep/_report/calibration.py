@@ -34,10 +34,8 @@ def calibration_tables(evidence: Evidence, validated: Validated) -> dict[str, pd
             pvalue = Reference(1, 1, freedom).pvalue((estimates[j] / errors[j]) ** 2)
             coefficients.append((record.covariate, terms[j], estimates[j], errors[j], pvalue))
         own = np.flatnonzero(shown[-k:]) - k
-        z, correlations = (
-            estimates[own] / errors[own],
-            covariance[np.ix_(own, own)] / np.outer(errors[own], errors[own]),
-        )
+        z = estimates[own] / errors[own]
+        correlations = covariance[np.ix_(own, own)] / np.outer(errors[own], errors[own])
         wald, count = float(z @ np.linalg.pinv(correlations, hermitian=True) @ z), max(len(own), 1)
         counts = record.covariate, record.n_subjects, record.n_rows, record.partial_r2
         tests.append((*counts, wald / count, Reference(count, 1, freedom).pvalue(wald)))

@@ -42,10 +42,8 @@ def survival_table(
     if (lacking := np.isnan(matrix).any(axis=1) | np.isnan(offsets)).any() or not len(matrix):
         raise ElrepError(f"Each curve needs all its covariates, which {lacking.sum()} row(s) lack.")
 
-    offsets, origin = (
-        np.broadcast_to(offsets, len(matrix)),
-        _checked_origin(fit, risk.follow_up, after),
-    )
+    offsets = np.broadcast_to(offsets, len(matrix))
+    origin = _checked_origin(fit, risk.follow_up, after)
     asked = None if times is None else _times(times, "times", origin)
     by_table = [_curves(x, matrix, offsets, (rows[0], strata), origin) for x in fit.imputations]
     z, tables = _reference(fit, 1).cutoff(alpha) ** 0.5, []
