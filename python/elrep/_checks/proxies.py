@@ -1,7 +1,6 @@
 """Whether a validation substudy bears out its calibration."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +11,13 @@ from .._types import Floats
 from ..errors import listing
 from .biases import Misfit, harm
 from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, z_of_sums
+from .own_slope import check_own_slope
 from .representation import check_scale, check_selection
 from .scarcity import repeats_in_few_clusters
 
 WEAK_CALIBRATION = 16  # four standard errors, at which one limit is three times as far as the other
 _LITTLE_R2 = 0.02  # at which a slope is that of the proxy's times seven or more
 _FEW_BEHIND = 5  # subjects, behind a term of the calibration
-_DISAGREES = 0.2  # of the slope; the approximations beyond the linear model explain less
 _ROUNDING = 1e-9  # of a term's mean square
 _NOISY = 0.45  # the error's share of a reading's variance, past which a spline's is not removed
 
@@ -31,7 +30,7 @@ def check_validation(evidence: Evidence, validated: Validated) -> list[str]:
         check_selection,
         _check_bends,
         _check_offset,
-        _check_own_slope,
+        check_own_slope,
         _check_number,
         _check_approximation,
     )
@@ -107,75 +106,6 @@ def taken_as_exact(name: str, what: str) -> str:
         f"its error. Give that error's variance, or say that it has none with "
         f"error_variance={{{name!r}: 0}}."
     )
-
-
-class OwnSlope(NamedTuple):
-    """What the reference alone says of the slopes, as a share of the fit's."""
-
-    share: float
-    too_low: bool  # whether it is clearly so, and by enough to matter
-    too_high: bool
-    reversed: bool
-
-
-def own_slope(evidence: Evidence, validated: Validated) -> OwnSlope | None:
-    """With d the linear predictor's change from m to the reference, w that part of d^2 which is
-    the reference's error, r the residual and v its slope in the predictor, r d has the mean
-    v (d^2 - w). That holds unless the proxies go with the response in some other way."""
-    fit, panel, rows = evidence.fit, evidence.panel, np.asarray(validated.read.all(axis=1))
-    if panel.curves or not rows.any():
-        return None
-    maps, weights = evidence.covariates.slopes, evidence.weights * rows
-    if chances := validated.weighting(rows):
-        weights /= np.where(rows, chances.values, 1)
-    slopes = fit.split_params()[1] @ maps
-    gaps = np.nan_to_num(validated.references - validated.values)
-    means = fit.family.mean(evidence.predictor)
-    if risk := panel.risk:
-        rises = risk.expected_events(means)
-        residuals = risk.events - rises
-    else:
-        rises = fit.family.variance(evidence.predictor)
-        residuals = evidence.columns.response - means
-    change, slopes = (slopes * gaps).sum(axis=1), np.broadcast_to(slopes, gaps.shape)
-    true = gaps * change[:, None] - np.einsum("icd,id->ic", validated.errors.covariances, slopes)
-    true *= (weights * rises)[:, None]
-    seen, expected = weights * residuals * change, (true * slopes).sum(axis=1)
-    if not expected.sum() > 0:
-        return None
-    prone = np.argsort(fit.model.order)[panel.n_exact :]
-    moves = -fit.influences()[:, prone] @ np.einsum("...cl,...l->...c", maps, true).sum(axis=0)
-    for c, d in np.ndindex(validated.errors.covariances.shape[1:]):
-        effects = weights * rises * slopes[:, c] * slopes[:, d]
-        moves += np.ravel(validated.errors.through(c, d, effects[:, None]))
-    share, least = float(seen.sum() / expected.sum()), clear_z(1)
-    z, z_of_zero = (
-        z_of_sums(panel, x)
-        for x in (panel.by_subject(seen - expected) + moves, panel.by_subject(seen))
-    )
-    large = abs(share - 1) > _DISAGREES
-    return OwnSlope(share, large and z < -least, large and z > least, z_of_zero < -least)
-
-
-def disagreement(validated: Validated, found: OwnSlope) -> str:
-    return (
-        f"In the substudy, the reference of {listing(validated.names)} has {found.share:.0%} of "
-        "the effect that the calibration gives it."
-    )
-
-
-def _check_own_slope(evidence: Evidence, validated: Validated) -> Iterator[str]:
-    """An error of unknown size lowers the share too, which `notes` then mention."""
-    found = own_slope(evidence, validated)
-    if found and (
-        found.too_high or found.reversed or (found.too_low and validated.errors.known.all())
-    ):
-        yield (
-            f"{disagreement(validated, found)} So the proxies go with the response in some other "
-            "way, share an error with the reference, or do not hold outside the substudy, and the "
-            "estimate is biased. Add to the model what else they measure, leave out the proxy at "
-            "fault, or fit the substudy alone."
-        )
 
 
 def _check_number(evidence: Evidence, validated: Validated) -> Iterator[str]:

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._checks.evidence import LEAST_MOVE, Evidence
-from .._checks.proxies import disagreement, own_slope
+from .._checks.own_slope import disagreement, own_slope
 from .._inference.fit import UNDERCUT_TEST, Fit
 from .._inference.pooled_fit import PooledFit
 from .._inference.records import Interval
