@@ -145,7 +145,7 @@ def test_the_shifts_of_averaged_readings_beside_everything_else(method, corr, fa
 EXACT = [
     *(("lin", "gaussian", each) for each in ("nothing", "reliability", "shared", "uneven")),
     *((method, "gaussian", "reliability") for method in ("el", "weighted", "rc")),
-    ("rc", "gaussian", "shared"),
+    *(("rc", "gaussian", each) for each in ("shared", "proxy, selected")),
     *(("rc", family, "proxy") for family in FAMILIES),
     *((method, family, "nothing") for method in ("naive_gee", "naive_el") for family in FAMILIES),
 ]
