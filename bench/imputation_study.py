@@ -56,7 +56,7 @@ def one_run(run: int, settings: dict[str, Any]) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=600)
     runs, rows = range(parser.parse_args().runs), {}
     for name, settings in DESIGNS.items():
         found = in_workers(partial(one_run, settings=settings), runs, 20)

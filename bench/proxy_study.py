@@ -92,7 +92,7 @@ def one_run(run: int, settings: dict[str, Any]) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=PARTS)
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=1000)
     arguments, rows = parser.parse_args(), {}
     for name, settings in PARTS[arguments.part].items():
         work = partial(one_run, settings=settings)
