@@ -26,10 +26,10 @@ from ..._types import Flags, Floats
 from ...errors import ElrepError, listing
 from ..at_risk import entry_columns
 from ..mixing import Mixing
-from ..reference_errors import ReferenceErrors
 from ..substudy_chances import Chances, selection_terms
 from ..substudy_regression import SubstudyRegression
 from .base import Preliminary
+from .reference_errors import ReferenceErrors
 
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
 _LEAST_R2 = 1e-5  # below which the slopes lie farther out than a search for them goes

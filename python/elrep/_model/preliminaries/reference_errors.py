@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.covariates import Covariates
-from .._data.panel import Panel
-from .._settings.options import Options
-from .._types import Flags, Floats
-from .preliminaries.error_covariance import error_covariance
-from .spread import FEWEST_REPEATED
+from ..._data.covariates import Covariates
+from ..._data.panel import Panel
+from ..._settings.options import Options
+from ..._types import Flags, Floats
+from ..spread import FEWEST_REPEATED
+from .error_covariance import error_covariance
 
 
 class ReferenceErrors:
