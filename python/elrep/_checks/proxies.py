@@ -10,7 +10,7 @@ from .._model.substudy_regression import SubstudyRegression
 from .._types import Floats
 from ..errors import listing
 from .biases import Misfit, harm
-from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, z_of_sums
+from .evidence import LEAST_BIAS, LEAST_MOVE, Evidence, clear_z, matters, z_of_sums
 from .own_slope import check_own_slope
 from .representation import check_scale, check_selection
 from .scarcity import repeats_in_few_clusters
@@ -116,7 +116,7 @@ def _check_number(evidence: Evidence, validated: Validated) -> Iterator[str]:
     outside = 1 - min(evidence.mean(1.0 * each) for each in validated.read.T)
     bias = (surplus - 1) * outside / fit.proxy_strength
     prone = fit.model.order >= evidence.panel.n_exact
-    if bias > LEAST_BIAS and bias * np.abs(fit.params / fit.errors)[prone].max() > LEAST_MOVE:
+    if matters(bias, np.abs(fit.params / fit.errors)[prone].max()):
         yield (
             f"{len(validation.columns)} proxies are too many for this substudy: the calibration "
             f"fits noise, which pulls the slopes towards 0 by about {bias:.0%}. Keep the few that "

@@ -208,7 +208,7 @@ class Plan:
     def predicts_curves(self, panel: Panel) -> bool:
         """Such a fit takes working independence: what a prediction misses of a curved term is
         related to the readings at the subject's other visits."""
-        return self.method.predicts and panel.curves is not None and not panel.validation
+        return self.method.predicts and panel.curves is not None
 
     def pools_rows(self, panel: Panel) -> bool:
         """Whether each row is to count once, with one shift for each replicate. That is also the
