@@ -11,6 +11,7 @@ from .._report.layout import aligned, context, ratio_texts
 from .._report.render import Grid, Page, Tabulated
 from .._settings.checks import check_choice
 from .._settings.options import Inputs, among, reject_unknown
+from .._types import Subject
 from ..errors import ElrepError
 from ..results import Result
 from .reading import options_for, read_model
@@ -82,7 +83,7 @@ def compare(
     formula: str,
     data: Any,
     replicates: Mapping[str, Sequence[str]] | None = None,
-    subject: str | None = None,
+    subject: Subject | None = None,
     time: str | None = None,
     *,
     methods: Sequence[str] = PAPER_METHODS,

@@ -6,6 +6,7 @@ from typing import Any
 from .._model.catalogue import plan_of
 from .._progress import working_on
 from .._settings.options import DECLARED, USUAL_CORR, USUAL_FAMILY, Inputs, among, reject_unknown
+from .._types import Subject
 from ..errors import listing
 from ..results import Result
 from .reading import options_for, read_model
@@ -16,7 +17,7 @@ def fit(
     formula: str,
     data: Any,
     replicates: Mapping[str, Sequence[str]] | None = None,
-    subject: str | None = None,
+    subject: Subject | None = None,
     time: str | None = None,
     *,
     method: str = "el",
@@ -58,7 +59,8 @@ def fit(
         replicates: For each error-prone covariate, its name in the formula and the columns of its
             readings: {"sbp": ["sbp1", "sbp2"]}. With `proxies` they are the reference, which by
             default is the column of the covariate's own name.
-        subject: The column of subject ids. None makes every row its own subject.
+        subject: The column of subject ids, or those that make an id together: ["site", "id"].
+            None makes every row its own subject.
         time: The column of visit times; needed for "ar1", "unstructured" and `dropout`.
     """
     given = dict(locals())

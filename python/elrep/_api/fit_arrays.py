@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
-from .._data.convert import as_floats, as_ids, as_times
+from .._data.convert import as_floats, as_ids, as_times, joined_ids
 from .._data.covariates import are_uneven, average_readings, covariates_of_columns
 from .._data.follow_up import BaselineStrata, FollowUp
 from .._data.model import Model
@@ -83,7 +83,7 @@ def fit_arrays(
         exact: The covariates without error, (rows, p0). No intercept is added. None for none.
         replicates: The readings, (rows, K), or (rows, K, r) for r error-prone columns. A column
             with fewer readings than the others is filled out with NaN.
-        subject: Each row's subject. None makes every row its own subject.
+        subject: Each row's subject; (rows, k) if an id has k parts. None makes every row its own.
         time: Each row's time, as numbers or dates; needed for "ar1", "unstructured" and `dropout`.
         names: Of the coefficients: the exact columns, then the error-prone ones.
         interacts_with: If some error-prone columns are products of a covariate and exact
@@ -133,7 +133,7 @@ def panel_of(arrays: Arrays, inputs: Inputs, plan: Plan) -> Panel:
         arrays.replicates, rows, options.uses_lone_readings or inputs.proxies is not None
     )
     plan.check_size(exact.shape[1], *readings.shape[1:])
-    ids, labels = (None, None) if arrays.subject is None else as_ids(arrays.subject)
+    ids, labels = (None, None) if arrays.subject is None else _subjects(arrays.subject, rows)
     times = None if arrays.time is None else _times(arrays.time)
     offset = None if inputs.offset is None else as_floats(inputs.offset, "offset")
     for name, values in (("subject", ids), ("time", times), ("offset", offset)):
@@ -218,6 +218,13 @@ def _response(y: Any, event: Any, outcome: Outcome) -> Response:
     if response.ndim != 1:
         raise ElrepError(f"y must have one value for each row, but its shape is {response.shape}.")
     return outcome.read(response, labels, event, "y")
+
+
+def _subjects(given: Any, rows: int) -> tuple[AnyArray, AnyArray | None]:
+    ids = np.asanyarray(given)
+    if ids.ndim == 2 and len(ids) == rows and ids.shape[1] > 1:
+        return joined_ids([as_ids(part) for part in ids.T])
+    return as_ids(given)
 
 
 def _times(values: Any) -> Floats:

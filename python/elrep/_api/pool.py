@@ -12,6 +12,7 @@ from .._model.catalogue import plan_of
 from .._progress import counted, working_on
 from .._settings.options import Inputs, among, reject_unknown
 from .._tables.reshaping.imputed import imputed_tables
+from .._types import Subject
 from ..errors import ElrepError, collected_warnings, distinct, warn
 from ..results import Result
 from .reading import learn_design, options_for, read_model
@@ -84,7 +85,7 @@ def fit_imputed(
     formula: str,
     tables: Any,
     replicates: Mapping[str, Sequence[str]] | None = None,
-    subject: str | None = None,
+    subject: Subject | None = None,
     time: str | None = None,
     *,
     imputation: str | None = None,

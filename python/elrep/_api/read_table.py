@@ -9,13 +9,14 @@ import pandas as pd
 from .._files.na_values import NaValues
 from .._files.read import read_file
 from .._files.request import Request
+from .._types import Subject
 
 
 def read_table(
     path: Any,
     columns: Collection[str] | None = None,
     *,
-    subject: str | None = None,
+    subject: Subject | None = None,
     time: str | None = None,
     ids: Collection[str] = (),
     categories: Collection[str] = (),
@@ -35,7 +36,7 @@ def read_table(
         path: The file, or "-" for standard input.
         columns: The columns needed. Headers that differ only in letter case or spaces are given
             these names, and other columns are left out.
-        subject: The column of ids, whose spellings must then not merge when read as numbers.
+        subject: The column or columns of ids, whose spellings must then not merge as numbers.
         time: The column of visit times, in which 20200115 is then a date.
         ids: Other columns of ids, such as clusters and strata, which are kept apart likewise.
         categories: Columns of levels, in which 1.1 and 1.10 are then two.
@@ -47,8 +48,8 @@ def read_table(
         delimiter: Of a text file.
         decimal: "." or ",".
     """
-    ids, categories = _as_list(ids), _as_list(categories)
-    roles = [*filter(None, (subject, time)), *ids, *categories]
+    subject, ids, categories = _as_list(subject or ()), _as_list(ids), _as_list(categories)
+    roles = [*subject, *filter(None, [time]), *ids, *categories]
     wanted = [] if columns is None else [*_as_list(columns), *roles]
     choose = None if columns is None else lambda header: wanted
     options = sheet, encoding, delimiter, decimal

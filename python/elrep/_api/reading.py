@@ -28,6 +28,7 @@ from .._tables.formula.parsing import Terms, parse
 from .._tables.formula.scope import Scope
 from .._tables.formula.steps import learns_a_distribution, steps_of
 from .._tables.formula.survival import is_timed, with_follow_up
+from .._types import Subject
 from ..errors import ElrepError, collected_warnings, warn
 
 
@@ -50,7 +51,7 @@ class _Parsed(NamedTuple):
 
 
 def _parsed(
-    formula: str, data: Any, replicates: Any, subject: str | None, inputs: Inputs, plan: Plan
+    formula: str, data: Any, replicates: Any, subject: Subject | None, inputs: Inputs, plan: Plan
 ) -> _Parsed:
     options, family, proxies = plan.options, plan.family, None
     if inputs.proxies is not None:
@@ -96,7 +97,7 @@ def read_model(
     formula: str,
     data: Any,
     replicates: Any,
-    subject: str | None,
+    subject: Subject | None,
     time: str | None,
     inputs: Inputs,
     plans: Sequence[Plan],

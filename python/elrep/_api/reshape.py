@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._model.catalogue import FAMILIES
-from .._tables.column_types import Table, covariate
+from .._tables.column_types import Table, covariate, id_columns
 from .._tables.columns.model_matrix import read_response
 from .._tables.file_notes import carry_notes
 from .._tables.formula.row_values import without_missing
 from .._tables.reshaping import intervals, layouts
 from .._tables.reshaping.near_misses import warn_of_near_misses
 from .._tables.reshaping.visit_names import USUAL_PATTERNS, visit_columns
-from .._types import Floats
+from .._types import Floats, Subject
 from ..errors import ElrepError, listing, warn
 
 _ONE_END = (
@@ -29,7 +29,7 @@ _ONE_END = (
 def readings_to_columns(
     data: Any,
     values: str | Sequence[str],
-    subject: str,
+    subject: Subject,
     time: str | None = None,
     reading: str | None = None,
 ) -> pd.DataFrame:
@@ -40,12 +40,12 @@ def readings_to_columns(
     Args:
         data: A pandas, polars or Arrow table.
         values: The column, or columns, of the readings.
-        subject: The column of subject ids.
+        subject: The column, or columns, of the subject ids.
         time: The column that tells a subject's visits apart, if there are several.
         reading: The column that numbers or names a visit's readings. None numbers them in the
             order of the rows.
     """
-    listed, keys = _as_list(values, "values"), [subject, *filter(None, [time])]
+    listed, keys = _as_list(values, "values"), [*id_columns(subject), *filter(None, [time])]
     roles = [*listed, *keys, *filter(None, [reading])]
     if len(set(roles)) < len(roles):
         raise ElrepError("values, subject, time and reading must be different columns.")
@@ -55,7 +55,7 @@ def readings_to_columns(
 
 def visits_to_rows(
     data: Any,
-    subject: str,
+    subject: Subject,
     patterns: str | Sequence[str] = USUAL_PATTERNS,
     *,
     visits: Sequence[float | str] | None = None,
@@ -69,39 +69,40 @@ def visits_to_rows(
 
     Args:
         data: A pandas, polars or Arrow table.
-        subject: The column of subject ids.
+        subject: The column, or columns, of the subject ids.
         patterns: How the columns are named, with {name}, {visit} and, for readings, {reading}.
         visits: The visits as the names spell them, in order. None takes any whole number.
         time: The name of the new column of visits.
         keep: Columns to repeat as well as to stack, such as the response at baseline.
     """
-    columns = _columns(data, [subject, *keep])
-    by_visit = visit_columns((name for name in columns if name != subject), patterns, visits)
-    table = layouts.stacked(columns, by_visit, subject, time, keep)
-    others = [name for name in columns if name not in by_visit and name not in (subject, *keep)]
+    keys = id_columns(subject)
+    columns = _columns(data, [*keys, *keep])
+    by_visit = visit_columns((name for name in columns if name not in keys), patterns, visits)
+    table = layouts.stacked(columns, by_visit, Table(data).ids(subject), time, keep)
+    others = [name for name in columns if name not in by_visit and name not in (*keys, *keep)]
     warn_of_near_misses(others, by_visit, visits)
     return carry_notes(data, table, {column: each.name for column, each in by_visit.items()})
 
 
-def fill_baseline(data: Any, columns: str | Sequence[str], subject: str) -> pd.DataFrame:
+def fill_baseline(data: Any, columns: str | Sequence[str], subject: Subject) -> pd.DataFrame:
     """Copy values that are given on one of a subject's rows to the others.
 
     Args:
         data: A pandas, polars or Arrow table.
         columns: The baseline covariates. One with two values for a subject is refused.
-        subject: The column of subject ids.
+        subject: The column, or columns, of the subject ids.
     """
     listed = _as_list(columns, "columns")
-    given = _columns(data, [*listed, subject])
+    given, ids = _columns(data, listed), Table(data).ids(subject, "to reshape by")
     table = data.copy() if isinstance(data, pd.DataFrame) else pd.DataFrame(given)
     for name in listed:
-        table[name] = layouts.filled(given[name], given[subject])
+        table[name] = layouts.filled(given[name], ids)
     return table
 
 
 def visits_to_intervals(
     data: Any,
-    subject: str,
+    subject: Subject,
     time: str,
     end: str,
     status: str,
@@ -119,7 +120,7 @@ def visits_to_intervals(
 
     Args:
         data: A pandas, polars or Arrow table.
-        subject: The column of subject ids.
+        subject: The column, or columns, of the subject ids.
         time: The column of visit times: numbers, or dates, which become days.
         end: The column of the time of the event or of censoring, on the same scale.
         status: The column that says which of those it was, coded as for `Surv`.
@@ -129,21 +130,25 @@ def visits_to_intervals(
         origin: The column of each subject's time 0, such as birth. By default numbers stay as they
             are, and dates count from the subject's first visit.
     """
-    columns, once = _columns(data, [subject, time]), [end, status, *filter(None, [origin])]
-    if len({subject, time, *once}) < 2 + len(once):
+    keys, once = id_columns(subject), [end, status, *filter(None, [origin])]
+    columns = _columns(data, [*keys, time])
+    if len(set(roles := [*keys, time, *once])) < len(roles):
         raise ElrepError("subject, time, end, status and origin must be different columns.")
     columns = {name: x.reset_index(drop=True) for name, x in columns.items()}  # join by position
+    ids = Table(data).ids(subject).reset_index(drop=True)
     if follow_up is not None:
-        added = intervals.by_subject(columns[subject], _columns(follow_up, [subject, end, status]))
+        ends = _columns(follow_up, [*keys, end, status])
+        others = {name: column for name, column in ends.items() if name not in keys}
+        added = intervals.by_subject(ids, Table(follow_up).ids(subject), others)
         if both := [name for name in added if name in columns]:
             raise ElrepError(f"Both tables have {listing(both)}. Keep each column in one of them.")
         columns |= added
     joined = Table(columns)
     for name in once:
         given = joined.column(name, "to reshape by")
-        columns[name] = pd.Series(layouts.filled(given, columns[subject], _ONE_END), name=name)
+        columns[name] = pd.Series(layouts.filled(given, ids, _ONE_END), name=name)
     clocks, events = [time, end, *once[2:]], _events(columns[status], event)
-    table, events = intervals.between_visits(columns, subject, clocks, events)
+    table, events = intervals.between_visits(columns, ids, clocks, events)
     table[status] = events
     return carry_notes(data, table)
 

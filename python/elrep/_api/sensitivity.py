@@ -18,6 +18,7 @@ from .._report.layout import aligned, outcome, p_text, ratio_texts, usage
 from .._report.render import Grid, Page, Tabulated
 from .._report.summary import Summary
 from .._settings.options import Inputs, among, reject_unknown
+from .._types import Subject
 from ..errors import ElrepError, collected_warnings, distinct, suggestion, warn
 from ..results import Result
 from .compare import try_each
@@ -65,7 +66,7 @@ def sensitivity(
     formula: str,
     data: Any,
     replicates: Mapping[str, Sequence[str]] | None = None,
-    subject: str | None = None,
+    subject: Subject | None = None,
     time: str | None = None,
     *,
     alpha: float = 0.05,

@@ -34,19 +34,19 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     arguments.replicates += [f"{x}={x}" for x in options["proxies"] or () if x not in named]
     with collected_warnings() as said:
         try:
-            data, replicates = read_data(arguments, further_columns(arguments))
+            data, replicates, subject = read_data(arguments, further_columns(arguments))
         finally:
             of_the_file += dict.fromkeys(said)
     if arguments.visits_to_intervals and (event := options.pop("event", None)) is not None:
         status = arguments.visits_to_intervals[1]
         of_the_file.append(f"In the intervals, {status} = 1 stands for the file's {event}.")
-    model = arguments.formula, data, replicates, arguments.subject, arguments.time
+    model = arguments.formula, data, replicates, subject or None, arguments.time
     if arguments.imputation:
         pooled = elrep.fit_imputed(*model, imputation=arguments.imputation, **options)
         return _report(pooled, arguments, form, of_the_file)
     result = elrep.fit(*model, **options)
     if arguments.calibrated_values:
-        write_calibrated(result.calibrated_values(), data, arguments)
+        write_calibrated(result.calibrated_values(), data, subject, arguments)
     notes = _report(result, arguments, form, of_the_file)
     if arguments.diagnostics:
         taken = form != "text" and not arguments.output

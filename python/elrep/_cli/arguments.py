@@ -113,7 +113,10 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
         "--proxies, its reference (default: the column of its name)",
     )
     fit.add_argument(
-        "--subject", help="the column of subject ids (default: a subject for each row)"
+        "--subject",
+        metavar="COLUMN[,COLUMN]",
+        help="the column of subject ids, or those that make an id together (default: a subject "
+        "for each row)",
     )
     fit.add_argument("--time", help="the column of visit times")
     fit.add_argument(

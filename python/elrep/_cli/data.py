@@ -3,6 +3,8 @@
 import argparse
 import re
 from collections.abc import Collection, Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -29,29 +31,34 @@ Replicates = dict[str, list[str]]
 _VISIT = "visit"  # the column that --visits-to-rows makes
 # The = of <=5 names no column, and after *= all is codes.
 _COLUMN_AND_CODES = re.compile(r"(\*|.*[^<>!=]|)=(.*)", re.DOTALL)
-_READING_FLAGS = ("subject", "time", "sheet", "encoding", "delimiter", "decimal")
+_READING_FLAGS = ("time", "sheet", "encoding", "delimiter", "decimal")
 
 
-def read_data(
-    arguments: argparse.Namespace, other_columns: Sequence[str] = ()
-) -> tuple[pd.DataFrame, Replicates]:
-    """The table to fit and its replicates. `other_columns` are those that further flags name."""
+class FileStudy(NamedTuple):
+    data: pd.DataFrame
+    replicates: Replicates
+    subject: list[str]
+
+
+def read_data(arguments: argparse.Namespace, other_columns: Sequence[str] = ()) -> FileStudy:
+    """`other_columns` are those that further flags name."""
     needs = _Needs(arguments, other_columns)
     options = {flag: getattr(arguments, flag) for flag in _READING_FLAGS}
     options |= _labels(arguments) | {"patterns": needs.patterns, "visits": arguments.visits}
+    options["subject"] = needs.possible_ids()
     codes = _code_lists(arguments.na_values or [])
     data = read_chosen(arguments.file, needs.landmarks(), needs.choose, codes, **options)
     if arguments.visits_to_rows is not None:
         data = needs.stack_visits(data)
     if arguments.fill_baseline:
-        data = reshape.fill_baseline(data, arguments.fill_baseline, arguments.subject)
+        data = reshape.fill_baseline(data, arguments.fill_baseline, needs.subject)
     replicates = needs.replicates
     if arguments.readings_to_columns is not None:
         data, replicates = needs.spread_readings(data)
     if arguments.visits_to_intervals:
-        roles = arguments.subject, arguments.time, *arguments.visits_to_intervals
-        data = reshape.visits_to_intervals(data, *roles, event=arguments.event)
-    return data, replicates
+        clocks = arguments.time, *arguments.visits_to_intervals
+        data = reshape.visits_to_intervals(data, needs.subject, *clocks, event=arguments.event)
+    return FileStudy(data, replicates, needs.subject)
 
 
 def _check_intervals(arguments: argparse.Namespace, status: str) -> None:
@@ -132,10 +139,13 @@ class _Needs:
         if arguments.visits and not self._wide:
             raise ElrepError("--visits goes with --visits-to-rows. Give both, or neither.")
         self._pieces = _listed_replicates(arguments.replicates, may_be_bare=self._long)
-        self.replicates: Replicates = {}  # known once the header has been seen
+        self._id_pieces = arguments.subject.split(",") if arguments.subject else []
+        # These two are known once the header has been seen.
+        self.replicates: Replicates = {}
+        self.subject: list[str] = []
         made = INTERVAL_ENDS if ends else ()
         self._variables = [name for name in variables_of(arguments.formula) if name not in made]
-        flagged = [arguments.time, arguments.subject, arguments.readings_to_columns, *ends]
+        flagged = [arguments.time, arguments.readings_to_columns, *ends]
         self._others = [
             *(name for name in self._variables if name not in self._pieces),
             *filter(None, flagged),
@@ -143,13 +153,19 @@ class _Needs:
             *other_columns,
         ]
 
+    def possible_ids(self) -> list[str]:
+        """A comma may part two names, or belong to one."""
+        cuts = combinations(range(len(self._id_pieces) + 1), 2)
+        return [_joined(self._id_pieces[start:stop]) for start, stop in cuts]
+
     def landmarks(self) -> list[str]:
         pieces = [piece for each in self._pieces.values() for piece in each]
-        return [*self._others, *pieces, *(self._pieces if self._long else ())]
+        return [*self._others, *self.possible_ids(), *pieces, *(self._pieces if self._long else ())]
 
     def choose(self, header: Sequence[str]) -> list[str]:
         known = set(map(fold, header))
         self.replicates = {name: _column_names(each, known) for name, each in self._pieces.items()}
+        self.subject = _column_names(self._id_pieces, known)
         if self._wide:
             return self._before_stacking(header)
         needed = self._needed()
@@ -166,7 +182,8 @@ class _Needs:
 
     def _needed(self) -> list[str]:
         readings = [column for columns in self.replicates.values() for column in columns]
-        return list(dict.fromkeys([*self._others, *(self._values() if self._long else readings)]))
+        readings = self._values() if self._long else readings
+        return list(dict.fromkeys([*self._others, *self.subject, *readings]))
 
     def _before_stacking(self, header: Sequence[str]) -> list[str]:
         by_visit = visit_columns(header, self.patterns, self._arguments.visits)
@@ -191,7 +208,7 @@ class _Needs:
         needed, arguments = self._needed(), self._arguments
         keep = [name for name in needed if name in data]
         data = reshape.visits_to_rows(
-            data, arguments.subject, self.patterns, visits=arguments.visits, keep=keep
+            data, self.subject, self.patterns, visits=arguments.visits, keep=keep
         )
         spelling = {fold(name): name for name in needed if name not in data}
         renamed = {name: spelling.get(fold(str(name)), str(name)) for name in data}
@@ -201,7 +218,7 @@ class _Needs:
         arguments, values = self._arguments, self._values()
         time = arguments.time or (_VISIT if self._wide else None)
         table = reshape.readings_to_columns(
-            data, values, arguments.subject, time, arguments.readings_to_columns or None
+            data, values, self.subject, time, arguments.readings_to_columns or None
         )
         made = [str(name) for name in table if name not in data or name in values]
         count = len(made) // len(values)

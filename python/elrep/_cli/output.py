@@ -47,10 +47,10 @@ def _keep_input(flag: str, output: Path | None, file: Path) -> None:
 
 
 def write_calibrated(
-    values: pd.DataFrame, data: pd.DataFrame, arguments: argparse.Namespace
+    values: pd.DataFrame, data: pd.DataFrame, subject: list[str], arguments: argparse.Namespace
 ) -> None:
     """With a row for each of the table that was fitted, after any subject and time."""
-    for key in filter(None, (arguments.time, arguments.subject)):
+    for key in filter(None, (arguments.time, *subject[::-1])):
         values.insert(0, key, data[key])
     _keep_input("--calibrated-values", arguments.calibrated_values, arguments.file)
     write_csv(values, arguments.calibrated_values)

@@ -1,5 +1,6 @@
 """Turn what a caller passes into float arrays, without copying where they already are."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,27 @@ def as_ids(values: Any, what: str = "The subject ids") -> tuple[AnyArray, AnyArr
     positions = np.full(ids.shape, np.nan)
     positions[~absent] = codes
     return positions, labels
+
+
+def joined_ids(parts: Sequence[tuple[AnyArray, AnyArray | None]]) -> tuple[AnyArray, AnyArray]:
+    """One id of several, each as `as_ids` gives it. Its labels are tuples, and it is missing where
+    any part is."""
+    known = np.logical_and.reduce([ids == ids for ids, _ in parts])
+    codes = np.zeros(np.count_nonzero(known), dtype=np.int64)
+    for ids, _ in parts:
+        own = np.unique(ids[known], return_inverse=True)[1]
+        _, first, codes = np.unique(codes * len(own) + own, return_index=True, return_inverse=True)
+    rows = np.flatnonzero(known)[first]
+    named = (ids[rows] if x is None else x[ids[rows].astype(np.int64)] for ids, x in parts)
+    positions = np.full(len(known), np.nan)
+    positions[known] = codes
+    return positions, np.fromiter(zip(*map(_plain, named), strict=True), object, len(rows))
+
+
+def _plain(labels: AnyArray) -> list[Any]:
+    """As Python's own values, which print as the user wrote them."""
+    plain: list[Any] = (labels.astype("M8[us]") if labels.dtype.kind == "M" else labels).tolist()
+    return plain
 
 
 def _is_absent(item: Any) -> bool:

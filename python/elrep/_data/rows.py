@@ -212,6 +212,7 @@ def _order_by_time(
         raise ElrepError(
             f"{names.subject} {listing([labels[owner[first]]])} has two rows at {names.time} "
             f"{when} (duplicate pairs of {names.subject!r} and {names.time!r}: {len(repeated)}). "
-            "Keep one row for each subject and visit, with the repeated readings in columns."
+            "Keep one row for each subject and visit, with the repeated readings in columns. If "
+            "ids start again in each site, name both columns, as in subject=['site', 'id']."
         )
     return order, time

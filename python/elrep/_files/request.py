@@ -47,7 +47,7 @@ class Request:
     landmarks: Sequence[str]  # names by which the header is recognised
     choose: Callable[[Sequence[str]], Sequence[str]] | None
     na_values: NaValues
-    subject: str | None = None
+    subject: Collection[str] = ()  # the columns of an id
     time: str | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -99,7 +99,7 @@ class Request:
             }
             subject, design, levels, times = (
                 is_among(each, name, aliases)
-                for each in ([self.subject], self.ids, self.categories, [self.time])
+                for each in (self.subject, self.ids, self.categories, [self.time])
             )
             guessed = False
             if not (subject or design or levels or times):

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.convert import as_times
-from .._types import AnyArray, Flags, Floats
+from .._data.convert import as_times, joined_ids
+from .._types import AnyArray, Flags, Floats, Subject
 from ..errors import ElrepError, listing, suggestion, warn
 from .file_notes import warn_of_lost_labels
 
@@ -76,6 +76,18 @@ class Table:
             return _from_arrow(column.array.__arrow_array__(), name)
         return column
 
+    def ids(self, subject: Subject, role: str = "subject") -> pd.Series[Any]:
+        """Several columns become one of tuples, named as `groupby` would take them."""
+        columns = [self.column(name, role) for name in id_columns(subject)]
+        if len(columns) == 1:
+            return columns[0]
+        positions, labels = joined_ids([subject_ids(each) for each in columns])
+        codes = np.nan_to_num(positions, nan=-1).astype(np.int64)
+        kinds = pd.CategoricalDtype(pd.Index(labels, tupleize_cols=False))
+        ids = pd.Categorical.from_codes(codes, dtype=kinds)
+        names = (x if x.isidentifier() else f"`{x}`" for x in map(str, id_columns(subject)))
+        return pd.Series(ids, self.index, name=f"[{', '.join(names)}]")
+
     def as_pandas(self) -> pd.DataFrame:
         if self._is_pandas:
             frame: pd.DataFrame = self._data
@@ -86,6 +98,17 @@ class Table:
         return ElrepError(
             f"The data have no column {name!r} ({role}). {suggestion(name, self.names)}"
         )
+
+
+def id_columns(subject: Subject) -> list[str]:
+    if not isinstance(subject, list | tuple):
+        return [subject]  # type: ignore[list-item]
+    if not subject or len(set(map(str, subject))) < len(subject):
+        raise ElrepError(
+            "subject is a column's name, or lists each column of an id once, as in "
+            "subject=['site', 'id']. To pass the ids themselves, add them to the table."
+        )
+    return list(subject)
 
 
 def _is_ordered(arrow_type: Any) -> bool:
@@ -257,7 +280,7 @@ def subject_ids(column: pd.Series[Any]) -> tuple[AnyArray, AnyArray | None]:
         codes, found = pd.factorize(column)
     labels = np.asarray(found)
     absent = codes < 0
-    if labels.dtype.kind == "O" and len(labels):
+    if labels.dtype.kind == "O" and len(labels) and not isinstance(labels[0], tuple):
         text = pd.Index(labels).astype(str).str.strip()
         absent = absent | np.isin(text, ("", "."))[codes]
         twins = text.duplicated(keep=False) & (text != "")

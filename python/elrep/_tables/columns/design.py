@@ -33,7 +33,8 @@ class Design(Model):
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         if columns is not None:
             return pd.DataFrame(values, index, columns)
-        index = pd.Index(index, name=names["index_name"]) if "index_name" in names else index
+        if "index_name" in names:
+            index = pd.Index(index, name=names["index_name"], tupleize_cols=False)
         return pd.Series(values, index, name=names.get("name"))
 
     def in_given_rows(self, values: Floats, names: list[str], panel: Panel) -> Any:

@@ -19,7 +19,7 @@ from ..._data.survey import Sampling
 from ..._settings.checks import thread_request
 from ..._settings.limits import check_model_size
 from ..._settings.options import Options
-from ..._types import Flags, Floats
+from ..._types import Flags, Floats, Subject
 from ...errors import ElrepError, listing
 from ..column_types import Table, are_dates, covariate, numbers, subject_ids, times
 from ..formula.evaluation import Evaluator, Program
@@ -67,7 +67,7 @@ class ModelFrame:
 def read_frame(
     terms: Terms,
     scope: Scope,
-    subject: str | None,
+    subject: Subject | None,
     time: str | None,
     options: Options,
     outcome: Outcome,
@@ -113,7 +113,9 @@ def read_frame(
     kept = slice(None) if selection.kept is None else selection.kept
     keys = keys.take(kept)
     if subject is not None:
-        evaluator.notes += across_subjects(programs, subject) or out_of_order(programs, keys)
+        evaluator.notes += across_subjects(programs, keys.subject_name) or out_of_order(
+            programs, keys
+        )
     ready = {name: result for name, result in results.items() if name not in evaluator.planned}
     return ModelFrame(
         {name: values.on(selection.kept) for name, (values, _) in ready.items()},
@@ -128,11 +130,12 @@ def read_frame(
     )
 
 
-def _read_subjects(table: Table, subject: str | None) -> Keys:
+def _read_subjects(table: Table, subject: Subject | None) -> Keys:
     if subject is None:
         index = table.index.to_numpy()
         return Keys(np.arange(len(index)), index, subject_name="row", by_row=True)
-    return Keys(*subject_ids(table.column(subject, "subject")), subject_name=str(subject))
+    ids = table.ids(subject)
+    return Keys(*subject_ids(ids), subject_name=str(ids.name))
 
 
 def _read_times(

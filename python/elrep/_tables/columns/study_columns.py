@@ -13,7 +13,7 @@ from ..._data.rows import DropoutTerms, Keys
 from ..._data.survey import SAMPLING_OPTIONS, DesignColumn, Sampling, design_ids
 from ..._settings.limits import check_model_size
 from ..._settings.options import Inputs, Options
-from ..._types import Floats
+from ..._types import Floats, Subject
 from ...errors import ElrepError, listing, warn
 from ..column_types import Table, numbers, subject_ids
 from ..formula.parsing import Terms, parse
@@ -24,23 +24,23 @@ from .model_frame import ModelFrame, across_subjects, only_words, out_of_order, 
 _TRUTH_VALUES = {"false": 0, "no": 0, "n": 0, "true": 1, "yes": 1, "y": 1, "": np.nan}
 
 
-def read_sampling(table: Table, subject: str | None, inputs: Inputs) -> Sampling | None:
-    def ids(name: str, role: str) -> DesignColumn:
-        return design_ids(name, *subject_ids(table.column(name, role)))
+def read_sampling(table: Table, subject: Subject | None, inputs: Inputs) -> Sampling | None:
+    def ids(column: pd.Series[Any]) -> DesignColumn:
+        return design_ids(str(column.name), *subject_ids(column))
 
     columns = {}
     for role in SAMPLING_OPTIONS:
         if (name := getattr(inputs, role)) is None:
             continue
         if role in ("strata", "cluster"):
-            columns[role] = ids(name, role)
+            columns[role] = ids(table.column(name, role))
         else:
             column = table.column(name, role)
             read = _membership if role == "subpopulation" else numbers
             columns[role] = DesignColumn(name, read(column))
     if not columns:
         return None
-    return Sampling(None if subject is None else ids(subject, "subject"), **columns)
+    return Sampling(None if subject is None else ids(table.ids(subject)), **columns)
 
 
 def _membership(column: pd.Series[Any]) -> Floats:

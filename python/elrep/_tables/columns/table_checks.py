@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._data.rows import Data
 from ..._settings.options import Options
-from ..._types import Flags
+from ..._types import Flags, Subject
 from ...errors import ElrepError, warn
 from ..column_types import Table, compact_dates, times
 from ..file_notes import warn_of_labelled
@@ -29,7 +29,7 @@ class TableChecks:
     formula: str
     data: Any
     replicates: Any
-    subject: str | None
+    subject: Subject | None
     time: str | None
     options: Options
     design: Sequence[Any]  # the columns of the sampling design
@@ -105,7 +105,7 @@ class TableChecks:
         visits = np.logical_or.reduce([self._given(table, label) for label in self._readings()])
         for name in parse(self.formula).response.variables():
             visits = visits & self._given(table, name) if name in table.names else visits
-        ids = table.column(self.subject, "subject")
+        ids = table.ids(self.subject)
         when = None if self.time is None else times(table.column(self.time, "time"), False)
         found = [
             name

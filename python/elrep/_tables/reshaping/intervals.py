@@ -16,9 +16,11 @@ INTERVAL_ENDS = _START, _STOP = "start", "stop"
 _TEXT_DATE = r"\d+[-/. ]?[A-Za-z]{3}|\d+[-/.]\d+[-/.]\d"
 
 
-def by_subject(ids: pd.Series[Any], follow_up: Columns) -> dict[Any, pd.Series[Any]]:
-    """The columns of a table with a row for each subject, on the rows that have these ids."""
-    known = pd.Index(follow_up[ids.name])
+def by_subject(
+    ids: pd.Series[Any], theirs: pd.Series[Any], follow_up: Columns
+) -> dict[Any, pd.Series[Any]]:
+    """The columns of a table with a row for each subject, on the rows that have those `ids`."""
+    known = pd.Index(theirs)
     if (twice := known.duplicated() & known.notna()).any():
         raise ElrepError(
             f"follow_up has several rows for {ids.name} {listing(known[twice].unique())}. Keep "
@@ -31,19 +33,19 @@ def by_subject(ids: pd.Series[Any], follow_up: Columns) -> dict[Any, pd.Series[A
     if unseen := len(listed) - len(np.unique(places[places >= 0])):
         warn(f"{unseen:,} subject(s) of follow_up have no visit, and were left out.")
     rows = np.where(places < 0, places, listed[places])
-    return {name: take(x, rows).rename(name) for name, x in follow_up.items() if name != ids.name}
+    return {name: take(x, rows).rename(name) for name, x in follow_up.items()}
 
 
 def between_visits(
-    columns: Columns, subject: str, clocks: list[str], events: Floats
+    columns: Columns, subjects: pd.Series[Any], clocks: list[str], events: Floats
 ) -> tuple[pd.DataFrame, Floats]:
     """`clocks` name the visit's time, the end and any origin; `events` has the subject's on each
     row. Returns the intervals, and the event of each."""
     if taken := set(INTERVAL_ENDS) & (set(columns) - set(clocks)):
         raise ElrepError(f"The table already has a column {taken.pop()!r}. Rename it first.")
-    keys = {name: columns[name] for name in (subject, clocks[0])}
+    keys = {subjects.name: subjects, clocks[0]: columns[clocks[0]]}
     dated, (visit, end, *origin) = _on_one_scale([columns[name] for name in clocks])
-    ids, rows = codes_of(columns[subject]), np.flatnonzero(placed_rows(keys))
+    ids, rows = codes_of(subjects), np.flatnonzero(placed_rows(keys))
     rows = rows[np.lexsort((visit[rows], ids[rows]))]
     if (twice := (np.diff(ids[rows]) == 0) & (np.diff(visit[rows]) == 0)).any():
         raise ElrepError(

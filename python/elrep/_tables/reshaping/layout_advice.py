@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._types import AnyArray, Flags, Floats
+from ..._types import AnyArray, Flags, Floats, Subject
 from .layouts import codes_of
 
 _NEARLY_ALL = 0.9  # real tables have a few exceptions to their layout
@@ -99,7 +99,7 @@ def given_once(given: Flags, visits: Flags, ids: pd.Series[Any], time: Floats | 
     return False
 
 
-def baseline_advice(names: Sequence[str], subject: str) -> str:
+def baseline_advice(names: Sequence[str], subject: Subject) -> str:
     return (
         f"Subjects have {', '.join(map(repr, names))} on their first row alone, so their other "
         f"rows would be left out. Copy the values down with elrep.fill_baseline(data, {list(names)}"

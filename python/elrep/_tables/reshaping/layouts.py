@@ -184,15 +184,15 @@ def _add(table: dict[Any, Any], name: str, column: Any) -> None:
 def stacked(
     columns: Columns,
     by_visit: Mapping[Any, VisitColumn],
-    subject: str,
+    subjects: pd.Series[Any],
     visit: str,
     keep: Sequence[str],
 ) -> pd.DataFrame:
     """From a row for each subject. Columns outside `by_visit` are repeated for each visit."""
-    ids = codes_of(columns[subject])
+    ids = codes_of(subjects)
     if (repeated := pd.Series(ids).duplicated().to_numpy() & (ids != _NOWHERE)).any():
         raise ElrepError(
-            f"{where({subject: columns[subject]}, repeated.argmax())} has two rows, in a table "
+            f"{where({subjects.name: subjects}, repeated.argmax())} has two rows, in a table "
             "that should have one for each subject. Keep one of them."
         )
     visits = {each.order: each.visit for each in by_visit.values()}
