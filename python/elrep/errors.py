@@ -21,6 +21,7 @@ class ElrepWarning(UserWarning):
 
 
 _NOT_THE_USERS = ("elrep.", "functools", "contextlib")
+_PACKAGES = {"python_calamine": "python-calamine", "docx": "python-docx"}  # by their modules
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
@@ -45,6 +46,20 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ElrepWarning, stacklevel=level)
+
+
+@contextmanager
+def needing(extra: str, purpose: str) -> Iterator[None]:
+    """Where a package is missing, say which, and which extra has it."""
+    try:
+        yield
+    except ImportError as error:
+        module = (error.name or "").partition(".")[0]
+        raise ElrepError(
+            f"{purpose} needs a package that is not installed. Run pip install "
+            f"{_PACKAGES.get(module, module)}, or install elrep with its {extra!r} extra: pip "
+            f'install ".[{extra}]" in its folder.'
+        ) from None
 
 
 def distinct(messages: Iterable[str]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from .._tables.file_notes import Note
-from ..errors import ElrepError, warn
+from ..errors import ElrepError, needing, warn
 from .code_lists import Lists, read_with_lists
 from .contents import Contents
 from .dates import with_compact_dates
@@ -19,8 +19,6 @@ from .parquet import read_parquet
 from .request import Field, Request
 from .source import open_source
 from .workbook import read_workbook
-
-_PACKAGES = {"python_calamine": "python-calamine"}  # by their modules, where the names differ
 
 
 def read_file(path: Path, request: Request, code_lists: Lists | None = None) -> pd.DataFrame:
@@ -32,7 +30,8 @@ def read_file(path: Path, request: Request, code_lists: Lists | None = None) -> 
             asked = replace(request, na_values=na_values)
             if kind == "text":
                 return _finished(read_delimited(file, asked), asked)
-            return _finished(_read_binary(file, kind, asked, path), asked)
+            with needing("files", f"Reading this {kind} file"):
+                return _finished(_read_binary(file, kind, asked, path), asked)
 
         if code_lists:
             return read_with_lists(read, code_lists, request.decimal).table()
@@ -48,14 +47,8 @@ def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> Con
         from .statistical import read_statistical  # so that text does not wait for pyreadstat
 
         return read_statistical(file, kind, request)
-    except (ElrepError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
+    except (ElrepError, ImportError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
         raise
-    except ImportError as error:
-        module = (error.name or "").partition(".")[0]
-        raise ElrepError(
-            f"Reading this {kind} file needs a package that is not installed. Run pip install "
-            f"{_PACKAGES.get(module, module)}, or install elrep with its 'files' extra."
-        ) from None
     except BaseException as error:  # each reader has its own for a damaged file; Rust's panics too
         raise ElrepError(
             f"{str(path)!r} cannot be read as {kind} ({error}). Save it again, or as CSV."

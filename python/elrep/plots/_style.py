@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..errors import ElrepError
+from ..errors import needing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,10 +18,8 @@ MARKERS = "osD^v"
 def axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
-    try:
+    with needing("plot", "Drawing a figure"):
         from matplotlib import pyplot
-    except ImportError:
-        raise ElrepError("Plots need matplotlib: pip install matplotlib.") from None
     new = pyplot.subplots(figsize=(6, 4), layout="constrained")[1]
     new.spines[["top", "right"]].set_visible(False)
     return new
