@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field as declared
 from typing import Any
 
 import pandas as pd
 
-from .._tables.file_notes import Note
+from .._data.labels import Labels, level_key
+from .._tables.file_notes import Note, with_labels
 from .request import Field
 
 
@@ -17,9 +19,19 @@ class Contents:
     notes: dict[str, dict[str, str]] = declared(default_factory=dict)
     decimal_comma: bool = False
     index: pd.Index[Any] | None = None
+    labels: Labels = declared(default_factory=Labels)
 
     def note(self, note: Note, field: Field, detail: str = "") -> None:
         self.notes.setdefault(note.value, {})[field.name] = detail
+
+    def label(self, field: Field, text: str | None, levels: Mapping[Any, str]) -> None:
+        """With what the file calls the column, and its values."""
+        if text and text.strip():
+            self.labels.variables[field.name] = text.strip()
+        if levels:
+            self.labels.levels[field.name] = {level_key(x): y.strip() for x, y in levels.items()}
+            if _is_factor(field.codes.blank(self.columns[field]), levels):
+                self.note(Note.LABELLED, field)
 
     def table(self) -> pd.DataFrame:
         fields = sorted(self.columns, key=lambda field: field.rank)
@@ -27,4 +39,12 @@ class Contents:
         if self.index is not None:
             table.index = self.index
         table.attrs.update(self.notes.items())
-        return table
+        return with_labels(table, self.labels)
+
+
+def _is_factor(column: pd.Series[Any], labels: Mapping[Any, str]) -> bool:
+    """With two levels a slope is the same as a category; with few labels, they mark codes."""
+    if len(labels) < 3 or column.dtype.kind not in "fi":
+        return False
+    levels = column.dropna().unique()
+    return len(levels) > 2 and 2 * sum(level in labels for level in levels) > len(levels)

@@ -7,10 +7,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, BinaryIO
 
-import pandas as pd
 import pyreadstat
 
-from .._tables.file_notes import Note
 from ..errors import ElrepError, warn
 from .contents import Contents
 from .encoding import codec_name, warn_of_guess, wrong_encoding
@@ -92,9 +90,10 @@ def _read(
             column = column.map({cell: decode(cell) for cell in column.dropna().unique()})
         columns[field] = column
     contents = read_typed(columns, request)
+    spell = decode or str
     for field in fields:
-        if _is_factor(field.codes.blank(columns[field]), labels[field]):
-            contents.note(Note.LABELLED, field)
+        text = about.column_names_to_labels.get(header[field.place])
+        contents.label(field, spell(text or ""), {x: spell(y) for x, y in labels[field].items()})
     _compare_visits(labels)
     return contents
 
@@ -114,11 +113,3 @@ def _compare_visits(labels: Mapping[Field, dict[Any, str]]) -> None:
                     "and the numbers are what is read. Recode one visit to match the other."
                 )
                 break
-
-
-def _is_factor(column: pd.Series[Any], labels: dict[Any, str]) -> bool:
-    """With two levels a slope is the same as a category; with few labels, they mark codes."""
-    if len(labels) < 3 or column.dtype.kind not in "fi":
-        return False
-    levels = column.dropna().unique()
-    return len(levels) > 2 and 2 * sum(level in labels for level in levels) > len(levels)

@@ -5,13 +5,18 @@ A reader does not know what the model will take a column for, so the fit gives t
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from enum import Enum
 from typing import Any
 
 import pandas as pd
 
+from .._data.labels import Labels, shared_label
 from ..errors import warn
+
+_LABELS = "elrep.labels"  # as JSON, since pandas copies all of `attrs` at each step
 
 
 class Note(Enum):
@@ -35,7 +40,31 @@ def carry_notes(
     for note in Note:
         if noted := _noted(data, note):
             table.attrs[note.value] = {(renamed or {}).get(x, x): noted[x] for x in noted}
+    return with_labels(table, _renamed(labels_of_file(data), renamed or {}))
+
+
+def with_labels(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    if labels.variables or labels.levels:
+        table.attrs[_LABELS] = json.dumps(asdict(labels))
     return table
+
+
+def labels_of_file(data: Any) -> Labels:
+    text = data.attrs.get(_LABELS) if isinstance(data, pd.DataFrame) else None
+    return Labels(**json.loads(text)) if text else Labels()
+
+
+def _renamed(labels: Labels, names: Mapping[Any, str]) -> Labels:
+    """Columns that become one keep what they agree on."""
+    variables: dict[str, list[str]] = {}
+    for name, label in labels.variables.items():
+        variables.setdefault(names.get(name, name), []).append(label)
+    levels: dict[str, dict[str, str]] = {}
+    for name, own in labels.levels.items():
+        so_far = levels.setdefault(names.get(name, name), own)
+        levels[names.get(name, name)] = dict(so_far.items() & own.items())
+    shared = {name: shared_label(each) for name, each in variables.items()}
+    return Labels({name: label for name, label in shared.items() if label}, levels)
 
 
 def warn_of_labelled(data: Any, slopes: Iterable[str]) -> None:
