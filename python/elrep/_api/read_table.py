@@ -22,11 +22,12 @@ def read_table(
     categories: Collection[str] = (),
     na_values: Any = None,
     sheet: str | None = None,
+    object: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV or other delimited text, Excel, Parquet, SAS, SPSS or Stata, compressed or not.
+    """Read CSV or other text, Excel, Parquet, R, SAS, SPSS or Stata, compressed or not.
 
     The encoding, delimiter, decimal mark and header row are detected; where a file is ambiguous,
     the error says which argument settles it. "." and "NA" are missing values.
@@ -44,7 +45,8 @@ def read_table(
             {"chol": 999, "*": -9} by column, where "*" is all and chol covers chol_v1. A number
             given for all columns does not apply to ids.
         sheet: The worksheet's name.
-        encoding: Of a text, SAS, SPSS or Stata file, such as "cp1250".
+        object: The data frame's name, in an R file that has several.
+        encoding: Of a text, R, SAS, SPSS or Stata file, such as "cp1250".
         delimiter: Of a text file.
         decimal: "." or ",".
     """
@@ -52,8 +54,8 @@ def read_table(
     roles = [*subject, *filter(None, [time]), *ids, *categories]
     wanted = [] if columns is None else [*_as_list(columns), *roles]
     choose = None if columns is None else lambda header: wanted
-    options = sheet, encoding, delimiter, decimal
-    request = Request(wanted, choose, NaValues(na_values), subject, time, *options, ids, categories)
+    options = sheet, encoding, delimiter, decimal, ids, categories, object
+    request = Request(wanted, choose, NaValues(na_values), subject, time, *options)
     return read_file(Path(path), request)
 
 

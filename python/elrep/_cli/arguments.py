@@ -54,6 +54,7 @@ def _add_reading(fit: argparse.ArgumentParser) -> None:
         help="codes for a missing value, in all columns or in one: -9 chol=888,999",
     )
     group.add_argument("--sheet", help="the worksheet's name (default: detected)")
+    group.add_argument("--object", help="the data frame in an R file (default: detected)")
     group.add_argument("--encoding", help="such as cp1250 (default: detected)")
     group.add_argument("--delimiter", help="one character, or 'tab' (default: detected)")
     group.add_argument("--decimal", help="'.' or ',' (default: detected)")
@@ -100,7 +101,7 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "file",
         type=Path,
-        help="CSV or TSV, Excel, ODS, Parquet, SAS, SPSS or Stata; - is standard input",
+        help="CSV or TSV, Excel, ODS, Parquet, R, SAS, SPSS or Stata; - is standard input",
     )
     fit.add_argument("--formula", required=True, help="such as 'chol ~ sbp + age + C(smoke)'")
     fit.add_argument(

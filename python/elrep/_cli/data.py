@@ -31,7 +31,7 @@ Replicates = dict[str, list[str]]
 _VISIT = "visit"  # the column that --visits-to-rows makes
 # The = of <=5 names no column, and after *= all is codes.
 _COLUMN_AND_CODES = re.compile(r"(\*|.*[^<>!=]|)=(.*)", re.DOTALL)
-_READING_FLAGS = ("time", "sheet", "encoding", "delimiter", "decimal")
+_READING_FLAGS = ("time", "sheet", "object", "encoding", "delimiter", "decimal")
 
 
 class FileStudy(NamedTuple):

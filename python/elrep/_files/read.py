@@ -44,6 +44,10 @@ def _read_binary(file: BinaryIO, kind: str, request: Request, path: Path) -> Con
             return read_workbook(file, request)
         if kind == "Parquet":
             return read_parquet(file, request)
+        if kind == "R":
+            from .r_tables import read_r
+
+            return read_r(file, request)
         from .statistical import read_statistical  # so that text does not wait for pyreadstat
 
         return read_statistical(file, kind, request)

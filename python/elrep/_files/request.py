@@ -55,6 +55,7 @@ class Request:
     decimal: str | None = None
     ids: Collection[str] = ()
     categories: Collection[str] = ()
+    object: str | None = None  # of an R file
     patterns: Sequence[str] = USUAL_PATTERNS  # of the names of visits' columns
     visits: Sequence[str] | None = None
     knows_model: bool = False  # so that the other columns are surely no labels

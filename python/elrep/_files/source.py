@@ -33,6 +33,7 @@ _BY_SIGNATURE = {
     rb"\x00{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
     rb"\$FL[23]@": "SPSS",
+    rb"X\n\x00\x00\x00|B\n[\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}\r?\n|RD[XAB]\d\r?\n": "R",
 }
 _BY_SUFFIX = {
     ".dta": "Stata",
@@ -44,8 +45,6 @@ _BY_SUFFIX = {
     ".parquet": "Parquet",
 }
 _UNREADABLE = {
-    rb"[XB]\n\x00\x00\x00|RD[XAB]\d\n": "is in R's own format (.rds or .RData). In R, save the "
-    "table with write.csv().",
     rb"\*\*COMPRESSED\*\*": "was written by SAS's PROC CPORT, which only SAS reads. Save it as "
     ".sas7bdat, or with the XPORT engine.",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "is compressed with zstd, 7-Zip or RAR. Unpack it, "

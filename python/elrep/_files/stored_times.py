@@ -75,10 +75,14 @@ def with_times(column: pd.Series[Any], field: Field, kind: str, display: str) ->
     found = (each for name, each in calendars if re.fullmatch(rf"(?:{name})[\d.]*", display))
     if (calendar := next(found, None)) is None:
         return column
-    counts = column.to_numpy(float)
     if kind == "SAS transport" and calendar.epoch:
         # Its dates stay SAS's days since 1960, which serve as times and as covariates.
-        return column.mask(field.codes.among(pd.Series(calendar.times(counts))))
+        return column.mask(field.codes.among(pd.Series(calendar.times(column.to_numpy(float)))))
+    return on_calendar(column, field, calendar)
+
+
+def on_calendar(column: pd.Series[Any], field: Field, calendar: Calendar) -> pd.Series[Any]:
+    counts = column.to_numpy(float)
     counts = np.where(field.codes.among_stored(counts), np.nan, counts)
     times = pd.Series(calendar.times(counts))
     if (impossible := times.isna().to_numpy() & ~np.isnan(counts)).any():
