@@ -51,7 +51,7 @@ def test_compressed_text(read, suffix):
     ("content", "message"),
     [
         (zipped("a.csv", "b.csv"), "holds 2 files"),
-        (gzip.compress(b"X\n\0\0\0\3\0\4"), "cannot be read as R"),
+        (gzip.compress(b"X\n\0\0\0\3\0\4"), "cannot be read as R's"),
         (b"**COMPRESSED** **COMPRESSED**", "PROC CPORT"),
         (b"\x28\xb5\x2f\xfd\0", "zstd"),
     ],

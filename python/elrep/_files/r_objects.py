@@ -97,10 +97,11 @@ def r_objects(content: bytes, encoding: str | None) -> dict[str, RValue]:
         parsed = parser.parse_data(
             content, altrep_constructor_dict=_COMPACT_FORMS, extension=".rda" if several else ".rds"
         )
-    except (NotImplementedError, RecursionError, KeyError):
+    except (NotImplementedError, RecursionError, KeyError, ValueError, IndexError):
         raise ElrepError(
-            "The file holds an R object that cannot be read here, such as a fitted model. In R, "
-            "save the table alone, with saveRDS(data, 'data.rds')."
+            "The file cannot be read as R's. It is damaged, or holds an object that only R can "
+            "open, such as a fitted model. In R, save the table alone, with "
+            "saveRDS(as.data.frame(as.list(data)), 'data.rds')."
         ) from None
     usual = codec_name(encoding) if encoding else _native(parsed.extra.encoding)
 
