@@ -15,6 +15,7 @@ from .._data.convert import as_times, joined_ids
 from .._types import AnyArray, Flags, Floats, Subject
 from ..errors import ElrepError, listing, suggestion, warn
 from .file_notes import warn_of_lost_labels
+from .from_r import with_r_missing
 
 MISSING_MARKS = frozenset(
     {"", ".", "-", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "missing"}
@@ -74,7 +75,7 @@ class Table:
         column: pd.Series[Any] = self._data[name]
         if isinstance(column.dtype, pd.ArrowDtype) and _is_ordered(column.dtype.pyarrow_dtype):
             return _from_arrow(column.array.__arrow_array__(), name)
-        return column
+        return with_r_missing(column)
 
     def ids(self, subject: Subject, role: str = "subject") -> pd.Series[Any]:
         """Several columns become one of tuples, named as `groupby` would take them."""
