@@ -21,6 +21,7 @@ from .._tables.columns.model_matrix import build_design
 from .._tables.columns.proxy_columns import Proxied, as_they_are, listed_proxies, with_stand_ins
 from .._tables.columns.study_columns import read_dropout, read_sampling
 from .._tables.columns.table_checks import TableChecks
+from .._tables.file_notes import labels_of_file
 from .._tables.formula.evaluation import Program
 from .._tables.formula.linearity import ProneTerms, error_prone_terms
 from .._tables.formula.offsets import with_offsets
@@ -131,6 +132,8 @@ def read_model(
     for note in design.notes:
         warn(note)
     design.replicates, design.notes = listed, [*design.notes, *proxied.notes]
+    named = (name for each in (*terms.strata, *terms.times) for name in each.variables())
+    design.labels = labels_of_file(data).of_model([*terms.variables(), *named], listed)
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
     correcting = max(plans, key=lambda plan: plan.method.corrects)
     panel.warnings += on_dropped_rows(panel, correcting, lambda x: read_model(*model, inputs, [x]))

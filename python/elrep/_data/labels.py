@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
@@ -21,6 +22,20 @@ _UNITS = re.compile(r"\([^()]*\)$")
 class Labels:
     variables: dict[str, str] = field(default_factory=dict)
     levels: dict[str, dict[str, str]] = field(default_factory=dict)  # by `level_key`
+
+    def of_model(self, names: Iterable[str], readings: Mapping[str, Sequence[str]]) -> Labels:
+        """An error-prone covariate takes what its readings' labels share. Variables that would
+        then read alike keep their names too."""
+        names = [*dict.fromkeys(names)]
+        found = {name: self.variables.get(name, "") for name in names}
+        for name, own in readings.items():
+            labelled = [self.variables[each] for each in own if each in self.variables]
+            found[name] = (
+                shared_label(labelled) if len(labelled) == len(own) else found.get(name, "")
+            )
+        uses = Counter(found.values())
+        variables = {x: f"{y} ({x})" if uses[y] > 1 else y for x, y in found.items() if y}
+        return Labels(variables, {name: self.levels[name] for name in names if name in self.levels})
 
 
 def level_key(level: Any) -> str:

@@ -12,6 +12,8 @@ from .._types import AnyArray, Flags, Floats, Ints
 from ..errors import ElrepError
 from .convert import as_floats
 from .curves import ColumnsAt
+from .labels import Labels
+from .outline import TermOutline
 from .panel import Panel
 from .rows import Names
 from .variables import Variables
@@ -34,6 +36,7 @@ class Model:
     offset: str | None
     # For each factor of a formula, the knots, centres and the like that give it its meaning.
     learnt: dict[str, Floats] = field(default_factory=dict, kw_only=True)
+    labels: Labels = field(default_factory=Labels, kw_only=True)  # from the data's file
 
     @staticmethod
     def of_arrays(names: Names) -> Model:
@@ -42,6 +45,10 @@ class Model:
         by_column = map(list, zip(*names.readings, strict=True))
         replicates = dict(zip(names.columns[-r:], by_column, strict=True))
         return Model(None, replicates, terms, np.arange(len(terms)), [*range(r)], [], names.offset)
+
+    @property
+    def outline(self) -> list[TermOutline]:
+        return [TermOutline.of_column(name) for name in self.terms]
 
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         """As the user gets them. A vector may have a `name`, and an `index_name`."""

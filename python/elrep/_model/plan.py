@@ -77,6 +77,7 @@ class Family(Outcome, ABC):
     """All that depends on the kind of response."""
 
     code: ClassVar[int]  # the core's
+    regression: ClassVar[str]  # what a paper calls the model
     refusals: ClassVar[tuple[Refusal, ...]] = (NO_TIES,)
     without_dropout: ClassVar[str] = ""  # why it refuses that option, if it does
     usual_corr: ClassVar[str] = USUAL_CORR
@@ -124,6 +125,10 @@ class Family(Outcome, ABC):
     @abstractmethod
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
         """What a summary's reader needs to interpret the coefficients."""
+
+    def count_events(self, panel: Panel) -> int | None:
+        """In the rows used, without their weights; None if the response counts nothing."""
+        return None
 
     def mean_name(self, panel: Panel) -> str:
         """What a standardised mean is called. A rate is for an offset of 0."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from .._data.risk_sets import Risk
-from .._inference.fit import Fit
+from .._inference.fit import UNDERCUT_TEST, Fit
 from .._inference.records import Interval, TestResult
 from .._inference.shapes import Shape
 from .._version import __version__
@@ -19,10 +19,23 @@ from .summary import Summary
 
 
 def summarize(fit: Fit, alpha: float) -> Summary:
-    panel, survey = fit.panel, fit.panel.survey
-    intervals, accounting = fit.coefficient_intervals(alpha), panel.accounting
+    intervals, facts = fit.coefficient_intervals(alpha), facts_of(fit, alpha)
     numbers = zip(intervals, fit.errors.tolist(), fit.pvalues.values.tolist(), strict=True)
     small_sample = fit.options.calibration == "small_sample" or len(fit.imputations) > 1
+    return replace(
+        facts,
+        coefficients=[_coefficient(*each) for each in numbers],
+        covariance=fit.covariance.tolist(),
+        calibrated_covariance=fit.calibrated_covariance.tolist() if small_sample else None,
+        curves=_curves(fit),
+        notes=notes(fit, intervals),
+        warnings=[*(facts.warnings or ()), *[UNDERCUT_TEST] * fit.pvalues.undercut],
+    )
+
+
+def facts_of(fit: Fit, alpha: float) -> Summary:
+    """Without the coefficients, and so without any search."""
+    panel, survey, accounting = fit.panel, fit.panel.survey, fit.panel.accounting
     return Summary(
         elrep_version=__version__,
         formula=fit.model.formula,
@@ -34,8 +47,8 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         working_correlation=_plain(fit.working_correlation),
         alpha=float(alpha),
         interval_kind=fit.interval_kind,
-        coefficients=[_coefficient(*each) for each in numbers],
-        covariance=fit.covariance.tolist(),
+        coefficients=[],
+        covariance=[],
         overid=fit.overid,
         converged=fit.converged,
         n_moments=fit.n_moments,
@@ -44,14 +57,16 @@ def summarize(fit: Fit, alpha: float) -> Summary:
         subjects_dropped=accounting.subjects_given - panel.n_subjects,
         rows_dropped=dict(accounting.rows_dropped),
         rows_incomplete=accounting.rows_incomplete,
-        notes=notes(fit, intervals),
+        notes=[],
         event=panel.names.event,
         offset=panel.names.offset,
         survey=SurveyRecord(survey.names, survey.n_units, survey.n_strata) if survey else None,
-        calibrated_covariance=fit.calibrated_covariance.tolist() if small_sample else None,
         follow_up=_follow_up(panel.risk) if panel.risk else None,
         of_risks=panel.of_risks,
-        curves=_curves(fit),
+        events=fit.family.count_events(panel),
+        warnings=[*fit.model.notes, *fit.warnings],
+        terms=fit.model.outline,
+        labels=fit.model.labels,
         **fit.records,
     )
 

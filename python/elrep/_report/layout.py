@@ -33,6 +33,8 @@ def usage(summary: Record) -> list[tuple[str, str]]:
     used = f"{summary.n_subjects:,} subjects, {summary.nobs:,} rows"
     if summary.rows_incomplete:
         used += f" ({summary.rows_incomplete:,} with only some readings)"
+    if summary.events is not None and not summary.follow_up:
+        used += f"; {summary.events:,} events"
     facts = [("Used", used)]
     facts += _follow_up(summary)
     if summary.rows_dropped:

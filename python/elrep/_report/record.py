@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._data.labels import Labels as Labels
+from .._data.outline import TermOutline as TermOutline
 from .._inference.pooled_fit import ImputationRecord as ImputationRecord
 from .._inference.records import TestResult, as_ratios
 from .._model.catalogue import FAMILIES
@@ -99,6 +101,10 @@ class Record:
     curves: list[CurveRecord] = field(default_factory=list)
     proxies: list[ProxyRecord] = field(default_factory=list)
     imputation: ImputationRecord | None = None  # of a pooled result
+    events: int | None = None  # in the rows used, without their weights
+    warnings: list[str] | None = None  # those among the notes; None in the older versions
+    terms: list[TermOutline] = field(default_factory=list)
+    labels: Labels = field(default_factory=Labels)  # from the data's file
 
     @property
     def family(self) -> Family:

@@ -22,9 +22,11 @@ from .record import (
     ErrorModel,
     FollowUpRecord,
     ImputationRecord,
+    Labels,
     ProxyRecord,
     Record,
     SurveyRecord,
+    TermOutline,
 )
 from .render import Page, Tabulated
 
@@ -132,6 +134,8 @@ def read_json(source: Any) -> Summary:
             record["overid"] = _test(record["overid"])
             record["curves"] = [_curve(**each) for each in record.get("curves", [])]
             record["proxies"] = [ProxyRecord(**each) for each in record.get("proxies", [])]
+            record["terms"] = [TermOutline.read(**each) for each in record.get("terms", [])]
+            record["labels"] = Labels(**record.get("labels", {}))
             rows = record["coefficients"]
             record["coefficients"] = [Coefficient(**_decode(row, ("term",))) for row in rows]
             return Summary(**record)

@@ -21,6 +21,7 @@ _NO_TOTALS = (
 
 class Binomial(Generalized):
     code = 1
+    regression = "logistic regression"
     title = "logistic"
     ratio = "odds ratio"
     takes_labels = True

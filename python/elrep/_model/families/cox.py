@@ -29,6 +29,7 @@ _NO_CORRELATION = (
 
 class Cox(Family):
     code = 2  # the core takes its weights from the Poisson family
+    regression = "Cox regression"
     identity_link = False
     takes_labels = follows_time = True
     usual_corr = "independence"
@@ -104,6 +105,10 @@ class Cox(Family):
 
     def ratio_name(self, of_risks: bool) -> str:
         return "hazard ratio"
+
+    def count_events(self, panel: Panel) -> int:
+        assert panel.risk is not None
+        return int(np.count_nonzero(panel.risk.events))
 
     def mean_name(self, panel: Panel) -> str:
         return "risk"

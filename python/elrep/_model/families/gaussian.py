@@ -16,6 +16,7 @@ from ..regression_calibration import start_predicted
 
 class Gaussian(Family):
     code = 0
+    regression = "linear regression"
     identity_link = True
     naive = corrected = staticmethod(start_linear)
     curved = staticmethod(start_corrected)

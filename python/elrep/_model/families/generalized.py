@@ -81,6 +81,10 @@ class Generalized(Family):
     def ratio_name(self, of_risks: bool) -> str:
         return self.ratio
 
+    def count_events(self, panel: Panel) -> int | None:
+        y = panel.user_columns().response
+        return round(y.sum()) if np.allclose(y, y.round(), rtol=0) else None
+
     def facts(self, response: str, event: str | None) -> list[tuple[str, str]]:
         return [("Family", self.title + (f"; the event is {response} = {event}" if event else ""))]
 

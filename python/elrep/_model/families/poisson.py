@@ -12,6 +12,7 @@ from .generalized import Generalized, refuse_values
 
 class Poisson(Generalized):
     code = 2
+    regression = "Poisson regression"
     title = "Poisson, log link"
     ratio = "rate ratio"
     errors_outgrow_noise = True

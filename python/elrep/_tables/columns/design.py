@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,20 @@ import pandas as pd
 
 from ..._data.covariates import mean_reading
 from ..._data.model import Expected, Model
+from ..._data.outline import TermOutline
 from ..._data.panel import Panel
 from ..._data.variables import Variables
 from ..._types import AnyArray, Flags, Floats, Ints
 from ...errors import ElrepError, warn
 from ..column_types import ONE_THREAD_IN_PANDAS, Table, numbers
 from ..formula.evaluation import Evaluator, Program
+from ..formula.factor import Factor
 from ..formula.row_values import RowValues, common_rows, without_missing
 from .encoding import Encoding, one_column
 from .fitted_rows import FittedRows
 from .follow_up_columns import labels_of
 from .formula_variables import FormulaVariables
+from .outlines import outlines
 
 
 @dataclass
@@ -29,6 +33,11 @@ class Design(Model):
     offsets: list[str]  # the expressions of the programs that are offsets
     strata: list[Program]
     index: Any  # of the table
+    factors: Mapping[str, list[Factor]]  # of each term
+
+    @cached_property
+    def outline(self) -> list[TermOutline]:
+        return outlines(self.factors, self.encoding, self.replicates)
 
     def label(self, values: Floats, index: Any, columns: Any = None, **names: str) -> Any:
         if columns is not None:

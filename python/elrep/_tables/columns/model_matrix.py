@@ -11,6 +11,7 @@ import pandas as pd
 from ..._data.covariates import Covariates
 from ..._data.curves import Curves
 from ..._data.outcome import Outcome, Response
+from ..._data.outline import INTERCEPT
 from ..._data.rows import AsRead, Data, Names
 from ..._settings.limits import check_subjects
 from ..._types import Floats
@@ -57,7 +58,7 @@ def build_design(
         formula=terms.text,
         replicates=listed,
         terms={
-            "Intercept" if x == "1" else x: [labels[j] for j in at]
+            INTERCEPT if x == "1" else x: [labels[j] for j in at]
             for x, at in encoding.places.items()
         },
         order=np.argsort(order),
@@ -69,6 +70,7 @@ def build_design(
         offsets=offsets,
         strata=[frame.programs[each.expression] for each in terms.strata],
         index=frame.index,
+        factors=terms.terms,
         learnt={name: each.learnt for name, each in frame.programs.items()},
     )
     data = Data(*arrays, names, frame.selection, offset, prone.covariates(), warnings=warnings)

@@ -1,0 +1,40 @@
+"""What a model's coefficients stand for, as plain data, so that they can be named in print."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class FactorOutline:
+    expression: str
+    variables: list[str]
+    form: str = "{0}"  # how it reads, with the variables' labels in the braces
+    per: float | None = None  # if it is a straight line, the variable's rise that raises it by 1
+    levels: list[str] = field(default_factory=list)  # if each has a coefficient, but for:
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class TermOutline:
+    """`coefficients` has each one's part of each factor: a level, the name of one of a spline's or
+    a contrast's columns, or nothing for a number. It has no parts where that cannot be told."""
+
+    name: str
+    factors: list[FactorOutline]
+    coefficients: dict[str, list[str]]
+
+    @staticmethod
+    def of_column(name: str) -> TermOutline:
+        return TermOutline(name, [FactorOutline(name, [name], per=1)], {name: [""]})
+
+    @staticmethod
+    def read(name: str, factors: list[dict[str, Any]], coefficients: Any) -> TermOutline:
+        return TermOutline(name, [FactorOutline(**each) for each in factors], coefficients)
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.factors for name in each.variables))

@@ -1,0 +1,124 @@
+"""Name variables, levels and coefficients as a paper would."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._data.labels import Labels, level_key
+from .._data.outline import FactorOutline, TermOutline
+from ..errors import ElrepError
+from .record import Record
+
+TIMES = " × "
+
+
+def amount_text(value: float) -> str:
+    """Four digits, or all that come before the point; never a power of ten."""
+    digits = max(4, len(f"{abs(value):.0f}"))
+    return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+
+
+def in_words(items: Sequence[str], comma: str = ", ") -> str:
+    return " and ".join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
+
+
+def given_labels(labels: Any, levels: Any = None) -> Labels:
+    """The user's, checked."""
+    labels, levels = ({} if each is None else each for each in (labels, levels))
+    if not (isinstance(labels, Mapping) and all(isinstance(x, str) for x in labels.values())):
+        raise ElrepError(
+            "labels gives each name a text, as in labels={'sbp': 'Systolic pressure'}. A "
+            "category's levels go in levels=."
+        )
+    if not (isinstance(levels, Mapping) and all(isinstance(x, Mapping) for x in levels.values())):
+        raise ElrepError("Write levels by variable, as in levels={'smoke': {0: 'No', 1: 'Yes'}}.")
+    named = {x: {level_key(y): str(text) for y, text in own.items()} for x, own in levels.items()}
+    return Labels(dict(labels), named)
+
+
+class Wording:
+    """The user's labels come before the file's. They may name a coefficient, a term or a factor,
+    and are then taken as they stand; or a variable, wherever it occurs."""
+
+    def __init__(self, terms: Sequence[TermOutline], of_file: Labels, given: Labels) -> None:
+        self.terms, spaceless = terms, {x.replace(" ", ""): y for x, y in given.variables.items()}
+        names = (
+            x for y in terms for x in (y.name, *y.coefficients, *(z.expression for z in y.factors))
+        )
+        self._given = {x: spaceless[key] for x in names if (key := x.replace(" ", "")) in spaceless}
+        self._given |= given.variables
+        self._variables = of_file.variables | given.variables
+        self._levels = {name: dict(own) for name, own in given.levels.items()}
+        for factor in (x for term in terms for x in term.factors if _has_own_levels(x)):
+            name = factor.variables[0]
+            # A level without a label shows that the column was recoded since it was read.
+            if (known := of_file.levels.get(name, {})).keys() >= {*map(level_key, factor.levels)}:
+                self._levels[name] = known | self._levels.get(name, {})
+
+    @staticmethod
+    def of(record: Record, given: Labels) -> Wording:
+        """One of an older format knows only its coefficients' names."""
+        terms = record.terms or [TermOutline.of_column(row.term) for row in record.coefficients]
+        return Wording(terms, record.labels, given)
+
+    def variable(self, name: str) -> str:
+        return self._variables.get(name, name)
+
+    def level(self, name: str, level: Any) -> str:
+        return self._levels.get(name, {}).get(level_key(level), str(level))
+
+    def per(self, name: str, amount: float | str) -> str:
+        """The amount is added, unless the label has it already."""
+        label, text = (
+            self.variable(name),
+            amount if isinstance(amount, str) else amount_text(amount),
+        )
+        stated = re.search(rf"\bper[\s-]+{re.escape(text)}(?![.,]?\d)", label, re.IGNORECASE)
+        return label if amount == 1 or stated else f"{label}, per {text}"
+
+    def factor(self, factor: FactorOutline) -> str:
+        if factor.expression in self._given:
+            return self._given[factor.expression]
+        if factor.per:
+            return self.per(factor.variables[0], factor.per)
+        return factor.form.format(*map(self.variable, factor.variables))
+
+    def term(self, term: TermOutline) -> str:
+        """A number's slopes in each group are "by" those; their differences are products."""
+        if term.name in self._given or not all(term.coefficients.values()):
+            return self._given.get(term.name, term.name)
+        whole = [x for x in term.factors if x.levels and x.reference is None]
+        crossed = [x for x in term.factors if x not in whole]
+        sides = (TIMES.join(map(self.factor, each)) for each in (crossed, whole) if each)
+        return ", by ".join(sides)
+
+    def part(self, term: TermOutline, coefficient: str) -> str:
+        """What tells it from the term's other coefficients; empty for a number's one."""
+        if len(term.coefficients) == 1 and not any(term.coefficients[coefficient]):
+            return ""
+        if coefficient in self._given or not (parts := term.coefficients[coefficient]):
+            return self._given.get(coefficient, coefficient)
+        named = zip(term.factors, parts, strict=True)
+        return TIMES.join(self.of_factor(factor, part) for factor, part in named if part)
+
+    def of_factor(self, factor: FactorOutline, part: str) -> str:
+        if not factor.levels:
+            return f"Term {part.strip('[]')}"
+        return self.level(factor.variables[0], part) if _has_own_levels(factor) else part
+
+    def coefficient(self, name: str) -> str:
+        """On one line, for a figure."""
+        term = next(each for each in self.terms if name in each.coefficients)
+        if not (part := self.part(term, name)) or name in self._given:
+            return part or self.term(term)
+        against = [self.of_factor(x, x.reference) for x in term.factors if x.reference is not None]
+        return f"{self.term(term)}: {' vs '.join(filter(None, [part, TIMES.join(against)]))}"
+
+
+def _has_own_levels(factor: FactorOutline) -> bool:
+    """Whether its levels are its variable's values, and not those of C(x - 1), say."""
+    return bool(factor.levels) and factor.form == "{0}"
