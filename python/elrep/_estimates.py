@@ -267,6 +267,12 @@ class Estimates:
             summary.exponentiate() if (usual if exponentiate is None else exponentiate) else summary
         )
 
+    def methods_text(self, labels: Mapping[str, str] | None = None, alpha: float = 0.05) -> str:
+        """The methods paragraph of a paper, for this fit: its model, readings, options and
+        assumptions, the rows left out, whose methods those are, and the citation. `labels` name
+        the variables. Any warnings follow, in brackets."""
+        return self.summary(alpha).methods_text(labels)
+
     def to_frame(self, alpha: float = 0.05, *, exponentiate: bool | None = None) -> pd.DataFrame:
         """A tidy table with a row for each coefficient."""
         return self.summary(alpha, exponentiate=exponentiate).to_frame()

@@ -145,6 +145,15 @@ class Fit:
         return apart and panel.n_shifters > 1 and panel.n_replicates > 1 and not panel.risk
 
     @property
+    def contrasts(self) -> str | None:
+        """Those of el. With one error-prone column, the fixed ones are the paper's."""
+        equations = self._estimate.equations
+        if not self.plan.method.over_identified or self.panel.n_replicates == 1:
+            return None
+        papers = equations.contrasts_follow_beta or self.panel.n_prone == 1
+        return "none" if equations.compact else "paper" if papers else "fixed"
+
+    @property
     def ratio_name(self) -> str:
         return self.family.ratio_name(self.panel.of_risks)
 

@@ -57,6 +57,7 @@ _naive = partial(
     corrects=False,
     by_rows=attrgetter("on_means"),
     for_curves=attrgetter("on_means"),
+    origin="Zhang et al. [1] use such an uncorrected fit of the linear model for comparison.",
 )
 
 METHODS = {
@@ -65,14 +66,25 @@ METHODS = {
         instruments=Instruments.EACH,
         variance=Variance.EFFICIENT,
         has_likelihood=True,
+        phrase="empirical likelihood",
+        origin="For the linear model, the method is that of Zhang et al. [1].",
     ),
-    "lin": _corrected("Lin's estimating equation with replicate measurements", refusals=_NOT_EL),
+    "lin": _corrected(
+        "Lin's estimating equation with replicate measurements",
+        refusals=_NOT_EL,
+        phrase="Lin's estimating equation",
+        origin="For the linear model, the equation is that of Lin et al. (2018), in the form that "
+        "Zhang et al. [1] give it.",
+    ),
     "naive_gee": _naive("Naive GEE on the mean reading", refusals=_NOT_EL),
     "naive_el": _naive("Naive empirical likelihood on the mean reading", has_likelihood=True),
     "weighted": _corrected(
         "Weighted estimating equation with replicate measurements",
         variance=Variance.JACKKNIFE,
         weighs_replicates=True,
+        phrase="a precision-weighted estimating equation",
+        origin="The equation is that of Lin et al. (2018), in the form that Zhang et al. [1] give "
+        "it for the linear model; its weighting by precision is elrep's.",
         refusals=_NOT_EL,
     ),
     "rc": Method(
@@ -80,6 +92,9 @@ METHODS = {
         attrgetter("predicted"),
         Instruments.MEAN,
         predicts=True,
+        phrase="regression calibration",
+        origin="Regression calibration is a standard method, and is not that of Zhang et al. [1], "
+        "on whose paper the software is based.",
         refusals=(_EQUALLY_PRECISE, _SHRINKS_BY_COUNT, *_NOT_EL),
     ),
 }

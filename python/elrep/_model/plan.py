@@ -171,6 +171,8 @@ class Method:
     by_rows: Callable[[Family], Starter] | None = None
     for_curves: Callable[[Family], Starter] | None = None
     refusals: tuple[Refusal, ...] = ()
+    phrase: str = ""  # what a paper says that it corrects by
+    origin: str = ""  # whose it is, in a sentence that cites Zhang et al. as [1]
 
     @property
     def over_identified(self) -> bool:

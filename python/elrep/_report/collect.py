@@ -64,6 +64,7 @@ def facts_of(fit: Fit, alpha: float) -> Summary:
         follow_up=_follow_up(panel.risk) if panel.risk else None,
         of_risks=panel.of_risks,
         events=fit.family.count_events(panel),
+        contrasts=fit.contrasts,
         warnings=[*fit.model.notes, *fit.warnings],
         terms=fit.model.outline,
         labels=fit.model.labels,

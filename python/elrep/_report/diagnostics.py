@@ -14,8 +14,8 @@ from .._settings.options import DECLARED
 from ..errors import ElrepError, listing
 from .calibration import CALIBRATION, PROXIES, calibration_tables
 from .layout import p_text
-from .notes import OVERID_LEVEL
 from .overidentification import ADVICE, moment_tests
+from .phrases import OVERID_LEVEL
 from .reliability import replicate_table
 from .render import Displayed, Grid, Page
 from .studies import substudy_table

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 
 from .._model.catalogue import METHODS
 from ..errors import listing
+from .phrases import SHARERS, person_time
 from .record import Record
 from .render import Grid, Page
 
 _CALIBRATIONS = {"small_sample": "small-sample", "chi2": "chi-squared", "bootstrap": "bootstrap"}
 KINDS = {"wald": "Wald", "profile": "profile EL", "fieller": "Fieller's"}
 _SOURCES = {"known": "given", "reliability": "from the reliability given"}  # or else estimated
-_SHARERS = {"visit": "a visit's readings", "subject": "all of a subject's readings"}
 _LONG_RATIO = 1e6
-_ROUND_TIME = 1000  # from which on person-time has four digits without decimals
 
 
 def aligned(values: Sequence[float], error: float, digits: int = 4) -> list[str]:
@@ -49,7 +48,7 @@ def usage(summary: Record) -> list[tuple[str, str]]:
 def _follow_up(summary: Record) -> list[tuple[str, str]]:
     if not (record := summary.follow_up):
         return []
-    time = f"{record.person_time:,.{0 if record.person_time >= _ROUND_TIME else 2}f}"
+    time = person_time(record)
     text = f"{record.events:,} events in a person-time of {time} ({' to '.join(record.times)})"
     if record.rows_never_at_risk:
         text += f"; {record.rows_never_at_risk:,} row(s) are not at risk at any event"
@@ -127,7 +126,7 @@ def _readings(summary: Record) -> list[tuple[str, str]]:
 def _errors(summary: Record) -> list[tuple[str, str]]:
     if (model := summary.error_model) is None:
         return []
-    parts, sharers = [], _SHARERS[summary.options.get("shared_by", "visit")]
+    parts, sharers = [], SHARERS[summary.options.get("shared_by", "visit")]
     for c, (name, source) in enumerate(zip(model.covariates, model.sources, strict=True)):
         own = [f"{model.within_visit[c][c]:.4g} ({_SOURCES.get(source, f'estimated, {source}')})"]
         shared = [f"{model.shared[c][c]:.4g} shared by {sharers}"] if model.shared[c][c] else []

@@ -11,8 +11,8 @@ from .._inference.fit import UNDERCUT_TEST, Fit
 from .._inference.pooled_fit import PooledFit
 from .._inference.records import Interval
 from .layout import aligned
+from .phrases import OVERID_LEVEL
 
-OVERID_LEVEL = 0.05
 _MUCH_WIDER = 1.2  # at which a 95% interval made from the standard error would cover 90%
 _TABLES_PER_FMI = 100  # by which an estimate's Monte Carlo error is a tenth of its standard error
 _OWN_EDGES = re.compile(r"\bqcut\(|\bcut\([^,]+, (bins=)?\d")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._checks.differences import findings
 from .._checks.evidence import Evidence
-from .notes import OVERID_LEVEL
+from .phrases import OVERID_LEVEL
 from .studies import p_values
 
 ADVICE = {

@@ -102,6 +102,7 @@ class Record:
     proxies: list[ProxyRecord] = field(default_factory=list)
     imputation: ImputationRecord | None = None  # of a pooled result
     events: int | None = None  # in the rows used, without their weights
+    contrasts: str | None = None  # "paper", "fixed" or "none", as el came to use them
     warnings: list[str] | None = None  # those among the notes; None in the older versions
     terms: list[TermOutline] = field(default_factory=list)
     labels: Labels = field(default_factory=Labels)  # from the data's file

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import takewhile
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from .._inference.records import TestResult
 from ..errors import ElrepError
 from .layout import summary_page
+from .methods import methods_text
 from .record import (
     FIRST_LACKING,
     FORMAT_VERSION,
@@ -29,6 +30,7 @@ from .record import (
     TermOutline,
 )
 from .render import Page, Tabulated
+from .wording import Wording, given_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +63,10 @@ class Summary(Record, Tabulated):
         """The same, shown with ratios. The stored coefficients stay on the log scale."""
         self.family.ratio_name(self.of_risks)  # refuses a linear model
         return replace(self, exponentiated=True)
+
+    def methods_text(self, labels: Mapping[str, str] | None = None) -> str:
+        """The methods paragraph of a paper, and its reference. `labels` name the variables."""
+        return methods_text(self, Wording.of(self, given_labels(labels)))
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with a row for each coefficient."""

@@ -22,8 +22,10 @@ def amount_text(value: float) -> str:
     return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
 
 
-def in_words(items: Sequence[str], comma: str = ", ") -> str:
-    return " and ".join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
+def in_words(items: Sequence[str]) -> str:
+    """With semicolons, if the items have commas of their own."""
+    comma, last = ("; ", "; and ") if any(", " in each for each in items) else (", ", " and ")
+    return last.join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
 
 
 def given_labels(labels: Any, levels: Any = None) -> Labels:
