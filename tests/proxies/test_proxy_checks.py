@@ -1,6 +1,7 @@
 """The diagnostics of a validation substudy, and each check of its assumptions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -232,3 +233,15 @@ def test_a_proxy_listed_as_a_replicate_is_pointed_here():
         proxies=None,
     )
     assert "list it in proxies=" in said
+
+
+def test_rows_left_out_do_not_shape_a_selected_substudys_weights():
+    random, n = np.random.default_rng(5), 1500
+    true, inside = random.normal(size=n), np.arange(n) % 2 == 0
+    first, second = random.normal(true, 0.8, (2, n))
+    data = pd.DataFrame({"y": random.normal(true), "p": first, "q": second, "inside": inside})
+    data["u"] = np.where(random.random(n) < 0.2 + 0.3 * (first > 0), true, np.nan)
+    data.loc[~inside, "q"] *= -1  # so that those rows would weigh the proxies otherwise
+    options = {"proxies": {"u": ["p", "q"]}, "method": "rc", "substudy": "selected"}
+    whole = elrep.fit("y ~ u", data, subpopulation="inside", **options)
+    np.testing.assert_allclose(whole.params, elrep.fit("y ~ u", data[inside], **options).params)

@@ -26,12 +26,13 @@ def _stepped(values: Floats, steps: int) -> list[Floats]:
 
 
 def selection_terms(panel: Panel, given: Floats) -> Floats:
-    """Orthonormal ones. `given` are the exact columns, and the panel has the stand-ins."""
-    assert panel.validation is not None and panel.covariates is not None
+    """Orthonormal ones. `given` are the exact columns."""
+    assert panel.validation is not None
     read = np.count_nonzero(~np.isnan(panel.validation.references).all(axis=1), axis=0).min()
     steps = min(int(read ** (1 / 3)), _MOST_STEPS)  # as for a histogram
     terms = [*given.T, *panel.validation.proxies.T]
-    terms += (term for each in panel.covariates.readings[:, 0].T for term in _stepped(each, steps))
+    # Not the panel's own stand-ins, which the rows that were left out helped to make.
+    terms += (term for each in panel.validation.stand_ins().T for term in _stepped(each, steps))
     if (risk := panel.risk) and len(risk.strata):
         groups = large_strata(risk)[risk.strata]
         terms += (1.0 * (groups == each) for each in np.unique(groups))
