@@ -49,7 +49,7 @@ def test_linearity_and_any_effect(family):
 def test_standardised_means(family):
     """R takes the average and the coefficients to be independent, as they are in large samples."""
     table = naive(family, "w + x + C(g)").standardize({"g": [0, 1]})
-    means, (difference, error) = R.loc[family, "means"], R.loc[family, "difference"]
+    means, (difference, error) = R.loc[family, "means"], R.loc[[(family, "difference")]].iloc[0]
     np.testing.assert_allclose(table["estimate"], means["estimate"], rtol=1e-6)
     np.testing.assert_allclose(table["std_error"], means["error"], rtol=0.3)
     assert table["difference"][1] == pytest.approx(difference)
