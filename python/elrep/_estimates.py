@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -189,10 +190,10 @@ class Estimates:
         as in {"age": [50, 70]}, and a number that it leaves out is taken at its mean.
         """
         from ._effects.contrasts import Contrasts
+        from ._effects.source import with_source
 
-        return Contrasts(self._fit, variable, at, alpha, kind, exponentiate).curve(
-            values, reference
-        )
+        contrasts = Contrasts(self._fit, variable, at, alpha, kind, exponentiate)
+        return with_source(self._fit, alpha, lambda: contrasts.curve(values, reference))
 
     @working_on("effect")
     def effect(
@@ -211,8 +212,10 @@ class Estimates:
         There is a row for each group that the variable interacts with, as in `curve`.
         """
         from ._effects.contrasts import Contrasts
+        from ._effects.source import with_source
 
-        return Contrasts(self._fit, variable, at, alpha, kind, exponentiate).effect(per, reference)
+        contrasts = Contrasts(self._fit, variable, at, alpha, kind, exponentiate)
+        return with_source(self._fit, alpha, lambda: contrasts.effect(per, reference))
 
     @working_on("standardised means")
     def standardize(
@@ -230,9 +233,11 @@ class Estimates:
         its ratio to that. A rate is for an offset of 0. A Cox model gives the risk by a `time`;
         with `after`, that of those who are free of the event then.
         """
-        from ._effects.standardized import standardize
+        from ._effects.source import with_source
+        from ._effects.standardized import describe_means, standardize
 
-        return standardize(self._fit, values, time, after, alpha, kind)
+        make = partial(standardize, self._fit, values, time, after, alpha, kind)
+        return with_source(self._fit, alpha, make, describe_means(time, after))
 
     @working_on("survival curves")
     def survival(

@@ -106,10 +106,14 @@ class Result(Estimates):
         the reliability of one reading and of a row's mean, and the attenuation factor of that mean
         given the other covariates, which is the regression dilution ratio."""
         from ._effects.cautions import warn_if_rows_are_spells
+        from ._effects.source import with_source
         from ._effects.validated_covariates import true_covariates
 
-        warn_if_rows_are_spells(self._fit.panel)
-        return true_covariates(self._fit).table(alpha)
+        def table() -> pd.DataFrame:
+            warn_if_rows_are_spells(self._fit.panel)
+            return true_covariates(self._fit).table(alpha)
+
+        return with_source(self._fit, alpha, table)
 
     def calibrated_values(self) -> Any:
         """What `method="rc"` put in the place of each error-prone column, for every row of the

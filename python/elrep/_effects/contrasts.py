@@ -74,6 +74,7 @@ class Contrasts:
             rows, stated = crossed(groups, {name: others}), {"reference": start}
             return self._table(rows, weights, stated, tests=True)
         stated = {"variable": name, "per": (amount := self._amount(per))}
+        stated["per_sd"] = isinstance(per, str)
         if start is not None:
             groups, weights = self._weights([start + amount], start)
             warn_if_beyond(sampled, name, [start, start + amount], groups)

@@ -143,6 +143,13 @@ def standardize(
     return tidy(settings, numbers | {"scale": scale})
 
 
+def describe_means(time: Any, after: Any) -> str:
+    """What the table's columns do not say."""
+    period = "" if time is None else f" Risks are by time {time}"
+    period += "" if after is None else f", of those free of the event at {after}"
+    return f"Standardised to the sample's other covariates.{period}{'.' * bool(period)}"
+
+
 def _means(
     sampled: Sampled, settings: Settings, period: tuple[float, float] | None, at_rate: bool
 ) -> _Mean:

@@ -27,7 +27,8 @@ class EffectTable(Tabulated):
 
     def _page(self) -> Page:
         level, scale = f"{100 * (1 - self.fit.alpha):g}%", self.frame["scale"].iloc[0]
-        shown = self.frame.drop(columns=["scale", "std_error", "log_std_error"], errors="ignore")
+        unshown = ["scale", "std_error", "log_std_error", "per_sd"]
+        shown = self.frame.drop(columns=unshown, errors="ignore")
         names = {"estimate": scale, "p_value": "p-value"}
         header = [
             "lower" if x.endswith("_low") else "upper" if x.endswith("_high") else names.get(x, x)
