@@ -28,12 +28,14 @@ if TYPE_CHECKING:
         visits_to_rows as visits_to_rows,
     )
     from ._api.sensitivity import Sensitivity as Sensitivity, sensitivity as sensitivity
+    from ._api.table import table as table
     from ._inference.records import (
         Interval as Interval,
         IntervalEnd as IntervalEnd,
         TestResult as TestResult,
     )
     from ._inference.regions import Region as Region
+    from ._journal.table import JournalTable as JournalTable
     from ._report.diagnostics import Diagnostics as Diagnostics
     from ._report.summary import Summary as Summary, read_json as read_json
     from .datasets._monte_carlo import Study as Study, run_study as run_study
@@ -55,8 +57,10 @@ _BY_HOME = {
         "visits_to_rows",
     ],
     "_api.sensitivity": ["Sensitivity", "sensitivity"],
+    "_api.table": ["table"],
     "_inference.records": ["Interval", "IntervalEnd", "TestResult"],
     "_inference.regions": ["Region"],
+    "_journal.table": ["JournalTable"],
     "_report.diagnostics": ["Diagnostics"],
     "_report.summary": ["Summary", "read_json"],
     "datasets._monte_carlo": ["Study", "run_study"],

@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 
 
 class Comparison(Tabulated):
-    """Made by `elrep.compare`. `results` has the methods' fits, and `failures` the errors."""
+    """Made by `elrep.compare`. `results`, `summaries` and `failures` go by the method."""
 
     def __init__(
         self,
@@ -33,20 +33,20 @@ class Comparison(Tabulated):
         exponentiate: bool | None = None,
     ) -> None:
         self.results, self.failures, self.alpha = results, failures, alpha
-        self._summaries = {
+        self.summaries = {
             method: result.summary(alpha, exponentiate=exponentiate)
             for method, result in results.items()
         }
-        self.exponentiate = any(summary.exponentiated for summary in self._summaries.values())
+        self.exponentiate = any(summary.exponentiated for summary in self.summaries.values())
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with a row for each method and coefficient."""
-        frames = {method: summary.to_frame() for method, summary in self._summaries.items()}
+        frames = {method: summary.to_frame() for method, summary in self.summaries.items()}
         frame = pd.concat(frames, names=["method"]).reset_index("method").reset_index(drop=True)
         return frame.assign(length=frame["conf_high"] - frame["conf_low"])
 
     def _page(self) -> Page:
-        summaries = list(self._summaries.values())
+        summaries = list(self.summaries.values())
         rows = []
         for across in zip(*(summary.coefficients for summary in summaries), strict=True):
             error, cells = min(each.std_error for each in across), [across[0].term]
@@ -66,10 +66,10 @@ class Comparison(Tabulated):
             ["", *header * len(summaries)],
             rows,
             f"{ratios}{100 * (1 - self.alpha):g}% intervals; a star marks p <= {self.alpha:g}",
-            groups=[("", 1), *((method, len(header)) for method in self._summaries)],
+            groups=[("", 1), *((method, len(header)) for method in self.summaries)],
         )
         sources: dict[str, list[str]] = {}
-        for method, summary in self._summaries.items():
+        for method, summary in self.summaries.items():
             for note in summary.notes:
                 sources.setdefault(note, []).append(method)
         notes = [f"{method} failed: {why}" for method, why in self.failures.items()]

@@ -48,7 +48,7 @@ def _check_ods(content: bytes) -> None:
 
 def _by_openpyxl(file: BinaryIO) -> dict[str, Callable[[], Rows]]:
     """Unlike calamine, it keeps error cells and dates before 1900, and a far cell costs little."""
-    import openpyxl  # type: ignore[import-untyped]
+    import openpyxl
 
     book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     for sheet in book.worksheets:

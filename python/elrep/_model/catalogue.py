@@ -66,22 +66,27 @@ METHODS = {
         instruments=Instruments.EACH,
         variance=Variance.EFFICIENT,
         has_likelihood=True,
+        heading="Empirical likelihood",
         phrase="empirical likelihood",
         origin="For the linear model, the method is that of Zhang et al. [1].",
     ),
     "lin": _corrected(
         "Lin's estimating equation with replicate measurements",
         refusals=_NOT_EL,
+        heading="Lin's estimator",
         phrase="Lin's estimating equation",
         origin="For the linear model, the equation is that of Lin et al. (2018), in the form that "
         "Zhang et al. [1] give it.",
     ),
-    "naive_gee": _naive("Naive GEE on the mean reading", refusals=_NOT_EL),
-    "naive_el": _naive("Naive empirical likelihood on the mean reading", has_likelihood=True),
+    "naive_gee": _naive("Naive GEE on the mean reading", refusals=_NOT_EL, heading="Naive"),
+    "naive_el": _naive(
+        "Naive empirical likelihood on the mean reading", has_likelihood=True, heading="Naive EL"
+    ),
     "weighted": _corrected(
         "Weighted estimating equation with replicate measurements",
         variance=Variance.JACKKNIFE,
         weighs_replicates=True,
+        heading="Precision-weighted",
         phrase="a precision-weighted estimating equation",
         origin="The equation is that of Lin et al. (2018), in the form that Zhang et al. [1] give "
         "it for the linear model; its weighting by precision is elrep's.",
@@ -92,6 +97,7 @@ METHODS = {
         attrgetter("predicted"),
         Instruments.MEAN,
         predicts=True,
+        heading="Regression calibration",
         phrase="regression calibration",
         origin="Regression calibration is a standard method, and is not that of Zhang et al. [1], "
         "on whose paper the software is based.",

@@ -171,6 +171,7 @@ class Method:
     by_rows: Callable[[Family], Starter] | None = None
     for_curves: Callable[[Family], Starter] | None = None
     refusals: tuple[Refusal, ...] = ()
+    heading: str = ""  # of its column in a table
     phrase: str = ""  # what a paper says that it corrects by
     origin: str = ""  # whose it is, in a sentence that cites Zhang et al. as [1]
 

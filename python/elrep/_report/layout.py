@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .._model.catalogue import METHODS
 from ..errors import listing
-from .phrases import SHARERS, person_time
+from .phrases import SHARERS, count_text
 from .record import Record
 from .render import Grid, Page
 
@@ -48,7 +48,7 @@ def usage(summary: Record) -> list[tuple[str, str]]:
 def _follow_up(summary: Record) -> list[tuple[str, str]]:
     if not (record := summary.follow_up):
         return []
-    time = person_time(record)
+    time = count_text(record.person_time)
     text = f"{record.events:,} events in a person-time of {time} ({' to '.join(record.times)})"
     if record.rows_never_at_risk:
         text += f"; {record.rows_never_at_risk:,} row(s) are not at risk at any event"

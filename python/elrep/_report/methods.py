@@ -7,7 +7,7 @@ from .._model.catalogue import METHODS
 from .._model.plan import Variance
 from . import phrases
 from .origins import CITATION, origins
-from .phrases import capitalised, counted, person_time
+from .phrases import capitalised, count_text, counted
 from .record import Record
 from .wording import Wording, amount_text, in_words
 
@@ -61,8 +61,8 @@ class _Paragraph:
         if follow_up := record.follow_up:
             times = " to ".join(map(words.variable, follow_up.times))
             yield (
-                f"The person-time ({times}) was {person_time(follow_up)}, and tied events were "
-                f"handled by {capitalised(self._options['ties'])}'s method."
+                f"The person-time ({times}) was {count_text(follow_up.person_time)}, and tied "
+                f"events were handled by {capitalised(self._options['ties'])}'s method."
             )
         if self._has_visits:
             averaged = ", and effects are population averages" * record.family.is_curved
@@ -105,8 +105,7 @@ class _Paragraph:
                 f"{each.partial_r2:.2f}) and the other covariates."
             )
         yield f"The estimates were {phrases.correction(record, words)}."
-        given = self._options["error_variance"]
-        for name, value in given.items() if isinstance(given, dict) else ():
+        for name, value in phrases.given_values(record, "error_variance").items():
             label = words.variable(name)
             yield f"For {label}, its error variance was taken to be {amount_text(value)}."
         if self._options["substudy"] == "selected":

@@ -1,7 +1,7 @@
 """Sentences about a fit, which a table's footnotes and the methods paragraph share."""
 
 from .._model.catalogue import METHODS
-from .record import FollowUpRecord, Record
+from .record import Record
 from .wording import Wording, amount_text, in_words
 
 OVERID_LEVEL = 0.05
@@ -17,8 +17,9 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def person_time(record: FollowUpRecord) -> str:
-    return f"{record.person_time:,.{0 if record.person_time >= _ROUND_TIME else 2}f}"
+def count_text(count: float) -> str:
+    """Of subjects or events, or of person-time."""
+    return f"{count:,.{0 if isinstance(count, int) or count >= _ROUND_TIME else 2}f}"
 
 
 def model(record: Record, words: Wording) -> str:
@@ -63,14 +64,19 @@ def error_variances(record: Record, words: Wording) -> list[str]:
                 f"{amount_text(shared)}."
             )
     for option, whose in (("error_variance", "errors"), ("shared_error", "shared errors")):
-        given = record.options.get(option)
-        for pair in sorted(given.keys() - errors.covariates) if isinstance(given, dict) else ():
+        given = given_values(record, option)
+        for pair in sorted(given.keys() - errors.covariates):
             names = in_words([words.variable(name.strip()) for name in pair.split(",")])
             sentences.append(
                 f"The {whose} of {names} were taken to have a covariance of "
                 f"{amount_text(given[pair])}."
             )
     return sentences
+
+
+def given_values(record: Record, option: str) -> dict[str, float]:
+    """Those of an option that has a number for each covariate, unless it is a word."""
+    return value if isinstance(value := record.options.get(option), dict) else {}
 
 
 def design(record: Record) -> list[str]:

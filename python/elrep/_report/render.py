@@ -84,7 +84,7 @@ def terminal_width() -> int:
     return max(shutil.get_terminal_size((_WIDTH_WITHOUT_TERMINAL, 0)).columns, _NARROWEST)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A name must not move the cursor or break a line."""
     if text.isprintable():
         return text
@@ -101,8 +101,12 @@ def _width(text: str) -> int:
 
 
 def _grid_lines(grid: Grid) -> list[str]:
-    cells = [[_printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    cells = [[printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
+    widths, last = [max(map(_width, column)) for column in zip(*cells, strict=True)], 0
+    for name, count in grid.groups:  # a long heading widens its last column
+        last += count
+        room = sum(widths[last - count : last]) + 2 * count - 2
+        widths[last - 1] += max(0, _width(printable(name)) - room)
     lines = []
     for row in cells:
         gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
@@ -114,7 +118,7 @@ def _grid_lines(grid: Grid) -> list[str]:
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
     spans, first = [], 0
     for name, count in grid.groups:
-        spans.append(_printable(name).center(sum(widths[first : first + count]) + 2 * count - 2))
+        spans.append(printable(name).center(sum(widths[first : first + count]) + 2 * count - 2))
         first += count
     return [rule, *(["  ".join(spans).rstrip()] if spans else []), lines[0], rule, *lines[1:], rule]
 
@@ -134,11 +138,11 @@ def _with_groups(grid: Grid, first: int, count: int) -> Grid:
 
 def _fold_labels(grid: Grid, excess: int) -> Grid:
     """Narrow the first column by `excess`, carrying long names on to further lines."""
-    room = max(max(_width(_printable(row[0])) for row in grid.rows) - excess, _SHORTEST_LABEL)
+    room = max(max(_width(printable(row[0])) for row in grid.rows) - excess, _SHORTEST_LABEL)
     rows = []
     for label, *cells in grid.rows:
         pieces = [""]
-        for char in _printable(label):
+        for char in printable(label):
             if _width(pieces[-1] + char) > room:
                 pieces.append(" ")
             pieces[-1] += char
@@ -161,7 +165,7 @@ def _panels(grid: Grid, width: int) -> list[Grid]:
 
 
 def _wrap(lead: str, text: str, width: int) -> list[str]:
-    text, width = _printable(text), min(width, _PROSE_WIDTH)
+    text, width = printable(text), min(width, _PROSE_WIDTH)
     if text == text.strip() and 0 < len(text) <= width - len(lead):
         return [lead + text]
     return textwrap.wrap(
@@ -174,7 +178,7 @@ def _wrap(lead: str, text: str, width: int) -> list[str]:
 
 
 def _as_text(page: Page, width: int) -> str:
-    lines = [_printable(page.title), "=" * _width(page.title)]
+    lines = [printable(page.title), "=" * _width(page.title)] if page.title else []
     indent = max((len(name) for name, _ in page.facts), default=0) + 3
     for name, value in page.facts:
         lines += _wrap(f"{name}:".ljust(indent), value, width)
@@ -185,7 +189,7 @@ def _as_text(page: Page, width: int) -> str:
             lines += ["", *_grid_lines(panel)]
     for note in page.notes:
         lines += _wrap("* ", note, width)
-    return "\n".join(lines)
+    return "\n".join(lines).lstrip("\n")
 
 
 def _html_row(cells: list[str], tag: str, labels: int) -> str:

@@ -1,0 +1,173 @@
+"""Results side by side, as a journal prints them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .._data.labels import Labels
+from .._effects.source import source_of
+from .._estimates import Estimates
+from .._journal.coefficients import coefficient_block, names_of
+from .._journal.columns import Block
+from .._journal.effects import effect_quantities, notes_on_effects
+from .._journal.table import JournalTable
+from .._journal.typeset import typeset
+from .._model.catalogue import METHODS
+from .._progress import working_on
+from .._report.phrases import capitalised
+from .._report.summary import Summary
+from .._report.wording import Wording, given_labels
+from .._settings.checks import check_alpha, check_count
+from ..errors import ElrepError, suggestion
+from .compare import Comparison
+from .sensitivity import Sensitivity
+
+
+@working_on("table")
+def table(
+    results: Any,
+    labels: Mapping[str, str] | None = None,
+    *,
+    levels: Mapping[str, Mapping[Any, str]] | None = None,
+    terms: Sequence[str] | str | None = None,
+    title: str = "",
+    notes: Sequence[str] | str = (),
+    alpha: float | None = None,
+    exponentiate: bool | None = None,
+    digits: int | None = None,
+    p_values: bool = False,
+) -> JournalTable:
+    """Put results side by side as a journal would, with their counts and footnotes.
+
+    Args:
+        results: {heading: result}, or one result. Each may be a fit, a pooled fit, a summary, a
+            table from `effect`, `curve`, `standardize` or `attenuation`, or a list of such tables
+            to stack. A `Comparison` or a `Sensitivity` has a column for each of its fits.
+        labels: What to call variables, terms or coefficients. By default a variable has the label
+            that its file gave it. A label changes no number.
+        levels: What to call a category's levels: {"smoke": {0: "Never", 1: "Ever"}}.
+        terms: The variables or terms to show, in order. By default all but the intercept.
+        title: Above the table.
+        notes: Further footnotes.
+        alpha: 0.05, the default for a fit, gives 95% intervals. Anything else has its own already.
+        exponentiate: False shows log ratios. By default they are ratios, where the family has them.
+        digits: The decimals. By default they are the fewest that show the shortest interval.
+        p_values: Whether to add a column of them.
+    """
+    if alpha is not None:
+        check_alpha(alpha)
+    if digits is not None:
+        check_count("digits", digits, 0)
+    chosen = [terms] if isinstance(terms, str) else terms
+    maker = _BlockMaker(given_labels(labels, levels), chosen, alpha, exponentiate)
+    columns, failures = _headed(results)
+    blocks = {heading: maker.block(each) for heading, each in columns.items()}
+    maker.check_terms([*columns.values()], [*blocks.values()])
+    notes = [*failures, *map(str, [notes] if isinstance(notes, str) else notes)]
+    return JournalTable(typeset(blocks, str(title or ""), notes, digits, p_values))
+
+
+def _headed(results: Any) -> tuple[dict[str, Any], list[str]]:
+    """By heading; and a note on each fit that failed."""
+    if isinstance(results, Comparison):
+        fits = {METHODS[name].heading: x for name, x in results.summaries.items()}
+        failures = {METHODS[name].heading: why for name, why in results.failures.items()}
+    elif isinstance(results, Sensitivity):
+        assumed = capitalised(results.assumption.replace("_", " "))
+        fits = {f"{assumed} {value:g}": x for value, x in results.summaries.items()}
+        failures = {f"{assumed} {value:g}": why for value, why in results.failures.items()}
+    elif isinstance(results, Mapping):
+        fits, failures = {str(heading): x for heading, x in results.items()}, {}
+    elif isinstance(results, list | tuple) and not _are_effects(results):
+        fits, failures = {f"Model {j}": x for j, x in enumerate(results, 1)}, {}
+    else:
+        fits, failures = {"": results}, {}
+    if not fits:
+        raise ElrepError("There are no results to put in the table.")
+    return fits, [
+        f"{heading} is left out, since it failed: {why}" for heading, why in failures.items()
+    ]
+
+
+def _are_effects(given: Any) -> bool:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return bool(listed) and all(isinstance(each, pd.DataFrame) for each in listed)
+
+
+@dataclass(frozen=True)
+class _BlockMaker:
+    labels: Labels
+    terms: Sequence[str] | None
+    alpha: float | None
+    exponentiate: bool | None
+
+    def block(self, given: Any) -> Block:
+        if isinstance(given, Estimates):
+            given = given.summary(self.alpha or 0.05)
+        if isinstance(given, Summary):
+            self._check_level(given)
+            words = Wording.of(given, self.labels)
+            return coefficient_block(given, words, self.terms, self.exponentiate)
+        if not _are_effects(given):
+            raise ElrepError(
+                "A table's column is a fit, a pooled fit, a summary, or one or a list of the "
+                "tables that effect, curve, standardize and attenuation give, not a "
+                f"{type(given).__name__}."
+            )
+        first, *others = map(self._effects, [given] if isinstance(given, pd.DataFrame) else given)
+        for other in others:
+            _stack(first, other)
+        return first
+
+    def _effects(self, frame: pd.DataFrame) -> Block:
+        if source := source_of(frame):
+            self._check_level(source)
+        words = Wording.of(source, self.labels) if source else Wording([], Labels(), self.labels)
+        alpha = source.alpha if source else self.alpha
+        quantities = effect_quantities(frame, words, alpha or 0.05, self.exponentiate)
+        if alpha is None:
+            raise ElrepError(
+                "These effects have lost the record of their fit, as they do in R, in a file, or "
+                "when pd.concat joins unlike ones. Give them as they came, in a list; or state "
+                "their alpha, for a table without counts or footnotes."
+            )
+        notes = [*(source.notes if source else ()), *notes_on_effects(frame, words)]
+        return Block(quantities, [(source, words)] if source else [], notes)
+
+    def _check_level(self, source: Summary) -> None:
+        if self.alpha not in (None, source.alpha):
+            raise ElrepError(
+                f"Some of these intervals were made with alpha={source.alpha:g}. Make them again "
+                f"with alpha={self.alpha:g}, or leave alpha out."
+            )
+
+    def check_terms(self, given: list[Any], blocks: list[Block]) -> None:
+        if self.terms is None:
+            return
+        fitted = (x for x, own in zip(blocks, given, strict=True) if not _are_effects(own))
+        known = {name for x in fitted for term in x.fits[0][1].terms for name in names_of(term)}
+        if not (known and len(self.terms)):
+            raise ElrepError(
+                "terms chooses one or more of a fit's terms. For effects, leave it out."
+            )
+        for name in self.terms:
+            if str(name).replace(" ", "") not in known:
+                raise ElrepError(f"No model has a term {name!r}. {suggestion(name, sorted(known))}")
+
+
+def _stack(upper: Block, lower: Block) -> None:
+    kinds = [[(each.name, each.alpha) for each in x.quantities] for x in (upper, lower)]
+    if kinds[0] != kinds[1]:
+        raise ElrepError(
+            "Effects in one column must have one scale and level, but these are "
+            f"{' and '.join(f'{x[0][0]}s at alpha={x[0][1]:g}' for x in kinds)}. Give each a "
+            "heading of its own."
+        )
+    if upper.quantities[1:] and upper.notes != lower.notes:
+        raise ElrepError("These risks are by different times. Give each a heading of its own.")
+    for ours, theirs in zip(upper.quantities, lower.quantities, strict=True):
+        ours.entries += theirs.entries
+    upper.fits += lower.fits
+    upper.notes += lower.notes

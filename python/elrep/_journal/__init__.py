@@ -1,0 +1,1 @@
+"""Results side by side, as a journal prints them."""

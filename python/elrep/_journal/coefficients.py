@@ -1,0 +1,82 @@
+"""A fit's coefficients, as the rows of a table."""
+
+from collections.abc import Iterator, Sequence
+
+from .._data.outline import INTERCEPT, TermOutline
+from .._report.phrases import p_relation
+from .._report.record import Coefficient, Record
+from .._report.wording import Wording, in_words
+from .columns import Block, Entry, Quantity
+
+
+def coefficient_block(
+    record: Record, words: Wording, chosen: Sequence[str] | None, exponentiate: bool | None
+) -> Block:
+    """By default without the intercept, and with ratios if the family has them."""
+    terms = [term for term in words.terms if term.name != INTERCEPT]
+    shown = terms if chosen is None else _chosen(words.terms, chosen)
+    rows = {row.term: row for row in record.coefficients}
+    entries = [entry for term in shown for entry in _entries(term, rows, words)]
+    if record.family.is_curved if exponentiate is None else exponentiate:
+        name, entries = record.ratio_name, [each.exponentiated() for each in entries]
+    else:
+        name = f"log {record.ratio_name}" if record.family.is_curved else "coefficient"
+    notes = [*_on_meanings(shown, words), *_on_curves(record, shown, words)]
+    if hidden := [words.term(term) for term in terms if term not in shown]:
+        notes.insert(0, f"The model also has {in_words(hidden)}.")
+    return Block([Quantity(name, record.alpha, entries)], [(record, words)], notes)
+
+
+def names_of(term: TermOutline) -> set[str]:
+    """By which `terms=` may ask for it."""
+    names = (term.name, *term.variables, *(each.expression for each in term.factors))
+    return {name.replace(" ", "") for name in names}
+
+
+def _chosen(terms: Sequence[TermOutline], chosen: Sequence[str]) -> list[TermOutline]:
+    found = (x for name in chosen for x in terms if name.replace(" ", "") in names_of(x))
+    return list({term.name: term for term in found}.values())
+
+
+def _entries(term: TermOutline, rows: dict[str, Coefficient], words: Wording) -> Iterator[Entry]:
+    heading, several = words.term(term), [x for x in term.factors if x.per is None and x.levels]
+    parts = {name: words.part(term, name) for name in term.coefficients}
+    only_levels = all(sum(map(bool, each)) == 1 for each in term.coefficients.values())
+    if only_levels and several and (reference := several[0].reference) is not None:
+        yield Entry.reference(heading, words.of_factor(several[0], reference))
+    for name, part in parts.items():
+        row = rows[name]
+        yield Entry(
+            *((heading, part) if part else ("", heading)),
+            row.estimate,
+            row.conf_low,
+            row.conf_high,
+            row.p_value,
+            row.conf_low_valid and row.conf_high_valid,
+        )
+
+
+def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
+    """Where a row is not the plain effect that a reader would take it for."""
+    crossed = {x.expression for term in words.terms if len(term.factors) > 1 for x in term.factors}
+    for term in shown:
+        first, *others = term.factors
+        if first.expression in crossed and not others:
+            yield (
+                "A term that interacts has its own effect where the other is 0 or at its reference "
+                "level. A row with × is the change in that effect."
+            )
+        if term.name == INTERCEPT or all(x.levels and x.reference is None for x in term.factors):
+            yield f"{words.term(term)} is no comparison, but the level where all other terms are 0."
+        if len(term.coefficients) > 1 and not any(each.levels for each in term.factors):
+            yield f"The coefficients of {words.term(term)} mean little one by one."
+
+
+def _on_curves(record: Record, shown: list[TermOutline], words: Wording) -> Iterator[str]:
+    variables = {name for term in shown for name in term.variables}
+    for curve in record.curves:
+        if curve.covariate in variables and curve.linearity and curve.any_effect:
+            yield (
+                f"For {words.variable(curve.covariate)}, P {p_relation(curve.any_effect.pvalue)} "
+                f"for any effect, and P {p_relation(curve.linearity.pvalue)} for non-linearity."
+            )
