@@ -25,12 +25,12 @@ def test_it_has_the_curve_its_band_the_naive_curve_and_the_distribution():
     np.testing.assert_allclose(ax.lines[1].get_ydata(), ignoring["estimate"])
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (band.min(), band.max()) == (table["conf_low"].min(), table["conf_high"].max())
-    assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "hazard ratio against 0, with 95% band")
-    assert [x.get_text() for x in ax.get_legend().texts] == ["corrected", "naive"]
+    assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "Hazard ratio against 0 (95% CI)")
+    assert [x.get_text() for x in ax.get_legend().texts] == ["Corrected", "Naive"]
     heights, edges, _ = ax.patches[0].get_data()
     assert np.average(edges[1:], weights=heights) == pytest.approx(0.05, abs=0.1)
     assert ax.transLimits.transform(ax.transScale.transform([0, band.min()]))[1] > heights.max()
-    assert drawn(result, exponentiate=False).get_ylabel().startswith("log hazard ratio")
+    assert drawn(result, exponentiate=False).get_ylabel().startswith("Log hazard ratio")
 
 
 def test_each_group_has_its_line_over_rising_values():

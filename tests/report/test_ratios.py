@@ -28,7 +28,7 @@ def test_summary_comparison_and_forest(family, name):
     np.testing.assert_allclose(comparison.to_frame()["ratio"][3:], ratios[:, 0])
     assert f"{name}s with 95% intervals" in str(comparison).lower()
     ax = elrep.plots.forest(comparison, ax=Figure().subplots())
-    assert (ax.get_xscale(), ax.get_xlabel()) == ("log", f"x1: {name} and 95% interval")
+    assert (ax.get_xscale(), ax.get_xlabel()) == ("log", f"x1: {name}")
     np.testing.assert_allclose([line.get_xdata()[-1] for line in ax.lines[3:6]], ratios[2])
 
 
@@ -72,7 +72,7 @@ def test_axes_say_the_scale(exponentiate):
     assert values[statistics.argmin()] == pytest.approx(shown(estimate), rel=0.02)
     ax = drawn(elrep.plots.region, result, ["x1", "Intercept"])
     assert (ax.get_xlabel(), ax.lines[-1].get_xdata()[0]) == (label, pytest.approx(shown(estimate)))
-    assert drawn(elrep.plots.forest, result).get_xlabel().startswith(label)
+    assert drawn(elrep.plots.forest, result).get_xlabel() == label[4:].capitalize()
 
 
 def test_a_poisson_fit_of_events_gives_risk_ratios_unless_it_has_an_offset():

@@ -56,7 +56,7 @@ def test_a_comparison_and_its_forest(ratios):
     assert "Hazard ratios with 95% intervals" in words(comparison)
     assert FOLLOW_UP in words(comparison)
     ax = elrep.plots.forest(comparison, ax=Figure().subplots())
-    assert (ax.get_xscale(), ax.get_xlabel()) == ("log", "x1: hazard ratio and 95% interval")
+    assert (ax.get_xscale(), ax.get_xlabel()) == ("log", "x1: hazard ratio")
 
 
 def test_a_sensitivity_analysis_and_its_plot(ratios):

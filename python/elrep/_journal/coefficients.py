@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from .._data.outline import INTERCEPT, TermOutline
-from .._report.phrases import p_relation
+from .._report.phrases import p_relation, scale_of
 from .._report.record import Coefficient, Record
 from .._report.wording import Wording, in_words
 from .columns import Block, Entry, Quantity
@@ -17,10 +17,9 @@ def coefficient_block(
     shown = terms if chosen is None else _chosen(words.terms, chosen)
     rows = {row.term: row for row in record.coefficients}
     entries = [entry for term in shown for entry in _entries(term, rows, words)]
-    if record.family.is_curved if exponentiate is None else exponentiate:
-        name, entries = record.ratio_name, [each.exponentiated() for each in entries]
-    else:
-        name = f"log {record.ratio_name}" if record.family.is_curved else "coefficient"
+    as_ratios = record.family.is_curved if exponentiate is None else exponentiate
+    name = scale_of(record, as_ratios)
+    entries = [each.exponentiated() for each in entries] if as_ratios else entries
     notes = [*_on_meanings(shown, words), *_on_curves(record, shown, words)]
     if hidden := [words.term(term) for term in terms if term not in shown]:
         notes.insert(0, f"The model also has {in_words(hidden)}.")
@@ -45,15 +44,12 @@ def _entries(term: TermOutline, rows: dict[str, Coefficient], words: Wording) ->
     if only_levels and several and (reference := several[0].reference) is not None:
         yield Entry.reference(heading, words.of_factor(several[0], reference))
     for name, part in parts.items():
-        row = rows[name]
-        yield Entry(
-            *((heading, part) if part else ("", heading)),
-            row.estimate,
-            row.conf_low,
-            row.conf_high,
-            row.p_value,
-            row.conf_low_valid and row.conf_high_valid,
-        )
+        yield entry_of(rows[name], *((heading, part) if part else ("", heading)))
+
+
+def entry_of(row: Coefficient, group: str = "", label: str = "") -> Entry:
+    valid = row.conf_low_valid and row.conf_high_valid
+    return Entry(group, label, row.estimate, row.conf_low, row.conf_high, row.p_value, valid)
 
 
 def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:

@@ -65,12 +65,8 @@ def _entry(group: str, label: str, row: Row, keys: tuple[str, ...] = _NUMBERS) -
     return Entry(group, label, estimate, low, high, row.get("p_value"))
 
 
-def _value(name: str, value: Any, words: Wording) -> str:
-    return words.level(name, amount_text(value) if isinstance(value, float) else value)
-
-
 def _settings(row: Row, names: list[str], words: Wording) -> str:
-    return ", ".join(f"{words.variable(x)} {_value(x, row[x], words)}" for x in names)
+    return words.settings({name: row[name] for name in names})
 
 
 def _per_amount(rows: list[Row], settings: list[str], words: Wording) -> Iterator[Entry]:
@@ -92,11 +88,11 @@ def _against_reference(rows: list[Row], settings: list[str], words: Wording) -> 
         by_group.setdefault((group, row["reference"]), []).append(row)
     for (group, start), own in by_group.items():
         null = float(Quantity(own[0]["scale"], 0, []).is_ratio)
-        reference = Entry.reference(group, _value(name, start, words), null)
+        reference = Entry.reference(group, words.level(name, start), null)
         if all(row[name] != start for row in own):
             yield reference
         for row in own:
-            label = _value(name, row[name], words)
+            label = words.level(name, row[name])
             yield reference if row[name] == start else _entry(group, label, row)
 
 
@@ -107,7 +103,7 @@ def _standardised(
     places = [
         ("", _settings(row, settings, words))
         if settings[1:]
-        else (words.variable(name), _value(name, row[name], words))
+        else (words.variable(name), words.level(name, row[name]))
         for row in rows
     ]
     means = [_entry(*place, row) for place, row in zip(places, rows, strict=True)]

@@ -89,7 +89,7 @@ def _columns(
         shared_decimals((y for x in alike for y in x.entries), ratio) if digits is None else digits
     )
     yield (
-        f"{phrases.capitalised(quantity.name)} ({100 * (1 - quantity.alpha):g}% CI)",
+        phrases.with_level(quantity.name, quantity.alpha),
         {at: interval_text(x, ratio, decimals, digits is not None) for at, x in entries.items()},
     )
     tested = {at: phrases.p_value(x.p_value) for at, x in entries.items() if x.p_value is not None}

@@ -1,5 +1,6 @@
 """Sentences about a fit, which a table's footnotes and the methods paragraph share."""
 
+from .._inference.fit import Fit
 from .._model.catalogue import METHODS
 from .record import Record
 from .wording import Wording, amount_text, in_words
@@ -15,6 +16,17 @@ def counted(count: int, noun: str) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def scale_of(source: Fit | Record, exponentiate: bool) -> str:
+    """What a coefficient, or its exponential, is called."""
+    if exponentiate:
+        return source.ratio_name
+    return f"log {source.ratio_name}" if source.family.is_curved else "coefficient"
+
+
+def with_level(quantity: str, alpha: float) -> str:
+    return f"{capitalised(quantity)} ({100 * (1 - alpha):g}% CI)"
 
 
 def count_text(count: float) -> str:

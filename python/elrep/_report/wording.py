@@ -71,7 +71,11 @@ class Wording:
         return self._variables.get(name, name)
 
     def level(self, name: str, level: Any) -> str:
-        return self._levels.get(name, {}).get(level_key(level), str(level))
+        text = amount_text(level) if isinstance(level, float) else level
+        return self._levels.get(name, {}).get(level_key(text), str(text))
+
+    def settings(self, values: Mapping[str, Any]) -> str:
+        return ", ".join(f"{self.variable(x)} = {self.level(x, y)}" for x, y in values.items())
 
     def per(self, name: str, amount: float | str) -> str:
         """The amount is added, unless the label has it already."""

@@ -2,7 +2,8 @@
 
 from ._curves import curve, survival
 from ._diagnostics import replicates, weights
-from ._estimates import forest, profile, region, sensitivity
+from ._estimates import profile, region, sensitivity
+from ._forest import forest
 
 __all__ = [
     "curve",

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._estimates import Estimates, fit_of
+from .._report.phrases import capitalised, with_level
+from .._report.wording import amount_text
 from ..errors import ElrepError
-from ._style import LINES, axes, label_ratios, plain
+from ._style import LINES, axes, label_ratios, plain, wording
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,19 +35,24 @@ def curve(
     alpha: float = 0.05,
     kind: str | None = None,
     exponentiate: bool | None = None,
+    labels: Mapping[str, str] | None = None,
+    levels: Mapping[str, Mapping[Any, str]] | None = None,
 ) -> Axes:
     """`Result.curve` with its pointwise band, over the variable's distribution.
 
-    `naive` adds the curve that ignores the error. A Cox model has ratios by default.
+    `naive` adds the curve that ignores the error. A Cox model has ratios by default. `labels` and
+    `levels` are as in `elrep.table`.
     """
     from .._effects.contrasts import Contrasts
-    from .._effects.settings import Sampled, describe
+    from .._effects.settings import Sampled
 
     fit = fit_of(result)
     exponentiate = fit.family.shows_ratios if exponentiate is None else exponentiate
     table = Contrasts(fit, variable, at, alpha, kind, exponentiate).curve(values, reference)
     sampled, start = Sampled(fit), float(table["reference"].iloc[0])
-    groups = describe(sampled.groups(variable, at)) or [""]
+    words, settings = wording(fit, labels, levels), sampled.groups(variable, at)
+    rows = (dict(zip(settings, row, strict=True)) for row in zip(*settings.values(), strict=True))
+    groups = [*map(words.settings, rows)] or [""]
     column = table.columns[list(table).index("reference") - 1]  # the variable's
     points = table[column].to_numpy()[: len(table) // len(groups)]
     x, order = np.sort(points), np.argsort(points)
@@ -67,15 +74,15 @@ def curve(
     estimates, lows, highs = (by_group(table, c) for c in ("estimate", "conf_low", "conf_high"))
     for m, group in enumerate(groups):
         own = "corrected" if ignoring is not None else ""
-        label, line = plain(", ".join(filter(None, [group, own]))), LINES[m % 3]
+        label, line = _legend(group, own), LINES[m % 3]
         (drawn,) = ax.plot(x, estimates[m], line, label=label)
         ax.fill_between(x, lows[m], highs[m], alpha=0.2, color=drawn.get_color(), lw=0)
         if ignoring is not None:
-            label = plain(", ".join(filter(None, [group, "naive"])))
+            label = _legend(group, "naive")
             ax.plot(x, ignoring[m], ":", color=drawn.get_color(), label=label)
     ax.axhline(1 if exponentiate else 0, color="0.7", linewidth=0.8, zorder=0)
-    band = f"against {start:.4g}, with {100 * (1 - alpha):g}% band"
-    ax.set(xlabel=plain(variable), ylabel=f"{table['scale'].iloc[0]} {band}")
+    ylabel = with_level(f"{table['scale'].iloc[0]} against {amount_text(start)}", alpha)
+    ax.set(xlabel=plain(words.variable(variable)), ylabel=ylabel)
     if exponentiate:
         ax.set_yscale("log")
     _distribution(ax, sampled, variable, x)
@@ -84,6 +91,10 @@ def curve(
     if len(groups) > 1 or groups[0] or ignoring is not None:
         ax.legend(frameon=False)
     return ax
+
+
+def _legend(group: str, kind: str) -> str:
+    return plain(", ".join(filter(None, [group, kind])) if group else capitalised(kind))
 
 
 def _distribution(ax: Axes, sampled: Sampled, variable: str, x: Any) -> None:
@@ -99,7 +110,13 @@ def _distribution(ax: Axes, sampled: Sampled, variable: str, x: Any) -> None:
 
 
 def survival(
-    result: Estimates, data: Any, ax: Axes | None = None, *, limits: bool = True, **keywords: Any
+    result: Estimates,
+    data: Any,
+    ax: Axes | None = None,
+    *,
+    limits: bool = True,
+    labels: Mapping[str, str] | None = None,
+    **keywords: Any,
 ) -> Axes:
     """A Cox model's curve for each new row, named by its index, with pointwise `limits`.
 
@@ -118,6 +135,9 @@ def survival(
         (drawn,) = ax.step(times, estimate, line, where="post", label=label)
         if limits:
             ax.fill_between(times, low, high, step="post", alpha=0.2, color=drawn.get_color(), lw=0)
-    ax.set(xlabel=plain(risk.follow_up.names[0]) if start is None else "time", ylabel="survival")
+    clock = wording(fit_of(result), labels).variable(stop := risk.follow_up.names[-1])
+    ylabel = with_level("survival", keywords.get("alpha", 0.05)) if limits else "Survival"
+    ax.set(xlabel="Time" if clock == stop and start is not None else plain(clock), ylabel=ylabel)
+    ax.margins(x=0)
     ax.legend(frameon=False)
     return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,13 +11,19 @@ from .._checks.evidence import Evidence
 from .._inference.hypotheses import position
 from ..errors import ElrepError
 from ..results import Result, fit_of
-from ._style import LINES, axes, plain
+from ._style import LINES, axes, plain, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def replicates(result: Result, covariate: str | None = None, ax: Axes | None = None) -> Axes:
+def replicates(
+    result: Result,
+    covariate: str | None = None,
+    ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+) -> Axes:
     """The paper's Figure 1: the density of each reading less its row's mean.
 
     With two replicates the curves are mirror images, and coincide if the errors have one
@@ -30,7 +37,7 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
         raise ElrepError("A fit with proxies has no replicates to draw. See diagnostics().")
     every = replicates_of(Evidence(fit_of(result)))
     chosen = position(0 if covariate is None else covariate, [each.name for each in every])
-    name, labels, readings = every[chosen]
+    name, columns, readings = every[chosen]
     centred = centred_replicates(readings)
     if not np.nanmax(np.abs(centred), initial=0) > 0:
         raise ElrepError(
@@ -46,17 +53,17 @@ def replicates(result: Result, covariate: str | None = None, ax: Axes | None = N
         steps = np.diff(np.unique(values.round(9)))
         step = np.median(steps) if len(steps) else 0
         density = gaussian_kde(values, max(len(values) ** -0.2, 0.7 * step / values.std()))(grid)
-        label = plain(labels[k])
-        if len(labels) == 2 and k == 1:
+        label = plain(columns[k])
+        if len(columns) == 2 and k == 1:
             label += " (its mirror image)"
         ax.plot(grid, density, LINES[k % len(LINES)], label=label)
     ax.axvline(0, color="0.7", linewidth=0.8, zorder=0)
+    words = wording(fit_of(result), labels)
+    variable = plain(words.coefficient(name) if name in result.names else words.variable(name))
     ax.set(
-        xlabel=f"{plain(name)}: reading less the mean of its visit",
-        ylabel="density",
-        ylim=(0, None),
+        xlabel=f"{variable}: reading less the mean of its visit", ylabel="Density", ylim=(0, None)
     )
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
 
 
@@ -78,5 +85,5 @@ def weights(result: Result, labelled: int = 3, ax: Axes | None = None) -> Axes:
             )
     if relative.max() > 20 * relative.min():
         ax.set_yscale("log")
-    ax.set(xlabel="subject, in order of id", ylabel="EL weight, relative to 1 / n")
+    ax.set(xlabel="Subject, in order of id", ylabel="Weight, relative to the average")
     return ax

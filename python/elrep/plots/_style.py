@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
+from .._report.record import Record
+from .._report.wording import Wording, given_labels
 from ..errors import needing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._inference.fit import Fit
+
 
 # Told apart in greyscale print as well as by colour.
 LINES = ("-", "--", "-.", ":")
 MARKERS = "osD^v"
+_MOST_DECADES = 5  # that have a tick each
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, inches: tuple[float, float] = (6, 4)) -> Axes:
     if ax is not None:
         return ax
     with needing("plot", "Drawing a figure"):
         from matplotlib import pyplot
-    new = pyplot.subplots(figsize=(6, 4), layout="constrained")[1]
+    new = pyplot.subplots(figsize=inches, layout="constrained")[1]
     new.spines[["top", "right"]].set_visible(False)
     return new
 
@@ -30,16 +36,26 @@ def plain(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
+def wording(source: Fit | Record, labels: Any, levels: Any = None) -> Wording:
+    given = given_labels(labels, levels)
+    if isinstance(source, Record):
+        return Wording.of(source, given)
+    return Wording(source.model.outline, source.model.labels, given)
+
+
 def label_ratios(ax: Axes, side: str = "x") -> None:
-    """A log scale, with plain numbers where matplotlib would write powers of ten."""
+    """A log scale, with plain numbers where matplotlib would write powers of ten. If 1 is in
+    view, it has a tick."""
     from matplotlib import ticker
 
     ax.set(**{f"{side}scale": "log"})
     axis = ax.xaxis if side == "x" else ax.yaxis
     low, high = axis.get_view_interval()
-    steps = (1, 2, 5) if high < 1000 * low else (1,)
-    axis.set_major_locator(
-        ticker.MaxNLocator(6) if high < 5 * low else ticker.LogLocator(subs=steps)
-    )
+    decades = math.log10(high) - math.log10(low)
+    if high < 5 * low:  # each of these steps divides 1
+        axis.set_major_locator(ticker.MaxNLocator("auto", steps=(1, 2, 2.5, 5, 10)))
+    else:
+        base, steps = 10.0 ** math.ceil(decades / _MOST_DECADES), (1, 2, 5) if decades < 2 else (1,)
+        axis.set_major_locator(ticker.LogLocator(base, steps, numticks=3 * _MOST_DECADES))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
