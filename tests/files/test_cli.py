@@ -190,7 +190,7 @@ def test_errors_are_one_line(path, capsys):
     assert "Did you mean 'ar1'" in failure(capsys, "fit", path, *MODEL, "--corr", "ar")
     assert "like sbp=sbp1,sbp2" in failure(capsys, "fit", path, *MODEL, "--replicates", "b")
     assert "overwrite the input" in failure(capsys, "fit", path, *MODEL, "-o", path)
-    assert "written as .xlsx" in failure(capsys, "fit", path, *MODEL, "-o", "fit.xlsx")
+    assert "written as .pdf" in failure(capsys, "fit", path, *MODEL, "-o", "fit.pdf")
     assert "No such file" in failure(
         capsys, "fit", path, *MODEL, "-o", path.parent / "no" / "a.csv"
     )

@@ -13,7 +13,8 @@ import elrep
 
 from ..errors import ElrepError, collected_warnings
 from .arguments import parser
-from .output import output_format, prepare_streams, tell, write, write_calibrated
+from .manuscript import TABLE_FORMATS, draw, journal_table
+from .output import output_format, prepare_streams, tell, write, write_calibrated, write_table
 
 if TYPE_CHECKING:
     from .._estimates import Estimates
@@ -26,10 +27,10 @@ _OUT_OF_MEMORY = "There is not enough memory. Use a smaller file or model, or a 
 
 def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
     from .data import read_data  # so that --help does not wait for pandas
-    from .model import further_columns, model_keywords
+    from .model import REFITTING, further_columns, model_keywords
 
     options = model_keywords(arguments)
-    form = output_format(arguments)
+    form = output_format(arguments, [arguments.file])
     named = {each.partition("=")[0].strip() for each in arguments.replicates}
     arguments.replicates += [f"{x}={x}" for x in options["proxies"] or () if x not in named]
     with collected_warnings() as said:
@@ -41,6 +42,10 @@ def _fit(arguments: argparse.Namespace, of_the_file: list[str]) -> list[str]:
         status = arguments.visits_to_intervals[1]
         of_the_file.append(f"In the intervals, {status} = 1 stands for the file's {event}.")
     model = arguments.formula, data, replicates, subject or None, arguments.time
+    if arguments.command in REFITTING:
+        from .refits import refit
+
+        return write(refit(model, options, arguments), of_the_file, form, arguments)
     if arguments.imputation:
         pooled = elrep.fit_imputed(*model, imputation=arguments.imputation, **options)
         return _report(pooled, arguments, form, of_the_file)
@@ -61,10 +66,32 @@ def _report(
 
     summary: Summary | EffectTable
     if arguments.command == "fit":
-        summary = result.summary(arguments.alpha, exponentiate=arguments.exponentiate)
+        shown = {"alpha": arguments.alpha, "exponentiate": arguments.exponentiate}
+        summary = result.summary(**shown)
+        draw(arguments, elrep.plots.forest, result, arguments.terms, **shown)
     else:
         summary = effects_of(result, arguments)
-    return write(replace(summary, notes=[*of_the_file, *summary.notes]), form, arguments.output)
+    return write(summary, of_the_file, form, arguments)
+
+
+def _show(arguments: argparse.Namespace) -> list[str]:
+    files: list[Path] = arguments.files
+    form, (stored, *others) = output_format(arguments, files), map(elrep.read_json, files)
+    if not others:
+        if arguments.exponentiate is not None:
+            stored = replace(stored, exponentiated=False)
+        return write(
+            stored.exponentiate() if arguments.exponentiate else stored, [], form, arguments
+        )
+    if form not in TABLE_FORMATS or arguments.methods_text:
+        raise ElrepError(
+            "Several results make a journal's table. For all else, give one at a time."
+        )
+    stems = [file.stem for file in files]
+    headings = stems if len({*stems}) == len(stems) else map(str, files)
+    results = dict(zip(headings, [stored, *others], strict=True))
+    write_table(journal_table(results, arguments, []), form, arguments.output)
+    return []
 
 
 def _example(save: Path | None) -> None:
@@ -85,17 +112,10 @@ def _example(save: Path | None) -> None:
 
 def _run(argv: Sequence[str] | None, of_the_file: list[str]) -> list[str]:
     arguments = parser().parse_args(argv)
-    if arguments.command in ("fit", "curve", "effect", "standardize"):
+    if "formula" in arguments:
         return _fit(arguments, of_the_file)
     if arguments.command == "show":
-        stored = elrep.read_json(arguments.file)
-        if arguments.exponentiate is not None:
-            stored = (
-                stored.exponentiate()
-                if arguments.exponentiate
-                else replace(stored, exponentiated=False)
-            )
-        return write(stored, output_format(arguments), arguments.output)
+        return _show(arguments)
     if arguments.command == "example":
         _example(arguments.save)
     else:

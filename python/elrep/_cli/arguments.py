@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ import elrep
 
 from .._settings.options import DECLARED, Form, Stage
 from ..errors import ElrepError
+from .manuscript import TABLE_FORMATS
 from .output import FORMATS
 
 _BY_FORM: dict[Form, dict[str, Any]] = {
@@ -32,9 +34,12 @@ class _Parser(argparse.ArgumentParser):
         raise ElrepError(f"{message}. See '{self.prog} --help'.")
 
 
-def _add_options(fit: argparse.ArgumentParser) -> None:
+def _add_options(fit: argparse.ArgumentParser, without: Collection[str]) -> None:
     groups = {stage: fit.add_argument_group(stage.value) for stage in Stage}
     for name, option in DECLARED.items():
+        if name in without:
+            fit.set_defaults(**{name: option.default})
+            continue
         forms = [*option.choices, *["NAME=VALUE"] * (option.form is Form.BY_COVARIATE)]
         shown = "" if option.default is None else f" (default: {option.default})"
         keywords = _BY_FORM.get(option.form, {}) | {"default": option.default}
@@ -97,7 +102,7 @@ def _add_reshaping(fit: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_model(fit: argparse.ArgumentParser) -> None:
+def _add_model(fit: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     fit.add_argument(
         "file",
         type=Path,
@@ -130,7 +135,7 @@ def _add_model(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--calibrated-values", type=Path, metavar="FILE", help="write those of rc, as CSV"
     )
-    _add_options(fit)
+    _add_options(fit, without)
     _add_reading(fit)
     _add_reshaping(fit)
 
@@ -148,12 +153,36 @@ def _add_effects(
         nargs="+",
         help="numbers, or tertiles, quartiles or quintiles (default: 100 over the middle 95%%)",
     )
-    curve.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
     curve.add_argument("--naive", action="store_true", help="add the naive curve to the plot")
     effect.add_argument("--per", help="an amount, or sd for an SD of the true values (default: 1)")
     means.add_argument("--values", required=True, help="to give to everyone", **by_name)
     means.add_argument("--by-time", type=float, help="for a Cox model: the risk by this time")
     means.add_argument("--after", type=float, help="of those free of the event at this time")
+
+
+def _add_output(command: argparse.ArgumentParser, name: str) -> None:
+    command.set_defaults(exponentiate=None, plot=None, methods_text=None)
+    group, listed = command.add_argument_group("output"), {"action": "extend", "nargs": "+"}
+    add: Any = group.add_argument
+    add("-o", "--output", type=Path, help="write the result to this file")
+    add("--format", metavar="|".join(FORMATS), help="(default: by the output's suffix, else text)")
+    if name != "standardize":
+        add(
+            "--exponentiate",
+            action=argparse.BooleanOptionalAction,
+            help="show odds, risk, rate or hazard ratios (default: for a Cox model, and in a "
+            "journal's table)",
+        )
+    if name in ("fit", "curve", "compare", "sensitivity"):
+        add("--plot", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+    add("--methods-text", type=Path, metavar="FILE", help="write the methods paragraph")
+    add = command.add_argument_group(f"a journal's table ({', '.join(TABLE_FORMATS)})").add_argument
+    add("--labels", metavar="NAME=TEXT", help="for variables; in a plot or paragraph too", **listed)
+    add("--levels", metavar="NAME:LEVEL=TEXT", help="for a category's levels", **listed)
+    add("--terms", metavar="TERM", help="those to show (default: all but the intercept)", **listed)
+    add("--title", help="above the table")
+    add("--digits", type=int, help="decimals (default: as many as the intervals need)")
+    add("--p-values", action="store_true", default=None, help="add a column of them")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -166,29 +195,25 @@ def parser() -> argparse.ArgumentParser:
         "curve": "fit it, and give a variable's dose-response curve",
         "effect": "fit it, and give a variable's effect per an amount or an SD",
         "standardize": "fit it, and give mean responses, risks or rates at given values",
+        "compare": "fit it by several methods, side by side",
+        "sensitivity": "fit it over a range, as in --reliability sbp=0.8,0.6 or --shared-error "
+        "sbp=0,10,20",
     }
-    fit, curve, effect, means = (
-        commands.add_parser(name, help=text, allow_abbrev=False) for name, text in fitting.items()
+    by_name = {
+        name: commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in fitting.items()
+    }
+    _add_effects(by_name["curve"], by_name["effect"], by_name["standardize"])
+    by_name["compare"].add_argument(
+        "--methods", metavar="METHOD,METHOD", nargs="+", help="(default: the paper's four)"
     )
-    _add_effects(curve, effect, means)
-    for command in (fit, curve, effect, means):
-        _add_model(command)
+    for name, command in by_name.items():
+        _add_model(command, without=["method"] * (name == "compare"))
 
-    show = commands.add_parser("show", help="print or convert a result stored as JSON")
-    show.add_argument("file", type=Path)
-    for command in (fit, curve, effect, show):
-        command.add_argument(
-            "--exponentiate",
-            action=argparse.BooleanOptionalAction,
-            help="show odds, risk, rate or hazard ratios (default: for a Cox model)",
-        )
-    for command in (fit, curve, effect, means, show):
-        command.add_argument("-o", "--output", type=Path, help="write the result to this file")
-        command.add_argument(
-            "--format",
-            metavar="|".join(FORMATS),
-            help="(default: by the output's suffix, else text)",
-        )
+    show = commands.add_parser("show", help="print or convert results stored as JSON")
+    show.add_argument("files", type=Path, nargs="+", help="several go side by side in a table")
+    for name, command in (by_name | {"show": show}).items():
+        _add_output(command, name)
     example = commands.add_parser(
         "example", help="fit a simulated trial by the paper's four methods"
     )

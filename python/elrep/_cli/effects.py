@@ -2,15 +2,13 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import Any
 
 import elrep
 
 from .._estimates import Estimates
 from .._report.effect_table import EffectTable
 from ..errors import ElrepError
-
-_IMAGES = (".png", ".pdf", ".svg")
+from .manuscript import draw
 
 
 def effects_of(result: Estimates, arguments: argparse.Namespace) -> EffectTable:
@@ -33,21 +31,10 @@ def effects_of(result: Estimates, arguments: argparse.Namespace) -> EffectTable:
         return EffectTable(f"Effect of {name}", frame, summary, summary.notes)
     listed = arguments.values and [x for each in arguments.values for x in _split(each)]
     shared["values"] = listed[0] if listed and listed[0].isalpha() else listed
-    if arguments.plot:
-        _draw(result, name, arguments, shared)
-    elif arguments.naive:
+    draw(arguments, elrep.plots.curve, result, name, naive=arguments.naive, **shared)
+    if arguments.naive and not arguments.plot:
         raise ElrepError("--naive adds a curve to --plot. For its numbers, use --method naive_gee.")
     return EffectTable(f"Curve of {name}", result.curve(name, **shared), summary, summary.notes)
-
-
-def _draw(
-    result: Estimates, name: str, arguments: argparse.Namespace, keywords: dict[str, Any]
-) -> None:
-    if arguments.plot.suffix.lower() not in _IMAGES:
-        raise ElrepError(f"--plot needs a file that ends in {', '.join(_IMAGES)}.")
-    ax = elrep.plots.curve(result, name, naive=arguments.naive, **keywords)
-    figure: Any = ax.figure
-    figure.savefig(arguments.plot, dpi=300)
 
 
 def _only(covariates: list[str]) -> str:

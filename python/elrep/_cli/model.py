@@ -11,6 +11,13 @@ from .._model.catalogue import plan_of
 from .._settings.options import DECLARED, Form, Inputs, among
 from ..errors import ElrepError
 
+REFITTING = ("compare", "sensitivity")
+
+_RANGED = ("shared_error", "reliability")
+_OF_ONE_FIT = {
+    "imputation": "Store each pooled fit with 'elrep fit -o', and give them all to 'elrep show'.",
+    **dict.fromkeys(("diagnostics", "calibrated_values", "methods_text"), "Use 'elrep fit'."),
+}
 _OF_ONE_TABLE = (
     *("diagnostics", "calibrated_values"),
     *("readings_to_columns", "visits_to_rows", "fill_baseline", "visits_to_intervals"),
@@ -28,12 +35,29 @@ def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
                 f"--{flag.replace('_', '-')} is for one table, and --imputation has several. "
                 "Reshape them beforehand, and fit one alone to look at it."
             )
+    for flag, why in _OF_ONE_FIT.items() if arguments.command in REFITTING else ():
+        if getattr(arguments, flag):
+            raise ElrepError(f"--{flag.replace('_', '-')} is for one fit. {why}")
     keywords["proxies"] = arguments.proxies and _proxies(arguments.proxies)
     for name, option in DECLARED.items():
         if option.form is Form.BY_COVARIATE and keywords[name]:
-            keywords[name] = _by_covariate(name, keywords[name])
-    plan_of(options_for(arguments.formula, keywords)).check_inputs(among(Inputs, keywords))
+            keywords[name] = _by_covariate(name, keywords[name], arguments.command == "sensitivity")
+    if arguments.command not in REFITTING:  # whose functions check each of their fits
+        plan_of(options_for(arguments.formula, keywords)).check_inputs(among(Inputs, keywords))
+    elif arguments.command == "compare":
+        del keywords["method"]
+        if arguments.methods:
+            keywords["methods"] = ",".join(arguments.methods).replace(",", " ").split()
+    elif not any(_has_range(keywords[name]) for name in _RANGED):
+        raise ElrepError(
+            "Give one covariate a list, as in --reliability sbp=0.8,0.6 or --shared-error "
+            "sbp=0,10,20."
+        )
     return keywords
+
+
+def _has_range(given: dict[str, Any] | None) -> bool:
+    return any(isinstance(each, list) for each in (given or {}).values())
 
 
 def further_columns(arguments: argparse.Namespace) -> list[str]:
@@ -73,11 +97,15 @@ def _proxies(given: Sequence[str]) -> dict[str, list[str]]:
     return listed
 
 
-def _by_covariate(option: str, given: Sequence[str]) -> str | dict[str, float]:
+def _by_covariate(option: str, given: Sequence[str], may_range: bool) -> str | dict[str, Any]:
+    def numbers(text: str) -> float | list[float]:
+        is_range = may_range and option in _RANGED and "," in text
+        return [*map(float, text.split(","))] if is_range else float(text)
+
     if DECLARED[option].choices and len(given) == 1 and given[0].isalpha():
         return given[0]
     try:
-        values = {name.strip(): float(value) for name, value in (x.rsplit("=", 1) for x in given)}
+        values = {name.strip(): numbers(value) for name, value in (x.rsplit("=", 1) for x in given)}
     except ValueError:
         values = {}
     if len(values) < len(given):

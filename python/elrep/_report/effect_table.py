@@ -14,21 +14,21 @@ from .summary import Summary, write_json
 @dataclass(frozen=True, repr=False)
 class EffectTable(Tabulated):
     title: str
-    frame: pd.DataFrame
+    results: pd.DataFrame
     fit: Summary
     notes: list[str]
 
     def to_frame(self) -> pd.DataFrame:
-        return self.frame
+        return self.results
 
     def to_json(self, path: Any = None) -> str:
-        rows = self.frame.to_dict("records")
+        rows = self.results.to_dict("records")
         return write_json({"alpha": self.fit.alpha, "rows": rows, "notes": self.notes}, path)
 
     def _page(self) -> Page:
-        level, scale = f"{100 * (1 - self.fit.alpha):g}%", self.frame["scale"].iloc[0]
+        level, scale = f"{100 * (1 - self.fit.alpha):g}%", self.results["scale"].iloc[0]
         unshown = ["scale", "std_error", "log_std_error", "per_sd"]
-        shown = self.frame.drop(columns=unshown, errors="ignore")
+        shown = self.results.drop(columns=unshown, errors="ignore")
         names = {"estimate": scale, "p_value": "p-value"}
         header = [
             "lower" if x.endswith("_low") else "upper" if x.endswith("_high") else names.get(x, x)

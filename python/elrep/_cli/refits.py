@@ -1,0 +1,49 @@
+"""The commands compare and sensitivity."""
+
+import argparse
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+import elrep
+
+from .._api.compare import Comparison
+from .._api.sensitivity import Sensitivity
+from .._report.render import Page, Tabulated
+from .._report.summary import Summary, write_json
+from .manuscript import draw
+
+
+@dataclass(frozen=True, repr=False)
+class Refits(Tabulated):
+    """With notes that the command may add to."""
+
+    results: Comparison | Sensitivity
+    notes: list[str]
+
+    @property
+    def fit(self) -> Summary:
+        return next(iter(self.results.summaries.values()))
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.results.to_frame()
+
+    def to_json(self, path: Any = None) -> str:
+        rows = self.to_frame().to_dict("records")
+        return write_json({"alpha": self.fit.alpha, "rows": rows, "notes": self.notes}, path)
+
+    def _page(self) -> Page:
+        return replace(self.results._page(), notes=self.notes)
+
+
+def refit(model: tuple[Any, ...], options: dict[str, Any], arguments: argparse.Namespace) -> Refits:
+    options = options | {"alpha": arguments.alpha, "exponentiate": arguments.exponentiate}
+    fits: Comparison | Sensitivity
+    if arguments.command == "compare":
+        fits = elrep.compare(*model, **options)
+        draw(arguments, elrep.plots.forest, fits, arguments.terms)
+    else:
+        fits = elrep.sensitivity(*model, **options)
+        draw(arguments, elrep.plots.sensitivity, fits)
+    return Refits(fits, fits._page().notes)
