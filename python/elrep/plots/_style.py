@@ -55,7 +55,8 @@ def label_ratios(ax: Axes, side: str = "x") -> None:
     if high < 5 * low:  # each of these steps divides 1
         axis.set_major_locator(ticker.MaxNLocator("auto", steps=(1, 2, 2.5, 5, 10)))
     else:
-        base, steps = 10.0 ** math.ceil(decades / _MOST_DECADES), (1, 2, 5) if decades < 2 else (1,)
+        base = 10.0 ** math.ceil(decades / _MOST_DECADES)
+        steps = (1, 2, 3, 5) if decades < 1.3 else (1, 2, 5) if decades < 2 else (1,)
         axis.set_major_locator(ticker.LogLocator(base, steps, numticks=3 * _MOST_DECADES))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
