@@ -40,9 +40,9 @@ def test_a_summary_does_not_depend_on_the_terminal(result, monkeypatch):
     assert str(result.summary()) == usual
 
 
-def test_the_example_takes_100_columns_without_a_terminal():
+def test_the_trial_takes_100_columns_without_a_terminal():
     environment = {name: value for name, value in os.environ.items() if name != "COLUMNS"}
-    command = [sys.executable, "-m", "elrep", "example"]
+    command = [sys.executable, "-m", "elrep", "example", "--trial"]
     lines = subprocess.check_output(command, text=True, env=environment).splitlines()
     assert "simulated" in lines[0]
     assert max(map(len, lines)) <= 100

@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -94,22 +93,6 @@ def _show(arguments: argparse.Namespace) -> list[str]:
     return []
 
 
-def _example(save: Path | None) -> None:
-    from .._report.render import terminal_width
-
-    trial = elrep.datasets.trial()
-    data = trial.to_frame()
-    if save:
-        data.to_csv(save, index=False)
-    about = "A simulated trial with the design of the LEAN study. SBP and DBP are read twice."
-    print(textwrap.fill(about, terminal_width()), end="\n\n")
-    print(elrep.compare(trial.formula, data, trial.replicates, "id"))
-    truth = ", ".join(
-        f"{name} {value:g}" for name, value in zip(trial.names, trial.truth, strict=True)
-    )
-    print("\n" + textwrap.fill(f"True values: {truth}", terminal_width()))
-
-
 def _run(argv: Sequence[str] | None, of_the_file: list[str]) -> list[str]:
     arguments = parser().parse_args(argv)
     if "formula" in arguments:
@@ -117,7 +100,9 @@ def _run(argv: Sequence[str] | None, of_the_file: list[str]) -> list[str]:
     if arguments.command == "show":
         return _show(arguments)
     if arguments.command == "example":
-        _example(arguments.save)
+        from .example import example
+
+        example(arguments)
     else:
         elrep.show_config()
     return []

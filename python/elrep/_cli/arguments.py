@@ -215,8 +215,14 @@ def parser() -> argparse.ArgumentParser:
     for name, command in (by_name | {"show": show}).items():
         _add_output(command, name)
     example = commands.add_parser(
-        "example", help="fit a simulated trial by the paper's four methods"
+        "example", help="show what the correction does, on simulated data"
     )
-    example.add_argument("--save", type=Path, metavar="FILE", help="also write its data as CSV")
+    example.add_argument("--seed", type=int, default=0, help="of the simulation")
+    example.add_argument(
+        "--trial", action="store_true", help="fit a trial by the paper's four methods instead"
+    )
+    example.add_argument(
+        "--save", type=Path, metavar="FILE", help="as --trial, and write its data as CSV"
+    )
     commands.add_parser("config", help="show the instruction set and threads in use")
     return top

@@ -51,7 +51,7 @@ class Displayed:
         page = self._page()
         # Only grouped columns can be rearranged. Other pages read the same on every screen.
         flexible = any(grid.groups for grid in page.grids)
-        return _as_text(page, terminal_width() if flexible else _PROSE_WIDTH)
+        return page_text(page, terminal_width() if flexible else _PROSE_WIDTH)
 
     def as_html(self) -> str:
         return _as_html(self._page())
@@ -177,7 +177,7 @@ def _wrap(lead: str, text: str, width: int) -> list[str]:
     )
 
 
-def _as_text(page: Page, width: int) -> str:
+def page_text(page: Page, width: int) -> str:
     lines = [printable(page.title), "=" * _width(page.title)] if page.title else []
     indent = max((len(name) for name, _ in page.facts), default=0) + 3
     for name, value in page.facts:
