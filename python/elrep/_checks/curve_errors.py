@@ -13,7 +13,7 @@ from .biases import Misfit, harm
 from .evidence import Evidence, Regression, Replicated, clear_z
 from .variances import most_related
 
-LEAST_RELIABILITY = 0.55  # of one reading; docs/validation.md has the biases on either side
+LEAST_RELIABILITY = 0.55  # of one reading; docs/validation-extensions.md has the biases near it
 _KURTOSIS_NOISE = 96**0.5  # the SD of one pair's estimate of a normal error's excess kurtosis
 
 
