@@ -118,7 +118,7 @@ def test_failures_are_counted():
         )
     assert study.table.groupby("method")["failures"].first().to_dict() == {"el": 10, "lin": 0}
     assert list(study.failures["run"]) == list(range(10))
-    assert study.failures["message"].str.contains("more subjects than moments").all()
+    assert study.failures["message"].str.contains("more subjects than equations").all()
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ class Estimates:
     @property
     @working_on("standard errors")
     def bse(self) -> Any:
-        """Theorem 1's standard errors: the sandwich for Lin and GEE; the jackknife if weighted."""
+        """Large-sample standard errors: the sandwich for Lin and GEE; the jackknife if weighted."""
         return self._label(self._fit.errors, self.names)
 
     @working_on("standard errors")

@@ -88,7 +88,7 @@ def test_adjusted_adds_the_pseudo_subject():
 
 def test_adjusted_has_a_solution_where_el_has_none():
     sample = simulate(50, shifts=(1.5, 0))
-    with pytest.raises(elrep.ConvergenceError, match="convex hull"):
+    with pytest.raises(elrep.ConvergenceError, match="however they are weighted"):
         sample.fit(center=False)
     with collected_warnings() as messages:
         result = sample.fit(center=False, adjusted=True, corr="independence")

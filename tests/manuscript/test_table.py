@@ -136,6 +136,10 @@ def test_warnings_and_rows_left_out_reach_the_footnotes():
     assert "left out 7 observations" in text and cells(result)["Subjects"] == ["793"]
 
 
+def test_a_cox_model_names_its_event():
+    assert "of the time to an event (Death = 1)." in words(elrep.table(COX, {"died": "Death"}))
+
+
 def test_visits_are_counted():
     assert cells(elrep.datasets.paper_case("C1", 50).fit())["Observations"] == ["300"]
 

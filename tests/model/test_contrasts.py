@@ -31,7 +31,7 @@ def test_auto_needs_five_subjects_for_each_moment(n, same_as):
     sample = simulate(n, visits=3, errors=[*C4, NORMAL])  # 6 slope moments and 11 contrasts
     result = sample.fit()
     assert_same_fit(result, sample.fit(contrasts=same_as), 1e-12)
-    assert ("contrasts are left out" in words(result.summary())) == (same_as == "none")
+    assert ("compare readings are left out" in words(result.summary())) == (same_as == "none")
 
 
 def test_the_papers_calibration_keeps_the_papers_moments():

@@ -109,7 +109,7 @@ def test_no_row_is_complete():
     result = sample.fit()
     assert result.n_moments == 5
     assert (np.abs(result.params - 1) < 3.5 * result.bse).all()
-    assert "contrasts are not used" in " ".join(str(result.summary()).split())
+    assert "compare readings are left out" in " ".join(str(result.summary()).split())
 
 
 def test_a_replicate_that_is_always_missing(data):

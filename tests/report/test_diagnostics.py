@@ -53,9 +53,9 @@ def test_a_sound_model_raises_nothing(result):
 
 
 def test_warnings():
-    with pytest.warns(elrep.ElrepWarning, match="few subjects per moment"):
+    with pytest.warns(elrep.ElrepWarning, match="few subjects per estimating"):
         result = simulate(30, errors=C4).fit(contrasts="fixed")
-    assert any("few subjects per moment" in each for each in result.diagnostics().warnings)
+    assert any("few subjects per estimating" in each for each in result.diagnostics().warnings)
     noisy = simulate(2000, errors=[("normal", 2)] * 2).fit()
     assert any("weakly correlated" in each for each in noisy.diagnostics().warnings)
 

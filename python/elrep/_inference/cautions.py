@@ -36,8 +36,8 @@ def cautions(estimate: Estimate, plan: Plan) -> Cautions:
     if n < SUBJECTS_PER_MOMENT * q:
         remedy = "method='weighted' needs fewer" if estimate.n_surplus else "use fewer terms"
         found.append(
-            f"There are few subjects per moment ({n} for {q}), so intervals and p-values may miss "
-            f"their level; {remedy}."
+            f"There are few subjects per estimating equation ({n} for {q}), so intervals and "
+            f"p-values may miss their level; {remedy}."
         )
     elif plan.method.has_likelihood:
         found += _small_categories(estimate, plan)

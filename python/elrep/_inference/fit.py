@@ -286,7 +286,9 @@ class Fit:
     def overid(self) -> TestResult:
         name = "Over-identification test"
         if not self._estimate.n_surplus:
-            return TestResult(name, 0.0, 0, math.nan, "none, with as many moments as coefficients")
+            return TestResult(
+                name, 0.0, 0, math.nan, "none, with as many equations as coefficients"
+            )
         statistic = self._estimate.point.statistic[0]
         return _outcome(name, statistic, self.inference.moment_reference(at_estimate=True))
 

@@ -68,7 +68,7 @@ METHODS = {
         has_likelihood=True,
         heading="Empirical likelihood",
         phrase="empirical likelihood",
-        origin="For the linear model, this is the method of Zhang et al. [1].",
+        origin="For the linear model, the estimator is that of Zhang et al. [1].",
     ),
     "lin": _corrected(
         "Lin's estimating equation with replicate measurements",

@@ -104,15 +104,15 @@ def errors_too_large(
 def no_solution(panel: Panel, q: int) -> ConvergenceError:
     return ConvergenceError(
         f"No coefficients were found at which {panel.n_subjects} subjects can satisfy all {q} "
-        f"moments of {listing(panel.prone_names)} (0 stays outside their convex hull, or at its "
-        "edge). Use method='weighted' or adjusted=True, or use fewer replicates or terms; if the "
-        f"replicates' means differ, keep center=True.{_clues(panel)}"
+        f"estimating equations of {listing(panel.prone_names)}, however they are weighted. Use "
+        "method='weighted' or adjusted=True, or use fewer replicates or terms; if the replicates' "
+        f"means differ, keep center=True.{_clues(panel)}"
     )
 
 
 def degenerate(panel: Panel) -> ConvergenceError:
     return ConvergenceError(
-        "The subjects' moments do not vary in every direction, so the coefficients' variances "
+        "The estimating equations do not all vary between subjects, so the coefficients' variances "
         f"cannot be estimated. Check that {panel.names.response!r} is not fitted exactly in some "
         f"group, or use fewer terms.{_clues(panel)}"
     )

@@ -15,6 +15,7 @@ from .recipes import Instruments, Recipe
 # With fewer subjects than this for each moment, the moments cost more in level and stability than
 # they bring in precision. docs/validation.md has the simulations.
 SUBJECTS_PER_MOMENT = 5
+_LEFT_OUT = "The estimating equations that compare readings are left out"
 
 
 def starting_recipe(panel: Panel, plan: Plan, correction: ErrorCorrection | None) -> Recipe:
@@ -58,7 +59,7 @@ def method_recipe(panel: Panel, plan: Plan, start: Recipe, beta: Floats) -> Reci
         return _compact(panel, slopes_only, direction, note)
     needed = min(SUBJECTS_PER_MOMENT * full.n_contrasts(panel), panel.n_subjects / 2)
     if panel.overlap.complete_subjects < needed:  # contrasts come from complete rows
-        note = "Few subjects have a row with every replicate, so the contrasts are not used."
+        note = f"{_LEFT_OUT}, since few subjects have a row with every replicate."
         return replace(slopes_only, notes=(note,))
     return full
 
@@ -71,8 +72,8 @@ def _why_auto_drops_contrasts(panel: Panel, options: Options, full: Recipe) -> s
     q = full.n_slopes(panel) + full.n_contrasts(panel)
     if panel.n_subjects < SUBJECTS_PER_MOMENT * q:
         return (
-            f"The contrasts are left out, because {panel.n_subjects:,} subjects are too few for "
-            f"the moments that they would make (up to {q}). contrasts='fixed' keeps them."
+            f"{_LEFT_OUT}, since {panel.n_subjects:,} subjects are too few for up to {q} equations "
+            "in all. contrasts='fixed' keeps them."
         )
     return ""
 

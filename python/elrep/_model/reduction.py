@@ -37,9 +37,10 @@ def reduce_moments(equations: Equations, beta: Floats) -> MomentSums:
     equations.keep(kept)
     if len(kept) >= (n := panel.n_subjects):
         raise ElrepError(
-            f"The model has up to {candidates} moments for {n} subjects, and empirical "
-            "likelihood needs more subjects than moments. Use method='weighted' or method='lin', "
-            f"which have {len(beta)}, or contrasts='none', or fewer replicates or terms."
+            f"The model has up to {candidates} estimating equations for {n} subjects, and "
+            "empirical likelihood needs more subjects than equations. Use method='weighted' or "
+            f"method='lin', which have {len(beta)}, or contrasts='none', or fewer replicates or "
+            "terms."
         )
     if len(kept) < len(beta):
         raise degenerate(panel)

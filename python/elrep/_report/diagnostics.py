@@ -93,13 +93,13 @@ class Diagnostics(Displayed):
         grids = [_grid(*each) for each in tables if len(each[0])]
         faults = self.moments[self.moments["at_fault"]]
         if len(faults):
-            caption = f"Moments at fault ({min(len(faults), _SHOWN)} of {len(faults)} shown)"
+            caption = f"Differences at fault ({min(len(faults), _SHOWN)} of {len(faults)} shown)"
             grids.append(_grid(faults[["finding", "z", "p_value"]].head(_SHOWN), caption))
         grids.append(_most_influential(self.influence))
         if len(self.correlations) > 1:
             table = self.correlations[["estimate", "parameters", "bic_above_best"]]
             grids.append(_grid(table, "Working correlations"))
-        facts = [("Moments", repr(self.overid))]
+        facts = [("Agreement", repr(self.overid))]
         if self.proportionality_test:
             facts.append(("Proportional hazards", repr(self.proportionality_test)))
         return Page("Diagnostics", facts, grids, [*self.warnings, *self.advice])
@@ -157,7 +157,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     found += on_drifts
     advice = [ADVICE[kind] for kind in moments.loc[moments["at_fault"], "kind"].unique()]
     if advice and (fit.panel.has_wild_reading or fit.panel.has_heavy_weights):
-        advice = ["A wild reading or weight can put any moment at fault. Mend it, and fit again."]
+        advice = ["A wild reading or weight can put any of them at fault. Mend it, and fit again."]
     correlations = _correlations(evidence)
     current = correlations[correlations["corr"] == fit.options.corr]
     if (current["bic_above_best"] > 10).any():

@@ -200,13 +200,14 @@ def summary_page(summary: Record) -> Page:
         (
             "Inference",
             f"{'adjusted ' * options['adjusted']}{kind}, {calibration} "
-            f"calibration, {summary.n_moments} moments{warning}",
+            f"calibration, {summary.n_moments} estimating equations{warning}",
         ),
     ]
     if overid.df:
         pvalue = p_text(overid.pvalue)
         relation = f"< {pvalue[1:]}" if pvalue[0] == "<" else f"= {pvalue}"
         text = f"{overid.statistic:.2f} on {overid.df} df, p {relation}"
-        facts.append(("Over-id. test", text + " (the tables' median)" * bool(summary.imputation)))
+        median = "the tables' median; " * bool(summary.imputation)
+        facts.append(("Over-id. test", f"{text} ({median}small if the readings disagree)"))
     grids = [_coefficients(summary), *([curve_tests(summary)] if summary.curves else [])]
     return Page(method.title, facts, grids, summary.notes)

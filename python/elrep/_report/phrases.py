@@ -39,9 +39,11 @@ def model(record: Record, words: Wording) -> str:
     response = words.variable(record.response)
     if record.event is not None:
         event = record.labels.levels.get(record.response, {}).get(record.event)
-        response += f" (event: {record.event}{f', {event}' * bool(event)})"
+        value = record.event + f", {event}" * bool(event)
+        timed = f"the time to an event ({response} = {value})"
+        response = timed if record.follow_up else f"{response} (event: {value})"
     strata = record.follow_up.strata if record.follow_up else []
-    text = f"{record.family.regression} of {'the time to ' * bool(record.follow_up)}{response}"
+    text = f"{record.family.regression} of {response}"
     text += f", stratified by {in_words([*map(words.variable, strata)])}" * bool(strata)
     return text + f", with the offset {record.offset}" * bool(record.offset)
 

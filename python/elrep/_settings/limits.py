@@ -40,8 +40,8 @@ def check_model_size(
         remedy += " or contrasts='none'"
     if moments > MOST_MOMENTS:
         raise ElrepError(
-            f"{exact + prone} coefficients and {replicates} replicates make {moments} moments, and "
-            f"the limit is {MOST_MOMENTS}. Use fewer terms{remedy}."
+            f"{exact + prone} coefficients and {replicates} replicates make {moments} estimating "
+            f"equations, and the limit is {MOST_MOMENTS}. Use fewer terms{remedy}."
         )
 
 

@@ -131,7 +131,7 @@ class Options:
     )
     contrasts: str = _choice(
         Stage.MODEL,
-        "The moments of el that compare replicates. auto is fixed, or none with few subjects",
+        "The equations of el that compare replicates. auto is fixed, or none with few subjects",
         *("auto", "fixed", "paper", "none"),
     )
     calibration: str = _choice(

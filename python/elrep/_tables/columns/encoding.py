@@ -211,7 +211,7 @@ def _widths(terms: Terms, values: Mapping[str, Any]) -> dict[str, int]:
 
 def _too_wide(term: str, size: str) -> ElrepError:
     return ElrepError(
-        f"The term {term!r} has {size}, and the limit is {MOST_MOMENTS} moments. "
+        f"The term {term!r} has {size}, and the limit is {MOST_MOMENTS} equations. "
         "Merge categories, treat the column as a number, or cross fewer factors."
     )
 
