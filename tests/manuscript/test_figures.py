@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from manuscript_data import DATA, READINGS, fitted
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import elrep
@@ -56,6 +57,13 @@ def test_a_scale_of_ratios_has_a_tick_at_1(low, high):
     label_ratios(ax)
     ticks = [tick for tick in ax.get_xticks() if low <= tick <= high]
     assert 2 <= len(ticks) <= 10 and np.isclose(ticks, 1).any()
+
+
+def test_a_long_name_leaves_room_for_the_lines():
+    ax = elrep.plots.forest(COX, labels={"sbp": "A very long name " * 6})
+    ax.figure.draw_without_rendering()
+    pyplot.close(ax.figure)
+    assert ax.bbox.width / ax.figure.dpi > 2.5
 
 
 def test_coefficients_that_read_alike_both_stay():

@@ -50,7 +50,8 @@ def as_html(table: Typeset) -> str:
         return f'<tr style="background:none{rule}">{label}{"".join(cells)}</tr>'
 
     corner = cell("th", "", "")
-    header = (cell("th", html.escape(x), "text-align:center") for x in table.header)
+    unbroken = (html.escape(x).replace("% CI", "%&nbsp;CI") for x in table.header)
+    header = (cell("th", x, "text-align:center") for x in unbroken)
     notes = (
         f'<p style="margin:3px 0">{_raised(mark)}{" " * bool(mark)}{html.escape(text)}</p>'
         for mark, text in table.footnotes

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
     from .._api.compare import Comparison
 
-_WIDTH, _MARGINS, _ROW = 7.0, 1.0, 0.28  # inches
+# In inches: the width without the names, and for each of their letters; the same for the height.
+_WIDTH, _LETTER, _MARGINS, _ROW = 5.2, 0.085, 1.0, 0.28
 
 
 class _Row(NamedTuple):
@@ -63,7 +64,8 @@ def forest(
         entries.setdefault(label, {})[m] = entry.exponentiated() if exponentiate else entry
 
     rows = _rows(entries, [*fits])
-    ax = axes(ax, (_WIDTH, _MARGINS + _ROW * len(rows)))
+    longest = max(len(row.label) for row in rows)
+    ax = axes(ax, (_WIDTH + _LETTER * longest, _MARGINS + _ROW * len(rows)))
     _draw(ax, rows, [*fits], exponentiate)
     _print(ax, rows, with_level(quantity, alpha), exponentiate)
     is_unnamed = len(entries) == 1 < len(fits)  # the rows then name the fits alone
