@@ -70,6 +70,11 @@ def test_coefficients_that_read_alike_both_stay():
     assert len(forest(COX, ["age", "sbp"], labels={"age": "x", "I(sbp / 10)": "x"})[1]) == 2
 
 
+def test_a_baseline_is_not_passed_off_as_a_ratio():
+    _, rows = forest(fitted("died ~ 0 + race + sbp", family="binomial"), "race", exponentiate=True)
+    assert rows[0][0] == "race: Asian (no comparison)"
+
+
 def test_a_method_that_failed_is_named():
     comparison = elrep.compare(MODEL, DATA, READINGS, methods="lin")
     comparison.failures["el"] = "No solution."

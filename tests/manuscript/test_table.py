@@ -80,6 +80,20 @@ def test_models_with_other_references_keep_their_own():
     assert found["Age"][1] == found["female"][0] == ""
 
 
+def test_effects_at_other_values_are_other_rows():
+    centred, raw = fitted("chol ~ I(sbp - 130) * female"), fitted("chol ~ sbp * female")
+    found = cells([centred, raw], digits=5)
+    (ours, nothing), effect = found["female, at sbp = 130"], raw.effect("female", at={"sbp": 130})
+    assert numbers(ours)[0] == pytest.approx(effect["estimate"][0], abs=0.05) and not nothing
+    assert not found["female, at sbp = 0"][0] and all(found["sbp × female"])
+    assert "Terms are centred at sbp = 130." in centred.methods_text()
+
+
+def test_an_effect_within_a_group_is_no_interaction():
+    table = elrep.table(fitted("chol ~ sbp + race / C(female)"))
+    assert "1 vs 0, in Black" in words(table) and "×" not in words(table)
+
+
 def test_decimals_are_even():
     found = cells({"a": LINEAR, "b": fitted("chol ~ sbp")})
     decimals = {len(x) for own in found.values() for y in own for x in re.findall(r"\.(\d+)", y)}

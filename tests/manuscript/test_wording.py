@@ -37,12 +37,39 @@ def names(terms, labels=LABELS, levels=None):
         ("C(race, Treatment(reference='White'))", ["Race: Asian vs White", "Race: Black vs White"]),
         ("C(race, Sum)", ["C(race, Sum): Term S.Asian", "C(race, Sum): Term S.Black"]),
         ("age:race", [f"Age, by Race: {x}" for x in ("Asian", "Black", "White")]),
-        ("age * C(female)", ["Age", "female: 1 vs 0", "Age × female: 1 vs 0"]),
+        (
+            "age * C(female)",
+            ["Age, at female = 0", "female, at Age = 0: 1 vs 0", "Age × female: 1 vs 0"],
+        ),
+        (
+            "C(female) / C(smoke > 1)",
+            [
+                "female, at (smoke > 1) = False: 1 vs 0",
+                *(f"smoke > 1, by female: True vs False, in {x}" for x in (0, 1)),
+            ],
+        ),
     ],
 )
 def test_terms(term, expected):
     found = names(f"sbp + {term}")
     assert [name for name in found if name not in ("Intercept", "SBP")] == expected
+
+
+@pytest.mark.parametrize(
+    ("factor", "zero"),
+    [
+        ("I(age / 10)", "Age = 0"),
+        ("I((age - 60) / 10)", "Age = 60"),
+        ("I(2 * (age - age.median()))", "Age = its median"),
+        ("center(age)", "Age = its mean"),
+        ("scale(age)", "Age = its mean"),
+        ("center(np.log(age))", "log(Age) = its mean"),
+        ("I(age / 10 - 6)", "Age = the value that makes age / 10 - 6 zero"),
+        ("np.log(age / 60)", "log(Age / 60) = 0"),
+    ],
+)
+def test_a_term_that_interacts_says_where_it_is_taken(factor, zero):
+    assert names(f"sbp + female * {factor}")[2] == f"female, at {zero}"
 
 
 def test_a_contrast_numbered_like_the_levels_is_no_level():

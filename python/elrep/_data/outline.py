@@ -16,6 +16,12 @@ class FactorOutline:
     per: float | None = None  # if it is a straight line, the variable's rise that raises it by 1
     levels: list[str] = field(default_factory=list)  # if each has a coefficient, but for:
     reference: str | None = None
+    zero: str = "0"  # if it is a number, the variable's value that makes it 0, or how that reads
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is a category that has no reference level."""
+        return bool(self.levels) and self.reference is None
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,11 @@ class TermOutline:
     @staticmethod
     def read(name: str, factors: list[dict[str, Any]], coefficients: Any) -> TermOutline:
         return TermOutline(name, [FactorOutline(**each) for each in factors], coefficients)
+
+    @property
+    def is_a_level(self) -> bool:
+        """Whether its coefficients are no comparisons, as an intercept is none."""
+        return self.name == INTERCEPT or all(x.is_whole for x in self.factors)
 
     @property
     def variables(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from .._data.outline import INTERCEPT, TermOutline
-from .._report.phrases import p_relation, scale_of
+from .._report.phrases import centres, p_relation, scale_of
 from .._report.record import Coefficient, Record
 from .._report.wording import Wording, in_words
 from .columns import Block, Entry, Quantity
@@ -38,7 +38,7 @@ def _chosen(terms: Sequence[TermOutline], chosen: Sequence[str]) -> list[TermOut
 
 
 def _entries(term: TermOutline, rows: dict[str, Coefficient], words: Wording) -> Iterator[Entry]:
-    heading, several = words.term(term), [x for x in term.factors if x.per is None and x.levels]
+    heading, several = words.row(term), [x for x in term.factors if x.per is None and x.levels]
     parts = {name: words.part(term, name) for name in term.coefficients}
     only_levels = all(sum(map(bool, each)) == 1 for each in term.coefficients.values())
     if only_levels and several and (reference := several[0].reference) is not None:
@@ -54,16 +54,12 @@ def entry_of(row: Coefficient, group: str = "", label: str = "") -> Entry:
 
 def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
     """Where a row is not the plain effect that a reader would take it for."""
-    crossed = {x.expression for term in words.terms if len(term.factors) > 1 for x in term.factors}
     for term in shown:
-        first, *others = term.factors
-        if first.expression in crossed and not others:
-            yield (
-                "A term that interacts has its own effect where the other is 0 or at its reference "
-                "level. A row with × is the change in that effect."
-            )
-        if term.name == INTERCEPT or all(x.levels and x.reference is None for x in term.factors):
+        if sum(not each.is_whole for each in term.factors) > 1:
+            yield "A row with × is an interaction: how one term's effect changes with the other."
+        if term.is_a_level:
             yield f"{words.term(term)} is no comparison, but the level where all other terms are 0."
+            yield from centres(words)
         if len(term.coefficients) > 1 and not any(each.levels for each in term.factors):
             yield f"The coefficients of {words.term(term)} mean little one by one."
 

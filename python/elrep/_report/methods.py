@@ -58,6 +58,7 @@ class _Paragraph:
         yield f"We analysed {sample}, by a {phrases.model(record, words)}."
         terms = [words.term(each) for each in words.terms if each.name != INTERCEPT]
         yield f"Its {'terms were' if len(terms) > 1 else 'one term was'} {in_words(terms)}."
+        yield from phrases.centres(words)
         if follow_up := record.follow_up:
             times = " to ".join(map(words.variable, follow_up.times))
             yield (

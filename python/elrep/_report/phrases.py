@@ -48,6 +48,12 @@ def model(record: Record, words: Wording) -> str:
     return text + f", with the offset {record.offset}" * bool(record.offset)
 
 
+def centres(words: Wording) -> list[str]:
+    shifted = (x for term in words.terms for x in term.factors if x.zero != "0")
+    places = [*dict.fromkeys(map(words.zero, shifted))]
+    return [f"Terms are centred at {in_words(places)}."] if places else []
+
+
 def correction(record: Record, words: Wording) -> str:
     method = METHODS[record.options["method"]]
     covariates = in_words([*map(words.variable, record.replicates)])

@@ -97,10 +97,30 @@ class Wording:
         """A number's slopes in each group are "by" those; their differences are products."""
         if term.name in self._given or not all(term.coefficients.values()):
             return self._given.get(term.name, term.name)
-        whole = [x for x in term.factors if x.levels and x.reference is None]
+        whole = [x for x in term.factors if x.is_whole]
         crossed = [x for x in term.factors if x not in whole]
         sides = (TIMES.join(map(self.factor, each)) for each in (crossed, whole) if each)
         return ", by ".join(sides)
+
+    def row(self, term: TermOutline) -> str:
+        """With the values at which it is taken, if it interacts."""
+        own = {x.expression for x in term.factors}
+        wider = (x for x in self.terms if own < {y.expression for y in x.factors})
+        others = (y for x in wider for y in x.factors if y.expression not in own)
+        held = dict.fromkeys(self.zero(each) for each in others if not each.is_whole)
+        return self.term(term) + f", at {in_words([*held])}" * bool(held)
+
+    def zero(self, factor: FactorOutline) -> str:
+        """Where its columns are 0."""
+        if factor.reference is not None:
+            return f"{self._bare(factor)} = {self.of_factor(factor, factor.reference)}"
+        is_its_own = factor.per or factor.form.startswith("{0}, per SD")
+        name = self.variable(factor.variables[0]) if is_its_own else self._bare(factor)
+        return f"{name} = {factor.zero}"
+
+    def _bare(self, factor: FactorOutline) -> str:
+        text = self.factor(factor)
+        return text if factor.form == "{0}" or text.endswith(")") else f"({text})"
 
     def part(self, term: TermOutline, coefficient: str) -> str:
         """What tells it from the term's other coefficients; empty for a number's one."""
@@ -108,8 +128,20 @@ class Wording:
             return ""
         if coefficient in self._given or not (parts := term.coefficients[coefficient]):
             return self._given.get(coefficient, coefficient)
-        named = zip(term.factors, parts, strict=True)
-        return TIMES.join(self.of_factor(factor, part) for factor, part in named if part)
+        crossed, groups = self._parts(term, parts)
+        return self._compared(term, parts) if crossed and groups else crossed or groups
+
+    def _parts(self, term: TermOutline, parts: list[str]) -> tuple[str, str]:
+        """What the coefficient compares, and the group within which it does."""
+        named = [(x, self.of_factor(x, y)) for x, y in zip(term.factors, parts, strict=True) if y]
+        crossed = TIMES.join(text for factor, text in named if not factor.is_whole)
+        return crossed, ", ".join(text for factor, text in named if factor.is_whole)
+
+    def _compared(self, term: TermOutline, parts: list[str]) -> str:
+        crossed, groups = self._parts(term, parts)
+        against = [self.of_factor(x, x.reference) for x in term.factors if x.reference is not None]
+        compared = " vs ".join(filter(None, [crossed, TIMES.join(against)]))
+        return ", in ".join(filter(None, [compared, groups]))
 
     def of_factor(self, factor: FactorOutline, part: str) -> str:
         if not factor.levels:
@@ -118,11 +150,14 @@ class Wording:
 
     def coefficient(self, name: str) -> str:
         """On one line, for a figure."""
-        term = next(each for each in self.terms if name in each.coefficients)
+        term = self.term_of(name)
         if not (part := self.part(term, name)) or name in self._given:
-            return part or self.term(term)
-        against = [self.of_factor(x, x.reference) for x in term.factors if x.reference is not None]
-        return f"{self.term(term)}: {' vs '.join(filter(None, [part, TIMES.join(against)]))}"
+            return part or self.row(term)
+        parts = term.coefficients[name]
+        return f"{self.row(term)}: {self._compared(term, parts) if parts else part}"
+
+    def term_of(self, coefficient: str) -> TermOutline:
+        return next(each for each in self.terms if coefficient in each.coefficients)
 
 
 def _has_own_levels(factor: FactorOutline) -> bool:

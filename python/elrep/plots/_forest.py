@@ -57,7 +57,8 @@ def forest(
     quantity = " or ".join({scale_of(each, exponentiate): None for each in records})
     entries: dict[str, dict[int, Entry]] = {}  # by the coefficient's label, and the fit
     for m, name in _chosen([*fits.values()], records, terms):
-        label = wording(records[m], labels, levels).coefficient(name)
+        words = wording(records[m], labels, levels)
+        label = words.coefficient(name) + " (no comparison)" * words.term_of(name).is_a_level
         entry = entry_of(next(row for row in records[m].coefficients if row.term == name))
         if m in entries.get(label, ()):
             label += f" ({name})"

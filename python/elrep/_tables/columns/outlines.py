@@ -11,6 +11,7 @@ from ..formula.factor import Factor, called
 from .encoding import Encoding
 
 _KEEP_THE_VARIABLE = ("I", "C", "center")
+_MEAN = "its mean"
 _KINDS = {
     **dict.fromkeys(("ns", "bs", "cr", "cc", "cs"), "spline"),
     **dict.fromkeys(("cut", "qcut"), "grouped"),
@@ -80,17 +81,19 @@ def _with_levels(
 def _outline(factor: Factor, prone: Container[str]) -> FactorOutline:
     variables, tree = list(dict.fromkeys(factor.variables())), factor.tree
     if len(variables) == 1 and (slope := _slope(tree)):
-        return FactorOutline(factor.expression, variables, per=1 / slope)
+        return FactorOutline(factor.expression, variables, per=1 / slope, zero=_zero(tree))
+    zero = "0"
     while isinstance(tree, ast.Call) and called(tree) in _KEEP_THE_VARIABLE and tree.args:
-        tree = tree.args[0]
+        tree, zero = tree.args[0], _MEAN if called(tree) == "center" else zero
     match tree:
         case ast.Call(args=[first, *_]) if called(tree) in _KINDS:
             form = f"{_form(first, variables)}, {_KINDS[str(called(tree))]}"
         case ast.Call(func=ast.Name(id="scale"), args=[ast.Name(id=name)], keywords=[]):
             form = "{0}, per SD" + " of the mean reading" * (name in prone)
+            return FactorOutline(factor.expression, variables, form, zero=_MEAN)
         case _:
             form = _form(tree, variables)
-    return FactorOutline(factor.expression, variables, form)
+    return FactorOutline(factor.expression, variables, form, zero=zero)
 
 
 def _form(tree: ast.expr, variables: list[str]) -> str:
@@ -106,6 +109,26 @@ def _form(tree: ast.expr, variables: list[str]) -> str:
 
 def _escaped(text: str) -> str:
     return text.replace("{", "{{").replace("}", "}}")
+
+
+def _zero(tree: ast.expr) -> str:
+    """Of one that `_slope` finds to be a straight line."""
+    match tree:
+        case ast.Name():
+            return "0"
+        case ast.Call(func=ast.Name(id="center")):
+            return _MEAN
+        case (
+            ast.Call(args=[inner])
+            | ast.BinOp(ast.Constant(), ast.Mult(), inner)
+            | ast.BinOp(inner, ast.Mult() | ast.Div())
+        ):
+            return _zero(inner)
+        case ast.BinOp(ast.Name(), ast.Sub(), ast.Constant(value=shift)):
+            return f"{shift!r}"
+        case ast.BinOp(ast.Name(), ast.Sub(), ast.Call(ast.Attribute(ast.Name(), summary))):
+            return f"its {summary}"
+    return f"the value that makes {ast.unparse(tree)} zero"
 
 
 def _slope(tree: ast.expr) -> float | None:
