@@ -99,7 +99,11 @@ CASES = [
     (assign(y=lambda d: 3 - d["z1"]), {}, "'y' is a perfect fit of 'Intercept', 'z1'"),
     (assign(y=lambda d: d["a1"] + d["z1"]), {}, "'y' is a perfect fit of 'z1', 'a1'"),
     (assign(y=1.5), {}, "'y' is constant"),
-    (lambda d: d[d["id"] < 8], {"contrasts": "fixed"}, "moments for 8 subjects.*method='weighted'"),
+    (
+        lambda d: d[d["id"] < 8],
+        {"contrasts": "fixed"},
+        "equations for 8 subjects.*method='weighted'",
+    ),
     (assign(id=1), {}, "1 subject.*Check 'id'"),
 ]
 

@@ -104,6 +104,8 @@ def test_a_table_a_figure_and_a_paragraph(run, tmp_path):
 def test_refits_are_drawn(run, tmp_path, text):
     run(f"{text} --plot f.svg --labels sbp=Pressure")
     assert "Pressure, per 10: hazard ratio" in (tmp_path / "f.svg").read_text("utf-8")
+    run(f"{text} --plot f.svg --terms age")
+    assert "age: hazard ratio" in (tmp_path / "f.svg").read_text("utf-8")
 
 
 def test_stored_results_go_side_by_side(run):

@@ -103,8 +103,8 @@ def test_every_figure_takes_labels():
         (elrep.plots.curve, (COX, "sbp"), "SBP"),
         (elrep.plots.survival, (COX, people), "Years"),
         (elrep.plots.sensitivity, (moved,), "Assumed shared error variance of SBP"),
-        (elrep.plots.profile, (COX,), "SBP, per 10: log hazard ratio"),
+        (elrep.plots.profile, (COX, "sbp"), "SBP, per 10: log hazard ratio"),
         (elrep.plots.region, (COX, [0, 1]), "SBP, per 10: log hazard ratio"),
-        (elrep.plots.replicates, (COX,), "SBP, per 10: reading less the mean of its visit"),
+        (elrep.plots.replicates, (COX, "sbp"), "SBP, per 10: reading less the mean of its visit"),
     ):
         assert plot(*arguments, ax=Figure().subplots(), labels=LABELS).get_xlabel() == xlabel

@@ -43,7 +43,7 @@ SAID = {
     "left out 7 observations (age missing: 7)": lambda: fitted(PLAIN, GAPS),
     "single reading informed only": lambda: fitted(PLAIN, GAPS),
     "readings are equally precise": lambda: fitted(PLAIN, GAPS, error_variance="pooled"),
-    "variance of sbp was taken to be 81.": lambda: fitted(PLAIN, error_variance={"sbp": 81}),
+    "variance of sbp was taken to be 81.": lambda: fitted(PLAIN, GAPS, error_variance={"sbp": 81}),
     "a reliability of 0.75": lambda: fitted(PLAIN, GAPS, reliability={"sbp": 0.75}),
     "share an error of variance 20.": lambda: fitted(PLAIN, shared_error={"sbp": 20}),
     "though it may on the outcome": lambda: fitted(PLAIN, GAPS, repeats="selected"),
@@ -51,7 +51,7 @@ SAID = {
         "chol ~ ns(sbp, knots=[130], lower_bound=100, upper_bound=160)"
     ),
     "x1 and x2 were taken to have a covariance of 0.01": lambda: simulate(
-        200, visits=1, slopes=[1, 1]
+        200, visits=1, slopes=[1, 1], missing=0.1
     ).fit(error_variance={"x1": 0.36, "x2": 0.36, ("x1", "x2"): 0.01}),
     "autoregressive": lambda: VISITS.fit(corr="ar1"),
     "sampling weights, 5 strata and 30 clusters": lambda: fit_table(with_sampling(VISITS)),

@@ -150,8 +150,53 @@ def test_warnings_and_rows_left_out_reach_the_footnotes():
     assert "left out 7 observations" in text and cells(result)["Subjects"] == ["793"]
 
 
+def test_two_variables_share_a_row_only_if_the_user_says_so():
+    def of_file(name):
+        summary = fitted(f"chol ~ sbp + {name}").summary()
+        return replace(summary, labels=replace(summary.labels, variables={name: "Trait"}))
+
+    fits = [of_file("age"), of_file("female")]
+    assert [*cells(fits)][1:3] == ["Trait (age)", "Trait (female)"]
+    assert all(cells(fits, {"age": "Both", "female": "Both"})["Both"])
+    found = cells(
+        [of_file("female"), fitted("chol ~ sbp + age + female")],
+        dict.fromkeys(["age", "female"], "x"),
+    )
+    assert all(found["x (female)"]) and not found["x (age)"][0]
+
+
+def test_a_proxys_slope_is_not_the_references():
+    data = DATA.assign(sbp=DATA["sbp1"].where(DATA.index < 200), ffq=4 * DATA["sbp2"])
+    comparison = elrep.compare("chol ~ sbp", data, proxies={"sbp": ["ffq"]})
+    found = cells(comparison)
+    assert not found["sbp"][0] and not found["sbp, in its proxy's units"][1]
+    assert "was known in 200 subjects" in words(elrep.table(comparison))
+    assert "sbp, in its proxy's units" in cells(comparison.results["naive_gee"].effect("sbp"))
+
+
+def test_the_counts_say_what_they_count():
+    eyes = fitted("chol ~ sbp", DATA.assign(person=DATA.index // 2), cluster="person")
+    assert [*cells(eyes)] == ["sbp", "Observations"] and "400 clusters" in words(elrep.table(eyes))
+    assert eyes.methods_text().startswith("We analysed 800 observations,")
+    few = fitted("chol ~ sbp", DATA.assign(sbp2=DATA["sbp2"].where(DATA.index < 300)))
+    assert "(500) were kept. Any with a single reading informed only" in words(elrep.table(few))
+
+
+def test_an_option_that_did_nothing_is_not_claimed():
+    with pytest.warns(elrep.ElrepWarning, match="changes nothing"):
+        idle = fitted("chol ~ sbp", reliability={"sbp": 0.74})
+    assert idle.methods_text().startswith(fitted("chol ~ sbp").methods_text())
+
+
+def test_stacked_fits_name_their_rows():
+    effects = [LINEAR.effect("age"), fitted("chol ~ sbp", method="naive_gee").effect("sbp")]
+    text = words(elrep.table(effects))
+    assert "Linear regression of chol. [age] Corrected for" in text and "[sbp] Not corr" in text
+
+
 def test_a_cox_model_names_its_event():
     assert "of the time to an event (Death = 1)." in words(elrep.table(COX, {"died": "Death"}))
+    assert "event (died == 1)." in words(elrep.table(fitted("Surv(years, died == 1) ~ sbp")))
 
 
 def test_visits_are_counted():
@@ -206,8 +251,8 @@ def test_effects_are_stacked_as_ratios():
 
 
 def test_a_curve_shows_its_reference():
-    found = cells(COX.curve("sbp", [120, 140], reference=130), LABELS, digits=4)
-    assert [*found][:4] == ["SBP", "  130", "  120", "  140"]
+    found = cells(COX.curve("sbp", [120.01, 140], reference=130), LABELS, digits=4)
+    assert [*found][:4] == ["SBP", "  130", "  120.01", "  140"]
     assert found["  130"] == ["1.0000 (reference)"]
     assert numbers(found["  140"][0])[0] == round(np.exp(COX.params["I(sbp / 10)"]), 4)
 
@@ -245,6 +290,8 @@ def test_an_effect_keeps_its_level():
         (3, {}, "not a int"),
         (DATA, {}, "must be one that effect"),
         (COX.summary(0.1), {"alpha": 0.05}, "made with alpha=0.1"),
+        ([COX.effect("age")] * 2, {}, "both be called 'age'"),
+        (COX.standardize({"sbp": [120, 140]}, time=2)[1:], {}, "Keep that row"),
         (COX, {"terms": "spb"}, "No model has a term 'spb'"),
         (COX, {"labels": {"race": {"White": "w"}}}, "go in levels="),
         (LINEAR, {"exponentiate": True}, "linear"),

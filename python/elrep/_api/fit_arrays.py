@@ -101,6 +101,7 @@ def fit_arrays(
         model = Model.of_arrays(panel.names)
         if panel.validation:
             model.replicates = panel.validation.labels
+        model.by_proxy = proxies is not None and not panel.validation
         return panel, model
 
     panel, model = read(plan)

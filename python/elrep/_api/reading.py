@@ -132,6 +132,7 @@ def read_model(
     for note in design.notes:
         warn(note)
     design.replicates, design.notes = listed, [*design.notes, *proxied.notes]
+    design.by_proxy = inputs.proxies is not None and not proxied.validation
     named = (name for each in (*terms.strata, *terms.times) for name in each.variables())
     design.labels = labels_of_file(data).of_model([*terms.variables(), *named], listed)
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)

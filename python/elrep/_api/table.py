@@ -9,7 +9,7 @@ import pandas as pd
 from .._data.labels import Labels
 from .._effects.source import source_of
 from .._estimates import Estimates
-from .._journal.coefficients import coefficient_block, names_of
+from .._journal.coefficients import coefficient_block
 from .._journal.columns import Block
 from .._journal.effects import effect_quantities, notes_on_effects
 from .._journal.table import JournalTable
@@ -18,7 +18,7 @@ from .._model.catalogue import METHODS
 from .._progress import working_on
 from .._report.phrases import capitalised
 from .._report.summary import Summary
-from .._report.wording import Wording, given_labels
+from .._report.wording import Wording, given_labels, in_words
 from .._settings.checks import check_alpha, check_count
 from ..errors import ElrepError, suggestion
 from .compare import Comparison
@@ -61,8 +61,11 @@ def table(
     if digits is not None:
         check_count("digits", digits, 0)
     chosen = [terms] if isinstance(terms, str) else terms
-    maker = _BlockMaker(given_labels(labels, levels), chosen, alpha, exponentiate)
     columns, failures = _headed(results)
+    for heading, each in columns.items():
+        columns[heading] = each.summary(alpha or 0.05) if isinstance(each, Estimates) else each
+    sources = [source for each in columns.values() for source in _sources(each)]
+    maker = _BlockMaker(given_labels(labels, levels), sources, chosen, alpha, exponentiate)
     blocks = {heading: maker.block(each) for heading, each in columns.items()}
     maker.check_terms([*columns.values()], [*blocks.values()])
     notes = [*failures, *map(str, [notes] if isinstance(notes, str) else notes)]
@@ -96,19 +99,25 @@ def _are_effects(given: Any) -> bool:
     return bool(listed) and all(isinstance(each, pd.DataFrame) for each in listed)
 
 
+def _sources(given: Any) -> list[Summary]:
+    if not _are_effects(given):
+        return [given] if isinstance(given, Summary) else []
+    frames = [given] if isinstance(given, pd.DataFrame) else given
+    return [*filter(None, map(source_of, frames))]
+
+
 @dataclass(frozen=True)
 class _BlockMaker:
     labels: Labels
+    sources: list[Summary]  # of the whole table
     terms: Sequence[str] | None
     alpha: float | None
     exponentiate: bool | None
 
     def block(self, given: Any) -> Block:
-        if isinstance(given, Estimates):
-            given = given.summary(self.alpha or 0.05)
         if isinstance(given, Summary):
             self._check_level(given)
-            words = Wording.of(given, self.labels)
+            words = Wording.of(given, self.labels, self.sources)
             return coefficient_block(given, words, self.terms, self.exponentiate)
         if not _are_effects(given):
             raise ElrepError(
@@ -124,7 +133,9 @@ class _BlockMaker:
     def _effects(self, frame: pd.DataFrame) -> Block:
         if source := source_of(frame):
             self._check_level(source)
-        words = Wording.of(source, self.labels) if source else Wording([], Labels(), self.labels)
+            words = Wording.of(source, self.labels, self.sources)
+        else:
+            words = Wording([], Labels(), self.labels)
         alpha = source.alpha if source else self.alpha
         quantities = effect_quantities(frame, words, alpha or 0.05, self.exponentiate)
         if alpha is None:
@@ -134,7 +145,12 @@ class _BlockMaker:
                 "their alpha, for a table without counts or footnotes."
             )
         notes = [*(source.notes if source else ()), *notes_on_effects(frame, words)]
-        return Block(quantities, [(source, words)] if source else [], notes)
+        name = in_words([*dict.fromkeys(x.group or x.label for x in quantities[0].entries)])
+        return (
+            Block(quantities, [(source, words)], notes, [name])
+            if source
+            else Block(quantities, [], notes)
+        )
 
     def _check_level(self, source: Summary) -> None:
         if self.alpha not in (None, source.alpha):
@@ -147,14 +163,15 @@ class _BlockMaker:
         if self.terms is None:
             return
         fitted = (x for x, own in zip(blocks, given, strict=True) if not _are_effects(own))
-        known = {name for x in fitted for term in x.fits[0][1].terms for name in names_of(term)}
+        known = [term for x in fitted for term in x.fits[0][1].terms]
         if not (known and len(self.terms)):
             raise ElrepError(
                 "terms chooses one or more of a fit's terms. For effects, leave it out."
             )
         for name in self.terms:
-            if str(name).replace(" ", "") not in known:
-                raise ElrepError(f"No model has a term {name!r}. {suggestion(name, sorted(known))}")
+            if not any(term.is_called(name) for term in known):
+                names = sorted({x for term in known for x in (term.name, *term.variables)})
+                raise ElrepError(f"No model has a term {name!r}. {suggestion(name, names)}")
 
 
 def _stack(upper: Block, lower: Block) -> None:
@@ -167,7 +184,14 @@ def _stack(upper: Block, lower: Block) -> None:
         )
     if upper.quantities[1:] and upper.notes != lower.notes:
         raise ElrepError("These risks are by different times. Give each a heading of its own.")
+    rows = [{(x.group, x.label) for x in y.quantities[0].entries} for y in (upper, lower)]
+    if twice := sorted(rows[0] & rows[1]):
+        raise ElrepError(
+            f"Two of these effects would both be called {' '.join(twice[0]).strip()!r}. Give each "
+            "a heading of its own, as in {'Naive': ..., 'Corrected': ...}."
+        )
     for ours, theirs in zip(upper.quantities, lower.quantities, strict=True):
         ours.entries += theirs.entries
     upper.fits += lower.fits
     upper.notes += lower.notes
+    upper.names += lower.names

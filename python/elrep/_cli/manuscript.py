@@ -27,9 +27,9 @@ def check_flags(arguments: argparse.Namespace, form: str) -> None:
     _wording(arguments)
     if arguments.plot and arguments.plot.suffix.lower() not in _IMAGES:
         raise ElrepError(f"--plot needs a file that ends in {', '.join(_IMAGES)}.")
-    has_forest = arguments.plot and arguments.command in ("fit", "compare")
+    draws_terms = arguments.plot and arguments.command != "curve"
     used = {"labels": arguments.plot or arguments.methods_text, "levels": arguments.plot}
-    used |= {"terms": has_forest, "title": None, "digits": None, "p_values": None}
+    used |= {"terms": draws_terms, "title": None, "digits": None, "p_values": None}
     for flag, otherwise in used.items() if form not in TABLE_FORMATS else ():
         if getattr(arguments, flag) is not None and not otherwise:
             raise ElrepError(

@@ -45,5 +45,5 @@ def refit(model: tuple[Any, ...], options: dict[str, Any], arguments: argparse.N
         draw(arguments, elrep.plots.forest, fits, arguments.terms)
     else:
         fits = elrep.sensitivity(*model, **options)
-        draw(arguments, elrep.plots.sensitivity, fits)
+        draw(arguments, elrep.plots.sensitivity, fits, *(arguments.terms or ())[:1])
     return Refits(fits, fits._page().notes)

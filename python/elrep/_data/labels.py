@@ -10,11 +10,12 @@ from itertools import takewhile
 from typing import Any
 
 # What is left of "reading 2" or "(visit 1)" once the number has gone.
-_DANGLING = re.compile(
+_LEFT_OVER = (
     r"([\s,:;#/-]|\b(at|(?<!per )(?<!/)(day|week|month|year)|exam|measurement|no\.|occasion"
-    r"|reading|replicate|visit|wave))*(\([^)]*)?$",
-    re.IGNORECASE,
+    r"|reading|replicate|visit|wave)(?!\w))*"
 )
+_DANGLING = re.compile(rf"{_LEFT_OVER}(\([^)]*)?$", re.IGNORECASE)
+_LEADING = re.compile(rf"^([^(]*\))?{_LEFT_OVER}", re.IGNORECASE)
 _UNITS = re.compile(r"\([^()]*\)$")
 
 
@@ -44,20 +45,21 @@ def level_key(level: Any) -> str:
 
 
 def shared_label(labels: Sequence[str]) -> str:
-    """The words that several readings' or visits' labels start with, and their units; or else the
-    words that they end with. Empty if there are none."""
+    """The words that several readings' or visits' labels start with, and end with. Empty if there
+    are none, or only units."""
     if len(set(labels)) <= 1:
         return labels[0] if labels else ""
     words = [each.split() for each in labels]
-    start = _DANGLING.sub("", " ".join(_first_shared(words)))
-    end = " ".join(_first_shared([each[::-1] for each in words])[::-1])
+    first = _first_shared(words)
+    last = _first_shared([each[len(first) :][::-1] for each in words])[::-1]
+    start, end = _DANGLING.sub("", " ".join(first)), _LEADING.sub("", " ".join(last))
     if not start:
-        whole = end.count("(") == end.count(")") and not _UNITS.fullmatch(end)
-        return end[:1].upper() + end[1:] if whole else ""
-    units = _UNITS.search(end)
-    return f"{start} {units[0]}" if units else start
+        return "" if _UNITS.fullmatch(end) else end[:1].upper() + end[1:]
+    return start + (" " if end.startswith("(") else ", ") * bool(end) + end
 
 
 def _first_shared(words: list[list[str]]) -> list[str]:
-    alike = takewhile(lambda across: len(set(across)) == 1, zip(*words, strict=False))
+    alike = takewhile(
+        lambda across: len({x.rstrip(",;:") for x in across}) == 1, zip(*words, strict=False)
+    )
     return [across[0] for across in alike]

@@ -37,6 +37,7 @@ class Model:
     # For each factor of a formula, the knots, centres and the like that give it its meaning.
     learnt: dict[str, Floats] = field(default_factory=dict, kw_only=True)
     labels: Labels = field(default_factory=Labels, kw_only=True)  # from the data's file
+    by_proxy: bool = field(default=False, kw_only=True)  # as in a naive fit with proxies
 
     @staticmethod
     def of_arrays(names: Names) -> Model:

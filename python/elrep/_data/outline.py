@@ -41,6 +41,11 @@ class TermOutline:
     def read(name: str, factors: list[dict[str, Any]], coefficients: Any) -> TermOutline:
         return TermOutline(name, [FactorOutline(**each) for each in factors], coefficients)
 
+    def is_called(self, name: Any) -> bool:
+        """By its own name, a factor's or a variable's."""
+        names = (self.name, *self.variables, *(each.expression for each in self.factors))
+        return str(name).replace(" ", "") in {each.replace(" ", "") for each in names}
+
     @property
     def is_a_level(self) -> bool:
         """Whether its coefficients are no comparisons, as an intercept is none."""

@@ -26,14 +26,8 @@ def coefficient_block(
     return Block([Quantity(name, record.alpha, entries)], [(record, words)], notes)
 
 
-def names_of(term: TermOutline) -> set[str]:
-    """By which `terms=` may ask for it."""
-    names = (term.name, *term.variables, *(each.expression for each in term.factors))
-    return {name.replace(" ", "") for name in names}
-
-
 def _chosen(terms: Sequence[TermOutline], chosen: Sequence[str]) -> list[TermOutline]:
-    found = (x for name in chosen for x in terms if name.replace(" ", "") in names_of(x))
+    found = (x for name in chosen for x in terms if x.is_called(name))
     return list({term.name: term for term in found}.values())
 
 

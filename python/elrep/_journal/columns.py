@@ -56,3 +56,4 @@ class Block:
     quantities: list[Quantity]
     fits: list[tuple[Record, Wording]]
     notes: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # of each fit's rows, where they are stacked

@@ -73,6 +73,7 @@ def _per_amount(rows: list[Row], settings: list[str], words: Wording) -> Iterato
     modifiers = settings[: settings.index("variable")]
     for row in rows:
         label = words.per(row["variable"], "SD" if row.get("per_sd") else row["per"])
+        label += words.units(row["variable"])
         if not math.isnan(start := row.get("reference", math.nan)):
             label += f", from {amount_text(start)}"
         within = _settings(row, modifiers, words)
@@ -84,7 +85,8 @@ def _against_reference(rows: list[Row], settings: list[str], words: Wording) -> 
     *modifiers, name = settings[: settings.index("reference")]
     by_group: dict[tuple[str, Any], list[Row]] = {}
     for row in rows:
-        group = " in ".join(filter(None, [words.variable(name), _settings(row, modifiers, words)]))
+        variable = words.variable(name) + words.units(name)
+        group = " in ".join(filter(None, [variable, _settings(row, modifiers, words)]))
         by_group.setdefault((group, row["reference"]), []).append(row)
     for (group, start), own in by_group.items():
         null = float(Quantity(own[0]["scale"], 0, []).is_ratio)
@@ -107,6 +109,8 @@ def _standardised(
         for row in rows
     ]
     means = [_entry(*place, row) for place, row in zip(places, rows, strict=True)]
+    if not any(row["difference_low"] == row["difference_high"] == 0 for row in rows):
+        raise ElrepError("The differences are from the first row of standardize. Keep that row.")
     quantities = [Quantity(scale, alpha, means)]
     for kind, null in (("difference", 0.0), ("ratio", 1.0)):
         keys = kind, f"{kind}_low", f"{kind}_high"

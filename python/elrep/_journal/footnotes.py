@@ -1,11 +1,13 @@
 """What stands beneath a table: each fit's model, method and warnings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count, product
 from string import ascii_lowercase
 from typing import NamedTuple
 
 from .._report import phrases
+from .._report.record import Record
+from .._report.wording import Wording, in_words
 from .columns import Block
 
 
@@ -36,17 +38,35 @@ def footnotes(blocks: Mapping[str, Block]) -> tuple[dict[str, str], list[Footnot
     return {heading: ",".join(own) for heading, own in marks.items()}, notes
 
 
-def _methods(block: Block) -> Iterator[str]:
-    for record, words in block.fits:
-        yield f"{phrases.capitalised(phrases.model(record, words))}."
-        yield f"{phrases.capitalised(phrases.correction(record, words))}."
-        yield from phrases.error_variances(record, words)
-        yield from phrases.design(record)
-        if record.survey and "sampling_weights" in record.survey.columns:
-            yield "The counts are unweighted."
-        yield from phrases.left_out(record)
-    yield from block.notes
+def _by_row(block: Block, sentences_of: Callable[[Record, Wording], Iterator[str]]) -> list[str]:
+    """What holds for only some of a column's stacked fits names their rows."""
+    holders: dict[str, list[int]] = {}
+    for j, fit in enumerate(block.fits):
+        for sentence in dict.fromkeys(sentences_of(*fit)):
+            holders.setdefault(sentence, []).append(j)
+    return [
+        f"[{in_words([block.names[j] for j in own])}] " + sentence
+        if len(own) < len(block.fits)
+        else sentence
+        for sentence, own in holders.items()
+    ]
 
 
-def _warnings(block: Block) -> Iterator[str]:
-    return (f"Caution: {each}" for record, _ in block.fits for each in phrases.cautions(record))
+def _methods(block: Block) -> list[str]:
+    return [*_by_row(block, _method), *block.notes]
+
+
+def _method(record: Record, words: Wording) -> Iterator[str]:
+    yield f"{phrases.capitalised(phrases.model(record, words))}."
+    yield f"{phrases.capitalised(phrases.correction(record, words))}."
+    yield from phrases.substudies(record, words)
+    yield from phrases.incomplete(record)
+    yield from phrases.error_variances(record, words)
+    yield from phrases.design(record)
+    if record.survey and "sampling_weights" in record.survey.columns:
+        yield "The counts are unweighted."
+    yield from phrases.left_out(record)
+
+
+def _warnings(block: Block) -> list[str]:
+    return _by_row(block, lambda record, _: (f"Caution: {x}" for x in phrases.cautions(record)))

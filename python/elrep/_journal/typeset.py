@@ -121,20 +121,20 @@ def _estimates(columns: Sequence[Mapping[Place, str]]) -> Iterator[Line]:
 
 def _counts(blocks: list[Block], spans: list[int]) -> Iterator[Line]:
     records = [[record for record, _ in block.fits] for block in blocks]
-    has_visits = any(x.nobs > x.n_subjects for own in records for x in own)
+    has_visits = any(x.nobs > x.n_subjects or not x.counts_people for own in records for x in own)
     counts: dict[str, Callable[[Record], float | None]] = {
-        "Subjects": lambda x: x.n_subjects,
+        "Subjects": lambda x: x.n_subjects if x.counts_people else None,
         "Observations": lambda x: x.nobs if has_visits else None,
         "Events": lambda x: x.events,
         "Person-time": lambda x: x.follow_up.person_time if x.follow_up else None,
     }
-    for label, count in counts.items():
-        texts = [_range([x for x in map(count, own) if x is not None]) for own in records]
-        if any(texts):
-            cells = [
-                x for y, span in zip(texts, spans, strict=True) for x in (y, *[""] * (span - 1))
-            ]
-            yield Line(label, cells, ruled=label == "Subjects")
+    texts = {
+        label: [_range([x for x in map(count, own) if x is not None]) for own in records]
+        for label, count in counts.items()
+    }
+    for j, (label, own) in enumerate(x for x in texts.items() if any(x[1])):
+        cells = [x for y, span in zip(own, spans, strict=True) for x in (y, *[""] * (span - 1))]
+        yield Line(label, cells, ruled=not j)
 
 
 def _range(values: list[float]) -> str:

@@ -68,6 +68,8 @@ def facts_of(fit: Fit, alpha: float) -> Summary:
         warnings=[*fit.model.notes, *fit.warnings],
         terms=fit.model.outline,
         labels=fit.model.labels,
+        by_proxy=fit.model.by_proxy,
+        has_ids=panel.positions is None,
         **fit.records,
     )
 

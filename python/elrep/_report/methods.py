@@ -50,7 +50,7 @@ class _Paragraph:
 
     def _model(self) -> Iterator[str]:
         record, words = self._record, self._words
-        sample = counted(record.n_subjects, "subject")
+        sample = counted(record.n_subjects, "subject" if record.counts_people else "observation")
         if record.nobs > record.n_subjects:
             sample = f"{counted(record.nobs, 'observation')} of {sample}"
         if record.events is not None:
@@ -80,16 +80,8 @@ class _Paragraph:
         yield f"The estimates were {phrases.correction(record, words)}."
         if self._has_repeats and self._method.corrects and self._options["center"]:
             yield "The readings could differ in their means; true values refer to their average."
-        if record.rows_incomplete:
-            yield f"Observations with only some readings ({record.rows_incomplete:,}) were kept."
-            if self._method.corrects and not self._uses_lone_readings:
-                yield "Any with a single reading informed only the covariates without error."
+        yield from phrases.incomplete(record)
         yield from phrases.error_variances(record, words)
-
-    @property
-    def _uses_lone_readings(self) -> bool:
-        given = self._options.get("error_variance") or self._options.get("reliability")
-        return bool(given) or self._method.predicts or self._selects_repeats
 
     @property
     def _selects_repeats(self) -> bool:
@@ -97,14 +89,7 @@ class _Paragraph:
 
     def _proxies(self) -> Iterator[str]:
         record, words = self._record, self._words
-        for each in record.proxies:
-            readings = counted(len(record.replicates[each.covariate]), "reading")
-            yield (
-                f"The reference measure of {words.variable(each.covariate)} ({readings}) was known "
-                f"in {counted(each.n_subjects, 'subject')}, and was regressed on the proxies "
-                f"({in_words([*map(words.variable, each.proxies)])}; partial R² "
-                f"{each.partial_r2:.2f}) and the other covariates."
-            )
+        yield from phrases.substudies(record, words)
         yield f"The estimates were {phrases.correction(record, words)}."
         for name, value in phrases.given_values(record, "error_variance").items():
             label = words.variable(name)
@@ -159,7 +144,7 @@ class _Paragraph:
         errors = self._record.error_model
         shared = bool(errors and any(map(any, errors.shared)))
         yield f"a visit's readings have {'otherwise ' * shared}independent errors"
-        if errors and self._uses_lone_readings:
+        if errors and phrases.uses_error_variance(self._record):
             if "pooled" in errors.sources:
                 yield "the readings are equally precise"
             if self._record.rows_incomplete:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._model.catalogue import METHODS
-from .phrases import capitalised, has_left
+from .phrases import capitalised, has_left, uses_error_variance
 from .record import Record
 from .wording import in_words
 
@@ -53,7 +53,8 @@ def _ours(record: Record) -> Iterator[str]:
         and repeats
         and options["center"],
         "the use of incomplete readings": by_pairs and record.rows_incomplete,
-        "the correction by an error variance": by_pairs and record.error_model,
+        "the correction by an error variance": by_pairs
+        and (uses_error_variance(record) or options.get("shared_error")),
         "the allowance for repeats that depend on the outcome": by_pairs
         and options.get("repeats") == "selected",
         "the weighting of the substudy": record.proxies and options["substudy"] == "selected",

@@ -1,5 +1,7 @@
 """Sentences about a fit, which a table's footnotes and the methods paragraph share."""
 
+import re
+
 from .._inference.fit import Fit
 from .._model.catalogue import METHODS
 from .record import Record
@@ -40,7 +42,8 @@ def model(record: Record, words: Wording) -> str:
     if record.event is not None:
         event = record.labels.levels.get(record.response, {}).get(record.event)
         value = record.event + f", {event}" * bool(event)
-        timed = f"the time to an event ({response} = {value})"
+        is_condition = value == "1" and re.search("[<>]|[=!]=", record.response)
+        timed = f"the time to an event ({response}{'' if is_condition else f' = {value}'})"
         response = timed if record.follow_up else f"{response} (event: {value})"
     strata = record.follow_up.strata if record.follow_up else []
     text = f"{record.family.regression} of {response}"
@@ -64,6 +67,35 @@ def correction(record: Record, words: Wording) -> str:
     return f"not corrected for measurement error in {covariates}, for which {taken} was used"
 
 
+def substudies(record: Record, words: Wording) -> list[str]:
+    return [
+        f"The reference measure of {words.variable(each.covariate)} "
+        f"({counted(len(record.replicates[each.covariate]), 'reading')}) was known in "
+        f"{counted(each.n_subjects, 'subject')}, and was regressed on the proxies "
+        f"({in_words([*map(words.variable, each.proxies)])}; partial R² {each.partial_r2:.2f}) and "
+        "the other covariates."
+        for each in record.proxies
+    ]
+
+
+def uses_error_variance(record: Record) -> bool:
+    """That between a visit's readings. Where every row has the same repeats, only rc needs it."""
+    options, counts = record.options, {*map(len, record.replicates.values())}
+    asked = options.get("error_variance") or options.get("reliability")
+    needed = record.rows_incomplete or len(counts) > 1 or counts == {1}
+    wanted = asked or options.get("repeats") == "selected"
+    return METHODS[options["method"]].predicts or bool(wanted and needed)
+
+
+def incomplete(record: Record) -> list[str]:
+    if record.proxies or not record.rows_incomplete:
+        return []
+    sentences = [f"Observations with only some readings ({record.rows_incomplete:,}) were kept."]
+    if METHODS[record.options["method"]].corrects and not uses_error_variance(record):
+        sentences.append("Any with a single reading informed only the covariates without error.")
+    return sentences
+
+
 def error_variances(record: Record, words: Wording) -> list[str]:
     """What the fit was told of the errors, or estimated."""
     if not ((errors := record.error_model) and METHODS[record.options["method"]].corrects):
@@ -71,20 +103,22 @@ def error_variances(record: Record, words: Wording) -> list[str]:
     sentences, sharers = [], SHARERS[record.options.get("shared_by", "visit")]
     for c, (name, source) in enumerate(zip(errors.covariates, errors.sources, strict=True)):
         label, own = words.variable(name), amount_text(errors.within_visit[c][c])
-        if source == "known":
-            sentences.append(f"The error variance of {label} was taken to be {own}.")
-        elif source == "reliability":
-            share = amount_text(record.options["reliability"][name])
-            sentences.append(f"One reading of {label} was taken to have a reliability of {share}.")
-        else:
-            sentences.append(f"The repeated readings of {label} gave an error variance of {own}.")
+        share = amount_text(given_values(record, "reliability").get(name, 1))
+        by_source = {
+            "known": f"The error variance of {label} was taken to be {own}.",
+            "reliability": f"One reading of {label} was taken to have a reliability of {share}.",
+        }
+        if uses_error_variance(record):
+            estimated = f"The repeated readings of {label} gave an error variance of {own}."
+            sentences.append(by_source.get(source, estimated))
         if shared := errors.shared[c][c]:
             sentences.append(
                 f"In {label}, {sharers} were taken to share an error of variance "
                 f"{amount_text(shared)}."
             )
     for option, whose in (("error_variance", "errors"), ("shared_error", "shared errors")):
-        given = given_values(record, option)
+        is_used = option == "shared_error" or uses_error_variance(record)
+        given = given_values(record, option) if is_used else {}
         for pair in sorted(given.keys() - errors.covariates):
             names = in_words([words.variable(name.strip()) for name in pair.split(",")])
             sentences.append(
@@ -115,7 +149,8 @@ def design(record: Record) -> list[str]:
         sentences.append("Visits were weighted by the inverse chance of not having dropped out.")
     if pooled := record.imputation:
         sentences.append(
-            f"Fits to {pooled.n_tables} imputed data sets were pooled by Rubin's rules."
+            f"Fits to {pooled.n_tables} imputed data sets were pooled by Rubin's rules. The counts "
+            "are those of the first."
         )
     return sentences
 

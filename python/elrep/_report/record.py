@@ -106,10 +106,17 @@ class Record:
     warnings: list[str] | None = None  # those among the notes; None in the older versions
     terms: list[TermOutline] = field(default_factory=list)
     labels: Labels = field(default_factory=Labels)  # from the data's file
+    by_proxy: bool = False  # whether proxies stand for the covariates as they are
+    has_ids: bool = True  # or else each row was taken for a subject
 
     @property
     def family(self) -> Family:
         return FAMILIES[self.options.get("family", "gaussian")]
+
+    @property
+    def counts_people(self) -> bool:
+        """The rows of a cluster that is no survey's may be one person's eyes, or gap times."""
+        return self.has_ids or not self.survey or {*self.survey.columns} != {"cluster"}
 
     @property
     def ratio_name(self) -> str:

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._data.labels import Labels, level_key
 from .._data.outline import FactorOutline, TermOutline
+from .._inference.hypotheses import position
 from ..errors import ElrepError
 from .record import Record
 
 TIMES = " × "
+_TYPED = 7  # digits. A number that has more was computed
 
 
 def amount_text(value: float) -> str:
-    """Four digits, or all that come before the point; never a power of ten."""
-    digits = max(4, len(f"{abs(value):.0f}"))
+    """As it was typed; or else four digits, or all before the point. Never a power of ten."""
+    digits = max(_TYPED if float(f"{value:.{_TYPED}g}") == value else 4, len(f"{abs(value):.0f}"))
     return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
 
 
@@ -46,7 +50,14 @@ class Wording:
     """The user's labels come before the file's. They may name a coefficient, a term or a factor,
     and are then taken as they stand; or a variable, wherever it occurs."""
 
-    def __init__(self, terms: Sequence[TermOutline], of_file: Labels, given: Labels) -> None:
+    def __init__(
+        self,
+        terms: Sequence[TermOutline],
+        of_file: Labels,
+        given: Labels,
+        by_proxy: Collection[str] = (),
+    ) -> None:
+        self._by_proxy = by_proxy
         self.terms, spaceless = terms, {x.replace(" ", ""): y for x, y in given.variables.items()}
         names = (
             x for y in terms for x in (y.name, *y.coefficients, *(z.expression for z in y.factors))
@@ -62,10 +73,16 @@ class Wording:
                 self._levels[name] = known | self._levels.get(name, {})
 
     @staticmethod
-    def of(record: Record, given: Labels) -> Wording:
-        """One of an older format knows only its coefficients' names."""
+    def of(record: Record, given: Labels, beside: Sequence[Record] = ()) -> Wording:
+        """A variable keeps its name too, if its label could be taken for that of another in the
+        fits `beside` it. One of an older format knows only its coefficients' names."""
         terms = record.terms or [TermOutline.of_column(row.term) for row in record.coefficients]
-        return Wording(terms, record.labels, given)
+        unclear = _ambiguous([record, *beside], given.variables)
+        own = (record.labels.variables | given.variables).items()
+        named = {name: f"{label} ({name})" for name, label in own if label in unclear}
+        by_proxy = record.replicates if record.by_proxy else ()
+        given = replace(given, variables=given.variables | named)
+        return Wording(terms, record.labels, given, by_proxy)
 
     def variable(self, name: str) -> str:
         return self._variables.get(name, name)
@@ -108,7 +125,13 @@ class Wording:
         wider = (x for x in self.terms if own < {y.expression for y in x.factors})
         others = (y for x in wider for y in x.factors if y.expression not in own)
         held = dict.fromkeys(self.zero(each) for each in others if not each.is_whole)
-        return self.term(term) + f", at {in_words([*held])}" * bool(held)
+        return (
+            self.term(term) + self.units(*term.variables) + f", at {in_words([*held])}" * bool(held)
+        )
+
+    def units(self, *names: str) -> str:
+        """For a naive fit, in which a proxy stands for the covariate."""
+        return ", in its proxy's units" * any(name in self._by_proxy for name in names)
 
     def zero(self, factor: FactorOutline) -> str:
         """Where its columns are 0."""
@@ -156,8 +179,26 @@ class Wording:
         parts = term.coefficients[name]
         return f"{self.row(term)}: {self._compared(term, parts) if parts else part}"
 
+    def coefficients(self, wanted: Any) -> list[str]:
+        """The one of that name or position, or else those of that term or variable."""
+        names = [name for term in self.terms for name in term.coefficients]
+        try:
+            return [names[position(wanted, names)]]
+        except ElrepError:
+            return [name for x in self.terms if x.is_called(wanted) for name in x.coefficients]
+
     def term_of(self, coefficient: str) -> TermOutline:
         return next(each for each in self.terms if coefficient in each.coefficients)
+
+
+def _ambiguous(records: Sequence[Record], given: dict[str, str]) -> set[str]:
+    """A user may join the rows of two models by one label. A file may not, by chance."""
+    of_files = {x for y in records for x in y.labels.variables.items() if x[0] not in given}
+    groups = [of_files]
+    for record in records:
+        labels, used = record.labels.variables | given, (x.variables for x in record.terms)
+        groups.append({(x, labels[x]) for y in used for x in y if x in labels})
+    return {x for each in groups for x, uses in Counter(y for _, y in each).items() if uses > 1}
 
 
 def _has_own_levels(factor: FactorOutline) -> bool:

@@ -82,7 +82,7 @@ def curve(
             ax.plot(x, ignoring[m], ":", color=drawn.get_color(), label=label)
     ax.axhline(1 if exponentiate else 0, color="0.7", linewidth=0.8, zorder=0)
     ylabel = with_level(f"{table['scale'].iloc[0]} against {amount_text(start)}", alpha)
-    ax.set(xlabel=plain(words.variable(variable)), ylabel=ylabel)
+    ax.set(xlabel=plain(words.variable(variable) + words.units(variable)), ylabel=ylabel)
     if exponentiate:
         ax.set_yscale("log")
     _distribution(ax, sampled, variable, x)

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks.evidence import Evidence
-from .._inference.hypotheses import position
 from ..errors import ElrepError
 from ..results import Result, fit_of
-from ._style import LINES, axes, plain, wording
+from ._style import LINES, axes, only_coefficient, plain, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,8 +35,9 @@ def replicates(
     if fit_of(result).validated:
         raise ElrepError("A fit with proxies has no replicates to draw. See diagnostics().")
     every = replicates_of(Evidence(fit_of(result)))
-    chosen = position(0 if covariate is None else covariate, [each.name for each in every])
-    name, columns, readings = every[chosen]
+    names = [each.name for each in every]
+    name = only_coefficient(fit_of(result), covariate or 0, names)
+    _, columns, readings = every[names.index(name)]
     centred = centred_replicates(readings)
     if not np.nanmax(np.abs(centred), initial=0) > 0:
         raise ElrepError(

@@ -12,7 +12,7 @@ from .._inference.records import as_ratios
 from .._report.layout import KINDS
 from .._report.phrases import capitalised, scale_of
 from ..results import Result, fit_of
-from ._style import axes, label_ratios, plain, wording
+from ._style import axes, label_ratios, only_coefficient, plain, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,9 +39,9 @@ def sensitivity(
     frame = table.to_frame()
     names = list(dict.fromkeys(frame["term"]))
     default = table.covariate if table.covariate in names else table.terms[0]
-    name = names[position(default if term is None else term, names)]
-    rows, ax = frame[frame["term"] == name].sort_values(table.assumption), axes(ax)
     first = next(iter(table.summaries.values()))
+    name = only_coefficient(first, default if term is None else term, names)
+    rows, ax = frame[frame["term"] == name].sort_values(table.assumption), axes(ax)
     exponentiate = first.exponentiated if exponentiate is None else exponentiate
     level, shown = 100 * (1 - first.alpha), as_ratios if exponentiate else np.asarray
     ax.plot(rows[table.assumption], shown(rows["estimate"]), "o-", markersize=4, label="Estimate")
@@ -68,7 +68,8 @@ def profile(
 ) -> Axes:
     """The test statistic along one coefficient, with the cut-off that makes its interval."""
     fit = fit_of(result)
-    j = position(fit.panel.prone_names[0] if coefficient is None else coefficient, result.names)
+    wanted = fit.panel.prone_names[0] if coefficient is None else coefficient
+    j = position(only_coefficient(fit, wanted, result.names), result.names)
     interval, error = result.intervals(alpha)[result.names[j]], float(np.asarray(result.bse)[j])
     ends = np.array([interval.lower.value, interval.upper.value])
     reach = np.where(np.isfinite(ends), 1.4 * (ends - interval.estimate), [-10 * error, 10 * error])

@@ -9,14 +9,14 @@ import numpy as np
 
 from .._estimates import Estimates, fit_of
 from .._inference.hypotheses import position
-from .._journal.coefficients import entry_of, names_of
+from .._journal.coefficients import entry_of
 from .._journal.columns import Entry
 from .._journal.rounding import interval_text, shared_decimals
 from .._model.catalogue import METHODS
 from .._report.phrases import capitalised, scale_of, with_level
-from .._report.record import Record
+from .._report.wording import Wording, given_labels
 from ..errors import ElrepError, warn
-from ._style import MARKERS, axes, label_ratios, plain, wording
+from ._style import MARKERS, axes, label_ratios, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,9 +56,10 @@ def forest(
         exponentiate = getattr(results, "exponentiate", all(x.exponentiated for x in records))
     quantity = " or ".join({scale_of(each, exponentiate): None for each in records})
     entries: dict[str, dict[int, Entry]] = {}  # by the coefficient's label, and the fit
-    for m, name in _chosen([*fits.values()], records, terms):
-        words = wording(records[m], labels, levels)
-        label = words.coefficient(name) + " (no comparison)" * words.term_of(name).is_a_level
+    wordings = [Wording.of(each, given_labels(labels, levels), records) for each in records]
+    for m, name in _chosen([*fits.values()], wordings, terms):
+        label = wordings[m].coefficient(name)
+        label += " (no comparison)" * wordings[m].term_of(name).is_a_level
         entry = entry_of(next(row for row in records[m].coefficients if row.term == name))
         if m in entries.get(label, ()):
             label += f" ({name})"
@@ -89,26 +90,17 @@ def _by_heading(results: Any) -> Mapping[str, Estimates]:
     return fits
 
 
-def _chosen(fits: list[Estimates], records: Sequence[Record], terms: Any) -> list[tuple[int, str]]:
+def _chosen(fits: list[Estimates], wordings: list[Wording], terms: Any) -> list[tuple[int, str]]:
     """Each fit's coefficients, term by term. A fit may lack a term, if another has it."""
     if terms is None:
         terms = [name for each in fits for name in fit_of(each).panel.prone_names]
     chosen: list[tuple[int, str]] = []
     for term in [terms] if isinstance(terms, str) else terms:
-        found = [(m, x) for m, each in enumerate(records) for x in _coefficients(each, term)]
+        found = [(m, x) for m, each in enumerate(wordings) for x in each.coefficients(term)]
         chosen += found or [(0, fits[0].names[position(term, fits[0].names)])]  # which refuses it
     if not chosen:
         raise ElrepError("terms is empty. Name a coefficient or a variable.")
     return list(dict.fromkeys(chosen))
-
-
-def _coefficients(record: Record, term: Any) -> list[str]:
-    names = [row.term for row in record.coefficients]
-    try:
-        return [names[position(term, names)]]
-    except ElrepError:
-        own = (each for each in record.terms if str(term).replace(" ", "") in names_of(each))
-        return [name for each in own for name in each.coefficients]
 
 
 def _rows(entries: dict[str, dict[int, Entry]], headings: list[str]) -> list[_Row]:

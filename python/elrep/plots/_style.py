@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._inference.hypotheses import position
 from .._report.record import Record
 from .._report.wording import Wording, given_labels
 from ..errors import needing
@@ -40,7 +42,15 @@ def wording(source: Fit | Record, labels: Any, levels: Any = None) -> Wording:
     given = given_labels(labels, levels)
     if isinstance(source, Record):
         return Wording.of(source, given)
-    return Wording(source.model.outline, source.model.labels, given)
+    by_proxy = source.model.replicates if source.model.by_proxy else ()
+    return Wording(source.model.outline, source.model.labels, given, by_proxy)
+
+
+def only_coefficient(source: Fit | Record, wanted: Any, names: Sequence[str]) -> str:
+    """Of these names: that one, or the one coefficient of that variable."""
+    found = wording(source, None).coefficients(wanted) if isinstance(wanted, str) else []
+    found = [name for name in found if name in names]
+    return found[0] if len(found) == 1 else names[position(wanted, names)]
 
 
 def label_ratios(ax: Axes, side: str = "x") -> None:
