@@ -6,6 +6,7 @@ from file_helpers import save, study, wide
 import elrep
 from elrep._data.labels import shared_label
 from elrep._tables.file_notes import labels_of_file
+from elrep.errors import collected_warnings
 
 
 @pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])
@@ -31,7 +32,10 @@ def test_stacked_visits_keep_what_they_agree_on(tmp_path):
     [
         ("Systolic BP, reading {}", "Systolic BP"),
         ("Systolic BP {} (mmHg)", "Systolic BP (mmHg)"),
-        ("Systolic: Blood pres (rdg {}) mm Hg", "Systolic: Blood pres"),
+        ("Systolic: Blood pres (rdg {}) mm Hg", "Systolic: Blood pres, mm Hg"),
+        ("Blood pressure {}, systolic", "Blood pressure, systolic"),
+        ("Atrial rate, {}. reading (bpm)", "Atrial rate (bpm)"),
+        ("Visit {} atrial rate", "Atrial rate"),
         ("Sodium (mg), day {}", "Sodium (mg)"),
         ("Drinks per day {}", "Drinks per day"),
         ("{}. systolic BP", "Systolic BP"),
@@ -41,3 +45,28 @@ def test_stacked_visits_keep_what_they_agree_on(tmp_path):
 )
 def test_what_readings_share(form, shared):
     assert shared_label([form.format(k) for k in (1, 2)]) == shared
+
+
+@pytest.fixture
+def deaths(tmp_path):
+    rows = elrep.datasets.cohort(300).to_frame()
+    rows = rows.assign(status=2.0 - rows["event"], year=0.0).rename(columns={"stop": "end"})
+    levels = {"status": {1: "Dead", 2: "Alive"}}
+    return elrep.read_table(save(rows, tmp_path, "sav", variable_value_labels=levels))
+
+
+def test_a_default_event_that_the_file_calls_alive(deaths):
+    model = "Surv(end, status) ~ x1", deaths, {"x1": ["x1_1", "x1_2"]}
+    with pytest.warns(elrep.ElrepWarning, match="calls 'Alive'. Pass event=1 if it is 'Dead'"):
+        elrep.fit(*model)
+    assert "status = 2, Alive" in elrep.fit(*model, event=2).methods_text()
+    with collected_warnings() as said:
+        elrep.visits_to_intervals(deaths, "id", "year", "end", "status")
+    assert "calls 'Alive'" in said[-1]
+
+
+@pytest.mark.parametrize(("event", "label"), [(1, "Dead"), (2, "Alive")])
+def test_a_recoded_status_keeps_its_events_label(deaths, event, label):
+    rows = elrep.visits_to_intervals(deaths, "id", "year", "end", "status", event=event)
+    result = elrep.fit("Surv(start, stop, status) ~ x1", rows, {"x1": ["x1_1", "x1_2"]}, "id")
+    assert f"status = 1, {label})" in result.methods_text()

@@ -12,6 +12,7 @@ from .._data.building import build_panel
 from .._data.panel import Panel
 from .._data.survey import SAMPLING_OPTIONS, Sampling
 from .._model.catalogue import for_response
+from .._model.families.events import doubts_on_codes
 from .._model.plan import Plan
 from .._settings.options import Inputs, Options, among
 from .._tables.column_types import ONE_THREAD_IN_PANDAS, Table
@@ -136,6 +137,9 @@ def read_model(
     named = (name for each in (*terms.strata, *terms.times) for name in each.variables())
     design.labels = labels_of_file(data).of_model([*terms.variables(), *named], listed)
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
+    if inputs.event is None:
+        name, event = panel.names.response, panel.names.event
+        panel.warnings += tuple(doubts_on_codes(name, event, design.labels.levels.get(name, {})))
     correcting = max(plans, key=lambda plan: plan.method.corrects)
     panel.warnings += on_dropped_rows(panel, correcting, lambda x: read_model(*model, inputs, [x]))
     return panel, design

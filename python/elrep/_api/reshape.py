@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._model.catalogue import FAMILIES
+from .._model.families.events import doubts_on_codes
 from .._tables.column_types import Table, covariate, id_columns
 from .._tables.columns.model_matrix import read_response
-from .._tables.file_notes import carry_notes
+from .._tables.file_notes import carry_notes, labels_of_file, with_labels
 from .._tables.formula.row_values import without_missing
 from .._tables.reshaping import intervals, layouts
 from .._tables.reshaping.near_misses import warn_of_near_misses
@@ -147,13 +148,18 @@ def visits_to_intervals(
     for name in once:
         given = joined.column(name, "to reshape by")
         columns[name] = pd.Series(layouts.filled(given, ids, _ONE_END), name=name)
-    clocks, events = [time, end, *once[2:]], _events(columns[status], event)
-    table, events = intervals.between_visits(columns, ids, clocks, events)
+    labels = labels_of_file(data)
+    levels = labels.levels.get(status) or labels_of_file(follow_up).levels.get(status, {})
+    events, code = _events(columns[status], event, levels)
+    table, events = intervals.between_visits(columns, ids, [time, end, *once[2:]], events)
     table[status] = events
-    return carry_notes(data, table)
+    labels.levels[status] = {"1": levels[code]} if code in levels else {}  # it has been recoded
+    carry_notes(data, table)
+    return with_labels(table, labels) if levels else table
 
 
-def _events(status: pd.Series[Any], event: Any) -> Floats:
+def _events(status: pd.Series[Any], event: Any, labels: dict[str, str]) -> tuple[Floats, str]:
+    """1 at an event; and the value that stood for one."""
     values = without_missing(pd.Series(covariate(status, as_category=False)))
     read = read_response(str(status.name), values.data, FAMILIES["cox"], event)
     if event is None and read.event == "2":  # which the fit's summary will no longer show
@@ -161,9 +167,10 @@ def _events(status: pd.Series[Any], event: Any) -> Floats:
             f"The event is taken to be {status.name} = 2, as in R, and becomes 1. Pass event=2 to "
             "confirm that, or else event=1."
         )
-    for warning in read.warnings:
+    doubts = doubts_on_codes(str(status.name), read.event, labels) if event is None else []
+    for warning in (*read.warnings, *doubts):
         warn(warning)
-    return np.asarray(replace(values, data=read.values).spread().data)
+    return np.asarray(replace(values, data=read.values).spread().data), str(read.event)
 
 
 def _as_list(names: str | Sequence[str], argument: str) -> list[str]:

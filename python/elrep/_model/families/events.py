@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,18 @@ def doubts_on_default(name: str, other: str, event: str) -> tuple[str, ...]:
         f"is the reverse of that for {other!r}. Pass event={other!r} if that is the event, or "
         f"event={event!r} to confirm this one.",
     )
+
+
+def doubts_on_codes(name: str, event: str | None, labels: Mapping[str, str]) -> list[str]:
+    """The same for a number, by what the file calls it and the others."""
+    if event is None or event not in labels:
+        return []
+    return [
+        f"The event is taken to be {name} = {event}, which the file calls {labels[event]!r}. Pass "
+        f"event={code} if it is {label!r}, or event={event} to confirm this one."
+        for code, label in labels.items()
+        if _leaning(labels[event]) < min(_leaning(label), 0)
+    ][:1]
 
 
 def values_of(values: Floats, labels: AnyArray | None) -> tuple[Floats, Ints, list[Any], list[str]]:
