@@ -101,3 +101,29 @@ def test_the_first_level_is_the_reference(command, tmp_path):
     terms = command(tmp_path / "both.RData", "--object", "clean", formula="y ~ a + arm")["terms"]
     assert "arm[T.diet]" in terms
     assert terms == pytest.approx(dict(elrep.fit("y ~ a + arm", table, READINGS, "id").params))
+
+
+def test_durations_in_different_units_become_days():
+    with pytest.warns(elrep.ElrepWarning, match="all read in days"):
+        table = elrep.read_table(SAMPLES / "traps.rds", ["admitted", "left"])
+    np.testing.assert_allclose(table, [[0, 7], [0.5, 14]])
+    assert listed(elrep.read_table(SAMPLES / "traps.rds", ["left"])["left"]) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [(["smoke"], "level 'NA' of 'smoke' is read as missing"), (["ill_v1", "ill_v2"], "Recode one")],
+)
+def test_what_would_differ_from_r_is_said(columns, message):
+    with pytest.warns(elrep.ElrepWarning, match=message):
+        elrep.read_table(SAMPLES / "traps.rds", columns)
+
+
+def test_the_foreign_packages_value_labels():
+    labels = labels_of_file(elrep.read_table(SAMPLES / "traps.rds", ["sex"]))
+    assert labels.levels == {"sex": {"1": "Male", "2": "Female"}}
+
+
+def test_two_frames_of_one_name_go_by_position():
+    with pytest.raises(elrep.ElrepError, match="'1', '2'"):
+        elrep.read_table(SAMPLES / "twins.rds")

@@ -23,3 +23,9 @@ def test_a_logical_may_have_lost_its_na(data, monkeypatch):
     with pytest.warns(elrep.ElrepWarning, match="'high' had NA in R"):
         fit_frame(data, "y ~ a + high")
     fit_frame(data.astype({"high": "boolean"}), "y ~ a + high")
+
+
+def test_a_durations_na_is_missing(data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rpycall", object())
+    sent = data.assign(z1=data["z1"].mask(data.index == 5, -(2.0**31)))
+    assert fit_frame(sent).dropped == {"z1 missing": 1}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._data.labels import Labels, level_key
 from .._tables.file_notes import Note, with_labels
+from ..errors import warn
 from .request import Field
 
 
@@ -20,6 +21,8 @@ class Contents:
     decimal_comma: bool = False
     index: pd.Index[Any] | None = None
     labels: Labels = declared(default_factory=Labels)
+    # For a variable and a value's label: its numbers, and the first column that had it.
+    _numbered: dict[tuple[str, str], tuple[set[Any], str]] = declared(default_factory=dict)
 
     def note(self, note: Note, field: Field, detail: str = "") -> None:
         self.notes.setdefault(note.value, {})[field.name] = detail
@@ -32,6 +35,21 @@ class Contents:
             self.labels.levels[field.name] = {level_key(x): y.strip() for x, y in levels.items()}
             if _is_factor(field.codes.blank(self.columns[field]), levels):
                 self.note(Note.LABELLED, field)
+            self._compare_visits(field, levels)
+
+    def _compare_visits(self, field: Field, levels: Mapping[Any, str]) -> None:
+        """Labelled values are read as their numbers, so each visit must number them alike."""
+        numbers: dict[str, set[Any]] = {}
+        for number, label in levels.items():
+            numbers.setdefault(label.strip().casefold(), set()).add(number)
+        for label, here in numbers.items():
+            there, other = self._numbered.setdefault((field.variable, label), (here, field.name))
+            if here.isdisjoint(there):
+                warn(
+                    f"The label {label!r} has different numbers in {other!r} and {field.name!r}, "
+                    "and the numbers are what is read. Recode one visit to match the other."
+                )
+                break
 
     def table(self) -> pd.DataFrame:
         fields = sorted(self.columns, key=lambda field: field.rank)

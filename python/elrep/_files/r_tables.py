@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, BinaryIO
@@ -12,12 +13,14 @@ import pandas as pd
 from ..errors import ElrepError, listing, suggestion, warn
 from .contents import Contents
 from .header import find_header
+from .missing_marks import is_no_label
 from .r_objects import RValue, r_objects
 from .request import Field, Request
 from .stored_times import Calendar, on_calendar
 from .typed import read_typed
 
 _CALENDARS = {"Date": Calendar("1970-01-01", "D"), "POSIXct": Calendar("1970-01-01", "s")}
+_IN_A_DAY = {"secs": 86_400, "mins": 1440, "hours": 24, "days": 1, "weeks": 1 / 7}
 
 
 def read_r(file: BinaryIO, request: Request) -> Contents:
@@ -38,6 +41,7 @@ def read_r(file: BinaryIO, request: Request) -> Contents:
         )
     if len({len(each) for each in columns.values()}) > 1:
         raise ValueError("its columns differ in length")
+    _to_one_unit(columns, members)
     contents = read_typed(columns, request)
     # The foreign package keeps the variables' labels on the table, and haven on each column.
     of_table = frame["variable.labels"].texts() or frame["var.labels"].texts()
@@ -48,6 +52,19 @@ def read_r(file: BinaryIO, request: Request) -> Contents:
     return contents
 
 
+def _to_one_unit(columns: dict[Field, pd.Series[Any]], members: list[RValue]) -> None:
+    """R chooses each difftime's unit by its values, so two columns of one kind may differ."""
+    timed = (x for x in columns if "difftime" in members[x.place]["class"].texts())
+    units = {x: "".join(members[x.place]["units"].texts()) for x in timed}
+    if len({*units.values()}) > 1 and _IN_A_DAY.keys() >= {*units.values()}:
+        for field, unit in units.items():
+            columns[field] = columns[field] / _IN_A_DAY[unit]
+        warn(
+            f"The durations {listing(x.name for x in units)} have different units in R, and are "
+            "all read in days."
+        )
+
+
 def _frames(objects: Mapping[str, RValue]) -> Iterator[tuple[str, RValue]]:
     """Those within lists too, named as R would reach them."""
     for name, each in objects.items():
@@ -56,7 +73,11 @@ def _frames(objects: Mapping[str, RValue]) -> Iterator[tuple[str, RValue]]:
         elif not each["class"].texts():
             members = each.members()
             keys = each["names"].texts() or [""] * len(members)
-            names = (f"{name}${x or j}".lstrip("$") for j, x in enumerate(keys, 1))
+            uses = Counter(keys)
+            names = (
+                f"{name}${x if x and uses[x] == 1 else j}".lstrip("$")
+                for j, x in enumerate(keys, 1)
+            )
             yield from _frames(dict(zip(names, members, strict=True)))
 
 
@@ -91,6 +112,12 @@ def _column(value: RValue, field: Field) -> pd.Series[Any] | None:
     if "factor" in classes:
         places, levels = pd.factorize(pd.Series(value["levels"].texts(), dtype=object))
         codes = np.append(-1, places)[numbers.filled(0).astype(int)]
+        used = pd.Series(levels[np.unique(codes[codes >= 0])], dtype=object)
+        if len(lost := used[is_no_label(used.str.strip())]) and not field.subject:
+            warn(
+                f"The level {lost.iloc[0] or 'NA'!r} of {field.name!r} is read as missing. If it "
+                "is a category, give it another name in R, such as 'unknown'."
+            )
         return pd.Series(pd.Categorical.from_codes(codes, levels, "ordered" in classes))
     if "integer64" in classes:  # whose bits R keeps as a double's
         whole = numbers.data.astype(float).view(np.int64)
@@ -125,6 +152,8 @@ def _without_declared(column: pd.Series[Any], value: RValue) -> pd.Series[Any]:
 
 
 def _value_labels(value: RValue) -> dict[Any, str]:
-    labels = value["labels"]
+    labels = (
+        value["labels"] if value["labels"].node else value["value.labels"]
+    )  # haven's, foreign's
     codes = labels.texts() or labels.numbers().tolist()
     return dict(zip(codes, labels["names"].texts(), strict=False))

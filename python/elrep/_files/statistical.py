@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -12,7 +12,7 @@ import pyreadstat
 from ..errors import ElrepError, warn
 from .contents import Contents
 from .encoding import codec_name, warn_of_guess, wrong_encoding
-from .request import Field, Request
+from .request import Request
 from .stored_times import with_times
 from .typed import read_typed
 
@@ -94,22 +94,4 @@ def _read(
     for field in fields:
         text = about.column_names_to_labels.get(header[field.place])
         contents.label(field, spell(text or ""), {x: spell(y) for x, y in labels[field].items()})
-    _compare_visits(labels)
     return contents
-
-
-def _compare_visits(labels: Mapping[Field, dict[Any, str]]) -> None:
-    """Labelled values are read as their numbers, so each visit must number them alike."""
-    seen: dict[tuple[str, str], tuple[set[Any], str]] = {}
-    for field, own in labels.items():
-        numbers: dict[str, set[Any]] = {}
-        for number, label in own.items():
-            numbers.setdefault(label.strip().casefold(), set()).add(number)
-        for label, here in numbers.items():
-            there, other = seen.setdefault((field.variable, label), (here, field.name))
-            if here.isdisjoint(there):
-                warn(
-                    f"The label {label!r} has different numbers in {other!r} and {field.name!r}, "
-                    "and the numbers are what is read. Recode one visit to match the other."
-                )
-                break

@@ -18,10 +18,14 @@ def with_r_missing(column: pd.Series[Any]) -> pd.Series[Any]:
     """An integer's NA arrives as the least integer. A logical's arrives as True, beyond repair."""
     if column.dtype == np.int32 and (absent := column.to_numpy() == _INTEGER_NA).any():
         return column.astype("Int32").mask(absent)
-    if column.dtype == np.bool_ and _RETICULATE in sys.modules:
+    if _RETICULATE not in sys.modules:
+        return column
+    if column.dtype.kind in "fi" and (column == _INTEGER_NA).any():  # as in a difftime of integers
+        return column.mask(column == _INTEGER_NA)
+    if column.dtype == np.bool_:
         warn(
             f"If {column.name!r} had NA in R, that has become TRUE. Run "
-            "options(reticulate.pandas_use_nullable_dtypes = TRUE) first, or make the column "
-            "numeric."
+            "options(reticulate.pandas_use_nullable_dtypes = TRUE) first, and take off any class "
+            "with as.logical(); or make the column numeric."
         )
     return column

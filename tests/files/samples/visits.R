@@ -34,4 +34,15 @@ odd$outcome <- survival::Surv(c(3, 4), c(0, 1))
 odd$notes <- list(1, "a")
 twice <- function(x) 2 * x
 save(visits, people, nested, odd, twice, file = "study.rda", compress = "bzip2")
+
+traps <- data.frame(
+  admitted = as.difftime(c(0, 43200), units = "secs"),
+  left = as.difftime(c(1, 2), units = "weeks"),
+  smoke = addNA(factor(c("never", NA))),
+  ill_v1 = haven::labelled(c(1, 2), c(Yes = 1, No = 2)),
+  ill_v2 = haven::labelled(c(1, 2), c(No = 1, Yes = 2)),
+  sex = structure(c(1, 2), value.labels = c(Male = 1, Female = 2))
+)
+saveRDS(traps, "traps.rds")
+saveRDS(list(a = data.frame(id = 1), a = data.frame(id = 2)), "twins.rds")
 saveRDS(matrix(1:4, 2), "matrix.rds")
