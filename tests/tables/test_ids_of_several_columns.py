@@ -100,3 +100,17 @@ def test_the_command_line(data, tmp_path, capsys, site, typed):
     shown = [row["estimate"] for row in json.loads(capsys.readouterr().out)["coefficients"]]
     assert shown == pytest.approx(list(fitted(data, "id").params))
     assert list(elrep.read_table(path, ["y"], subject=[site, "number"])) == ["y", site, "number"]
+
+
+def test_grouping_by_part_of_the_id(data):
+    with pytest.warns(elrep.ElrepWarning, match=r"Write groupby\(\[site, number\]\)"):
+        elrep.fit("y ~ x1 + x2.groupby(number).shift()", data, READINGS, BOTH)
+    for term in ("x2.groupby([site, number]).shift()", "x2.groupby(site).transform('mean')"):
+        elrep.fit(f"y ~ x1 + {term}", data, READINGS, BOTH, method="naive_gee")
+
+
+def test_the_flag_given_twice(data, tmp_path, capsys):
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    model = ["--formula", "y ~ x1", "--replicates", "x1=x1_1,x1_2"]
+    assert main(["fit", str(path), *model, "--subject", "site", "--subject", "number"]) == 0
+    assert "write --subject site,number" in capsys.readouterr().err

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import elrep
 
 from .._settings.options import DECLARED, Form, Stage
-from ..errors import ElrepError
+from ..errors import ElrepError, warn
 from .manuscript import TABLE_FORMATS
 from .output import FORMATS
 
@@ -32,6 +32,16 @@ class _Parser(argparse.ArgumentParser):
         if re.search(r"unrecognized arguments:.* --weights?\b", message):
             message += "; for a survey's weights, use --sampling-weights"
         raise ElrepError(f"{message}. See '{self.prog} --help'.")
+
+
+class _Subject(argparse.Action):
+    def __call__(self, _: Any, parsed: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        if parsed.subject not in (None, value):
+            warn(
+                f"--subject is given twice, and only {value!r} counts. For an id of several "
+                f"columns, write --subject {parsed.subject},{value}."
+            )
+        parsed.subject = value
 
 
 def _add_options(fit: argparse.ArgumentParser, without: Collection[str]) -> None:
@@ -120,6 +130,7 @@ def _add_model(fit: argparse.ArgumentParser, without: Collection[str] = ()) -> N
     )
     fit.add_argument(
         "--subject",
+        action=_Subject,
         metavar="COLUMN[,COLUMN]",
         help="the column of subject ids, or those that make an id together (default: a subject "
         "for each row)",

@@ -12,9 +12,9 @@ from ..._data.rows import Data
 from ..._settings.options import Options
 from ..._types import Flags, Subject
 from ...errors import ElrepError, warn
-from ..column_types import Table, compact_dates, times
+from ..column_types import Table, compact_dates, id_columns, times
 from ..file_notes import warn_of_labelled
-from ..formula.parsing import parse
+from ..formula.parsing import Terms, parse
 from ..reshaping import layout_advice
 from ..reshaping.imputed import advice_on_stacked
 from ..reshaping.layouts import codes_of
@@ -57,6 +57,7 @@ class TableChecks:
             self._warn_of_compact_dates(table)
         if self.subject is None or arrays.keys.subject is None:
             return
+        self._warn_of_partial_ids(terms, table)
         used = len(arrays.response)
         if used < len(table.index):
             # A formula that fills the gaps itself uses more rows than have a value.
@@ -67,6 +68,18 @@ class TableChecks:
                 raise ElrepError(advice)
         if layout_advice.repeats_visits(arrays.response, arrays.exact, arrays.keys.subject):
             self._report_repeats(arrays)
+
+    def _warn_of_partial_ids(self, terms: Terms, table: Table) -> None:
+        """Grouping by the site alone may be meant, but hardly by the number within it."""
+        ids = id_columns(self.subject or "")
+        for factor in (terms.response, *terms.covariates) if ids[1:] else ():
+            if (keys := {each.id for each in factor.grouping_names()}) and keys < {*ids}:
+                finest = max(ids, key=lambda name: table.column(name, "subject").nunique())
+                if finest in keys:
+                    warn(
+                        f"{factor.expression!r} groups by part of the id, and so mixes subjects. "
+                        f"Write groupby([{', '.join(ids)}])."
+                    )
 
     def _listed(self) -> dict[str, list[Any]]:
         given = self.replicates if isinstance(self.replicates, Mapping) else {}
