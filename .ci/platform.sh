@@ -40,5 +40,7 @@ run_tests() {
     tests/model/test_families.py::test_any_thread_count_gives_the_same_bits \
     tests/model/test_dropout.py::test_moments_use_the_weighted_innovations \
     tests/model/test_error_variance.py::test_a_known_covariance_gives_the_method_of_moments \
-    tests/inference/test_survey.py::test_naive_gee_is_r_svyglm
+    tests/inference/test_survey.py::test_naive_gee_is_r_svyglm \
+    tests/survival/test_against_r.py::test_coefficients_and_robust_errors \
+    tests/survival/test_hazards.py::test_against_numpy
 }

@@ -1,5 +1,6 @@
 #include "core/data/risk_sets.hpp"
 
+#include <numeric>
 #include <stdexcept>
 
 #include "core/data/rows.hpp"
@@ -57,7 +58,8 @@ RiskSets::RiskSets(const Intervals& intervals)
   const auto stratum_of = [&](Index at) {
     return intervals.strata.size() == 0 ? 0 : intervals.strata[ends[at].place % rows()];
   };
-  const auto most = std::count(has_event_.begin(), has_event_.end(), 1);
+  // Not std::count, on which clang 14 crashes with AVX-512.
+  const Index most = std::accumulate(has_event_.begin(), has_event_.end(), Index{0});
   times.resize(most);
   events.resize(most);
   stratum.resize(most);
