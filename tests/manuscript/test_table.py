@@ -89,6 +89,12 @@ def test_effects_at_other_values_are_other_rows():
     assert "Terms are centred at sbp = 130." in centred.methods_text()
 
 
+def test_a_line_beside_its_square_is_no_plain_effect():
+    text = words(elrep.table(fitted("chol ~ sbp + I(age - 60) + I((age - 60)**2)")))
+    assert "of age mean little one by one. Terms are centred at age = 60." in text
+    assert "age, at female = 0" in cells(fitted("chol ~ sbp + age + female + I(age - 60):female"))
+
+
 def test_an_effect_within_a_group_is_no_interaction():
     table = elrep.table(fitted("chol ~ sbp + race / C(female)"))
     assert "1 vs 0, in Black" in words(table) and "×" not in words(table)

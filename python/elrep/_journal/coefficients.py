@@ -1,5 +1,6 @@
 """A fit's coefficients, as the rows of a table."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from .._data.outline import INTERCEPT, TermOutline
@@ -56,6 +57,10 @@ def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
             yield from centres(words)
         if len(term.coefficients) > 1 and not any(each.levels for each in term.factors):
             yield f"The coefficients of {words.term(term)} mean little one by one."
+    lone = Counter(name for term in words.terms if not term.factors[1:] for name in term.variables)
+    for name in dict.fromkeys(x for term in shown for x in term.variables if lone[x] > 1):
+        yield f"The coefficients of {words.variable(name)} mean little one by one."
+        yield from centres(words)
 
 
 def _on_curves(record: Record, shown: list[TermOutline], words: Wording) -> Iterator[str]:

@@ -121,9 +121,9 @@ class Wording:
 
     def row(self, term: TermOutline) -> str:
         """With the values at which it is taken, if it interacts."""
-        own = {x.expression for x in term.factors}
-        wider = (x for x in self.terms if own < {y.expression for y in x.factors})
-        others = (y for x in wider for y in x.factors if y.expression not in own)
+        own = {*term.variables}
+        wider = (x for x in self.terms if x.factors[1:] and own < {*x.variables})
+        others = (y for x in wider for y in x.factors if own.isdisjoint(y.variables))
         held = dict.fromkeys(self.zero(each) for each in others if not each.is_whole)
         return (
             self.term(term) + self.units(*term.variables) + f", at {in_words([*held])}" * bool(held)
