@@ -10,7 +10,7 @@ from .._data.labels import Labels
 from .._effects.source import source_of
 from .._estimates import Estimates
 from .._journal.coefficients import coefficient_block
-from .._journal.columns import Block
+from .._journal.columns import Block, stack
 from .._journal.effects import effect_quantities, notes_on_effects
 from .._journal.table import JournalTable
 from .._journal.typeset import typeset
@@ -127,7 +127,7 @@ class _BlockMaker:
             )
         first, *others = map(self._effects, [given] if isinstance(given, pd.DataFrame) else given)
         for other in others:
-            _stack(first, other)
+            stack(first, other)
         return first
 
     def _effects(self, frame: pd.DataFrame) -> Block:
@@ -172,26 +172,3 @@ class _BlockMaker:
             if not any(term.is_called(name) for term in known):
                 names = sorted({x for term in known for x in (term.name, *term.variables)})
                 raise ElrepError(f"No model has a term {name!r}. {suggestion(name, names)}")
-
-
-def _stack(upper: Block, lower: Block) -> None:
-    kinds = [[(each.name, each.alpha) for each in x.quantities] for x in (upper, lower)]
-    if kinds[0] != kinds[1]:
-        raise ElrepError(
-            "Effects in one column must have one scale and level, but these are "
-            f"{' and '.join(f'{x[0][0]}s at alpha={x[0][1]:g}' for x in kinds)}. Give each a "
-            "heading of its own."
-        )
-    if upper.quantities[1:] and upper.notes != lower.notes:
-        raise ElrepError("These risks are by different times. Give each a heading of its own.")
-    rows = [{(x.group, x.label) for x in y.quantities[0].entries} for y in (upper, lower)]
-    if twice := sorted(rows[0] & rows[1]):
-        raise ElrepError(
-            f"Two of these effects would both be called {' '.join(twice[0]).strip()!r}. Give each "
-            "a heading of its own, as in {'Naive': ..., 'Corrected': ...}."
-        )
-    for ours, theirs in zip(upper.quantities, lower.quantities, strict=True):
-        ours.entries += theirs.entries
-    upper.fits += lower.fits
-    upper.notes += lower.notes
-    upper.names += lower.names

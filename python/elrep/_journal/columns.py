@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._inference.records import as_ratios
 from .._report.record import Record
 from .._report.wording import Wording
+from ..errors import ElrepError
 
 
 class Entry(NamedTuple):
@@ -57,3 +58,26 @@ class Block:
     fits: list[tuple[Record, Wording]]
     notes: list[str] = field(default_factory=list)
     names: list[str] = field(default_factory=list)  # of each fit's rows, where they are stacked
+
+
+def stack(upper: Block, lower: Block) -> None:
+    kinds = [[(each.name, each.alpha) for each in x.quantities] for x in (upper, lower)]
+    if kinds[0] != kinds[1]:
+        raise ElrepError(
+            "Effects in one column must have one scale and level, but these are "
+            f"{' and '.join(f'{x[0][0]}s at alpha={x[0][1]:g}' for x in kinds)}. Give each a "
+            "heading of its own."
+        )
+    if upper.quantities[1:] and upper.notes != lower.notes:
+        raise ElrepError("These risks are by different times. Give each a heading of its own.")
+    rows = [{(x.group, x.label) for x in y.quantities[0].entries} for y in (upper, lower)]
+    if twice := sorted(rows[0] & rows[1]):
+        raise ElrepError(
+            f"Two of these effects would both be called {' '.join(twice[0]).strip()!r}. Give each "
+            "a heading of its own, as in {'Naive': ..., 'Corrected': ...}."
+        )
+    for ours, theirs in zip(upper.quantities, lower.quantities, strict=True):
+        ours.entries += theirs.entries
+    upper.fits += lower.fits
+    upper.notes += lower.notes
+    upper.names += lower.names
