@@ -93,4 +93,5 @@ def _is_absent(item: Any) -> bool:
 
 
 def _absent(objects: AnyArray) -> AnyArray:
-    return np.asarray(np.frompyfunc(_is_absent, 1, 1)(objects), dtype=bool)
+    with np.errstate(invalid="ignore"):  # which comparing NaN sets off in Python 3.15
+        return np.asarray(np.frompyfunc(_is_absent, 1, 1)(objects), dtype=bool)
