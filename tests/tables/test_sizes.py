@@ -43,7 +43,8 @@ TOO_LARGE = {
     "length": ("x" * 60_000, "characters"),
     "brackets": ("(" * 101 + "age" + ")" * 101, "101 brackets"),
     "long expression": (f"I({names(600, '+')})", "too many operations"),
-    "longer expression": (f"I({names(6000, '+')})", "too many operations"),
+    # One name, since thousands of new ones may make Python enlarge its own table of names.
+    "longer expression": (f"I({'+'.join(['x'] * 6000)})", "too many operations"),
     "spline": ("bs(age, df=5000)", "has 5000 columns"),
     "knots": ("cr(age, knots=np.linspace(31, 69, 900))", r"limit is 1000.*\(900\)"),
     "polynomial": ("poly(age, 10**6)", "has 1000000 columns"),
