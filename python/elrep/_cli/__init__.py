@@ -67,7 +67,7 @@ def _report(
     if arguments.command == "fit":
         shown = {"alpha": arguments.alpha, "exponentiate": arguments.exponentiate}
         summary = result.summary(**shown)
-        draw(arguments, elrep.plots.forest, result, arguments.terms, **shown)
+        draw(arguments, "forest", result, arguments.terms, **shown)
     else:
         summary = effects_of(result, arguments)
     return write(summary, of_the_file, form, arguments)

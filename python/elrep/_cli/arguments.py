@@ -172,7 +172,7 @@ def _add_effects(
 
 
 def _add_output(command: argparse.ArgumentParser, name: str) -> None:
-    command.set_defaults(exponentiate=None, plot=None, methods_text=None)
+    command.set_defaults(exponentiate=None, plot=None)
     group, listed = command.add_argument_group("output"), {"action": "extend", "nargs": "+"}
     add: Any = group.add_argument
     add("-o", "--output", type=Path, help="write the result to this file")

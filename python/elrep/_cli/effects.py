@@ -3,8 +3,6 @@
 import argparse
 from collections.abc import Sequence
 
-import elrep
-
 from .._estimates import Estimates
 from .._report.effect_table import EffectTable
 from ..errors import ElrepError
@@ -31,7 +29,7 @@ def effects_of(result: Estimates, arguments: argparse.Namespace) -> EffectTable:
         return EffectTable(f"Effect of {name}", frame, summary, summary.notes)
     listed = arguments.values and [x for each in arguments.values for x in _split(each)]
     shared["values"] = listed[0] if listed and listed[0].isalpha() else listed
-    draw(arguments, elrep.plots.curve, result, name, naive=arguments.naive, **shared)
+    draw(arguments, "curve", result, name, naive=arguments.naive, **shared)
     if arguments.naive and not arguments.plot:
         raise ElrepError("--naive adds a curve to --plot. For its numbers, use --method naive_gee.")
     return EffectTable(f"Curve of {name}", result.curve(name, **shared), summary, summary.notes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import elrep
@@ -62,8 +62,10 @@ def journal_table(results: Any, arguments: argparse.Namespace, notes: list[str])
     )
 
 
-def draw(arguments: argparse.Namespace, plot: Callable[..., Any], *given: Any, **more: Any) -> None:
+def draw(arguments: argparse.Namespace, figure: str, *given: Any, **more: Any) -> None:
+    """By its name in `elrep.plots`, which a command without --plot need not import."""
     if arguments.plot:
+        plot = getattr(elrep.plots, figure)
         taken = inspect.signature(plot).parameters
         words = {name: each for name, each in _wording(arguments).items() if name in taken}
         plot(*given, **more, **words).figure.savefig(arguments.plot, dpi=_DOTS_PER_INCH)

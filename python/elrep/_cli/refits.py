@@ -42,8 +42,8 @@ def refit(model: tuple[Any, ...], options: dict[str, Any], arguments: argparse.N
     fits: Comparison | Sensitivity
     if arguments.command == "compare":
         fits = elrep.compare(*model, **options)
-        draw(arguments, elrep.plots.forest, fits, arguments.terms)
+        draw(arguments, "forest", fits, arguments.terms)
     else:
         fits = elrep.sensitivity(*model, **options)
-        draw(arguments, elrep.plots.sensitivity, fits, *(arguments.terms or ())[:1])
+        draw(arguments, "sensitivity", fits, *(arguments.terms or ())[:1])
     return Refits(fits, fits._page().notes)
