@@ -10,8 +10,9 @@ import elrep
 
 from .._api.compare import Comparison
 from .._api.sensitivity import Sensitivity
+from .._report.effect_table import rows_as_json
 from .._report.render import Page, Tabulated
-from .._report.summary import Summary, write_json
+from .._report.summary import Summary
 from .manuscript import draw
 
 
@@ -30,8 +31,7 @@ class Refits(Tabulated):
         return self.results.to_frame()
 
     def to_json(self, path: Any = None) -> str:
-        rows = self.to_frame().to_dict("records")
-        return write_json({"alpha": self.fit.alpha, "rows": rows, "notes": self.notes}, path)
+        return rows_as_json(self.to_frame(), self.fit, self.notes, path)
 
     def _page(self) -> Page:
         return replace(self.results._page(), notes=self.notes)

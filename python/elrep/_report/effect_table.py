@@ -11,6 +11,11 @@ from .render import Grid, Page, Tabulated
 from .summary import Summary, write_json
 
 
+def rows_as_json(frame: pd.DataFrame, fit: Summary, notes: list[str], path: Any) -> str:
+    """For the commands whose result is no one fit's summary."""
+    return write_json({"alpha": fit.alpha, "rows": frame.to_dict("records"), "notes": notes}, path)
+
+
 @dataclass(frozen=True, repr=False)
 class EffectTable(Tabulated):
     title: str
@@ -22,8 +27,7 @@ class EffectTable(Tabulated):
         return self.results
 
     def to_json(self, path: Any = None) -> str:
-        rows = self.results.to_dict("records")
-        return write_json({"alpha": self.fit.alpha, "rows": rows, "notes": self.notes}, path)
+        return rows_as_json(self.results, self.fit, self.notes, path)
 
     def _page(self) -> Page:
         level, scale = f"{100 * (1 - self.fit.alpha):g}%", self.results["scale"].iloc[0]
