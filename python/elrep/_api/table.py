@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._data.labels import Labels
+from .._data.outline import TermOutline
 from .._effects.source import source_of
 from .._estimates import Estimates
 from .._journal.coefficients import coefficient_block
@@ -67,7 +68,9 @@ def table(
     sources = [source for each in columns.values() for source in _sources(each)]
     maker = _BlockMaker(given_labels(labels, levels), sources, chosen, alpha, exponentiate)
     blocks = {heading: maker.block(each) for heading, each in columns.items()}
-    maker.check_terms([*columns.values()], [*blocks.values()])
+    if chosen is not None:
+        of_fits = (blocks[x] for x, each in columns.items() if isinstance(each, Summary))
+        _check_terms(chosen, [term for block in of_fits for term in block.fits[0][1].terms])
     notes = [*failures, *map(str, [notes] if isinstance(notes, str) else notes)]
     return JournalTable(typeset(blocks, str(title or ""), notes, digits, p_values))
 
@@ -83,7 +86,7 @@ def _headed(results: Any) -> tuple[dict[str, Any], list[str]]:
         failures = {f"{assumed} {value:g}": why for value, why in results.failures.items()}
     elif isinstance(results, Mapping):
         fits, failures = {str(heading): x for heading, x in results.items()}, {}
-    elif isinstance(results, list | tuple) and not _are_effects(results):
+    elif isinstance(results, list | tuple) and not _frames(results):
         fits, failures = {f"Model {j}": x for j, x in enumerate(results, 1)}, {}
     else:
         fits, failures = {"": results}, {}
@@ -94,16 +97,16 @@ def _headed(results: Any) -> tuple[dict[str, Any], list[str]]:
     ]
 
 
-def _are_effects(given: Any) -> bool:
-    listed = given if isinstance(given, list | tuple) else [given]
-    return bool(listed) and all(isinstance(each, pd.DataFrame) for each in listed)
+def _frames(given: Any) -> list[pd.DataFrame]:
+    """Empty unless it is a table of effects, or a list of them."""
+    listed = [*given] if isinstance(given, list | tuple) else [given]
+    return listed if all(isinstance(each, pd.DataFrame) for each in listed) else []
 
 
 def _sources(given: Any) -> list[Summary]:
-    if not _are_effects(given):
-        return [given] if isinstance(given, Summary) else []
-    frames = [given] if isinstance(given, pd.DataFrame) else given
-    return [*filter(None, map(source_of, frames))]
+    return (
+        [given] if isinstance(given, Summary) else [*filter(None, map(source_of, _frames(given)))]
+    )
 
 
 @dataclass(frozen=True)
@@ -119,13 +122,13 @@ class _BlockMaker:
             self._check_level(given)
             words = Wording.of(given, self.labels, self.sources)
             return coefficient_block(given, words, self.terms, self.exponentiate)
-        if not _are_effects(given):
+        if not (frames := _frames(given)):
             raise ElrepError(
                 "A table's column is a fit, a pooled fit, a summary, or one or a list of the "
                 "tables that effect, curve, standardize and attenuation give, not a "
                 f"{type(given).__name__}."
             )
-        first, *others = map(self._effects, [given] if isinstance(given, pd.DataFrame) else given)
+        first, *others = map(self._effects, frames)
         for other in others:
             stack(first, other)
         return first
@@ -159,16 +162,11 @@ class _BlockMaker:
                 f"with alpha={self.alpha:g}, or leave alpha out."
             )
 
-    def check_terms(self, given: list[Any], blocks: list[Block]) -> None:
-        if self.terms is None:
-            return
-        fitted = (x for x, own in zip(blocks, given, strict=True) if not _are_effects(own))
-        known = [term for x in fitted for term in x.fits[0][1].terms]
-        if not (known and len(self.terms)):
-            raise ElrepError(
-                "terms chooses one or more of a fit's terms. For effects, leave it out."
-            )
-        for name in self.terms:
-            if not any(term.is_called(name) for term in known):
-                names = sorted({x for term in known for x in (term.name, *term.variables)})
-                raise ElrepError(f"No model has a term {name!r}. {suggestion(name, names)}")
+
+def _check_terms(chosen: Sequence[str], known: list[TermOutline]) -> None:
+    if not (known and len(chosen)):
+        raise ElrepError("terms chooses one or more of a fit's terms. For effects, leave it out.")
+    for name in chosen:
+        if not any(term.is_called(name) for term in known):
+            names = sorted({x for term in known for x in (term.name, *term.variables)})
+            raise ElrepError(f"No model has a term {name!r}. {suggestion(name, names)}")
