@@ -123,6 +123,14 @@ def test_the_readers_warnings_are_footnotes(run, tmp_path):
         assert "Windows-1252" in words(run(f"{text} --format table")).partition("Caution: ")[2]
 
 
+@pytest.mark.parametrize("text", ["fit", "effect", "curve"])
+def test_the_readers_warnings_end_the_paragraph(run, tmp_path, text):
+    DATA.assign(place="Zürich").to_csv("study.csv", index=False, encoding="cp1252")
+    run(f"{text} --methods-text m.txt")
+    _, _, to_settle = (tmp_path / "m.txt").read_text("utf-8").partition("[Before publishing")
+    assert to_settle.count("Windows-1252") == 1
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -100,9 +100,10 @@ def write(
     from .._report.summary import Summary
 
     shown, output = replace(shown, notes=[*of_the_file, *shown.notes]), arguments.output
-    if isinstance(shown, Summary) and of_the_file:
-        shown = replace(shown, warnings=[*of_the_file, *(shown.warnings or ())])
-    fit, results = (shown, shown) if isinstance(shown, Summary) else (shown.fit, shown.results)
+    fit = shown if isinstance(shown, Summary) else shown.fit
+    if of_the_file:
+        fit = replace(fit, warnings=[*of_the_file, *(fit.warnings or ())])
+    shown, results = (fit, fit) if isinstance(shown, Summary) else (shown, shown.results)
     write_methods(fit, arguments)
     if form in TABLE_FORMATS:
         cautions = [] if shown is fit else [f"Caution: {each}" for each in of_the_file]
