@@ -246,6 +246,41 @@ def test_a_files_labels_are_the_default(tmp_path):
     assert [*own][:4] == ["SBP", "Smoking", "  Never", "  Ex"]
 
 
+def with_diabetes(tmp_path, yes, no):
+    import pyreadstat
+
+    data, path = DATA.assign(dm=np.where(DATA["race"] == "Black", yes, no)), tmp_path / "study.sav"
+    levels = {"dm": {yes: "Yes", no: "No", 9: "Unknown"}, "age": {98: "Unsure", 99: "Refused"}}
+    pyreadstat.write_sav(data, str(path), variable_value_labels=levels)
+    return elrep.read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("yes", "no", "way", "sign"), [(1, 2, "No vs Yes", -1), (1, 0, "Yes vs No", 1)]
+)
+def test_a_number_with_two_labelled_values_says_which_way_it_goes(tmp_path, yes, no, way, sign):
+    result = fitted("chol ~ sbp + age + dm", with_diabetes(tmp_path, yes, no))
+    for shown in (result, result.effect("dm")):
+        assert sign * numbers(cells(shown, {"dm": "Diabetes"})[f"Diabetes ({way})"][0])[0] > 5
+    assert [*cells(result)][:3] == ["sbp", "age", f"dm ({way})"]
+
+
+def test_two_labelled_values_that_are_not_one_apart(tmp_path):
+    with pytest.warns(elrep.ElrepWarning, match=r"one slope. Write C\(dm\)"):
+        result = fitted("chol ~ sbp + dm", with_diabetes(tmp_path, 1, 5))
+    assert "dm (1 = Yes, 5 = No), per 1" in cells(result)
+    assert "dm (No vs Yes)" in cells(result.effect("dm", 4))
+
+
+def test_a_recoded_number_loses_its_value_labels_until_it_is_given_others(tmp_path):
+    data = with_diabetes(tmp_path, 1, 2)
+    data["dm"] = 2 - data["dm"]
+    result = fitted("chol ~ sbp * dm", data)
+    assert "sbp × dm" in cells(result)
+    named = cells(result, levels={"dm": {0: "No", 1: "Yes"}})
+    assert [*named][:3] == ["sbp, at dm = No", "dm (Yes vs No), at sbp = 0", "sbp × dm (Yes vs No)"]
+
+
 def test_effects_are_stacked_as_ratios():
     effects = [COX.effect("sbp", 20), COX.effect("sbp", "sd", exponentiate=True)]
     found = cells([*effects, COX.effect("race")], LABELS, digits=5)

@@ -22,7 +22,7 @@ from .._tables.columns.model_matrix import build_design
 from .._tables.columns.proxy_columns import Proxied, as_they_are, listed_proxies, with_stand_ins
 from .._tables.columns.study_columns import read_dropout, read_sampling
 from .._tables.columns.table_checks import TableChecks
-from .._tables.file_notes import labels_of_file
+from .._tables.file_notes import labels_in_use
 from .._tables.formula.evaluation import Program
 from .._tables.formula.linearity import ProneTerms, error_prone_terms
 from .._tables.formula.offsets import with_offsets
@@ -135,7 +135,9 @@ def read_model(
     design.replicates, design.notes = listed, [*design.notes, *proxied.notes]
     design.by_proxy = inputs.proxies is not None and not proxied.validation
     named = (name for each in (*terms.strata, *terms.times) for name in each.variables())
-    design.labels = labels_of_file(data).of_model([*terms.variables(), *named], listed)
+    design.labels = labels_in_use(data, design.outline).of_model(
+        [*terms.variables(), *named], listed
+    )
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
     if inputs.event is None:
         name, event = panel.names.response, panel.names.event

@@ -18,6 +18,7 @@ from .record import Record
 
 TIMES = " × "
 _TYPED = 7  # digits. A number that has more was computed
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 def amount_text(value: float) -> str:
@@ -71,6 +72,11 @@ class Wording:
             # A level without a label shows that the column was recoded since it was read.
             if (known := of_file.levels.get(name, {})).keys() >= {*map(level_key, factor.levels)}:
                 self._levels[name] = known | self._levels.get(name, {})
+        self._pairs: dict[str, list[float]] = {}  # the two labelled values of a number, in order
+        for name in (x.variables[0] for term in terms for x in term.factors if x.per):
+            known = of_file.levels.get(name, {}) | given.levels.get(name, {})
+            if len(known) == 2 and all(_NUMBER.fullmatch(each) for each in known):
+                self._levels[name], self._pairs[name] = known, sorted(map(float, known))
 
     @staticmethod
     def of(record: Record, given: Labels, beside: Sequence[Record] = ()) -> Wording:
@@ -95,16 +101,23 @@ class Wording:
         return ", ".join(f"{self.variable(x)} = {self.level(x, y)}" for x, y in values.items())
 
     def per(self, name: str, amount: float | str) -> str:
-        """The amount is added, unless the label has it already."""
+        """The amount is added, unless the label has it already. Of two labelled values it says
+        which is set against which, since the higher may be "No"."""
         label, text = (
             self.variable(name),
             amount if isinstance(amount, str) else amount_text(amount),
         )
+        if pair := self._pairs.get(name):
+            low, high = (self.level(name, each) for each in pair)
+            if amount == pair[1] - pair[0]:
+                return f"{label} ({high} vs {low})"
+            codes = f"{amount_text(pair[0])} = {low}, {amount_text(pair[1])} = {high}"
+            return f"{label} ({codes}), per {text}"
         stated = re.search(rf"\bper[\s-]+{re.escape(text)}(?![.,]?\d)", label, re.IGNORECASE)
         return label if amount == 1 or stated else f"{label}, per {text}"
 
     def factor(self, factor: FactorOutline) -> str:
-        if factor.expression in self._given:
+        if factor.expression in self._given and factor.expression not in self._pairs:
             return self._given[factor.expression]
         if factor.per:
             return self.per(factor.variables[0], factor.per)
@@ -112,7 +125,8 @@ class Wording:
 
     def term(self, term: TermOutline) -> str:
         """A number's slopes in each group are "by" those; their differences are products."""
-        if term.name in self._given or not all(term.coefficients.values()):
+        is_named = term.name in self._given and term.name not in self._pairs
+        if is_named or not all(term.coefficients.values()):
             return self._given.get(term.name, term.name)
         whole = [x for x in term.factors if x.is_whole]
         crossed = [x for x in term.factors if x not in whole]
@@ -139,7 +153,8 @@ class Wording:
             return f"{self._bare(factor)} = {self.of_factor(factor, factor.reference)}"
         is_its_own = factor.per or factor.form.startswith("{0}, per SD")
         name = self.variable(factor.variables[0]) if is_its_own else self._bare(factor)
-        return f"{name} = {factor.zero}"
+        value = self.level(factor.variables[0], factor.zero) if factor.per else factor.zero
+        return f"{name} = {value}"
 
     def _bare(self, factor: FactorOutline) -> str:
         text = self.factor(factor)

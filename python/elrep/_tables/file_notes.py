@@ -6,14 +6,15 @@ A reader does not know what the model will take a column for, so the fit gives t
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from enum import Enum
 from typing import Any
 
 import pandas as pd
 
-from .._data.labels import Labels, shared_label
+from .._data.labels import Labels, level_key, shared_label
+from .._data.outline import TermOutline
 from ..errors import warn
 
 _LABELS = "elrep.labels"  # as JSON, since pandas copies all of `attrs` at each step
@@ -52,6 +53,19 @@ def with_labels(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 def labels_of_file(data: Any) -> Labels:
     text = data.attrs.get(_LABELS) if isinstance(data, pd.DataFrame) else None
     return Labels(**json.loads(text)) if text else Labels()
+
+
+def labels_in_use(data: Any, terms: Sequence[TermOutline]) -> Labels:
+    """What is fitted as a number keeps its value labels only if it has two values, each with one.
+    Otherwise they are of codes, or of the column before it was recoded."""
+    labels, factors = labels_of_file(data), [x for term in terms for x in term.factors]
+    categories = {x.variables[0] for x in factors if x.levels and x.variables}
+    for name in {x.variables[0] for x in factors if x.per} - categories:
+        if (own := labels.levels.pop(name, None)) and name in data:
+            values = [*map(level_key, data[name].dropna().unique()[:3])]
+            if len(values) == 2 and own.keys() >= {*values}:
+                labels.levels[name] = {each: own[each] for each in values}
+    return labels
 
 
 def _renamed(labels: Labels, names: Mapping[Any, str]) -> Labels:
