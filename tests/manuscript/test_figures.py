@@ -75,6 +75,12 @@ def test_a_baseline_is_not_passed_off_as_a_ratio():
     assert rows[0][0] == "race: Asian (no comparison)"
 
 
+@pytest.mark.parametrize("other", ["I(age**2)", "female + I(age * female)"])
+def test_a_part_of_an_effect_is_not_passed_off_as_the_whole(other):
+    _, rows = forest(fitted(f"chol ~ sbp + age + {other}"), ["sbp", "age"])
+    assert [label for label, _ in rows] == ["sbp", "age (one of several terms)"]
+
+
 def test_a_method_that_failed_is_named():
     comparison = elrep.compare(MODEL, DATA, READINGS, methods="lin")
     comparison.failures["el"] = "No solution."

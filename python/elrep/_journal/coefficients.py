@@ -1,6 +1,5 @@
 """A fit's coefficients, as the rows of a table."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from .._data.outline import INTERCEPT, TermOutline
@@ -57,8 +56,7 @@ def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
             yield from centres(words)
         if len(term.coefficients) > 1 and not any(each.levels for each in term.factors):
             yield f"The coefficients of {words.term(term)} mean little one by one."
-    lone = Counter(name for term in words.terms if not term.factors[1:] for name in term.variables)
-    for name in dict.fromkeys(x for term in shown for x in term.variables if lone[x] > 1):
+    for name in dict.fromkeys(x for term in shown for x in words.in_several_terms(term)):
         yield f"The coefficients of {words.variable(name)} mean little one by one."
         yield from centres(words)
 

@@ -202,6 +202,11 @@ class Wording:
         except ElrepError:
             return [name for x in self.terms if x.is_called(wanted) for name in x.coefficients]
 
+    def in_several_terms(self, term: TermOutline) -> list[str]:
+        """Its variables whose effect is spread over terms, as over age and age²."""
+        lone = Counter(name for x in self.terms if not x.factors[1:] for name in x.variables)
+        return [name for name in term.variables if lone[name] > 1]
+
     def term_of(self, coefficient: str) -> TermOutline:
         return next(each for each in self.terms if coefficient in each.coefficients)
 

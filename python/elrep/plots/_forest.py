@@ -58,8 +58,7 @@ def forest(
     entries: dict[str, dict[int, Entry]] = {}  # by the coefficient's label, and the fit
     wordings = [Wording.of(each, given_labels(labels, levels), records) for each in records]
     for m, name in _chosen([*fits.values()], wordings, terms):
-        label = wordings[m].coefficient(name)
-        label += " (no comparison)" * wordings[m].term_of(name).is_a_level
+        label = _label(wordings[m], name)
         entry = entry_of(next(row for row in records[m].coefficients if row.term == name))
         if m in entries.get(label, ()):
             label += f" ({name})"
@@ -101,6 +100,14 @@ def _chosen(fits: list[Estimates], wordings: list[Wording], terms: Any) -> list[
     if not chosen:
         raise ElrepError("terms is empty. Name a coefficient or a variable.")
     return list(dict.fromkeys(chosen))
+
+
+def _label(words: Wording, coefficient: str) -> str:
+    """With what a table would say in a footnote."""
+    term, label = words.term_of(coefficient), words.coefficient(coefficient)
+    if term.is_a_level:
+        return f"{label} (no comparison)"
+    return label + " (one of several terms)" * bool(words.in_several_terms(term))
 
 
 def _rows(entries: dict[str, dict[int, Entry]], headings: list[str]) -> list[_Row]:
