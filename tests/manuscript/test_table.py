@@ -100,6 +100,13 @@ def test_an_effect_within_a_group_is_no_interaction():
     assert "1 vs 0, in Black" in words(table) and "×" not in words(table)
 
 
+def test_a_product_is_an_interaction_only_beside_its_main_terms():
+    data = DATA.assign(male=1 - DATA["female"])
+    slopes = words(elrep.table(fitted("chol ~ female + sbp:female + sbp:male", data)))
+    assert "sbp × male is a product without" in slopes and "interaction" not in slopes
+    assert "sbp × race is an interaction" in words(elrep.table(fitted("chol ~ sbp * race")))
+
+
 def test_decimals_are_even():
     found = cells({"a": LINEAR, "b": fitted("chol ~ sbp")})
     decimals = {len(x) for own in found.values() for y in own for x in re.findall(r"\.(\d+)", y)}

@@ -50,7 +50,7 @@ def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
     """Where a row is not the plain effect that a reader would take it for."""
     for term in shown:
         if sum(not each.is_whole for each in term.factors) > 1:
-            yield "A row with × is an interaction: how one term's effect changes with the other."
+            yield _on_a_product(term, words)
         if term.is_a_level:
             yield f"{words.term(term)} is no comparison, but the level where all other terms are 0."
             yield from centres(words)
@@ -59,6 +59,18 @@ def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
     for name in dict.fromkeys(x for term in shown for x in words.in_several_terms(term)):
         yield f"The coefficients of {words.variable(name)} mean little one by one."
         yield from centres(words)
+
+
+def _on_a_product(term: TermOutline, words: Wording) -> str:
+    """It is a difference between effects only beside the terms that each lack one factor."""
+    present = [{*each.variables} for each in words.terms]
+    margins = ({*term.variables} - {*x.variables} for x in term.factors if not x.is_whole)
+    if all(each in present for each in margins):
+        return f"{words.term(term)} is an interaction: how one's effect changes with the other."
+    return (
+        f"{words.term(term)} is a product without all its main terms. It may be an effect within "
+        "one group, and no difference between groups."
+    )
 
 
 def _on_curves(record: Record, shown: list[TermOutline], words: Wording) -> Iterator[str]:
