@@ -27,6 +27,11 @@ def test_stacked_visits_keep_what_they_agree_on(tmp_path):
     assert labels.levels == {"smoke": {"1": "Never"}}
 
 
+def test_one_visits_label_is_not_given_to_all(tmp_path):
+    path = save(wide(study()), tmp_path, "sav", column_labels={"y_v1": "Baseline cholesterol"})
+    assert not labels_of_file(elrep.visits_to_rows(elrep.read_table(path), "id")).variables
+
+
 @pytest.mark.parametrize(
     ("form", "shared"),
     [
@@ -37,6 +42,7 @@ def test_stacked_visits_keep_what_they_agree_on(tmp_path):
         ("Atrial rate, {}. reading (bpm)", "Atrial rate (bpm)"),
         ("Visit {} atrial rate", "Atrial rate"),
         ("Sodium (mg), day {}", "Sodium (mg)"),
+        ("Vitamin B12, assay {}", "Vitamin B12"),
         ("Drinks per day {}", "Drinks per day"),
         ("{}. systolic BP", "Systolic BP"),
         ("SBP{} (mmHg)", ""),

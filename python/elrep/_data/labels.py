@@ -11,8 +11,8 @@ from typing import Any
 
 # What is left of "reading 2" or "(visit 1)" once the number has gone.
 _LEFT_OVER = (
-    r"([\s,:;#/-]|\b(at|(?<!per )(?<!/)(day|week|month|year)|exam|measurement|no\.|occasion"
-    r"|reading|replicate|visit|wave)(?!\w))*"
+    r"([\s,:;#/-]|\b(assay|at|(?<!per )(?<!/)(day|week|month|year)|exam|measurement|no\."
+    r"|occasion|reading|replicate|visit|wave)(?!\w))*"
 )
 _DANGLING = re.compile(rf"{_LEFT_OVER}(\([^)]*)?$", re.IGNORECASE)
 _LEADING = re.compile(rf"^([^(]*\))?{_LEFT_OVER}", re.IGNORECASE)

@@ -71,8 +71,8 @@ def labels_in_use(data: Any, terms: Sequence[TermOutline]) -> Labels:
 def _renamed(labels: Labels, names: Mapping[Any, str]) -> Labels:
     """Columns that become one keep what they agree on."""
     variables: dict[str, list[str]] = {}
-    for name, label in labels.variables.items():
-        variables.setdefault(names.get(name, name), []).append(label)
+    for name in {**labels.variables, **names}:  # one without a label agrees on nothing
+        variables.setdefault(names.get(name, name), []).append(labels.variables.get(name, ""))
     levels: dict[str, dict[str, str]] = {}
     for name, own in labels.levels.items():
         so_far = levels.setdefault(names.get(name, name), own)
