@@ -41,7 +41,7 @@ SAID = {
     "bootstrap of 19 resamples": lambda: fitted(PLAIN, calibration="bootstrap", resamples=19),
     "an error of mean zero": lambda: fitted(PLAIN, center=False),
     "left out 7 observations (age missing: 7)": lambda: fitted(PLAIN, GAPS),
-    "single reading informed only": lambda: fitted(PLAIN, GAPS),
+    "single reading entered only": lambda: fitted(PLAIN, GAPS),
     "readings are equally precise": lambda: fitted(PLAIN, GAPS, error_variance="pooled"),
     "variance of sbp was taken to be 81.": lambda: fitted(PLAIN, GAPS, error_variance={"sbp": 81}),
     "a reliability of 0.75": lambda: fitted(PLAIN, GAPS, reliability={"sbp": 0.75}),

@@ -192,7 +192,7 @@ def test_the_counts_say_what_they_count():
     assert [*cells(eyes)] == ["sbp", "Observations"] and "400 clusters" in words(elrep.table(eyes))
     assert eyes.methods_text().startswith("We analysed 800 observations,")
     few = fitted("chol ~ sbp", DATA.assign(sbp2=DATA["sbp2"].where(DATA.index < 300)))
-    assert "(500) were kept. Any with a single reading informed only" in words(elrep.table(few))
+    assert "(500) were kept. Any with a single reading entered only" in words(elrep.table(few))
 
 
 def test_an_option_that_did_nothing_is_not_claimed():

@@ -154,8 +154,8 @@ def _on_lone_rows(fit: Fit) -> list[str]:
         return []
     remedy = "method='rc'" if fit.panel.curves else "error_variance='pooled'"
     return [
-        f"{lone:,} of {rows:,} rows have one reading, and say nothing of the error-prone slopes. "
-        f"{remedy} would use them, for intervals up to "
-        f"{(rows / (rows - lone)) ** 0.5:.1f} times shorter. It assumes that the replicates are "
+        f"{lone:,} of {rows:,} rows have one reading, and add little on the error-prone slopes. "
+        f"{remedy} would use them, for intervals up to {(rows / (rows - lone)) ** 0.5:.1f} times "
+        "shorter; the larger the error, the less the gain. It assumes that the replicates are "
         "equally precise, and that a lone reading has the same error variance as a repeated one."
     ]

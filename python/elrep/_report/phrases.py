@@ -92,7 +92,10 @@ def incomplete(record: Record) -> list[str]:
         return []
     sentences = [f"Observations with only some readings ({record.rows_incomplete:,}) were kept."]
     if METHODS[record.options["method"]].corrects and not uses_error_variance(record):
-        sentences.append("Any with a single reading informed only the covariates without error.")
+        sentences.append(
+            "Any with a single reading entered only the estimating equations of the covariates "
+            "without error."
+        )
     return sentences
 
 
