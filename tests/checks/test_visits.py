@@ -25,6 +25,23 @@ def test_leaving_that_depends_on_the_response(method):
     assert result.params["t"] == pytest.approx(0, abs=3.5 * result.bse["t"])
 
 
+@pytest.mark.parametrize("method", ["naive_gee", "el"])
+@pytest.mark.parametrize("corr", ["exchangeable", "ar1", "unstructured"])
+def test_one_outcome_copied_to_every_visit(method, corr):
+    data = table(1500, 3, "binomial")
+    data["y"] = data.groupby("id")["y"].transform("last")
+    data.loc[[0, 30], "y"] = 1 - data["y"]
+    options = {"family": "binomial", "method": method}
+    assert "'y' hardly ever changes within a subject" in fit(data, corr=corr, **options)[1]
+    assert "hardly ever" not in fit(data, corr="independence", **options)[1]
+
+
+def test_a_rare_event_is_no_copied_outcome():
+    data = table(4000, 3, "binomial")
+    data["y"] *= data["chance"] < 0.02
+    assert not fit(data, family="binomial", method="naive_gee")[1]
+
+
 def test_leaving_whose_bias_the_working_correlation_removes():
     data = table(8000, 3, errors=(0.2, 0.2))
     leaves = data["chance"] < special.expit(0.4 * data["y"] - 1.5)

@@ -19,7 +19,7 @@ from .scarcity import check_clusters_with_repeats, check_rare_replicates
 from .screen import doubts
 from .skewness import check_skewness
 from .variances import check_error_variance
-from .visits import check_attendance, check_extra_visits, check_other_visits
+from .visits import check_attendance, check_copied_response, check_extra_visits, check_other_visits
 
 Check = Callable[[Evidence], Iterator[str]]
 
@@ -55,10 +55,13 @@ def departures(fit: Fit) -> list[str]:
     """A warning for each assumption that the data contradict. The naive methods make none
     about the errors."""
     evidence = Evidence(fit)
+    found = [*check_copied_response(evidence)]
     if fit.validated:
-        return [*check_validation(evidence, fit.validated), *check_extremes(evidence)]
-    found = [*check_knots(evidence)]
+        return [*found, *check_validation(evidence, fit.validated), *check_extremes(evidence)]
     raised = doubts(fit) if fit.plan.method.corrects else set()
+    if found:  # which explains that
+        raised.discard(Doubt.OTHER_VISITS)
+    found += check_knots(evidence)
     for group in _GROUPS:
         heard = ([*check(evidence)] for doubt, check in group.items() if doubt in raised)
         found += next(filter(None, heard), [])

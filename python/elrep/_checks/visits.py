@@ -132,6 +132,17 @@ def check_extra_visits(evidence: Evidence) -> Iterator[str]:
         )
 
 
+def check_copied_response(evidence: Evidence) -> Iterator[str]:
+    """The correlation then nears 1, and only the changes within a subject count."""
+    if evidence.panel.has_one_response_each and evidence.fit.correlation.n_parameters:
+        yield (
+            f"{evidence.panel.names.response!r} hardly ever changes within a subject, so the "
+            "working correlation pulls the effect of whatever does change towards none. If each "
+            "subject has one outcome, copied to every visit, fit one row for each subject, or pass "
+            "corr='independence'."
+        )
+
+
 def check_other_visits(evidence: Evidence) -> Iterator[str]:
     """Hausman's test: under the assumptions, a working correlation changes only the precision.
     Leaving would bias the fit under independence, so both are weighted against any that shows."""

@@ -23,7 +23,7 @@ from .risk_sets import with_risk_sets
 from .rows import Data, Rows, arrange_rows, given_positions
 from .schedule import until_first_gap
 from .survey import survey_of
-from .value_checks import value_warnings
+from .value_checks import is_copied_to_all_rows, value_warnings
 
 _SOME = 1500  # rows, roughly, among which a few copies in a hundred show
 _GLIMPSED = 1500  # subjects, among whom any large departure shows
@@ -87,6 +87,7 @@ def build_panel(data: Data, options: Options, outcome: Outcome) -> Panel:
         warnings=(*data.warnings, *doubts),
         some_readings=(data.covariates or data).readings[:: len(data.response) // _SOME | 1].copy(),
         has_wild_reading=has_wild_reading,
+        has_one_response_each=not risk and is_copied_to_all_rows(response, rows.starts),
         risk=risk,
         curves=curves,
     )

@@ -64,6 +64,7 @@ class Panel:
     some_readings: Floats  # of some rows, as they were read
     has_wild_reading: bool = False  # which then explains whatever else is odd about the replicates
     has_heavy_weights: bool = False  # and so do sampling weights that dwarf the rest
+    has_one_response_each: bool = False  # copied to all of a subject's rows
     offset: Floats = field(default_factory=_none)  # a linear model's is taken off the response
     subtracted_offset: Floats = field(default_factory=_none)  # and kept here
     row_weights: Floats = field(default_factory=_none)  # for sampling and dropout

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 from .missing_codes import code_message, suspect
 from .rows import AsRead, Data, Rows, where_is
 from .wild_values import far_columns, wild_message
 
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
+_SLIPS = 0.02  # of the changes that chance would give: so few may be slips in copying
+_FEWEST_CHANGES = 20  # that chance would give, for their absence to be clear
 
 
 def value_warnings(
@@ -26,6 +28,18 @@ def value_warnings(
         readings = _wild_readings(data, rows, codes) if far[p0:y].any() else []
     response = _wild_response(data, rows, codes) if linear and far[y] else []
     return [*codes.values(), *readings, *response], bool(readings)
+
+
+def is_copied_to_all_rows(values: Floats, starts: Ints) -> bool:
+    """Whether they hardly ever change within a subject. Rows half the table apart show how often
+    they would by chance, which is seldom for a rare event."""
+    repeated, half = np.count_nonzero(np.diff(starts) > 1), len(values) // 2
+    if repeated < _FEWEST_CHANGES:
+        return False
+    changed = values[1:] != values[:-1]
+    changed[starts[1:-1] - 1] = False
+    by_chance = repeated * np.count_nonzero(values[:half] != values[-half:]) / half
+    return bool(by_chance >= _FEWEST_CHANGES and np.count_nonzero(changed) <= _SLIPS * by_chance)
 
 
 def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> dict[str, str]:
