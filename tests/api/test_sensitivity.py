@@ -27,6 +27,11 @@ def test_over_a_shared_error():
     np.testing.assert_allclose(line.get_xydata(), np.c_[[0, 0.2], expected])
 
 
+def test_a_naive_method_says_that_nothing_moves():
+    with pytest.warns(elrep.ElrepWarning, match="ignore errors, so nothing would move"):
+        elrep.sensitivity(*MODEL, shared_error={"x1": [0, 0.2]}, method="naive_gee")
+
+
 def test_a_reliability_divides_one_readings_slope():
     values = np.array([0.7, 0.6])
     x = np.c_[SAMPLE.exact, DATA["x1_1"]]

@@ -24,6 +24,8 @@ from ..results import Result
 from .compare import try_each
 from .reading import options_for, read_model
 
+_NOTHING_MOVES = "The naive methods ignore errors, so nothing would move. Use method='el'."
+
 
 @dataclass(frozen=True, repr=False)
 class Sensitivity(Tabulated):
@@ -110,7 +112,7 @@ def sensitivity(
     neutral = plan_at(1 if varied == "reliability" else 0)  # any valid value makes the same panel
     panel, design = read_model(*model, among(Inputs, options), [neutral])
     total, seen = _variances(panel, neutral, covariate) if implies_shared else (0, 0)
-    heard: list[str] = []
+    heard: list[str] = [] if neutral.method.corrects else [_NOTHING_MOVES]
     outcomes = try_each(summary_at, values)
     for message in distinct(heard):
         warn(message)
@@ -137,7 +139,7 @@ def _range(options: Mapping[str, Any]) -> tuple[str, str, list[float]]:
 def _variances(panel: Panel, plan: Plan, covariate: str) -> tuple[float, float]:
     """Of one reading, and of the error that its repeats show."""
     if not ((covariates := panel.covariates) and plan.models_errors):
-        raise ElrepError("The naive methods ignore errors, so nothing would move. Use method='el'.")
+        raise ElrepError(_NOTHING_MOVES)
     panel, _ = weigh_rows(panel, plan.options.dropout_cap)
     errors = error_covariance(panel, plan.options, plan.uses_lone_rows)
     c = errors.names.index(covariate)
