@@ -185,6 +185,8 @@ def test_a_proxys_slope_is_not_the_references():
     assert not found["sbp"][0] and not found["sbp, in its proxy's units"][1]
     assert "was known in 200 subjects" in words(elrep.table(comparison))
     assert "sbp, in its proxy's units" in cells(comparison.results["naive_gee"].effect("sbp"))
+    with pytest.raises(elrep.ElrepError, match="A proxy stands for 'sbp'.*method='rc'"):
+        comparison.results["naive_gee"].effect("sbp", "sd")
 
 
 def test_the_counts_say_what_they_count():

@@ -121,6 +121,11 @@ class TrueCovariates:
         """Why the true variance is not known, if it is not."""
         name, errors = self.names[c], self._pooled
         if errors.sources[c] == "pooled" and errors.repeated[c] < FEWEST_REPEATED:
+            if self._fit.model.by_proxy:
+                return (
+                    f"A proxy stands for {name!r} in this fit, so its true spread is not known. "
+                    "Use method='rc'."
+                )
             return (
                 f"Too few subjects have {name!r} read twice to tell its true spread from its "
                 "error. Fit with its error_variance or reliability."
