@@ -318,6 +318,12 @@ def test_standardised_risks_and_attenuation():
     assert numbers(dilution)[0] == round(COX.attenuation()["estimate"].iloc[-1], 4)
 
 
+@pytest.mark.parametrize(("response", "has_ratio"), [("chol", True), ("np.log(chol)", False)])
+def test_mean_logarithms_have_no_ratio(response, has_ratio):
+    text = words(elrep.table(fitted(f"{response} ~ sbp").standardize({"sbp": [120, 140]})))
+    assert "Mean difference" in text and ("Mean ratio" in text) == has_ratio
+
+
 def test_an_effects_own_warning_is_a_footnote():
     with pytest.warns(elrep.ElrepWarning) as heard:
         far = fitted("chol ~ ns(sbp, df=2)").curve("sbp", [260], reference=130)

@@ -137,6 +137,9 @@ class _BlockMaker:
         if source := source_of(frame):
             self._check_level(source)
             words = Wording.of(source, self.labels, self.sources)
+            if not source.family.is_curved and "(" in source.response:
+                # That of two mean logarithms would be read as a ratio of geometric means.
+                frame = frame.drop(columns="ratio", errors="ignore")
         else:
             words = Wording([], Labels(), self.labels)
         alpha = source.alpha if source else self.alpha
