@@ -61,6 +61,7 @@ def test_terms(term, expected):
         ("I(age / 10)", "Age = 0"),
         ("I((age - 60) / 10)", "Age = 60"),
         ("I(2 * (age - age.median()))", "Age = its median"),
+        ("I(age + 5)", "Age = -5"),
         ("center(age)", "Age = its mean"),
         ("scale(age)", "Age = its mean"),
         ("center(np.log(age))", "log(Age) = its mean"),

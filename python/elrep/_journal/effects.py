@@ -86,7 +86,7 @@ def _against_reference(rows: list[Row], settings: list[str], words: Wording) -> 
     by_group: dict[tuple[str, Any], list[Row]] = {}
     for row in rows:
         variable = words.variable(name) + words.units(name)
-        group = " in ".join(filter(None, [variable, _settings(row, modifiers, words)]))
+        group = ", at ".join(filter(None, [variable, _settings(row, modifiers, words)]))
         by_group.setdefault((group, row["reference"]), []).append(row)
     for (group, start), own in by_group.items():
         null = float(Quantity(own[0]["scale"], 0, []).is_ratio)

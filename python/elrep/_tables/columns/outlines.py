@@ -126,6 +126,8 @@ def _zero(tree: ast.expr) -> str:
             return _zero(inner)
         case ast.BinOp(ast.Name(), ast.Sub(), ast.Constant(value=shift)):
             return f"{shift!r}"
+        case ast.BinOp(ast.Name(), ast.Add(), ast.Constant(value=int(shift) | float(shift))):
+            return f"{-shift!r}"
         case ast.BinOp(ast.Name(), ast.Sub(), ast.Call(ast.Attribute(ast.Name(), summary))):
             return f"its {summary}"
     return f"the value that makes {ast.unparse(tree)} zero"
