@@ -4,6 +4,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from inspect import signature
 from typing import Any, BinaryIO
 
 from .._settings.limits import MOST_ODS_CELLS
@@ -61,7 +62,7 @@ def _by_calamine(file: BinaryIO) -> dict[str, Callable[[], Rows]]:
 
     def rows(title: str) -> Rows:
         try:
-            sheet = book.get_sheet_by_name(title)
+            sheet = book.get_sheet_by_name(title, **unmerged)
         except calamine.CalamineError as error:
             if "limit" not in str(error):
                 raise
@@ -71,6 +72,8 @@ def _by_calamine(file: BinaryIO) -> dict[str, Callable[[], Rows]]:
             ) from None
         return sheet.iter_rows() if sheet.height else iter(())
 
-    book = calamine.load_workbook(file)
+    book, option = calamine.load_workbook(file), "load_merged_cells"
+    # From 0.12, which needs Python 3.11, it warns unless it is told.
+    unmerged = {option: False} if option in signature(book.get_sheet_by_name).parameters else {}
     tables = (each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet)
     return {each.name: partial(rows, each.name) for each in tables}
