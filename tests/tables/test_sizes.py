@@ -76,6 +76,7 @@ def test_formulas_at_the_limits_are_read():
     study = STUDY[:400]
     result = fit(f"y ~ sbp + I({'+'.join(['age'] * MOST_NESTING)})", study)
     assert_fits_column(result, study, MOST_NESTING * study["age"])
+    assert "age + age" in elrep.table(result).to_frame().iloc[1, 0]
 
 
 FACTORS = ["age", "site", "grade", "C(visit)", "old", "poly(dose, 2)", "bs(bmi, df=4)"]

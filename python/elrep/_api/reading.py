@@ -135,9 +135,7 @@ def read_model(
     design.replicates, design.notes = listed, [*design.notes, *proxied.notes]
     design.by_proxy = inputs.proxies is not None and not proxied.validation
     named = (name for each in (*terms.strata, *terms.times) for name in each.variables())
-    design.labels = labels_in_use(data, design.outline).of_model(
-        [*terms.variables(), *named], listed
-    )
+    design.labels = labels_in_use(data, design).of_model([*terms.variables(), *named], listed)
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
     if inputs.event is None:
         name, event = panel.names.response, panel.names.event

@@ -6,7 +6,7 @@ A reader does not know what the model will take a column for, so the fit gives t
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from enum import Enum
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from .._data.labels import Labels, level_key, shared_label
-from .._data.outline import TermOutline
+from .._data.model import Model
 from ..errors import warn
 
 _LABELS = "elrep.labels"  # as JSON, since pandas copies all of `attrs` at each step
@@ -55,10 +55,12 @@ def labels_of_file(data: Any) -> Labels:
     return Labels(**json.loads(text)) if text else Labels()
 
 
-def labels_in_use(data: Any, terms: Sequence[TermOutline]) -> Labels:
+def labels_in_use(data: Any, model: Model) -> Labels:
     """What is fitted as a number keeps its value labels only if it has two values, each with one.
     Otherwise they are of codes, or of the column before it was recoded."""
-    labels, factors = labels_of_file(data), [x for term in terms for x in term.factors]
+    if not (labels := labels_of_file(data)).levels:  # which saves making the outline
+        return labels
+    factors = [x for term in model.outline for x in term.factors]
     categories = {x.variables[0] for x in factors if x.levels and x.variables}
     for name in {x.variables[0] for x in factors if x.per} - categories:
         if (own := labels.levels.pop(name, None)) and name in data:

@@ -12,6 +12,7 @@ from .encoding import Encoding
 
 _KEEP_THE_VARIABLE = ("I", "C", "center")
 _MEAN = "its mean"
+_MOST_NODES = 200  # of an expression that is reworded; copying a longer one may exhaust the stack
 _KINDS = {
     **dict.fromkeys(("ns", "bs", "cr", "cc", "cs"), "spline"),
     **dict.fromkeys(("cut", "qcut"), "grouped"),
@@ -82,6 +83,8 @@ def _outline(factor: Factor, prone: Container[str]) -> FactorOutline:
     variables, tree = list(dict.fromkeys(factor.variables())), factor.tree
     if len(variables) == 1 and (slope := _slope(tree)):
         return FactorOutline(factor.expression, variables, per=1 / slope, zero=_zero(tree))
+    if sum(1 for _ in ast.walk(tree)) > _MOST_NODES:
+        return FactorOutline(factor.expression, variables, _escaped(factor.expression))
     zero = "0"
     while isinstance(tree, ast.Call) and called(tree) in _KEEP_THE_VARIABLE and tree.args:
         tree, zero = tree.args[0], _MEAN if called(tree) == "center" else zero
