@@ -274,6 +274,23 @@ def test_a_number_with_two_labelled_values_says_which_way_it_goes(tmp_path, yes,
     assert [*cells(result)][:3] == ["sbp", "age", f"dm ({way})"]
 
 
+@pytest.mark.parametrize(
+    ("term", "row"),
+    [("I(2 - dm)", "2 - dm"), ("I(dm == 1)", "dm = 1"), ("scale(dm)", "dm, per SD")],
+)
+def test_two_labelled_values_that_the_formula_recodes(tmp_path, term, row):
+    result = fitted(f"chol ~ sbp + {term}", with_diabetes(tmp_path, 1, 2))
+    assert f"{row} (1 = Yes, 2 = No)" in cells(result)
+    assert numbers(cells(result.effect("dm"))["dm (No vs Yes)"][0])[0] < -5
+
+
+def test_a_recoded_outcome_loses_its_value_labels(tmp_path):
+    data = with_diabetes(tmp_path, 1, 2)
+    assert "(event: 1, Yes)" in fitted("dm ~ sbp", data, family="binomial", event=1).methods_text()
+    data["dm"] -= 1
+    assert "(event: 1)" in fitted("dm ~ sbp", data, family="binomial").methods_text()
+
+
 def test_two_labelled_values_that_are_not_one_apart(tmp_path):
     with pytest.warns(elrep.ElrepWarning, match=r"one slope. Write C\(dm\)"):
         result = fitted("chol ~ sbp + dm", with_diabetes(tmp_path, 1, 5))

@@ -22,7 +22,6 @@ from .._tables.columns.model_matrix import build_design
 from .._tables.columns.proxy_columns import Proxied, as_they_are, listed_proxies, with_stand_ins
 from .._tables.columns.study_columns import read_dropout, read_sampling
 from .._tables.columns.table_checks import TableChecks
-from .._tables.file_notes import labels_in_use
 from .._tables.formula.evaluation import Program
 from .._tables.formula.linearity import ProneTerms, error_prone_terms
 from .._tables.formula.offsets import with_offsets
@@ -30,6 +29,7 @@ from .._tables.formula.parsing import Terms, parse
 from .._tables.formula.scope import Scope
 from .._tables.formula.steps import learns_a_distribution, steps_of
 from .._tables.formula.survival import is_timed, with_follow_up
+from .._tables.value_labels import labels_in_use
 from .._types import Subject
 from ..errors import ElrepError, collected_warnings, warn
 
@@ -134,9 +134,11 @@ def read_model(
         warn(note)
     design.replicates, design.notes = listed, [*design.notes, *proxied.notes]
     design.by_proxy = inputs.proxies is not None and not proxied.validation
-    named = (name for each in (*terms.strata, *terms.times) for name in each.variables())
-    design.labels = labels_in_use(data, design).of_model([*terms.variables(), *named], listed)
     panel, model = build_panel(given, options, family), (formula, data, replicates, subject, time)
+    named = [name for each in (*terms.strata, *terms.times) for name in each.variables()]
+    design.labels = labels_in_use(data, design, panel.names).of_model(
+        [*terms.variables(), *named], listed
+    )
     if inputs.event is None:
         name, event = panel.names.response, panel.names.event
         panel.warnings += tuple(doubts_on_codes(name, event, design.labels.levels.get(name, {})))

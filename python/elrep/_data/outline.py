@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +23,11 @@ class FactorOutline:
     def is_whole(self) -> bool:
         """Whether it is a category that has no reference level."""
         return bool(self.levels) and self.reference is None
+
+    @property
+    def has_own_levels(self) -> bool:
+        """Whether its levels are its variable's values, and not those of C(x - 1), say."""
+        return bool(self.levels) and self.form == "{0}"
 
 
 @dataclass(frozen=True)
@@ -54,3 +60,10 @@ class TermOutline:
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for each in self.factors for name in each.variables))
+
+
+def used_as_numbers(terms: Sequence[TermOutline]) -> set[str]:
+    """The variables whose values are no factor's levels."""
+    factors = [each for term in terms for each in term.factors]
+    categories = {each.variables[0] for each in factors if each.has_own_levels}
+    return {name for each in factors for name in each.variables} - categories

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import Labels, level_key
-from .._data.outline import FactorOutline, TermOutline
+from .._data.outline import FactorOutline, TermOutline, used_as_numbers
 from .._inference.hypotheses import position
 from ..errors import ElrepError
 from .record import Record
@@ -67,13 +67,13 @@ class Wording:
         self._given |= given.variables
         self._variables = of_file.variables | given.variables
         self._levels = {name: dict(own) for name, own in given.levels.items()}
-        for factor in (x for term in terms for x in term.factors if _has_own_levels(x)):
+        for factor in (x for term in terms for x in term.factors if x.has_own_levels):
             name = factor.variables[0]
             # A level without a label shows that the column was recoded since it was read.
             if (known := of_file.levels.get(name, {})).keys() >= {*map(level_key, factor.levels)}:
                 self._levels[name] = known | self._levels.get(name, {})
         self._pairs: dict[str, list[float]] = {}  # the two labelled values of a number, in order
-        for name in (x.variables[0] for term in terms for x in term.factors if x.per):
+        for name in used_as_numbers(terms):
             known = of_file.levels.get(name, {}) | given.levels.get(name, {})
             if len(known) == 2 and all(_NUMBER.fullmatch(each) for each in known):
                 self._levels[name], self._pairs[name] = known, sorted(map(float, known))
@@ -111,17 +111,21 @@ class Wording:
             low, high = (self.level(name, each) for each in pair)
             if amount == pair[1] - pair[0]:
                 return f"{label} ({high} vs {low})"
-            codes = f"{amount_text(pair[0])} = {low}, {amount_text(pair[1])} = {high}"
-            return f"{label} ({codes}), per {text}"
+            return f"{label}{self._codes(name)}, per {text}"
         stated = re.search(rf"\bper[\s-]+{re.escape(text)}(?![.,]?\d)", label, re.IGNORECASE)
         return label if amount == 1 or stated else f"{label}, per {text}"
+
+    def _codes(self, name: str) -> str:
+        codes = [f"{amount_text(x)} = {self.level(name, x)}" for x in self._pairs.get(name, ())]
+        return f" ({', '.join(codes)})" * bool(codes)
 
     def factor(self, factor: FactorOutline) -> str:
         if factor.expression in self._given and factor.expression not in self._pairs:
             return self._given[factor.expression]
         if factor.per:
             return self.per(factor.variables[0], factor.per)
-        return factor.form.format(*map(self.variable, factor.variables))
+        text = factor.form.format(*map(self.variable, factor.variables))
+        return text + "".join(map(self._codes, factor.variables))
 
     def term(self, term: TermOutline) -> str:
         """A number's slopes in each group are "by" those; their differences are products."""
@@ -184,7 +188,7 @@ class Wording:
     def of_factor(self, factor: FactorOutline, part: str) -> str:
         if not factor.levels:
             return f"Term {part.strip('[]')}"
-        return self.level(factor.variables[0], part) if _has_own_levels(factor) else part
+        return self.level(factor.variables[0], part) if factor.has_own_levels else part
 
     def coefficient(self, name: str) -> str:
         """On one line, for a figure."""
@@ -219,8 +223,3 @@ def _ambiguous(records: Sequence[Record], given: dict[str, str]) -> set[str]:
         labels, used = record.labels.variables | given, (x.variables for x in record.terms)
         groups.append({(x, labels[x]) for y in used for x in y if x in labels})
     return {x for each in groups for x, uses in Counter(y for _, y in each).items() if uses > 1}
-
-
-def _has_own_levels(factor: FactorOutline) -> bool:
-    """Whether its levels are its variable's values, and not those of C(x - 1), say."""
-    return bool(factor.levels) and factor.form == "{0}"

@@ -13,8 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._data.labels import Labels, level_key, shared_label
-from .._data.model import Model
+from .._data.labels import Labels, shared_label
 from ..errors import warn
 
 _LABELS = "elrep.labels"  # as JSON, since pandas copies all of `attrs` at each step
@@ -53,21 +52,6 @@ def with_labels(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 def labels_of_file(data: Any) -> Labels:
     text = data.attrs.get(_LABELS) if isinstance(data, pd.DataFrame) else None
     return Labels(**json.loads(text)) if text else Labels()
-
-
-def labels_in_use(data: Any, model: Model) -> Labels:
-    """What is fitted as a number keeps its value labels only if it has two values, each with one.
-    Otherwise they are of codes, or of the column before it was recoded."""
-    if not (labels := labels_of_file(data)).levels:  # which saves making the outline
-        return labels
-    factors = [x for term in model.outline for x in term.factors]
-    categories = {x.variables[0] for x in factors if x.levels and x.variables}
-    for name in {x.variables[0] for x in factors if x.per} - categories:
-        if (own := labels.levels.pop(name, None)) and name in data:
-            values = [*map(level_key, data[name].dropna().unique()[:3])]
-            if len(values) == 2 and own.keys() >= {*values}:
-                labels.levels[name] = {each: own[each] for each in values}
-    return labels
 
 
 def _renamed(labels: Labels, names: Mapping[Any, str]) -> Labels:

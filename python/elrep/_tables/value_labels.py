@@ -1,0 +1,26 @@
+"""Which of a file's value labels hold for a model, and what they show to be coded amiss."""
+
+from typing import Any
+
+from .._data.labels import Labels, level_key
+from .._data.model import Model
+from .._data.outline import used_as_numbers
+from .._data.rows import Names
+from .file_notes import labels_of_file
+
+
+def labels_in_use(data: Any, model: Model, names: Names) -> Labels:
+    """What is fitted as a number keeps its value labels only if it has two values, each with one.
+    Otherwise they are of codes, or of the column before it was recoded."""
+    if not (labels := labels_of_file(data)).levels:  # which saves making the outline
+        return labels
+    for name in {*used_as_numbers(model.outline), names.response}:
+        if not ((own := labels.levels.pop(name, None)) and name in data):
+            continue
+        values = {*map(level_key, data[name].dropna().unique()[: len(own) + 2])}
+        if name == names.response and names.event is not None:
+            if values <= own.keys() or own.keys() <= values:  # as where only the event has one
+                labels.levels[name] = own
+        elif len(values) == 2 and values <= own.keys():
+            labels.levels[name] = {code: own[code] for code in sorted(values)}
+    return labels
