@@ -284,6 +284,24 @@ def test_two_labelled_values_that_the_formula_recodes(tmp_path, term, row):
     assert numbers(cells(result.effect("dm"))["dm (No vs Yes)"][0])[0] < -5
 
 
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.parametrize(("yes", "no"), [(1, 2), (2, 1), (0, 1)])
+def test_a_yes_or_no_response_that_is_fitted_as_its_codes(tmp_path, family, yes, no):
+    data = with_diabetes(tmp_path, yes, no)
+    with pytest.warns(elrep.ElrepWarning, match=rf"risk of 'Yes', write I\(dm == {yes}\)"):
+        assert "fitted as they are" in words(elrep.table(fitted("dm ~ sbp", data, family=family)))
+    mended = fitted(f"I(dm == {yes}) ~ sbp", data, family=family)
+    plain = fitted("dm ~ sbp", with_diabetes(tmp_path, 1, 0), family=family)
+    np.testing.assert_allclose(mended.params, plain.params)
+
+
+def test_an_interaction_at_a_code_that_nobody_has(tmp_path):
+    data = with_diabetes(tmp_path, 1, 2)
+    with pytest.warns(elrep.ElrepWarning, match=r"dm = 0, which nobody has. Write C\(dm\)"):
+        assert "which nobody has" in words(elrep.table(fitted("chol ~ sbp * dm", data)))
+    assert "sbp, at dm = Yes" in cells(fitted("chol ~ sbp * I(dm - 1)", data))
+
+
 def test_a_recoded_outcome_loses_its_value_labels(tmp_path):
     data = with_diabetes(tmp_path, 1, 2)
     assert "(event: 1, Yes)" in fitted("dm ~ sbp", data, family="binomial", event=1).methods_text()

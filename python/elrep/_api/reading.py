@@ -1,6 +1,6 @@
 """Read a formula and a table into a panel, on which any number of plans can then be fitted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -9,10 +9,12 @@ import pandas as pd
 
 from .._checks.dropped import on_dropped_rows
 from .._data.building import build_panel
+from .._data.model import Model
 from .._data.panel import Panel
+from .._data.rows import Names
 from .._data.survey import SAMPLING_OPTIONS, Sampling
 from .._model.catalogue import for_response
-from .._model.families.events import doubts_on_codes
+from .._model.families.events import doubts_on_codes, doubts_on_two_values
 from .._model.plan import Plan
 from .._settings.options import Inputs, Options, among
 from .._tables.column_types import ONE_THREAD_IN_PANDAS, Table
@@ -29,7 +31,7 @@ from .._tables.formula.parsing import Terms, parse
 from .._tables.formula.scope import Scope
 from .._tables.formula.steps import learns_a_distribution, steps_of
 from .._tables.formula.survival import is_timed, with_follow_up
-from .._tables.value_labels import labels_in_use
+from .._tables.value_labels import doubts_on_interactions, labels_in_use
 from .._types import Subject
 from ..errors import ElrepError, collected_warnings, warn
 
@@ -139,12 +141,19 @@ def read_model(
     design.labels = labels_in_use(data, design, panel.names).of_model(
         [*terms.variables(), *named], listed
     )
-    if inputs.event is None:
-        name, event = panel.names.response, panel.names.event
-        panel.warnings += tuple(doubts_on_codes(name, event, design.labels.levels.get(name, {})))
+    panel.warnings += tuple(_doubts_on_labels(design, panel.names, inputs.event))
     correcting = max(plans, key=lambda plan: plan.method.corrects)
     panel.warnings += on_dropped_rows(panel, correcting, lambda x: read_model(*model, inputs, [x]))
     return panel, design
+
+
+def _doubts_on_labels(model: Model, names: Names, chosen_event: Any) -> Iterator[str]:
+    labels = model.labels.levels.get(names.response, {})
+    if names.event is None:
+        yield from doubts_on_two_values(names.response, labels)
+    elif chosen_event is None:
+        yield from doubts_on_codes(names.response, names.event, labels)
+    yield from doubts_on_interactions(model)
 
 
 def _check_replicates(replicates: Any, one_is_enough: bool) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """Which of a file's value labels hold for a model, and what they show to be coded amiss."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from .._data.labels import Labels, level_key
@@ -24,3 +25,15 @@ def labels_in_use(data: Any, model: Model, names: Names) -> Labels:
         elif len(values) == 2 and values <= own.keys():
             labels.levels[name] = {code: own[code] for code in sorted(values)}
     return labels
+
+
+def doubts_on_interactions(model: Model) -> Iterator[str]:
+    if not model.labels.levels:
+        return
+    crossed = (x for term in model.outline if term.factors[1:] for x in term.factors)
+    for name in dict.fromkeys(x.variables[0] for x in crossed if x.per and x.zero == "0"):
+        if len(codes := model.labels.levels.get(name, {})) == 2 and "0" not in codes:
+            yield (
+                f"{name!r} is coded {' and '.join(codes)}, so what it interacts with is taken at "
+                f"{name} = 0, which nobody has. Write C({name}), for effects in its first group."
+            )

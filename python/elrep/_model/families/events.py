@@ -52,6 +52,20 @@ def doubts_on_codes(name: str, event: str | None, labels: Mapping[str, str]) -> 
     ][:1]
 
 
+def doubts_on_two_values(name: str, labels: Mapping[str, str]) -> list[str]:
+    """A response that is fitted as a number gives a risk only if the event is 1, and none is 0."""
+    if len(labels) != 2:
+        return []
+    other, event = sorted(labels, key=lambda code: (_leaning(labels[code]), code))
+    if (other, event) == ("0", "1"):
+        return []
+    coded = " and ".join(f"{code} for {label!r}" for code, label in labels.items())
+    return [
+        f"{name!r} has {coded}, and those numbers are fitted as they are. For the risk of "
+        f"{labels[event]!r}, write I({name} == {event}) as the response."
+    ]
+
+
 def values_of(values: Floats, labels: AnyArray | None) -> tuple[Floats, Ints, list[Any], list[str]]:
     """Those that occur: their codes, their counts, their labels, and those in words."""
     codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
