@@ -105,6 +105,10 @@ def test_a_product_is_an_interaction_only_beside_its_main_terms():
     slopes = words(elrep.table(fitted("chol ~ female + sbp:female + sbp:male", data)))
     assert "sbp × male is a product without" in slopes and "interaction" not in slopes
     assert "sbp × race is an interaction" in words(elrep.table(fitted("chol ~ sbp * race")))
+    step = words(elrep.table(fitted("chol ~ sbp + age + sbp:I(1 * (age > 65))")))
+    assert "is a product without" in step
+    stratified = fitted("Surv(years, died) ~ sbp * strata(female)")
+    assert "is an interaction" in words(elrep.table(stratified))
 
 
 def test_decimals_are_even():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from .._data.outline import INTERCEPT, TermOutline
+from .._data.outline import INTERCEPT, FactorOutline, TermOutline
 from .._report.phrases import centres, p_relation, scale_of
 from .._report.record import Coefficient, Record
 from .._report.wording import Wording, in_words
@@ -20,7 +20,7 @@ def coefficient_block(
     as_ratios = record.family.is_curved if exponentiate is None else exponentiate
     name = scale_of(record, as_ratios)
     entries = [each.exponentiated() for each in entries] if as_ratios else entries
-    notes = [*_on_meanings(shown, words), *_on_curves(record, shown, words)]
+    notes = [*_on_meanings(record, shown, words), *_on_curves(record, shown, words)]
     if hidden := [words.term(term) for term in terms if term not in shown]:
         notes.insert(0, f"The model also has {in_words(hidden)}.")
     return Block([Quantity(name, record.alpha, entries)], [(record, words)], notes)
@@ -46,11 +46,11 @@ def entry_of(row: Coefficient, group: str = "", label: str = "") -> Entry:
     return Entry(group, label, row.estimate, row.conf_low, row.conf_high, row.p_value, valid)
 
 
-def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
+def _on_meanings(record: Record, shown: list[TermOutline], words: Wording) -> Iterator[str]:
     """Where a row is not the plain effect that a reader would take it for."""
     for term in shown:
         if sum(not each.is_whole for each in term.factors) > 1:
-            yield _on_a_product(term, words)
+            yield _on_a_product(term, record, words)
         if term.is_a_level:
             yield f"{words.term(term)} is no comparison, but the level where all other terms are 0."
             yield from centres(words)
@@ -61,11 +61,17 @@ def _on_meanings(shown: list[TermOutline], words: Wording) -> Iterator[str]:
         yield from centres(words)
 
 
-def _on_a_product(term: TermOutline, words: Wording) -> str:
-    """It is a difference between effects only beside the terms that each lack one factor."""
-    present = [{*each.variables} for each in words.terms]
-    margins = ({*term.variables} - {*x.variables} for x in term.factors if not x.is_whole)
-    if all(each in present for each in margins):
+def _on_a_product(term: TermOutline, record: Record, words: Wording) -> str:
+    """It is a difference between effects only beside the terms that each lack one factor. A Cox
+    model's strata stand for theirs."""
+
+    def without(other: TermOutline, left_out: FactorOutline | None = None) -> set[tuple[str, ...]]:
+        return {(x.form, *x.variables) for x in other.factors if x is not left_out}
+
+    present = [without(each) for each in words.terms]
+    strata = {*record.follow_up.strata} if record.follow_up else set()
+    margins = (without(term, each) for each in term.factors if not each.is_whole)
+    if all(x in present or strata >= {y for _, *names in x for y in names} for x in margins):
         return f"{words.term(term)} is an interaction: how one's effect changes with the other."
     return (
         f"{words.term(term)} is a product without all its main terms. It may be an effect within "
