@@ -358,8 +358,11 @@ def test_standardised_risks_and_attenuation():
 
 
 @pytest.mark.parametrize(("response", "has_ratio"), [("chol", True), ("np.log(chol)", False)])
-def test_mean_logarithms_have_no_ratio(response, has_ratio):
-    text = words(elrep.table(fitted(f"{response} ~ sbp").standardize({"sbp": [120, 140]})))
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_mean_logarithms_have_no_ratio(response, has_ratio, family):
+    with collected_warnings():
+        means = fitted(f"{response} ~ sbp", family=family).standardize({"sbp": [120, 140]})
+    text = words(elrep.table(means))
     assert "Mean difference" in text and ("Mean ratio" in text) == has_ratio
 
 

@@ -1,5 +1,6 @@
 """Results side by side, as a journal prints them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -137,7 +138,7 @@ class _BlockMaker:
         if source := source_of(frame):
             self._check_level(source)
             words = Wording.of(source, self.labels, self.sources)
-            if not source.family.is_curved and "(" in source.response:
+            if re.search(r"\blog\w*\([^<>=]*$", source.response):
                 # That of two mean logarithms would be read as a ratio of geometric means.
                 frame = frame.drop(columns="ratio", errors="ignore")
         else:
