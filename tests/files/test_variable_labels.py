@@ -22,9 +22,19 @@ def test_stacked_visits_keep_what_they_agree_on(tmp_path):
     named = {f"y_v{j}": f"Cholesterol at visit {j} (mg/dl)" for j in (1, 2, 3)}
     levels = {f"smoke_v{j}": {1: "Never", 2: "Ever" if j == 1 else "Now"} for j in (1, 2, 3)}
     path = save(table, tmp_path, "sav", column_labels=named, variable_value_labels=levels)
-    labels = labels_of_file(elrep.visits_to_rows(elrep.read_table(path), "id"))
+    with pytest.warns(elrep.ElrepWarning, match="2 is labelled 'Now', but at another visit 'Ever'"):
+        labels = labels_of_file(elrep.visits_to_rows(elrep.read_table(path), "id"))
     assert labels.variables == {"y": "Cholesterol (mg/dl)"}
     assert labels.levels == {"smoke": {"1": "Never"}}
+
+
+def test_visits_in_different_units(tmp_path):
+    named = {"y_v1": "Glucose (mg/dL)", "y_v2": "Glucose (mg/dl)", "y_v3": "Glucose (mmol/L)"}
+    table = elrep.read_table(save(wide(study()), tmp_path, "sav", column_labels=named))
+    with pytest.warns(
+        elrep.ElrepWarning, match="become 'y' give different units: .mg/dl., .mmol/l"
+    ):
+        elrep.visits_to_rows(table, "id")
 
 
 def test_one_visits_label_is_not_given_to_all(tmp_path):

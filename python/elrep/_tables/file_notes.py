@@ -6,6 +6,7 @@ A reader does not know what the model will take a column for, so the fit gives t
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from enum import Enum
@@ -14,9 +15,12 @@ from typing import Any
 import pandas as pd
 
 from .._data.labels import Labels, shared_label
-from ..errors import warn
+from ..errors import listing, warn
 
 _LABELS = "elrep.labels"  # as JSON, since pandas copies all of `attrs` at each step
+_UNITS = re.compile(
+    r"\(([^\d()/]+/[^\d()/]+|kg|lbs?|m?g|cm|in|kcal|kj|mm ?hg|kpa)\)", re.IGNORECASE
+)
 
 
 class Note(Enum):
@@ -62,7 +66,21 @@ def _renamed(labels: Labels, names: Mapping[Any, str]) -> Labels:
     levels: dict[str, dict[str, str]] = {}
     for name, own in labels.levels.items():
         so_far = levels.setdefault(names.get(name, name), own)
+        for code in (x for x in own if own[x].casefold() != so_far.get(x, own[x]).casefold()):
+            warn(
+                f"In {name!r}, {code} is labelled {own[code]!r}, but at another visit "
+                f"{so_far[code]!r}. The numbers are stacked as they are. If those differ in "
+                "meaning, recode one visit to match the other."
+            )
+            break
         levels[names.get(name, name)] = dict(so_far.items() & own.items())
+    for name, own_labels in variables.items():
+        units = {x[1].replace(" ", "").lower() for y in own_labels if (x := _UNITS.search(y))}
+        if len(units) > 1:
+            warn(
+                f"The labels of the columns that become {name!r} give different units: "
+                f"{listing(sorted(units))}. Convert them to one."
+            )
     shared = {name: shared_label(each) for name, each in variables.items()}
     return Labels({name: label for name, label in shared.items() if label}, levels)
 
