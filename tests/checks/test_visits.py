@@ -36,6 +36,27 @@ def test_one_outcome_copied_to_every_visit(method, corr):
     assert "hardly ever" not in fit(data, corr="independence", **options)[1]
 
 
+@pytest.mark.parametrize("n", [40, 1500])
+def test_copies_of_an_outcome_may_differ_by_rounding(n):
+    data = table(n, 3)
+    data["y"] = data.groupby("id")["y"].transform("last")
+    data.loc[::3, "y"] = data["y"].round(2)
+    assert "hardly ever changes" in fit(data, method="naive_gee")[1]
+
+
+def test_a_copied_outcome_with_few_cases():
+    data = table(400, 3)
+    data["y"] = 1.0 * (data.groupby("id")["u"].transform("mean") > 1.7)
+    assert "hardly ever changes" in fit(data, method="naive_gee")[1]
+
+
+def test_a_copied_outcome_is_harmless_if_nothing_else_changes():
+    data = table(400, 3, "binomial")
+    copied = ["y", "x", "w1", "w2"]
+    data[copied] = data.groupby("id")[copied].transform("last")
+    assert "hardly ever" not in fit(data, family="binomial", method="naive_gee")[1]
+
+
 def test_a_rare_event_is_no_copied_outcome():
     data = table(4000, 3, "binomial")
     data["y"] *= data["chance"] < 0.02

@@ -1,6 +1,7 @@
 """Whether a visit's response is tied to what happens at other visits."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _MODEST_EFFECT = 0.3
 _SOME_VISITS = 0.1  # less than this is rounding, where all follow one schedule until they leave
 _FORETOLD = 1e-6  # what is left of a 0 or 1 that the covariates decide: rounding, not to be tested
 _SECOND_ORDER = 0.2  # standard errors by which two fits may differ beyond their influences
+_COLLAPSED = 0.5  # a standard error, as a share of that under independence
 
 
 def _large(fit: Fit, other: Fit) -> Flags:
@@ -133,14 +135,22 @@ def check_extra_visits(evidence: Evidence) -> Iterator[str]:
 
 
 def check_copied_response(evidence: Evidence) -> Iterator[str]:
-    """The correlation then nears 1, and only the changes within a subject count."""
-    if evidence.panel.has_one_response_each and evidence.fit.correlation.n_parameters:
-        yield (
-            f"{evidence.panel.names.response!r} hardly ever changes within a subject, so the "
-            "working correlation pulls the effect of whatever does change towards none. If each "
-            "subject has one outcome, copied to every visit, fit one row for each subject, or pass "
-            "corr='independence'."
-        )
+    """The correlation then nears 1, and only the changes within a subject count. That is harmless
+    if no covariate changes either, as the fit under independence shows."""
+    fit = evidence.fit
+    if not (fit.panel.has_one_response_each and fit.correlation.n_parameters):
+        return
+    with suppress(ElrepError):
+        plain = fit.refit(corr="independence")
+        moved = np.abs(fit.params - plain.params) > LEAST_MOVE * plain.errors
+        if not (moved | (fit.errors < _COLLAPSED * plain.errors)).any():
+            return
+    yield (
+        f"{fit.panel.names.response!r} hardly ever changes within a subject, so the working "
+        "correlation pulls the effect of whatever does change towards none. If each subject has "
+        "one outcome, copied to every visit, fit one row for each subject, or pass "
+        "corr='independence'."
+    )
 
 
 def check_other_visits(evidence: Evidence) -> Iterator[str]:

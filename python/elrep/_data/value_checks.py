@@ -13,7 +13,7 @@ from .wild_values import far_columns, wild_message
 
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
 _SLIPS = 0.02  # of the changes that chance would give: so few may be slips in copying
-_FEWEST_CHANGES = 20  # that chance would give, for their absence to be clear
+_ROUNDING = 0.01  # of the usual gap between subjects, by which two copies may differ
 
 
 def value_warnings(
@@ -33,13 +33,13 @@ def value_warnings(
 def is_copied_to_all_rows(values: Floats, starts: Ints) -> bool:
     """Whether they hardly ever change within a subject. Rows half the table apart show how often
     they would by chance, which is seldom for a rare event."""
-    repeated, half = np.count_nonzero(np.diff(starts) > 1), len(values) // 2
-    if repeated < _FEWEST_CHANGES:
+    if len(starts) > len(values):
         return False
-    changed = values[1:] != values[:-1]
+    repeated, half = np.count_nonzero(np.diff(starts) > 1), len(values) // 2
+    apart = np.abs(values[:half] - values[-half:])
+    changed = np.abs(np.diff(values)) > _ROUNDING * apart.mean()
     changed[starts[1:-1] - 1] = False
-    by_chance = repeated * np.count_nonzero(values[:half] != values[-half:]) / half
-    return bool(by_chance >= _FEWEST_CHANGES and np.count_nonzero(changed) <= _SLIPS * by_chance)
+    return bool(np.count_nonzero(changed) <= _SLIPS * repeated * np.count_nonzero(apart) / half)
 
 
 def _code_warnings(data: Data, rows: Rows, extremes: Floats) -> dict[str, str]:
