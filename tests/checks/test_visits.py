@@ -36,7 +36,7 @@ def test_one_outcome_copied_to_every_visit(method, corr):
     assert "hardly ever" not in fit(data, corr="independence", **options)[1]
 
 
-@pytest.mark.parametrize("n", [40, 1500])
+@pytest.mark.parametrize("n", [40, 4000])
 def test_copies_of_an_outcome_may_differ_by_rounding(n):
     data = table(n, 3)
     data["y"] = data.groupby("id")["y"].transform("last")

@@ -14,6 +14,7 @@ from .wild_values import far_columns, wild_message
 _CODE_DECIMALS = 3  # the most that a code has; the core's extremes are rounded beyond that
 _SLIPS = 0.02  # of the changes that chance would give: so few may be slips in copying
 _ROUNDING = 0.01  # of the usual gap between subjects, by which two copies may differ
+_FIRST_SUBJECTS = 3000  # who clear most large studies, at little cost
 
 
 def value_warnings(
@@ -34,6 +35,9 @@ def is_copied_to_all_rows(values: Floats, starts: Ints) -> bool:
     """Whether they hardly ever change within a subject. Rows half the table apart show how often
     they would by chance, which is seldom for a rare event."""
     if len(starts) > len(values):
+        return False
+    few = starts[: _FIRST_SUBJECTS + 1]
+    if len(few) < min(len(starts), few[-1]) and not is_copied_to_all_rows(values[: few[-1]], few):
         return False
     repeated, half = np.count_nonzero(np.diff(starts) > 1), len(values) // 2
     apart = np.abs(values[:half] - values[-half:])
