@@ -66,23 +66,32 @@ def _renamed(labels: Labels, names: Mapping[Any, str]) -> Labels:
     levels: dict[str, dict[str, str]] = {}
     for name, own in labels.levels.items():
         so_far = levels.setdefault(names.get(name, name), own)
-        for code in (x for x in own if own[x].casefold() != so_far.get(x, own[x]).casefold()):
-            warn(
-                f"In {name!r}, {code} is labelled {own[code]!r}, but at another visit "
-                f"{so_far[code]!r}. The numbers are stacked as they are. If those differ in "
-                "meaning, recode one visit to match the other."
-            )
-            break
+        _warn_of_other_meanings(name, own, so_far)
         levels[names.get(name, name)] = dict(so_far.items() & own.items())
-    for name, own_labels in variables.items():
-        units = {x[1].replace(" ", "").lower() for y in own_labels if (x := _UNITS.search(y))}
-        if len(units) > 1:
-            warn(
-                f"The labels of the columns that become {name!r} give different units: "
-                f"{listing(sorted(units))}. Convert them to one."
-            )
+    for name, each in variables.items():
+        _warn_of_other_units(name, each)
     shared = {name: shared_label(each) for name, each in variables.items()}
     return Labels({name: label for name, label in shared.items() if label}, levels)
+
+
+def _warn_of_other_meanings(column: str, own: dict[str, str], earlier: dict[str, str]) -> None:
+    differing = [x for x in own if x in earlier and own[x].casefold() != earlier[x].casefold()]
+    if differing:
+        code = differing[0]
+        warn(
+            f"In {column!r}, {code} is labelled {own[code]!r}, but at another visit "
+            f"{earlier[code]!r}. The numbers are stacked as they are. If those differ in "
+            "meaning, recode one visit to match the other."
+        )
+
+
+def _warn_of_other_units(name: str, labels: list[str]) -> None:
+    units = {x[1].replace(" ", "").lower() for label in labels if (x := _UNITS.search(label))}
+    if len(units) > 1:
+        warn(
+            f"The labels of the columns that become {name!r} give different units: "
+            f"{listing(sorted(units))}. Convert them to one."
+        )
 
 
 def warn_of_labelled(data: Any, slopes: Iterable[str]) -> None:
