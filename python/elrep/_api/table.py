@@ -26,6 +26,8 @@ from ..errors import ElrepError, suggestion
 from .compare import Comparison
 from .sensitivity import Sensitivity
 
+_A_LOGARITHM = re.compile(r"\blog\w*\([^<>=]*$")  # and not a condition on one
+
 
 @working_on("table")
 def table(
@@ -138,7 +140,7 @@ class _BlockMaker:
         if source := source_of(frame):
             self._check_level(source)
             words = Wording.of(source, self.labels, self.sources)
-            if re.search(r"\blog\w*\([^<>=]*$", source.response):
+            if _A_LOGARITHM.search(source.response):
                 # That of two mean logarithms would be read as a ratio of geometric means.
                 frame = frame.drop(columns="ratio", errors="ignore")
         else:

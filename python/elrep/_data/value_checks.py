@@ -32,13 +32,18 @@ def value_warnings(
 
 
 def is_copied_to_all_rows(values: Floats, starts: Ints) -> bool:
-    """Whether they hardly ever change within a subject. Rows half the table apart show how often
-    they would by chance, which is seldom for a rare event."""
-    if len(starts) > len(values):
+    if len(starts) > len(values):  # each subject has one row
         return False
-    few = starts[: _FIRST_SUBJECTS + 1]
-    if len(few) < min(len(starts), few[-1]) and not is_copied_to_all_rows(values[: few[-1]], few):
+    first = starts[: _FIRST_SUBJECTS + 1]
+    can_screen = len(first) < len(starts) and len(first) < first[-1]  # they have repeated visits
+    if can_screen and not _hardly_change(values[: first[-1]], first):
         return False
+    return _hardly_change(values, starts)
+
+
+def _hardly_change(values: Floats, starts: Ints) -> bool:
+    """Within a subject. Rows half the table apart show how often they would by chance, which is
+    seldom for a rare event."""
     repeated, half = np.count_nonzero(np.diff(starts) > 1), len(values) // 2
     apart = np.abs(values[:half] - values[-half:])
     changed = np.abs(np.diff(values)) > _ROUNDING * apart.mean()

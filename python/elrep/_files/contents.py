@@ -64,8 +64,9 @@ def _is_factor(column: pd.Series[Any], labels: Mapping[Any, str]) -> bool:
     """With two levels one apart, a slope is the same as a category; few labels mark codes."""
     if len(labels) < 2 or column.dtype.kind not in "fi":
         return False
-    if len(levels := column.dropna().unique()) == 2:
+    levels = column.dropna().unique()
+    if len(levels) == 2:
         return bool(abs(levels[0] - levels[1]) != 1) and all(level in labels for level in levels)
-    return min(len(levels), len(labels)) > 2 and 2 * sum(level in labels for level in levels) > len(
-        levels
-    )
+    if len(levels) < 3 or len(labels) < 3:
+        return False
+    return 2 * sum(level in labels for level in levels) > len(levels)
